@@ -1,0 +1,204 @@
+"""`covnest`: check the arguments and call the steps."""
+
+from collections.abc import Hashable, Iterator
+from typing import Any, overload
+
+import numpy as np
+
+from .arguments import OPTION_NAMES, check_options, require_penalty_takes
+from .diagnostics import warn_once
+from .grouped import GroupedResult
+from .inputs.dataset import codes_of, make_dataset, mean_formula
+from .inputs.names import quoted
+from .inputs.tables import Layout, Table, find_layout, formula_and_data, is_name
+from .model import choose_setting, cross_validation_plan, describe_call, fit_model
+from .options import Options
+from .parallel import Workers
+from .results import CovNestResult
+from .tuning.folds import validation_plan
+
+
+@overload
+def covnest(x: Any = ..., data: Any = ..., *, by: None = ..., **options: Any) -> CovNestResult: ...
+@overload
+def covnest(x: Any = ..., data: Any = ..., *, by: Any, **options: Any) -> GroupedResult: ...
+def covnest(  # type: ignore[misc]
+    x: Any = None,
+    data: Any = None,
+    *,
+    penalty: str = "J2",
+    lam: Any = None,
+    bandwidth: Any = None,
+    criterion: str | None = None,
+    solver: str = "auto",
+    cv: Any = None,
+    validation: Any = None,
+    groups: Any = None,
+    rule: str = "min",
+    seed: int | None = 0,
+    columns: Any = None,
+    subject: Hashable | None = None,
+    time: Hashable | None = None,
+    by: Any = None,
+    max_bandwidth: int | None = None,
+    center: bool = True,
+    standardize: bool = False,
+    weights: Any = None,
+    missing: str = "raise",
+    smooth: Any = None,
+    family: str = "gaussian",
+    t_df: float | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> CovNestResult | GroupedResult:
+    """Estimate the covariance matrix of ordered variables.
+
+    Each variable is regressed on its nearest predecessors. The nested Lasso penalty decides how
+    many, variable by variable.
+
+    Parameters
+    ----------
+    x : DataFrame, array or str
+        One row for each observation, with the columns in the variables' order. Or a formula,
+        with the variables on the left and the model for their means on the right.
+    data : DataFrame, optional
+        The table that a formula refers to.
+    penalty : str, default "J2"
+        "J2", "J1", "J0", "lasso", "ridge", "band", "band-smooth", "ledoit-wolf", "diagonal" or
+        "sample", in any letter case.
+    lam : float, tuple or list, optional
+        One value fixes the penalty and a list is the grid to search; by default it is tuned. For
+        J2 one value is a tuple ``(lam1, lam2)``, and a lone number stands for both. For
+        "band-smooth" it is the smoother's width.
+    bandwidth : int or list, optional
+        Likewise, the common bandwidth of "band" and "band-smooth".
+    criterion : {"aic", "bic"}, optional
+        How "band-smooth" chooses its bandwidth; "aic" by default.
+    solver : {"auto", "lqa", "shooting"}, default "auto"
+        A search over bandwidths, or one of the paper's two algorithms.
+    cv : int, splitter or list of splits, optional
+        5 folds by default. Given when nothing is left to tune, it scores the fixed setting.
+    validation : DataFrame or array, optional
+        Held-out observations to tune on, in place of cross-validation.
+    groups : column name or array, optional
+        Rows of one group stay together in folds and in the bootstrap.
+    rule : {"min", "1se"}, default "min"
+        The best score, or the sparsest fit within one standard error of it.
+    seed : int or None, default 0
+        Shuffles the folds.
+    columns : list or slice of labels, optional
+        The variables to use. A slice includes both ends.
+    subject, time : column names, optional
+        The keys of long data, which has one row for each subject and time.
+    by : column name or array, optional
+        Fit each group separately.
+    max_bandwidth : int, optional
+        The most predecessors that a variable may use. Half the residual degrees of freedom is a
+        limit in any case.
+    center : bool, default True
+        False takes the means to be zero.
+    standardize : bool, default False
+        Penalise the coefficients of standardised variables. Results stay in the data's units.
+    weights : column name or array, optional
+        Relative weights of the observations; n remains the number of rows of positive weight.
+    missing : {"raise", "drop", "em"}, default "raise"
+        Refuse gaps, drop their rows, or use what was observed.
+    smooth : "auto" or tuple, optional
+        Borrow strength from neighbouring rows: tuned, or fixed at ``(amount, width)`` or
+        ``(amount, width, variance, inflation)``.
+    family : {"gaussian", "t"}, default "gaussian"
+    t_df : float, optional
+        Degrees of freedom of the t family; estimated by default.
+    n_jobs : int, optional
+        Threads; all cores by default. The result does not depend on it.
+    progress : bool, optional
+        By default, long work shows a progress bar in a terminal or notebook.
+
+    Returns
+    -------
+    CovNestResult
+        With ``by``, a `GroupedResult` that holds one for each group.
+
+    Notes
+    -----
+    With regression coefficients ``phi`` (nearest lag first) and innovation variance ``s2``, each
+    row minimises ``n log(s2) + RSS / s2 + J(phi)``, where for J2::
+
+        J = lam1 * sum(|phi[t]|) + lam2 * sum(|phi[t + 1]| / |phi[t]|)
+
+    The precision matrix is then ``T' D^-1 T`` (Levina, Rothman and Zhu, 2008).
+
+    Examples
+    --------
+    >>> from pynestlasso import covnest, datasets
+    >>> res = covnest(datasets.load_elnino(), penalty="band", bandwidth=2)
+    >>> res.bandwidths.loc["MAR", "reaches_back_to"]
+    'JAN'
+    """
+    given = {name: value for name, value in locals().items() if name != "x"}
+    call = describe_call("covnest", x, given, covnest.__kwdefaults__)
+    options = check_options(**{name: given[name] for name in OPTION_NAMES})
+    require_penalty_takes(options.penalty, {"weights": weights})
+    if validation is not None and (cv is not None or groups is not None):
+        raise ValueError(
+            "validation takes the place of cross-validation, so cv and groups do not apply. Leave "
+            "them out; res.bootstrap has its own groups argument."
+        )
+    formula, source = formula_and_data(x, data)
+    per_row = {"weights": weights, "groups": groups, "by": by}
+    layout, right = find_layout(source, formula, columns, subject, time, per_row)
+    means = mean_formula(right, options.center)
+    table = layout.read(source, "data", per_row, other_times=True)
+    held_out = None if validation is None else _read_validation(validation, layout, weights, by)
+
+    with Workers(n_jobs, progress) as workers:
+        if by is None:
+            result = _fit_table(table, held_out, layout, means, options, cv, workers, call)
+            warn_once(result.notes)
+            return result
+        if np.iterable(cv):
+            raise ValueError("A list of splits cannot be shared among by= groups. Give a splitter.")
+        fits = {}
+        for key, part, held in _split_by(table, held_out):
+            try:
+                fits[key] = _fit_table(part, held, layout, means, options, cv, workers, call)
+            except ValueError as error:
+                raise ValueError(f"In group {quoted(key)} of by: {error}") from None
+    grouped = GroupedResult(fits, table.per_row["by"].name)
+    warn_once(grouped.notes)
+    return grouped
+
+
+def _read_validation(validation: Any, layout: Layout, weights: Any, by: Any) -> Table:
+    if by is not None and not is_name(by):
+        raise ValueError("With validation, by must be the name of a column of both tables.")
+    has_weights = is_name(weights) and weights in getattr(validation, "columns", ())
+    per_row = {"weights": weights if has_weights else None, "by": by}
+    return layout.read(validation, "validation", per_row, other_times=True)
+
+
+def _split_by(table: Table, held_out: Table | None) -> Iterator[tuple[Any, Table, Table | None]]:
+    codes, keys = codes_of(table.per_row["by"], "by")
+    for code, key in enumerate(keys):
+        held = held_out and held_out.take(np.flatnonzero(held_out.per_row["by"] == key))
+        yield key, table.take(np.flatnonzero(codes == code)), held
+
+
+def _fit_table(
+    table: Table,
+    held_out: Table | None,
+    layout: Layout,
+    means: str,
+    options: Options,
+    cv: Any,
+    workers: Workers,
+    call: str,
+) -> CovNestResult:
+    dataset = make_dataset(table, layout, means, options.missing)
+    data, plan = dataset.observations, None
+    if held_out is not None:
+        plan = validation_plan(data, dataset.held_out(held_out, options.missing), options.rule)
+    elif options.needs_tuning or cv is not None or options.rule != "min":
+        plan = cross_validation_plan(data, cv, dataset.groups, options.seed)
+    model = fit_model(dataset, options, *choose_setting(options, plan, workers), workers, call)
+    return CovNestResult(model, dataset)

@@ -1,0 +1,61 @@
+"""Tuning on its own: folds, and held-out scores over a grid."""
+
+from typing import Any
+
+import pandas as pd
+
+from .api import covnest
+from .arguments import check_seed, whole_number
+from .arrays import Ints
+from .inputs.dataset import codes_of
+from .tuning.folds import DEFAULT_FOLDS, make_splits
+from .tuning.record import CVResult
+
+__all__ = ["CVResult", "cross_validate", "make_folds"]
+
+
+def cross_validate(x: Any = None, data: Any = None, **options: Any) -> CVResult:
+    """Score a penalty's settings by held-out likelihood.
+
+    Parameters
+    ----------
+    x, data, **options
+        As for `pynestlasso.covnest`, except ``by``. A fixed ``lam`` or ``bandwidth`` is scored
+        on its own.
+
+    Returns
+    -------
+    CVResult
+    """
+    if options.get("by") is not None:
+        raise ValueError("by does not apply here. Use covnest(..., by=...)[group].cv.")
+    if options.get("validation") is None and options.get("cv") is None:
+        options["cv"] = DEFAULT_FOLDS
+    record = covnest(x, data, **options).cv
+    assert record is not None
+    return record
+
+
+def make_folds(
+    n: int, cv: Any = DEFAULT_FOLDS, *, groups: Any = None, seed: int | None = 0
+) -> list[tuple[Ints, Ints]]:
+    """The folds that `pynestlasso.covnest` uses.
+
+    Parameters
+    ----------
+    n : int
+        Number of observations.
+    cv : int, splitter or list of splits, default 5
+    groups : array, optional
+        Rows of one group stay together.
+    seed : int or None, default 0
+
+    Returns
+    -------
+    list of (array, array)
+        Positions of the training and held-out observations.
+    """
+    codes = None if groups is None else codes_of(pd.Series(groups), "groups")[0]
+    if codes is not None and len(codes) != n:
+        raise ValueError(f"groups has {len(codes)} values, but n is {n}.")
+    return make_splits(whole_number("n", n, 2), cv, codes, check_seed(seed))[0]

@@ -1,0 +1,104 @@
+"""What all plots share: figures, literal text, and an axis made from the variables' labels."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+
+from ..arrays import Floats
+from ..inputs.names import label_text
+from .tables import shorten
+
+PANEL = (5.4, 4.0)
+ACCENT = "C3"
+
+
+def literal(label: Any, most: int = 30) -> str:
+    """Text that matplotlib will not read as mathematics."""
+    return shorten(label_text(label), most).replace("$", r"\$")
+
+
+def new_axes(ax: Axes | None) -> Axes:
+    return ax if ax is not None else new_panels(1, None, wide=1.2)[1][0]
+
+
+def new_panels(
+    count: int, where: Axes | Figure | None, columns: int = 2, wide: float = 1.0
+) -> tuple[Figure, list[Axes]]:
+    """Panels in a new pyplot figure, in a given empty figure, or in place of given Axes."""
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure: Any
+    if isinstance(where, Axes):
+        figure, place = where.figure, where.get_subplotspec()
+        if place is None:
+            raise ValueError("This plot has several panels. Leave ax out, or choose one kind.")
+        grid = place.subgridspec(rows, columns)
+        where.remove()
+    else:
+        if where is None:
+            from matplotlib import pyplot
+
+            where = pyplot.figure()
+        figure = where
+        figure.set_size_inches(PANEL[0] * columns * wide, PANEL[1] * rows)
+        figure.set_layout_engine("constrained")
+        grid = figure.add_gridspec(rows, columns)
+    return figure, [figure.add_subplot(grid[i]) for i in range(count)]
+
+
+def add_legend(ax: Axes, handles: Sequence[Any], names: Sequence[Any], title: Any = None) -> None:
+    legend = ax.legend(handles, ["x"] * len(handles), fontsize="small")
+    # Set afterwards, because matplotlib drops entries whose label starts with an underscore.
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set_text(literal(name))
+    if title is not None:
+        legend.set_title(literal(title), prop={"size": "small"})
+
+
+class Ruler:
+    """Where each variable lies: at its label, if those are numbers or dates in order."""
+
+    def __init__(self, labels: pd.Index) -> None:
+        self.labels, self.kind = labels, "text"
+        self.at: Floats = np.arange(len(labels), dtype=float)
+        kind = pd.api.types.infer_dtype(labels)
+        values: Any = None
+        if kind in ("datetime64", "datetime", "date", "period"):
+            stamps = labels.to_timestamp() if isinstance(labels, pd.PeriodIndex) else labels
+            values, kind = dates.date2num(list(stamps)), "date"
+        elif kind in ("integer", "floating", "mixed-integer-float", "string", "decimal"):
+            numbers = pd.to_numeric(pd.Series(labels, dtype=object), errors="coerce")
+            values, kind = numbers.to_numpy(float), "number"
+        if values is not None and len(values) > 1 and np.isfinite(values).all():
+            steps = np.diff(values)
+            if (steps > 0).all() or (steps < 0).all():
+                self.at, self.kind = values, kind
+
+    def edges(self) -> Floats:
+        if len(self.at) == 1:
+            return self.at[0] + np.array([-0.5, 0.5])
+        middles = (self.at[1:] + self.at[:-1]) / 2
+        return np.r_[2 * self.at[0] - middles[0], middles, 2 * self.at[-1] - middles[-1]]
+
+    def mark(self, axis: Axis, name: str = "variable") -> None:
+        axis.set_label_text(name if self.labels.name is None else literal(self.labels.name))
+        if self.kind == "date":
+            locator = dates.AutoDateLocator(maxticks=8)
+            axis.set_major_locator(locator)
+            axis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        elif self.kind == "number":
+            whole = bool((self.at == np.round(self.at)).all())
+            axis.set_major_locator(ticker.MaxNLocator(6, integer=whole, steps=[1, 2, 2.5, 5, 10]))
+        else:
+            p = len(self.at)
+            shown = np.arange(p) if p <= 13 else np.linspace(0, p - 1, 7).round().astype(int)
+            texts = [literal(self.labels[i], 14) for i in shown]
+            crowded = axis.axis_name == "x" and len(texts) * max(map(len, texts)) > 30  # type: ignore[attr-defined]
+            style: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+            axis.set_ticks(shown, texts, fontsize="small", **(style if crowded else {}))

@@ -1,0 +1,104 @@
+"""One self-contained HTML page."""
+
+import base64
+import html
+import io
+import platform
+from collections.abc import Mapping, Sequence
+from importlib import metadata
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from ..grouped import GroupedResult
+from ..inputs.names import label_text
+from ..output import PathLike, atomic_file, require_writable
+from ..results import CovNestResult
+from ..version import VERSION
+from .plots import draw_kinds, plot_groups, was_tuned
+from .summary import TITLE, bandwidth_grid
+from .tables import Grid, Summary, grid_as_html
+
+CITATION = (
+    "Levina, E., Rothman, A. and Zhu, J. (2008). Sparse estimation of large covariance matrices "
+    "via a nested Lasso penalty. Annals of Applied Statistics."
+)
+LIBRARIES = ("numpy", "scipy", "pandas", "numba", "scikit-learn", "formulaic", "matplotlib")
+STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 60rem; margin: 2rem auto;
+       padding: 0 1rem; overflow-wrap: break-word }
+h2 { border-bottom: 1px solid #c9d1db; margin-top: 2.2rem }
+h1 + .pynestlasso h3 { display: none }
+table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums }
+th, td { padding: .2rem .8rem; border-bottom: 1px solid #e3e8ee }
+thead th { border-bottom: 2px solid #8793a1; position: sticky; top: 0; background: white }
+caption { font-weight: 600; padding: .3rem .8rem; white-space: nowrap }
+img { max-width: 100% }
+.long { max-height: 30rem; overflow: auto; display: inline-block }
+@media print { .long { max-height: none } }
+"""
+
+
+def heading(text: str) -> str:
+    return f"<h2>{html.escape(text)}</h2>"
+
+
+def picture(figure: Any, description: str) -> str:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
+    source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+    return f'<p><img alt="{html.escape(description)}" src="{source}"></p>'
+
+
+def long_table(grid: Grid) -> str:
+    return f'<div class="long">{grid_as_html(grid)}</div>'
+
+
+def write_page(
+    path: PathLike, title: str, summary: Summary, body: Sequence[str], settings: Mapping[str, Any]
+) -> None:
+    versions = [["pynestlasso", VERSION], ["Python", platform.python_version()]]
+    versions += [[name, metadata.version(name)] for name in LIBRARIES]
+    rows = [[name, str(value)] for name, value in settings.items() if value is not None]
+    parts = [
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{html.escape(title)}</title><style>{STYLE}</style></head><body>",
+        f"<h1>{html.escape(title)}</h1>",
+        summary.as_html(),
+        *body,
+        heading("Settings"),
+        grid_as_html(Grid("", (), rows)),
+        heading("Versions"),
+        grid_as_html(Grid("", (), versions)),
+        heading("Citation"),
+        f"<p>{CITATION}</p><p>Computed with pynestlasso {VERSION}.</p></body></html>",
+    ]
+    with atomic_file(path) as file:
+        file.write("\n".join(parts).encode("utf-8", "xmlcharrefreplace"))
+
+
+def _fit_sections(res: CovNestResult, suffix: str) -> list[str]:
+    kinds = ["bandwidth", "variance", "cholesky", "precision", "correlation"]
+    kinds += ["cv" if was_tuned(res) else "covariance"]
+    kinds += ["weights"] * (res.t_df is not None) + ["stability"] * (res.stability is not None)
+    return [
+        heading(f"Plots{suffix}"),
+        picture(draw_kinds(res, kinds, Figure()), f"Plots: {', '.join(kinds)}"),
+        heading(f"Bandwidth of each variable{suffix}"),
+        long_table(bandwidth_grid(res, None)),
+    ]
+
+
+def report_fits(path: PathLike, summary: Summary, fits: Mapping[Any, CovNestResult]) -> None:
+    require_writable(path)
+    body = []
+    if isinstance(fits, GroupedResult):
+        body.append(picture(plot_groups(fits, "overview", Figure()), "Bandwidths and variances"))
+    for key, fit in fits.items():
+        suffix = ""
+        if isinstance(fits, GroupedResult):
+            suffix = f", {label_text(fits.by)} = {label_text(key)}"
+            body += [heading(f"Summary{suffix}"), fit.summary().as_html()]
+        body += _fit_sections(fit, suffix)
+    write_page(path, TITLE, summary, body, next(iter(fits.values()))._model.options.as_arguments())

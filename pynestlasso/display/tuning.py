@@ -1,0 +1,73 @@
+"""The plot of held-out scores: a curve for one parameter, a surface for two."""
+
+import numpy as np
+import pandas as pd
+from matplotlib import colors, ticker
+from matplotlib.axes import Axes
+
+from ..tuning.record import SMOOTHING_COLUMNS, CVResult
+from .canvas import ACCENT, add_legend
+
+_AXIS_NAMES = {"lam1": "lam1 (weight on sizes)", "lam2": "lam2 (weight on ratios)"}
+
+
+def _scale_axis(ax: Axes, which: str, values: pd.Series) -> None:
+    axis, positive = getattr(ax, f"{which}axis"), values[values > 0]
+    axis.set_label_text(_AXIS_NAMES.get(str(values.name), values.name))
+    if values.name == "bandwidth":
+        axis.set_major_locator(ticker.MaxNLocator(integer=True))
+    elif len(positive) and positive.max() > 8 * positive.min():
+        options = {} if values.min() > 0 else {"linthresh": positive.min()}
+        getattr(ax, f"set_{which}scale")("symlog" if options else "log", **options)
+        axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+        axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def _curve(ax: Axes, table: pd.DataFrame, name: str, measure: str) -> None:
+    _scale_axis(ax, "x", table[name])
+    errors = table["se"].fillna(0)
+    ax.errorbar(table[name], table["score"], errors, marker="o", ms=3, ecolor="0.75")
+    ax.set_ylabel(measure + " (bars: 1 SE)" * bool(errors.any()))
+    # One hopeless setting would flatten the part that matters.
+    lowest, spread = table["score"].min(), errors[table["score"].idxmin()]
+    top = lowest + 4 * max(table["score"].quantile(0.7) - lowest, spread)
+    if table["score"].max() > top > lowest:
+        ax.set_ylim(lowest - 1.2 * spread - 0.05 * (top - lowest), top)
+
+
+def _surface(ax: Axes, table: pd.DataFrame, measure: str) -> None:
+    x, y, excess = table["lam1"], table["lam2"], table["score"] - table["score"].min()
+    _scale_axis(ax, "x", x)
+    _scale_axis(ax, "y", y)
+    norm = colors.PowerNorm(0.4, 0, excess.max() or 1.0)
+    if (x > 0).all() and (y > 0).all():
+        logs = np.log(np.column_stack([x, y]))
+        if np.linalg.matrix_rank(logs - logs.mean(axis=0), tol=1e-6) == 2:
+            from scipy.interpolate import griddata
+
+            across, up = (np.geomspace(v.min(), v.max(), 60) for v in (x, y))
+            mesh = tuple(np.meshgrid(np.log(across), np.log(up)))
+            shade = griddata(logs, excess.to_numpy() ** 0.4, mesh, rescale=True).clip(0) ** 2.5
+            ax.pcolormesh(across, up, shade, norm=norm, cmap="viridis_r", shading="gouraud", rasterized=True)
+    dots = ax.scatter(x, y, c=excess, norm=norm, cmap="viridis_r", edgecolors="white", s=36, zorder=2)
+    ax.use_sticky_edges = False
+    ax.figure.colorbar(dots, ax=ax, label=f"{measure} above the best", shrink=0.9)
+
+
+def draw_tuning(ax: Axes, cv: CVResult) -> None:
+    table, title = cv.table, f"Tuning: {cv.method}"
+    names = [name for name in cv.grid if name not in SMOOTHING_COLUMNS]
+    if not names:
+        raise ValueError('This penalty has no parameter, so there is no "cv" plot. See res.cv.')
+    if "smooth_amount" in table:
+        blend = SMOOTHING_COLUMNS[:2]
+        table = table[(table[blend] == cv.choice[blend]).all(axis=1)]
+        title += "\nat the chosen smoothing"
+    if len(names) == 2:
+        _surface(ax, table, cv.measure)
+    else:
+        _curve(ax, table, str(names[0]), cv.measure)
+    x, y = table.loc[cv.best, [*names, "score"][:2]]
+    (star,) = ax.plot(x, y, "*", color=ACCENT, ms=14, mec="white", zorder=3)
+    add_legend(ax, [star], ["chosen"])
+    ax.set_title(title)

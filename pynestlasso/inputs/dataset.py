@@ -1,0 +1,176 @@
+"""The last step of input: drop or refuse gaps, build the design, and check what is left."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats, Ints
+from ..observations import Observations
+from .frames import Scan, refuse_columns, require_variation, scan_values
+from .means import MeanModel, orthogonal_basis
+from .names import columns_phrase, listing
+from .tables import Layout, Table, is_name, per_row_column
+
+# Data up to this size is copied, so that a result never changes with the caller's array.
+PRIVATE_COPY_BYTES = 1 << 24
+
+
+@dataclass(frozen=True)
+class Dataset:
+    observations: Observations
+    layout: Layout
+    mean_model: MeanModel
+    basis: Floats  # from the mean model's terms to the columns of the design
+    index: pd.Index
+    groups: Ints | None
+    n_dropped: int
+    n_gaps: int
+
+    def held_out(self, table: Table, missing: str) -> Observations:
+        """Further observations, in the same basis."""
+        table = usable_rows(table, self.layout, missing, " of validation")[0]
+        if len(table.index) == 0:
+            raise ValueError("validation has no usable rows.")
+        design = self.mean_model.design(table.covariates) @ self.basis
+        return Observations(table.values, design, self.observations.centre, _weights(table))
+
+
+def _weights(table: Table) -> Floats | None:
+    if "weights" not in table.per_row:
+        return None
+    column = table.per_row["weights"]
+    weights = pd.to_numeric(column, errors="coerce").to_numpy(np.float64, na_value=np.nan)
+    bad = ~(np.isfinite(weights) & (weights >= 0))
+    if bad.any():
+        raise ValueError(
+            f"weights must be finite numbers of 0 or more, but row {listing(table.index[bad][:1])} "
+            f"has {listing(column[bad][:1])}. Correct it, or give it weight 0."
+        )
+    if len(weights) and not weights.any():
+        raise ValueError("weights are all 0. At least two rows need a positive weight.")
+    return weights / weights.mean() if len(weights) else weights
+
+
+def codes_of(column: pd.Series, role: str) -> tuple[Ints, pd.Index]:
+    """Integer codes and the sorted distinct values of a grouping."""
+    if column.isna().any():
+        raise ValueError(
+            f"{role} has missing values, for example in row {listing(column.index[column.isna()][:1])}. "
+            "Fill them in, or drop those rows."
+        )
+    codes, levels = pd.factorize(column, sort=True)
+    if isinstance(levels, pd.CategoricalIndex):
+        levels = levels.categories[levels.codes]
+    return codes, pd.Index(levels, name=column.name)
+
+
+def usable_rows(table: Table, layout: Layout, missing: str, of: str = "") -> tuple[Table, Scan, int]:
+    """Apply the policy for gaps and drop rows of weight 0. Also counts the rows lost to gaps."""
+    weights = _weights(table)
+    if weights is not None and not weights.all():
+        table = table.take(np.flatnonzero(weights))
+    scan = scan_values(table.values, layout.labels)
+    if len(table.index) and not of:
+        refuse_columns(
+            np.isnan(scan.lowest), layout.labels, ("has", "have"), "no values. Leave it out."
+        )
+    no_covariate = table.covariates.isna()
+    gaps, unexplained = scan.gaps_by_row, no_covariate.to_numpy(bool).any(axis=1)
+    if missing == "raise" and (gaps.any() or unexplained.any()):
+        names = [*layout.labels[scan.gaps_by_column > 0], *no_covariate.columns[no_covariate.any()]]
+        what = "absent visits or missing values" if layout.long else "missing values"
+        rows = ((gaps > 0) | unexplained).sum()
+        raise ValueError(
+            f"{columns_phrase(names, 'has', 'have')} {what}, in {rows} of the {len(gaps)} "
+            f'{"subjects" if layout.long else "rows"}{of}. Use missing="drop" to leave those out, '
+            'or missing="em" to use what was observed in them.'
+        )
+    lost = unexplained | (gaps == len(layout.labels) if missing == "em" else gaps > 0)
+    if lost.any():
+        table = table.take(np.flatnonzero(~lost))
+        scan = scan_values(table.values, layout.labels)
+    return table, scan, int(lost.sum())
+
+
+def mean_formula(right: str | None, center: bool) -> str:
+    if not center and right not in (None, "0"):
+        raise ValueError(
+            f'center=False says that the means are zero, but the formula models them ("~ {right}"). '
+            'Leave center out; to drop the intercept, write "~ 0 + ...".'
+        )
+    return right or str(int(center))
+
+
+def _require_residual_variation(data: Observations, scan: Scan, labels: pd.Index) -> None:
+    largest = np.zeros(data.p)
+    for _, residuals, _ in data.chunks(data.centre):
+        np.fmax(largest, np.fmax.reduce(np.abs(residuals)), out=largest)
+    refuse_columns(
+        largest <= 1e-13 * np.fmax(np.abs(scan.lowest), np.abs(scan.highest)),
+        labels,
+        ("is", "are"),
+        "explained exactly by the model for the means (constant within groups, say), which "
+        "leaves no variance. Leave such columns out, or simplify the model.",
+    )
+
+
+def make_dataset(table: Table, layout: Layout, formula: str, missing: str) -> Dataset:
+    if len(layout.labels) == 0:
+        raise ValueError("There are no variables to fit. Check columns= and the formula.")
+    table, scan, n_dropped = usable_rows(table, layout, missing)
+    n = len(table.index)
+    after = f" after dropping {n_dropped} with missing values" if n_dropped else ""
+    if n < 2:
+        remedy = ' Try missing="em".' if n_dropped and missing == "drop" else ""
+        raise ValueError(f"At least 2 observations are needed, but there are {n}{after}.{remedy}")
+    require_variation(scan, layout.labels, after)
+    model = MeanModel(formula, table.covariates.reset_index(drop=True).copy())
+    design = model.design(table.covariates)
+    basis = np.eye(design.shape[1]) if model.is_constant else orthogonal_basis(design)
+    if basis.shape[1] >= n:
+        raise ValueError(
+            f"The model for the means has {basis.shape[1]} coefficients for {n} observations, "
+            "which leaves no residuals. Use fewer terms; an identifier is not a covariate."
+        )
+    values = table.values
+    if values.nbytes <= PRIVATE_COPY_BYTES and not isinstance(values, np.memmap):
+        values = np.array(values, order="C")
+    data = Observations.centred(values, design if model.is_constant else design @ basis)
+    if not model.is_constant:
+        _require_residual_variation(data, scan, layout.labels)
+    groups = codes_of(table.per_row["groups"], "groups")[0] if "groups" in table.per_row else None
+    data = replace(data, weights=_weights(table))
+    n_gaps = int(scan.gaps_by_column.sum())
+    return Dataset(data, layout, model, basis, table.index, groups, n_dropped, n_gaps)
+
+
+def dataset_to_resample(
+    kept: Dataset | None,
+    layout: Layout,
+    mean_model: MeanModel,
+    missing: str,
+    data: Any,
+    per_row: Mapping[str, Any],
+    needed: Mapping[str, bool],
+) -> Dataset:
+    """The data that a fit kept, with other groups if given; or else data passed anew."""
+    if data is not None:
+        for role in (role for role, value in per_row.items() if value is None and needed[role]):
+            raise ValueError(f"The fit used {role}. Pass {role}= along with data=.")
+        table = layout.read(data, "data", per_row, other_times=True)
+        return make_dataset(table, layout, mean_model.formula, missing)
+    if kept is None:
+        raise ValueError("This result does not hold its data. Pass it again: bootstrap(data=...).")
+    if per_row["weights"] is not None or is_name(per_row["groups"]):
+        raise ValueError("To use other weights, or groups by column name, pass data= as well.")
+    observations = kept.observations
+    now = Observations.centred(observations.values, observations.design).centre
+    if not np.allclose(now, observations.centre, rtol=1e-9, atol=0):
+        raise ValueError("The data has been changed since the fit. Pass the original as data=.")
+    if per_row["groups"] is None:
+        return kept
+    column = per_row_column("groups", per_row["groups"], pd.DataFrame(), kept.index)
+    return replace(kept, groups=codes_of(column, "groups")[0])

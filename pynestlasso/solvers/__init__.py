@@ -1,0 +1,1 @@
+"""Compiled row solvers: arrays in, arrays out."""

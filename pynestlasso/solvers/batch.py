@@ -1,0 +1,55 @@
+"""What every solver takes and fills: a batch of rows, each to be solved at several points."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+
+# Innovation variances are at least this share of the variable's own variance. Below it, a
+# residual sum of squares computed from cross-products is mostly rounding error.
+VARIANCE_FLOOR = 1e-10
+
+SOLVED = 0
+PENDING = 1  # Not solved yet, or to be solved again in a wider window.
+UNCONVERGED = 2
+CAPPED = 3
+
+
+class Batch(NamedTuple):
+    """Inputs and outputs of a solver for R rows, L tuning points and a window of W lags.
+
+    A solver fills ``coef``, ``k`` and ``status`` wherever ``status`` is PENDING, and returns
+    early once ``stop[0]`` is set.
+    """
+
+    grams: Floats  # (R, W + 1, W + 1) covariances of the variable and its lags 1 to W
+    nobs: Floats  # (R,) the n of the row's objective
+    width: Ints  # (R,) lags in the window that the row may use
+    reach: Ints  # (R,) lags that it may use in any window
+    max_terms: Ints  # (R,) most coefficients that the sample size supports
+    points: Floats  # (L, 2) tuning parameters
+    coef: Floats  # (R, L, W) coefficients, nearest lag first; zero on entry
+    k: Ints  # (R, L) bandwidths
+    status: Ints  # (R, L)
+    stop: Ints  # (1,)
+
+
+class Row(NamedTuple):
+    """One row's regression in units of standard deviations, factorised once for all bandwidths.
+
+    With ``e = chol[:k, :k].T @ beta - z[:k]``, the residual variance is ``rss[k] + e @ e``.
+    """
+
+    corr: Floats  # (W, W) correlations among the lags
+    chol: Floats  # (W, W) lower Cholesky factor of corr
+    inverse_pivot: Floats  # (W,) zero for a lag that the nearer ones determine
+    target: Floats  # (W,) correlations of the variable with its lags
+    z: Floats  # (W,)
+    rss: Floats  # (W + 1,) least-squares residual variance by bandwidth, plus the floor
+    unit: Floats  # (W,) a standardised coefficient times this is in the data's units
+
+
+def new_row(window: int) -> Row:
+    square, vector = (window, window), window + 1
+    return Row(np.zeros(square), np.zeros(square), *(np.zeros(vector) for _ in range(5)))

@@ -1,0 +1,91 @@
+"""How kernels are compiled and cached, and the notice that they are being compiled."""
+
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+from numba.core import event, types
+from numba.extending import intrinsic
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Reassociation lets sums vectorise; infinities and NaN keep their meaning.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "no_cfunc_wrapper": True,
+}
+
+
+def _cached(function: Function, **options: Any) -> Function:
+    try:
+        return numba.njit(cache=True, **_OPTIONS, **options)(function)
+    except RuntimeError:  # Neither the install folder nor the user's cache is writable.
+        return numba.njit(**_OPTIONS, **options)(function)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls and that allocates nothing."""
+    return _cached(function, _nrt=False)
+
+
+def allocating_kernel(function: Function) -> Function:
+    """Compile a function that makes arrays of its own."""
+    return _cached(function)
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call; without a Python wrapper it compiles sooner."""
+    return numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+@intrinsic
+def _as_pointers(_: Any, value: Any) -> Any:
+    def lighter(member: Any) -> Any:
+        is_vector = isinstance(member, types.Array) and member.ndim == 1 and member.layout == "C"
+        return types.CPointer(member.dtype) if is_vector else member
+
+    def address(context: Any, builder: Any, member: Any, item: Any) -> Any:
+        if lighter(member) is member:
+            return item
+        return context.make_array(member)(context, builder, item).data
+
+    if isinstance(value, types.Array):
+        return lighter(value)(value), lambda c, b, _, args: address(c, b, value, args[0])
+    result = types.BaseTuple.from_types([lighter(member) for member in value], value.instance_class)
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        items = [
+            address(context, builder, member, builder.extract_value(args[0], i))
+            for i, member in enumerate(value)
+        ]
+        return context.make_tuple(builder, result, items)
+
+    return result(value), generate
+
+
+# Inside a kernel, turns a vector, or each vector of a named tuple, into a bare pointer. An array
+# travels as seven words, so this makes calls cheaper to run and to compile.
+# With NUMBA_DISABLE_JIT=1 the arrays stay, and every index is checked.
+pointers: Callable[[Any], Any] = (lambda x: x) if numba.config.DISABLE_JIT else _as_pointers
+
+
+class _CompileNotice(event.Listener):
+    """Says once that the wait is for the compiler. Loading from the cache raises no event."""
+
+    def __init__(self) -> None:
+        self.unsaid = threading.Lock()
+
+    def on_start(self, started: Any) -> None:
+        module = started.data["dispatcher"].py_func.__module__ or ""
+        if module.startswith("pynestlasso.") and self.unsaid.acquire(blocking=False):
+            print("pynestlasso: compiling kernels for first use ...", file=sys.stderr, flush=True)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

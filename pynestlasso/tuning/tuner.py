@@ -1,0 +1,93 @@
+"""The folds of one covariance matrix during a search, and their held-out likelihood."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from ..arrays import Floats
+from ..fitting import Estimate, expected_data, needs_em, rough_fit
+from ..likelihood import log_density
+from ..moments import Folds
+from ..options import Options, Setting
+from ..parallel import Workers
+from ..paths import Path
+from ..problem import Problem
+
+
+class Tuner:
+    """Holds each fold's moments.
+
+    For heavy tails or gaps these are expected moments under an EM fit to the fold's training
+    part, so that trying a setting costs one M step. `refresh` moves that fit to a new setting.
+    """
+
+    def __init__(self, folds: Folds, options: Options, workers: Workers) -> None:
+        self.folds, self.options, self.workers = folds, options, workers
+        self.count = len(folds.train)
+        sources = {id(piece.values): piece for piece in folds.pieces}.values()
+        self.iterative = any(needs_em(piece, options) for piece in sources)
+        self._fits: Sequence[Estimate | None] = [None] * self.count
+        if self.iterative:
+            self.refresh(None)
+        else:
+            self.problem = Problem(folds, options, workers)
+
+    def refresh(self, setting: Setting | None) -> None:
+        trains = [self.folds.training_set(f) for f in range(self.count)]
+        tests = [self.folds.test_set(f) for f in range(self.count)]
+        fits = [
+            rough_fit(train, self.options, self.workers, setting, start)
+            for train, start in zip(trains, self._fits, strict=True)
+        ]
+        pieces = [expected_data(*pair) for pair in zip(trains + tests, fits + fits, strict=True)]
+        folds = Folds(pieces, [[f] for f in range(self.count)], range(self.count, len(pieces)))
+        self._fits, self.problem = fits, Problem(folds, self.options, self.workers)
+
+    def t_df(self, fold: int) -> float | None:
+        fit = self._fits[fold]
+        return None if fit is None else fit.t_df
+
+    def fold_weights(self) -> Floats:
+        return np.array([self.folds.test_set(f).row_weights().sum() for f in range(self.count)])
+
+
+class Criterion(Protocol):
+    """Scores fits on held-out data."""
+
+    measure: str
+    needs_factors: bool
+    wide: bool  # whether the grid should start from weak penalties too
+    tolerance: float  # gains below this are not worth following
+    weights: Floats  # of the folds
+
+    def __call__(self, paths: Sequence[Path]) -> Floats:
+        """Scores by fold and point, from one path for each tuner. Lower is better."""
+
+
+class Deviance:
+    """-2 log-likelihood of a held-out observation."""
+
+    measure = "held-out deviance"
+    wide = False
+
+    def __init__(self, tuner: Tuner) -> None:
+        self._tuner = tuner
+        self.needs_factors = tuner.iterative
+        self.tolerance = 1e-4 * tuner.problem.moments.p / np.sqrt(tuner.problem.moments.nobs.mean())
+        self.weights = tuner.fold_weights()
+
+    def __call__(self, paths: Sequence[Path]) -> Floats:
+        (path,), tuner = paths, self._tuner
+        scores = np.empty(path.terms.shape)
+        for f in range(tuner.count):
+            if not tuner.iterative:
+                rows = np.log(2 * np.pi * path.variance[f]) + path.held_out[f] / path.variance[f]
+                scores[f] = rows.sum(axis=1)
+                continue
+            test = tuner.folds.test_set(f)
+            residuals = test.residuals(tuner.problem.moments.coefficients[f])
+            for i in range(scores.shape[1]):
+                density = log_density(path.factor(f, i).condition(residuals), tuner.t_df(f))
+                scores[f, i] = -2 * np.average(density, weights=test.row_weights())
+        return scores
