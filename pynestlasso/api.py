@@ -6,7 +6,7 @@ from typing import Any, overload
 import numpy as np
 
 from .arguments import OPTION_NAMES, check_options, require_penalty_takes
-from .diagnostics import warn_once
+from .arrays import Floats
 from .grouped import GroupedResult
 from .inputs.dataset import codes_of, make_dataset, mean_formula
 from .inputs.names import quoted
@@ -16,6 +16,7 @@ from .options import Options
 from .parallel import Workers
 from .results import CovNestResult
 from .tuning.folds import validation_plan
+from .warning import warn_once
 
 
 @overload
@@ -73,7 +74,7 @@ def covnest(  # type: ignore[misc]
     bandwidth : int or list, optional
         Likewise, the common bandwidth of "band" and "band-smooth".
     criterion : {"aic", "bic"}, optional
-        How "band-smooth" chooses its bandwidth; "aic" by default.
+        How "band-smooth" chooses its bandwidth; "bic" by default.
     solver : {"auto", "lqa", "shooting"}, default "auto"
         A search over bandwidths, or one of the paper's two algorithms.
     cv : int, splitter or list of splits, optional
@@ -202,3 +203,12 @@ def _fit_table(
         plan = cross_validation_plan(data, cv, dataset.groups, options.seed)
     model = fit_model(dataset, options, *choose_setting(options, plan, workers), workers, call)
     return CovNestResult(model, dataset)
+
+
+def fit_quietly(values: Floats, validation: Floats | None, options: Options) -> CovNestResult:
+    """Fit arrays on the calling thread, leaving any notes on the result."""
+    layout = find_layout(values, None, None, None, None, {})[0]
+    held_out = None if validation is None else layout.read(validation)
+    means = mean_formula(None, options.center)
+    with Workers(1) as workers:
+        return _fit_table(layout.read(values), held_out, layout, means, options, None, workers, "")

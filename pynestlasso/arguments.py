@@ -54,7 +54,9 @@ def _is_many(value: Any) -> bool:
 def _candidates(argument: str, value: Any) -> list[Any]:
     candidates = list(value)
     if not candidates:
-        raise ValueError(f"{argument} is an empty grid. Leave it out to search a grid from the data.")
+        raise ValueError(
+            f"{argument} is an empty grid. Leave it out to search a grid from the data."
+        )
     return candidates
 
 
@@ -185,7 +187,7 @@ def check_options(
         fixed=fixed,
         grid=grid,
         bandwidths=None if bandwidths is None else tuple(bandwidths),
-        criterion=one_of("criterion", "aic" if criterion is None else criterion, ("aic", "bic")),
+        criterion=one_of("criterion", "bic" if criterion is None else criterion, ("aic", "bic")),
         solver=solver,
         rule=one_of("rule", rule, ("min", "1se")),
         seed=check_seed(seed),
@@ -200,6 +202,31 @@ def check_options(
 
 
 OPTION_NAMES = tuple(inspect.signature(check_options).parameters)
+
+
+def check_named_options(given: Mapping[str, Any], caller: str) -> Options:
+    """For functions that pass `covnest`'s options on."""
+    for name in given:
+        if name not in OPTION_NAMES:
+            near = difflib.get_close_matches(name, OPTION_NAMES, n=1)
+            hint = f"Did you mean {near[0]}?" if near else f"It takes {', '.join(OPTION_NAMES)}."
+            raise TypeError(f"{caller} has no option {name}. {hint}")
+    return check_options(**given)
+
+
+def named_methods(methods: Any, argument: str) -> dict[str, Any]:
+    """Methods to compare, by name. Each becomes a dict of options, unless it is an estimator."""
+    if isinstance(methods, Mapping):
+        pairs = list(methods.items())
+    else:
+        listed = methods if _is_many(methods) else [methods]
+        pairs = [(m if isinstance(m, str) else type(m).__name__, m) for m in listed]
+    if not pairs or len({name for name, _ in pairs}) < len(pairs):
+        raise ValueError(
+            f"{argument} must list distinct penalties. To compare options, name each in a dict: "
+            '{"smoothed": {"penalty": "J2", "smooth": "auto"}, "plain": "J2"}.'
+        )
+    return {name: {"penalty": m} if isinstance(m, str) else m for name, m in pairs}
 
 
 def check_seed(seed: Any) -> int | None:

@@ -1,23 +1,11 @@
 """What a user should know about a fit before trusting it."""
 
-import warnings
-from collections.abc import Sequence
-
 import pandas as pd
 
 from .inputs.names import columns_phrase, listing
 from .model import Model
 from .penalties import PENALTIES
 from .solvers.batch import CAPPED, UNCONVERGED, VARIANCE_FLOOR
-
-
-class CovNestWarning(UserWarning):
-    """A fit reached a limit, did not converge, or met a variable with no innovation."""
-
-
-def warn_once(notes: Sequence[str], stacklevel: int = 3) -> None:
-    if notes:
-        warnings.warn(" ".join(notes), CovNestWarning, stacklevel=stacklevel)
 
 
 def flags(model: Model) -> pd.DataFrame:

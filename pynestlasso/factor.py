@@ -50,10 +50,14 @@ class Factor:
             lower = _floored_cholesky(correlation)
         root = np.diag(lower).copy()
         inverse = linalg.solve_triangular(lower / root, np.eye(p), lower=True, unit_diagonal=True)
-        rows = [-inverse[j, :j][::-1] for j in range(p)]
-        k = np.array([len(np.trim_zeros(row, "b")) for row in rows], np.int64)
-        coef = np.concatenate([row[:width] for row, width in zip(rows, k, strict=True)])
-        return cls(coef, k, root**2).rescaled(scale)
+        return cls.from_triangle(inverse, root**2).rescaled(scale)
+
+    @classmethod
+    def from_triangle(cls, cholesky: Floats, variance: Floats) -> "Factor":
+        """From a dense T."""
+        k = np.arange(len(cholesky)) - (cholesky != 0).argmax(axis=1)
+        coef = np.concatenate([-cholesky[j, j - width : j][::-1] for j, width in enumerate(k)])
+        return cls(coef, k, variance)
 
     @property
     def p(self) -> int:
@@ -130,10 +134,13 @@ class Factor:
         """Standardised innovations of each observation."""
         return (self.cholesky @ residuals.T).T / np.sqrt(self.variance)
 
-    def colour(self, noise: Floats) -> Floats:
-        """The inverse of `whiten`."""
-        work = np.ascontiguousarray((noise * np.sqrt(self.variance)).T)
+    def draw(self, n: int, random: np.random.Generator, t_df: float | None) -> Floats:
+        """Observations of mean zero: normal, or t with this as the scale matrix."""
+        work = random.standard_normal((self.p, n))
+        work *= np.sqrt(self.variance)[:, None]
         self._accumulate(work)
+        if t_df is not None:
+            work *= np.sqrt(t_df / random.chisquare(t_df, n))
         return work.T
 
     def condition(self, residuals: Floats) -> Conditional:

@@ -40,10 +40,13 @@ def _size_scale(moments: Moments) -> float:
 
 
 def _ratio_axis(moments: Moments, per_doubling: int, wide: bool) -> Axis:
-    """A lag costs about this weight in deviance, so it runs from AIC's 2 up to the order of n."""
-    top = max(4, int(np.ceil(np.log2(moments.nobs.mean()))))
-    first = list(range(2, top, 2 if top <= 10 else 3))
-    return _geometric(1.0, per_doubling, (-3, top + 8), [0, 1] * wide + first, per_doubling)
+    """A lag costs about this weight in deviance, which matters up to the order of n.
+
+    Weak weights give wide rows, which are slow, so the search starts strong and works down.
+    """
+    top = max(7, int(np.ceil(np.log2(moments.nobs.mean()))))
+    first = [0, 1, 2] * wide + list(range(4, top, 2 if top <= 10 else 3))
+    return _geometric(1.0, per_doubling, (-3, top + 8), first, per_doubling)
 
 
 def one_weight_axes(moments: Moments, options: Options, wide: bool) -> list[Axis]:
@@ -56,12 +59,12 @@ def two_weight_axes(moments: Moments, options: Options, wide: bool) -> list[Axis
 
 
 def lasso_axes(moments: Moments, options: Options, wide: bool) -> list[Axis]:
-    axis = _geometric(_size_scale(moments), 4, (-10, 16), np.arange(-1, 7.1, 0.25).tolist(), 4)
+    axis = _geometric(_size_scale(moments), 4, (-10, 16), np.arange(0, 12.1, 0.25).tolist(), 6)
     return [axis._replace(fill=True)]
 
 
 def ridge_axes(moments: Moments, options: Options, wide: bool) -> list[Axis]:
-    axis = _geometric(_slope(moments) ** 2, 2, (-12, 40), np.arange(-1, 16.1, 0.5).tolist(), 6)
+    axis = _geometric(_slope(moments) ** 2, 2, (-12, 40), np.arange(0, 30.1, 0.5).tolist(), 6)
     return [axis._replace(fill=True)]
 
 

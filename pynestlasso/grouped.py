@@ -71,7 +71,9 @@ class GroupedResult(Mapping[Any, CovNestResult]):
 
     def to_csv(self, path: PathLike) -> None:
         """Write the `bandwidths` table, so that a spreadsheet reads no name as a formula."""
-        write_csv(path, pd.concat({k: fit._full_table() for k, fit in self.items()}, names=[self.by]))
+        write_csv(
+            path, pd.concat({k: fit._full_table() for k, fit in self.items()}, names=[self.by])
+        )
 
     def save(self, path: PathLike) -> None:
         """Write all fits to one file, for `pynestlasso.load`."""

@@ -68,7 +68,9 @@ def fit_model(
     estimate = fit(data, options, setting, workers)
     coefficients = dataset.basis @ estimate.coefficients
     coefficients[~dataset.basis.any(axis=1)] = np.nan
-    average = np.average(data.row_design(), axis=0, weights=data.weights) if data.design.size else []
+    average = (
+        np.average(data.row_design(), axis=0, weights=data.weights) if data.design.size else []
+    )
     return Model(
         call=call,
         options=options,

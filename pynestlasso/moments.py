@@ -109,7 +109,9 @@ def _make_tile(
         coefficients[f] = folds.pieces[members[0]].centre + shift
         train[f] = (own.band - _band_of_product(own.cross, shift, width)) / own.weight
         # A column that is constant in this fold alone is treated alike at every tuning point.
-        constant[f] = train[f, :, 0] <= np.maximum(1e-12 * own.band[:, 0] / own.weight, 1e-24 * overall)
+        constant[f] = train[f, :, 0] <= np.maximum(
+            1e-12 * own.band[:, 0] / own.weight, 1e-24 * overall
+        )
         if constant[f].any():
             train[f] *= _lagged(1.0 - constant[f], width) * ~constant[f][:, None]
             train[f, constant[f], 0] = np.where(overall > 0, overall, 1.0)[constant[f]]

@@ -34,7 +34,9 @@ def means_at(model: Model, covariates: pd.DataFrame) -> Floats:
 def read_new(model: Model, new: Any, partial: bool = False) -> NewData:
     table = model.layout.read(new, partial=partial)
     scan_values(table.values, model.layout.labels)
-    return NewData(table.index, np.asarray(table.values, np.float64), means_at(model, table.covariates))
+    return NewData(
+        table.index, np.asarray(table.values, np.float64), means_at(model, table.covariates)
+    )
 
 
 def interval_half_widths(model: Model, new: NewData, given: Conditional, level: float) -> Floats:
@@ -53,11 +55,3 @@ def interval_half_widths(model: Model, new: NewData, given: Conditional, level: 
         variance *= ((t_df + given.distance) / (t_df + given.observed))[:, None]
         dof = np.minimum(dof, t_df + given.observed)
     return stats.t.ppf(0.5 + level / 2, dof)[:, None] * np.sqrt(variance)
-
-
-def draw(model: Model, means: Floats, seed: Any) -> Floats:
-    random, t_df = np.random.default_rng(seed), model.estimate.t_df
-    residuals = model.estimate.factor.colour(random.standard_normal(means.shape))
-    if t_df is not None:
-        residuals *= np.sqrt(t_df / random.chisquare(t_df, len(means)))[:, None]
-    return means + residuals

@@ -21,8 +21,10 @@ class Options:
     penalty: str = "J2"
     fixed: Point | None = None
     grid: tuple[Point, ...] | None = None  # the user's; if this and fixed are None, it is searched
-    bandwidths: tuple[int, ...] | None = None  # for band-smooth, those among which AIC chooses
-    criterion: str = "aic"
+    bandwidths: tuple[int, ...] | None = (
+        None  # for band-smooth, those among which criterion chooses
+    )
+    criterion: str = "bic"
     solver: str = "auto"
     rule: str = "min"
     seed: int | None = 0
@@ -41,7 +43,10 @@ class Options:
     def as_arguments(self) -> dict[str, object]:
         """The settings under the names that users give them."""
         chosen = self.grid or self.fixed or ("tuned" if self.fixed is None else None)
-        settings: dict[str, object] = {"penalty": self.penalty, "bandwidth" if self.penalty == "band" else "lam": chosen}
+        settings: dict[str, object] = {
+            "penalty": self.penalty,
+            "bandwidth" if self.penalty == "band" else "lam": chosen,
+        }
         if self.penalty == "band-smooth":
             settings |= {"bandwidth": self.bandwidths, "criterion": self.criterion}
         internal = ("fixed", "grid", "bandwidths", "criterion")

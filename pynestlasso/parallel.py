@@ -97,7 +97,9 @@ class Workers:
         if self._progress or (self._progress is None and watched):
             from tqdm import tqdm
 
-            self._bar = tqdm(total=0, unit=self._unit, leave=False, delay=0 if self._progress else 2)
+            self._bar = tqdm(
+                total=0, unit=self._unit, leave=False, delay=0 if self._progress else 2
+            )
         return self
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:

@@ -91,7 +91,9 @@ def _unpenalised_path(moments: Moments, options: Options, request: Request) -> P
     return _solve(moments, request, replace(method, share_of_dof=share, flag_limit=True), points)
 
 
-def _scattered_path(method: RowMethod, moments: Moments, options: Options, request: Request) -> Path:
+def _scattered_path(
+    method: RowMethod, moments: Moments, options: Options, request: Request
+) -> Path:
     if request.points[0][0] == 0:
         return _unpenalised_path(moments, options, request)
     lags = DEFAULT_SCATTERED_LAGS if options.max_bandwidth is None else options.max_bandwidth
@@ -132,10 +134,18 @@ PENALTIES = {
         _NESTED,
     ),
     "J1": Penalty(
-        "nested Lasso J1", ("lam",), partial(_nested_path, newton.J1), grids.one_weight_axes, _NESTED
+        "nested Lasso J1",
+        ("lam",),
+        partial(_nested_path, newton.J1),
+        grids.one_weight_axes,
+        _NESTED,
     ),
     "J0": Penalty(
-        "nested Lasso J0", ("lam",), partial(_nested_path, newton.J0), grids.one_weight_axes, _NESTED
+        "nested Lasso J0",
+        ("lam",),
+        partial(_nested_path, newton.J0),
+        grids.one_weight_axes,
+        _NESTED,
     ),
     "lasso": Penalty("lasso on T", ("lam",), _lasso_path, grids.lasso_axes, _SHRUNKEN),
     "ridge": Penalty("ridge on T", ("lam",), _ridge_path, grids.ridge_axes, _SHRUNKEN),

@@ -170,7 +170,9 @@ class CovNestResult:
     def t_weights(self) -> pd.Series | None:
         """Each observation's weight under the t family. Outliers have weights near 0."""
         weights = self._model.estimate.t_weights
-        return None if weights is None else pd.Series(weights.copy(), self._model.index, name="weight")
+        return (
+            None if weights is None else pd.Series(weights.copy(), self._model.index, name="weight")
+        )
 
     def to_sparse(self, matrix: str = "precision") -> sparse.csr_array:
         """The "precision" or the "cholesky" factor T as a SciPy sparse array, never dense."""
@@ -187,7 +189,9 @@ class CovNestResult:
     def mahalanobis(self, new: Any) -> pd.Series:
         """Squared Mahalanobis distance of each row of ``new`` from its mean, over observed entries."""
         rows = new_data.read_new(self._model, new)
-        return pd.Series(self._factor.condition(rows.residuals).distance, rows.index, name="mahalanobis")
+        return pd.Series(
+            self._factor.condition(rows.residuals).distance, rows.index, name="mahalanobis"
+        )
 
     def whiten(self, new: Any) -> pd.DataFrame:
         """Standardised innovations of ``new``: uncorrelated, with variance 1, under the fit."""
@@ -218,7 +222,9 @@ class CovNestResult:
         fit = pd.DataFrame(filled, rows.index, self._labels)
         if interval is None:
             return fit
-        half = new_data.interval_half_widths(self._model, rows, given, proportion("interval", interval))
+        half = new_data.interval_half_widths(
+            self._model, rows, given, proportion("interval", interval)
+        )
         return pd.concat({"fit": fit, "lower": fit - half, "upper": fit + half}, axis=1)
 
     def sample(self, n: int = 1, seed: Any = 0, covariates: Any = None) -> pd.DataFrame:
@@ -238,7 +244,7 @@ class CovNestResult:
             means = new_data.read_new(self._model, covariates, partial=True).means
             if len(means) not in (1, n):
                 raise ValueError(f"covariates has {len(means)} rows. Give 1, or n={n}.")
-        draws = new_data.draw(self._model, np.broadcast_to(means, (n, len(self._labels))), seed)
+        draws = means + self._scale_factor.draw(n, np.random.default_rng(seed), self.t_df)
         return pd.DataFrame(draws, columns=self._labels)
 
     def bootstrap(
@@ -277,11 +283,24 @@ class CovNestResult:
         needed = {"weights": model.weighted, "groups": model.grouped}
         given = {"weights": weights, "groups": groups}
         dataset = dataset_to_resample(
-            self._dataset, model.layout, model.mean_model, model.options.missing, data, given, needed
+            self._dataset,
+            model.layout,
+            model.mean_model,
+            model.options.missing,
+            data,
+            given,
+            needed,
         )
         with Workers(n_jobs, progress, "resample") as workers:
             self.stability = run_bootstrap(
-                model, dataset.observations, dataset.groups, count, level, retune, check_seed(seed), workers
+                model,
+                dataset.observations,
+                dataset.groups,
+                count,
+                level,
+                retune,
+                check_seed(seed),
+                workers,
             )
         return self.stability
 

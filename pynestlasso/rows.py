@@ -15,7 +15,7 @@ from .smoothing import Smoothing, blended_grams, radius, row_grams
 from .solvers.bands import residual_variances
 from .solvers.batch import CAPPED, PENDING, Batch
 
-BATCH_ELEMENTS = 1 << 20
+BATCH_ELEMENTS = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -38,69 +38,54 @@ class Blend(NamedTuple):
 
 
 class _Block(NamedTuple):
-    """What a worker needs for some rows: a tile cut down to their columns, and their limits."""
+    """What a worker needs: a tile cut down to some rows' columns, and those rows in each fold."""
 
     train: Floats
     test: Floats
-    columns: Ints
-    nobs: Ints  # (F,)
-    reach: Ints  # (F, R)
-    max_terms: Ints  # (F, R)
     blend: Blend | None
+    # One entry for each fold and row, fold by fold:
+    folds: Ints
+    columns: Ints
+    nobs: Floats
+    reach: Ints
+    max_terms: Ints
 
 
 class _Solved(NamedTuple):
-    """One fold of a block, by row and point."""
+    """A block's solutions, by fold and point, and then by row where that applies."""
 
-    variance: Floats
+    in_sample: Floats
     held_out: Floats
     k: Ints
     status: Ints
-    terms: Ints  # (L,)
-    cost: Floats  # (L,)
-    coef: list[Floats]
+    terms: Ints
+    cost: Floats
+    coef: list[list[Floats]]
 
 
-def _solve_batch(
-    block: _Block, fold: int, rows: Ints, window: int, method: RowMethod, points: Floats, status: Ints
-) -> Batch:
-    nobs = np.full(len(rows), float(block.nobs[fold]))
-    band, columns = block.train[fold], block.columns[rows]
+def _make_batch(block: _Block, rows: Ints, window: int, points: Floats, status: Ints) -> Batch:
+    folds, columns, nobs = block.folds[rows], block.columns[rows], block.nobs[rows]
     if block.blend is None:
-        grams = row_grams(band, columns, window)
+        grams = row_grams(block.train, folds, columns, window)
     else:
-        grams, worth = blended_grams(
-            band, columns, window, block.blend.pilot[fold], block.blend.smoothing
-        )
-        nobs *= worth
-    reach = block.reach[fold, rows]
-    batch = Batch(
-        grams,
-        nobs,
-        np.minimum(reach, window),
-        reach,
-        block.max_terms[fold, rows],
-        points,
-        np.zeros((*status.shape, window)),
-        np.zeros(status.shape, np.int64),
-        status,
-        stop_flag(),
-    )
-    method.solve(batch)
-    raise_if_stopped()
-    return batch
+        smoothing, pilot = block.blend
+        grams, worth = blended_grams(block.train, folds, columns, window, pilot, smoothing)
+        nobs = nobs * worth
+    reach = block.reach[rows]
+    coef, k = np.zeros((*status.shape, window)), np.zeros(status.shape, np.int64)
+    limits = np.minimum(reach, window), reach, block.max_terms[rows]
+    return Batch(grams, nobs, *limits, points, coef, k, status, stop_flag())
 
 
-def _solve_fold(
-    block: _Block, fold: int, method: RowMethod, points: Floats, keep: bool
-) -> _Solved | int:
+def _solve_block(block: _Block, method: RowMethod, points: Floats, keep: bool) -> _Solved | int:
     """Solve the rows, or return the width of band that some row needs and the block lacks."""
+    block = block._replace(train=block.train.copy(), test=block.test.copy())
     shape = (len(block.columns), len(points))
     status, k = np.full(shape, PENDING, np.int64), np.zeros(shape, np.int64)
     coef, cost = np.zeros((*shape, 0)), np.zeros(shape)
     pending, window = np.arange(shape[0]), method.window
     while len(pending):
-        window = min(window, int(block.reach[fold, pending].max()))
+        window = min(window, int(block.reach[pending].max()))
         if window >= block.train.shape[2]:
             return window
         narrower, coef = coef, np.zeros((*shape, window))
@@ -108,33 +93,32 @@ def _solve_fold(
         step = max(1, BATCH_ELEMENTS // (window + 1) ** 2)
         for start in range(0, len(pending), step):
             rows = pending[start : start + step]
-            batch = _solve_batch(block, fold, rows, window, method, points, status[rows])
+            batch = _make_batch(block, rows, window, points, status[rows])
+            method.solve(batch)
+            raise_if_stopped()
             r, point = np.nonzero(status[rows] == PENDING)
             coef[rows[r], point], k[rows[r], point] = batch.coef[r, point], batch.k[r, point]
             if keep and method.cost is not None:
                 cost[rows[r], point] = method.cost(batch)[r, point]
             status[rows] = batch.status
         pending, window = np.flatnonzero((status == PENDING).any(axis=1)), 2 * window
-    variance, held_out = np.empty(shape), np.empty(shape)
-    residual_variances(block.train[fold], block.columns, coef, k, variance)
+    in_sample, held_out = np.empty(shape), np.empty(shape)
+    residual_variances(block.train, block.folds, block.columns, coef, k, in_sample)
     if len(block.test):
-        residual_variances(block.test[fold], block.columns, coef, k, held_out)
-    inside = np.arange(coef.shape[2])
-    ragged = [coef[:, i][inside < k[:, i, None]] for i in range(len(points))] if keep else []
-    terms = np.count_nonzero(coef, axis=(0, 2)) if method.scattered else k.sum(axis=0)
-    return _Solved(variance, held_out, k, status, np.asarray(terms), cost.sum(axis=0), ragged)
+        residual_variances(block.test, block.folds, block.columns, coef, k, held_out)
 
+    def by_fold(values: np.ndarray) -> np.ndarray:
+        count = len(block.train)
+        return values.reshape(count, shape[0] // count, *values.shape[1:]).swapaxes(1, 2)
 
-def _solve_block(
-    block: _Block, method: RowMethod, points: Floats, keep: bool
-) -> list[_Solved] | int:
-    solved = []
-    for fold in range(len(block.nobs)):
-        outcome = _solve_fold(block, fold, method, points, keep)
-        if isinstance(outcome, int):
-            return outcome
-        solved.append(outcome)
-    return solved
+    ragged = []
+    if keep:
+        inside = by_fold(np.arange(coef.shape[2]) < k[:, :, None])
+        for fold in zip(by_fold(coef), inside, strict=True):
+            ragged.append([padded[mask] for padded, mask in zip(*fold, strict=True)])
+    terms = by_fold(np.count_nonzero(coef, axis=2) if method.scattered else k).sum(axis=2)
+    by_row = map(by_fold, (in_sample, held_out, k, status))
+    return _Solved._make([*by_row, terms, by_fold(cost).sum(axis=2), ragged])
 
 
 def _limits(moments: Moments, method: RowMethod) -> tuple[Ints, Ints]:
@@ -156,14 +140,16 @@ def _cut(
     start = max(tile.first, rows.start - halo - tile.width)
     stop = min(moments.p, rows.stop + halo)
     part, own = slice(start - tile.first, stop - tile.first), slice(rows.start, rows.stop)
+    count = len(moments.nobs)
     return _Block(
         tile.train[:, part],
         tile.test[:, part],
-        np.arange(rows.start, rows.stop) - start,
-        moments.nobs,
-        reach[:, own],
-        max_terms[:, own],
         None if blend is None else blend._replace(pilot=blend.pilot[:, start:stop]),
+        np.repeat(np.arange(count), len(rows)),
+        np.tile(np.arange(rows.start, rows.stop) - start, count),
+        np.repeat(moments.nobs.astype(float), len(rows)),
+        reach[:, own].ravel(),
+        max_terms[:, own].ravel(),
     )
 
 
@@ -183,7 +169,7 @@ def solve_rows(
         for start in range(0, len(moments.rows_of(tile)), size)
     ]
     folds, shape = range(len(moments.nobs)), (len(moments.nobs), len(points), moments.p)
-    variance, held_out = np.empty(shape), np.empty(shape if moments.folds.test else 0)
+    in_sample, held_out = np.empty(shape), np.empty(shape if moments.folds.test else 0)
     k, status = np.empty(shape, np.int32), np.empty(shape, np.int8)
     terms, cost = np.zeros((len(blocks), *shape[:2])), np.zeros((len(blocks), *shape[:2]))
     ragged: dict[int, list[list[Floats]]] = {}
@@ -200,13 +186,11 @@ def solve_rows(
             if isinstance(outcome, int):
                 widths[tile] = max(widths.get(tile, 0), outcome)
                 continue
-            ragged[b] = [solved.coef for solved in outcome]
-            for f, solved in enumerate(outcome):
-                at = (f, slice(None), slice(rows.start, rows.stop))
-                variance[at], k[at], status[at] = solved.variance.T, solved.k.T, solved.status.T
-                terms[b, f], cost[b, f] = solved.terms, solved.cost
-                if held_out.size:
-                    held_out[at] = solved.held_out.T
+            at = (..., slice(rows.start, rows.stop))
+            in_sample[at], k[at], status[at] = outcome.in_sample, outcome.k, outcome.status
+            terms[b], cost[b], ragged[b] = outcome.terms, outcome.cost, outcome.coef
+            if held_out.size:
+                held_out[at] = outcome.held_out
         moments.widen(widths)
         todo = [b for b in todo if b not in ragged]
 
@@ -214,11 +198,14 @@ def solve_rows(
         status[(k == reach[:, None]) & (reach < np.arange(moments.p))[:, None]] = CAPPED
     coef = [
         [
-            (np.concatenate([ragged[b][f][i] for b in range(len(blocks))]), k[f, i].astype(np.int64))
+            (
+                np.concatenate([ragged[b][f][i] for b in range(len(blocks))]),
+                k[f, i].astype(np.int64),
+            )
             for i in range(len(points))
         ]
         for f in (folds if keep else ())
     ]
     return Path.in_data_units(
-        moments, variance, held_out, terms.sum(axis=0), status, cost.sum(axis=0), coef
+        moments, in_sample, held_out, terms.sum(axis=0), status, cost.sum(axis=0), coef
     )

@@ -42,14 +42,14 @@ def _kernel(distance: Ints, width: float) -> Floats:
     return np.exp(-0.5 * np.square(distance / width)) * (np.abs(distance) <= radius(width))
 
 
-def row_grams(band: Floats, columns: Ints, window: int) -> Floats:
+def row_grams(band: Floats, folds: Ints, columns: Ints, window: int) -> Floats:
     grams = np.zeros((len(columns), window + 1, window + 1))
-    gather_grams(band, columns, grams)
+    gather_grams(band, folds, columns, grams)
     return grams
 
 
 def blended_grams(
-    band: Floats, columns: Ints, window: int, pilot: Floats, smoothing: Smoothing
+    band: Floats, folds: Ints, columns: Ints, window: int, pilot: Floats, smoothing: Smoothing
 ) -> tuple[Floats, Floats]:
     """Blend each row's Gram matrix with its neighbours', and say how many rows' worth that is.
 
@@ -57,13 +57,16 @@ def blended_grams(
     its likelihood and not by its scale.
     """
     reach = radius(smoothing.width)
-    around = np.arange(max(0, columns[0] - reach), min(len(band), columns[-1] + reach + 1))
+    around = np.arange(max(0, columns.min() - reach), min(band.shape[1], columns.max() + reach + 1))
     distance = around - columns[:, None]
     weights = _kernel(distance, smoothing.width)
     weights *= smoothing.amount / weights.sum(axis=1, keepdims=True)
     weights[distance == 0] += 1.0 - smoothing.amount
-    grams = row_grams(band, around, window).reshape(len(around), -1)
-    blended = (weights / pilot[around]) @ grams
+    blended = np.empty((len(columns), (window + 1) ** 2))
+    for fold in range(folds[0], folds[-1] + 1):
+        grams = row_grams(band, np.full(len(around), fold), around, window)
+        own = folds == fold
+        blended[own] = (weights[own] / pilot[fold, around]) @ grams.reshape(len(around), -1)
     return blended.reshape(-1, window + 1, window + 1), 1.0 / np.square(weights).sum(axis=1)
 
 

@@ -55,8 +55,9 @@ def _mean_squares(moments: Moments, fold: int, coef: Floats, k: Ints, held_out: 
     widths = np.repeat(k[:, None], coef.shape[1], axis=1)
     for t, tile in moments.tiles.items():
         rows = slice(moments.rows_of(t).start, moments.rows_of(t).stop)
-        band = (tile.test if held_out else tile.train)[fold]
-        residual_variances(band, moments.columns_in_tile(t), coef[rows], widths[rows], out[rows])
+        band, columns = tile.test if held_out else tile.train, moments.columns_in_tile(t)
+        folds = np.full(len(columns), fold)
+        residual_variances(band, folds, columns, coef[rows], widths[rows], out[rows])
     return out.T
 
 
@@ -78,7 +79,9 @@ def smoothed_band_path(
         in_sample.append(_mean_squares(moments, f, stacked, factor.k, held_out=False))
         if moments.folds.test:
             held_out.append(_mean_squares(moments, f, stacked, factor.k, held_out=True))
-        coef.append([(Factor.from_padded(c, factor.k, factor.variance).coef, factor.k) for c in fits])
+        coef.append(
+            [(Factor.from_padded(c, factor.k, factor.variance).coef, factor.k) for c in fits]
+        )
     terms = np.array([[len(ragged[0]) for ragged in fold] for fold in coef], float)
     status = np.full((*terms.shape, moments.p), SOLVED, np.int8)
     return Path.in_data_units(

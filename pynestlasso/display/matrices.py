@@ -55,7 +55,9 @@ def draw_banded(ax: Axes, ruler: Ruler, matrix: Any, label: str, **style: Any) -
         limit = float(np.quantile(sizes, 0.98))
         style = {"cmap": "coolwarm", "norm": colors.Normalize(-limit, limit), "extend": "both"}
         if limit > 100 * np.median(sizes):
-            style["norm"] = colors.SymLogNorm(10 ** np.ceil(np.log10(np.median(sizes))), vmin=-limit, vmax=limit)
+            style["norm"] = colors.SymLogNorm(
+                10 ** np.ceil(np.log10(np.median(sizes))), vmin=-limit, vmax=limit
+            )
     starts, lags = evenly_spaced(p), rows - columns
     bins = np.searchsorted(starts, np.arange(p), side="right") - 1
     widest = max(int(lags.max(initial=0)), 1)
@@ -65,7 +67,9 @@ def draw_banded(ax: Axes, ruler: Ruler, matrix: Any, label: str, **style: Any) -
         return
     below, step = lags > 0, -(-widest // MOST_CELLS)
     count = -(-widest // step)
-    cells = _strongest((lags[below] - 1) // step, bins[rows[below]], values[below], (count, len(starts)))
+    cells = _strongest(
+        (lags[below] - 1) // step, bins[rows[below]], values[below], (count, len(starts))
+    )
     edges = ruler.edges()[np.r_[starts, p]]
     _mesh(ax, edges, 0.5 + step * np.arange(count + 1), cells, label, **style)
     ax.set(ylabel="lag (places below the diagonal)", xlim=(edges[0], edges[-1]))

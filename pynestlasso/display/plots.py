@@ -30,7 +30,10 @@ def trace(ax: Axes, ruler: Ruler, values: Floats, steps: bool = False, **style: 
     if p <= 40:
         style = {"marker": "o", "ms": 4} | style
     elif p <= MANY_VARIABLES or not steps:
-        style = {"lw": 1.0 if p <= MANY_VARIABLES else 0.4, "ds": "steps-mid" if steps else "default"} | style
+        style = {
+            "lw": 1.0 if p <= MANY_VARIABLES else 0.4,
+            "ds": "steps-mid" if steps else "default",
+        } | style
     else:
         style = {"ls": "", "marker": ".", "ms": 2, "alpha": 0.4} | style
     return ax.plot(ruler.at, values, **style)[0]
@@ -73,7 +76,10 @@ def _finish_variance_axes(ax: Axes, ruler: Ruler, res: CovNestResult, title: str
 def _variance(ax: Axes, res: CovNestResult) -> None:
     ruler = Ruler(res._labels)
     total = res._model.estimate.variance * (covariance_multiplier(res.t_df) or 1.0)
-    lines = [trace(ax, ruler, total, color="0.55"), trace(ax, ruler, res._factor.variance, color="C0")]
+    lines = [
+        trace(ax, ruler, total, color="0.55"),
+        trace(ax, ruler, res._factor.variance, color="C0"),
+    ]
     add_legend(ax, lines, ["total, in the sample", "innovation"])
     _finish_variance_axes(ax, ruler, res, "Variance, and what predecessors leave")
 
@@ -119,7 +125,9 @@ def _weights(ax: Axes, res: CovNestResult) -> None:
     ax.plot(ruler.at, values, "o", ms=3.5)
     for i in np.argsort(values)[:3]:
         text = literal(weights.index[i])
-        ax.annotate(text, (ruler.at[i], values[i]), (4, 3), textcoords="offset points", size="small")
+        ax.annotate(
+            text, (ruler.at[i], values[i]), (4, 3), textcoords="offset points", size="small"
+        )
     ruler.mark(ax.xaxis, "observation")
     ax.set(title="Weights under the t family", ylabel="weight (outliers are low)", ylim=(0, None))
 

@@ -4,10 +4,11 @@ import base64
 import html
 import io
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from importlib import metadata
 from typing import Any
 
+import pandas as pd
 from matplotlib.figure import Figure
 
 from ..grouped import GroupedResult
@@ -15,9 +16,10 @@ from ..inputs.names import label_text
 from ..output import PathLike, atomic_file, require_writable
 from ..results import CovNestResult
 from ..version import VERSION
+from .canvas import new_panels
 from .plots import draw_kinds, plot_groups, was_tuned
 from .summary import TITLE, bandwidth_grid
-from .tables import Grid, Summary, grid_as_html
+from .tables import Grid, Summary, grid_as_html, grid_of
 
 CITATION = (
     "Levina, E., Rothman, A. and Zhu, J. (2008). Sparse estimation of large covariance matrices "
@@ -102,3 +104,20 @@ def report_fits(path: PathLike, summary: Summary, fits: Mapping[Any, CovNestResu
             body += [heading(f"Summary{suffix}"), fit.summary().as_html()]
         body += _fit_sections(fit, suffix)
     write_page(path, TITLE, summary, body, next(iter(fits.values()))._model.options.as_arguments())
+
+
+def report_comparison(
+    path: PathLike,
+    title: str,
+    summary: Summary,
+    plot: Callable[[Any], Any],
+    details: pd.DataFrame,
+    settings: Mapping[str, Any],
+) -> None:
+    require_writable(path)
+    figure, (ax,) = new_panels(1, Figure(), wide=1.2)
+    plot(ax)
+    table = long_table(grid_of("", details, ""))
+    write_page(
+        path, title, summary, [picture(figure, title), heading("Each split"), table], settings
+    )

@@ -85,7 +85,9 @@ def _bandwidth_counts(k: np.ndarray) -> Grid:
     starts = range(k.min() // step * step, k.max() + 1, step)
     header = [str(s) if step == 1 else f"{s}-{s + step - 1}" for s in starts]
     counts = [f"{((k >= s) & (k < s + step)).sum():,}" for s in starts]
-    title = f"Bandwidths: min {k.min()}, median {np.median(k):g}, mean {k.mean():.2f}, max {k.max()}"
+    title = (
+        f"Bandwidths: min {k.min()}, median {np.median(k):g}, mean {k.mean():.2f}, max {k.max()}"
+    )
     return Grid(title, ["k", *header], [["variables", *counts]])
 
 
@@ -98,7 +100,9 @@ def bandwidth_grid(res: CovNestResult, most: int | None) -> Grid:
         ranges = zip(table["k_lower"], table["k_upper"], strict=True)
         shown[f"{res.stability.level:.0%} range"] = [f"{low}-{high}" for low, high in ranges]
     reach = table["reaches_back_to"]
-    shown["reaches back to"] = [label_text(x) if k else "-" for x, k in zip(reach, table["k"], strict=True)]
+    shown["reaches back to"] = [
+        label_text(x) if k else "-" for x, k in zip(reach, table["k"], strict=True)
+    ]
     shown["innovation var."] = table["innovation_variance"].to_numpy()
     shown["R-squared"] = [f"{value:.4f}" for value in table["r_squared"]]
     name = table.index.name
@@ -161,13 +165,19 @@ def summarise_groups(groups: GroupedResult) -> Summary:
     fits = dict(groups)
     first = next(iter(fits.values()))
     tuning = "none" if first.cv is None else f"{first.cv.method}, in each group"
-    lines = [("Call", first._model.call), ("Penalty", penalty_text(first, False)), ("Tuning", tuning)]
+    lines = [
+        ("Call", first._model.call),
+        ("Penalty", penalty_text(first, False)),
+        ("Tuning", tuning),
+    ]
     k = pd.DataFrame({key: fit._scale_factor.k for key, fit in list(fits.items())[:8]})
     title = "Bandwidth k in each group" + " (the first 8)" * (len(fits) > 8)
     name = first._labels.name
     grids = [
         fits_grid(fits, label_text(groups.by)),
-        grid_of(title, k.set_axis(first._labels), "variable" if name is None else label_text(name), 12),
+        grid_of(
+            title, k.set_axis(first._labels), "variable" if name is None else label_text(name), 12
+        ),
     ]
     notes = [LEGEND.split(" T:")[0], *extension_notes(fits), *groups.notes]
     return Summary(f"{TITLE}, by group", lines + _means_line(first), grids=grids, notes=notes)

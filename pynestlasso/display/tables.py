@@ -126,10 +126,14 @@ class Summary:
         indent = max(len(name) for name, _ in self._lines) + 2
         for name, value in self._lines:
             first = f"{name}:".ljust(indent)
-            out += textwrap.wrap(_one_line(value), WIDTH, initial_indent=first, subsequent_indent=" " * indent)
+            out += textwrap.wrap(
+                _one_line(value), WIDTH, initial_indent=first, subsequent_indent=" " * indent
+            )
         out += ["-" * WIDTH] * bool(self._facts)
         for row in self._facts:
-            halves = [f"{k}:{v.rjust(36 - len(k))}" if k else " " * 37 for k, v in (row[:2], row[2:])]
+            halves = [
+                f"{k}:{v.rjust(36 - len(k))}" if k else " " * 37 for k, v in (row[:2], row[2:])
+            ]
             out.append("    ".join(halves).rstrip())
         for grid in self._grids:
             out += _grid_as_text(grid)
@@ -140,7 +144,9 @@ class Summary:
 
     def as_html(self) -> str:
         """An HTML fragment."""
-        lines = "<br>\n".join(f"<strong>{name}:</strong> {html.escape(v)}" for name, v in self._lines)
+        lines = "<br>\n".join(
+            f"<strong>{name}:</strong> {html.escape(v)}" for name, v in self._lines
+        )
         facts = "".join(
             "<tr>"
             + "".join(

@@ -48,8 +48,12 @@ def _surface(ax: Axes, table: pd.DataFrame, measure: str) -> None:
             across, up = (np.geomspace(v.min(), v.max(), 60) for v in (x, y))
             mesh = tuple(np.meshgrid(np.log(across), np.log(up)))
             shade = griddata(logs, excess.to_numpy() ** 0.4, mesh, rescale=True).clip(0) ** 2.5
-            ax.pcolormesh(across, up, shade, norm=norm, cmap="viridis_r", shading="gouraud", rasterized=True)
-    dots = ax.scatter(x, y, c=excess, norm=norm, cmap="viridis_r", edgecolors="white", s=36, zorder=2)
+            ax.pcolormesh(
+                across, up, shade, norm=norm, cmap="viridis_r", shading="gouraud", rasterized=True
+            )
+    dots = ax.scatter(
+        x, y, c=excess, norm=norm, cmap="viridis_r", edgecolors="white", s=36, zorder=2
+    )
     ax.use_sticky_edges = False
     ax.figure.colorbar(dots, ax=ax, label=f"{measure} above the best", shrink=0.9)
 

@@ -35,10 +35,10 @@ class Dataset:
         if len(table.index) == 0:
             raise ValueError("validation has no usable rows.")
         design = self.mean_model.design(table.covariates) @ self.basis
-        return Observations(table.values, design, self.observations.centre, _weights(table))
+        return Observations(table.values, design, self.observations.centre, row_weights(table))
 
 
-def _weights(table: Table) -> Floats | None:
+def row_weights(table: Table) -> Floats | None:
     if "weights" not in table.per_row:
         return None
     column = table.per_row["weights"]
@@ -67,9 +67,11 @@ def codes_of(column: pd.Series, role: str) -> tuple[Ints, pd.Index]:
     return codes, pd.Index(levels, name=column.name)
 
 
-def usable_rows(table: Table, layout: Layout, missing: str, of: str = "") -> tuple[Table, Scan, int]:
+def usable_rows(
+    table: Table, layout: Layout, missing: str, of: str = ""
+) -> tuple[Table, Scan, int]:
     """Apply the policy for gaps and drop rows of weight 0. Also counts the rows lost to gaps."""
-    weights = _weights(table)
+    weights = row_weights(table)
     if weights is not None and not weights.all():
         table = table.take(np.flatnonzero(weights))
     scan = scan_values(table.values, layout.labels)
@@ -142,7 +144,7 @@ def make_dataset(table: Table, layout: Layout, formula: str, missing: str) -> Da
     if not model.is_constant:
         _require_residual_variation(data, scan, layout.labels)
     groups = codes_of(table.per_row["groups"], "groups")[0] if "groups" in table.per_row else None
-    data = replace(data, weights=_weights(table))
+    data = replace(data, weights=row_weights(table))
     n_gaps = int(scan.gaps_by_column.sum())
     return Dataset(data, layout, model, basis, table.index, groups, n_dropped, n_gaps)
 

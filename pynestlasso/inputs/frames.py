@@ -11,7 +11,7 @@ from .names import columns_phrase, listing
 
 # Squares and products of values in this range, and their ratios, stay within floating point.
 LARGEST, SMALLEST_SPREAD = 1e70, 1e-70
-_NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
+_NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
 
 
 def _from_polars(table: Any) -> pd.DataFrame:
@@ -64,7 +64,7 @@ def numeric_values(frame: pd.DataFrame) -> Floats:
     """The frame's numbers, as a view where pandas allows."""
     dtypes = frame.dtypes
     distinct = set(dtypes)
-    doubtful = [d for d in distinct if not types.is_numeric_dtype(d) or types.is_complex_dtype(d)]
+    doubtful = [dtype for dtype in distinct if not types.is_any_real_numeric_dtype(dtype)]
     if doubtful:
         suspects = np.flatnonzero([dtype in doubtful for dtype in dtypes])
         bad = [i for i in suspects if types.infer_dtype(frame.iloc[:, i]) not in _NUMBER_KINDS]
@@ -74,7 +74,7 @@ def numeric_values(frame: pd.DataFrame) -> Floats:
             example = f" (for example {listing((odd if len(odd) else values).head(1))})"
             raise ValueError(
                 f"{columns_phrase(frame.columns[bad], 'is', 'are')} not numeric{example}. Choose "
-                "the ordered variables with columns= or a formula such as \". - id ~ group\", or "
+                'the ordered variables with columns= or a formula such as ". - id ~ group", or '
                 "convert text to numbers with pandas.to_numeric."
             )
         frame = frame.astype(object).where(frame.notna(), np.nan)
@@ -126,7 +126,10 @@ def require_variation(scan: Scan, labels: pd.Index, where: str = "") -> None:
     leave_out = "Leave such columns out, with df.drop(columns=...) or columns=."
     refuse_columns(np.isnan(spread), labels, ("has", "have"), f"no values{where}. {leave_out}")
     refuse_columns(
-        spread == 0, labels, ("is", "are"), f"constant{where}, with no variance to estimate. {leave_out}"
+        spread == 0,
+        labels,
+        ("is", "are"),
+        f"constant{where}, with no variance to estimate. {leave_out}",
     )
     refuse_columns(
         spread < SMALLEST_SPREAD,

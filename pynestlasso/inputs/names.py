@@ -17,7 +17,11 @@ def label_text(label: Any) -> str:
         return ", ".join(map(label_text, label))
     if isinstance(label, float | np.floating):
         return f"{label:.10g}"
-    if isinstance(label, datetime.datetime) and label is not pd.NaT and label.time() == datetime.time():
+    if (
+        isinstance(label, datetime.datetime)
+        and label is not pd.NaT
+        and label.time() == datetime.time()
+    ):
         return label.strftime("%Y-%m-%d")
     return str(label)
 
@@ -43,7 +47,9 @@ def positions_of(wanted: Iterable[Any], columns: pd.Index) -> Ints:
     """Where each label is, or -1. A label also matches its text, so "900" finds 900.0."""
     exact = {label: i for i, label in enumerate(columns)}
     wanted = list(wanted)
-    found = np.array([exact.get(x, -1) if isinstance(x, Hashable) else -1 for x in wanted], np.int64)
+    found = np.array(
+        [exact.get(x, -1) if isinstance(x, Hashable) else -1 for x in wanted], np.int64
+    )
     if (found < 0).any():
         by_text = {text(label): i for text in (str, label_text) for label, i in exact.items()}
         for i in np.flatnonzero(found < 0):

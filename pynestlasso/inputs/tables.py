@@ -1,6 +1,7 @@
 """Picks the ordered variables, covariates and per-row settings out of a user's table."""
 
-from collections.abc import Hashable, Mapping, Sequence
+import re
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -65,6 +66,19 @@ def per_row_column(role: str, value: Any, frame: Any, index: pd.Index) -> pd.Ser
     return value.set_axis(index).rename(role if value.name is None else value.name)
 
 
+def with_index_as_columns(table: Any, wanted: Iterable[Any], formula: str | None = None) -> Any:
+    """Offer an index level as a column where an argument or the formula names it."""
+    if not isinstance(table, pd.DataFrame):
+        return table
+    names = [name for name in wanted if is_name(name)]
+    names += [a or b for a, b in re.findall(r"`([^`]*)`|([\w.]+)", formula or "")]
+    for level in table.index.names:
+        if level is not None and level in names and level not in table.columns:
+            table = table.copy(deep=False)
+            table.insert(0, level, table.index.get_level_values(level))
+    return table
+
+
 def _row_index(table: pd.DataFrame | np.ndarray) -> pd.Index:
     return table.index if isinstance(table, pd.DataFrame) else pd.RangeIndex(len(table))
 
@@ -74,7 +88,9 @@ def _columns_at(table: pd.DataFrame | np.ndarray, positions: Ints) -> Floats:
     part: Any = positions
     if len(positions) and (np.diff(positions) == 1).all():
         part = slice(positions[0], positions[-1] + 1)
-    return numeric_values(table.iloc[:, part]) if isinstance(table, pd.DataFrame) else table[:, part]
+    return (
+        numeric_values(table.iloc[:, part]) if isinstance(table, pd.DataFrame) else table[:, part]
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +116,8 @@ class Layout:
         table = as_table(data, argument)
         if isinstance(table, np.ndarray) and np.ndim(data) == 1 and len(self.labels) > 1:
             table = table.T
-        index = _row_index(table)
+        wanted = [*self.covariates, *(self.long or ()), *(per_row or {}).values()]
+        table, index = with_index_as_columns(table, wanted), _row_index(table)
         extras = {
             role: per_row_column(role, value, table, index)
             for role, value in (per_row or {}).items()
@@ -141,7 +158,9 @@ class Layout:
 
     def _wide(self, table: pd.DataFrame | np.ndarray, argument: str, partial: bool) -> Floats:
         p = len(self.labels)
-        columns = table.columns if isinstance(table, pd.DataFrame) else pd.RangeIndex(table.shape[1])
+        columns = (
+            table.columns if isinstance(table, pd.DataFrame) else pd.RangeIndex(table.shape[1])
+        )
         if columns.equals(self.labels):
             return _columns_at(table, np.arange(p))
         positions = positions_of(self.labels, columns)
@@ -197,13 +216,16 @@ def find_layout(
         if subject is not None:
             raise TypeError("subject= and time= name columns. Pass the long data as a DataFrame.")
         return _narrowed(Layout(pd.RangeIndex(table.shape[1]), named=False), columns), None
-    names = table.columns
     roles = {"subject": subject, "time": time, **per_row}
+    table = with_index_as_columns(table, roles.values(), formula)
+    names = table.columns
     taken = {r: find_column(value, names, r) for r, value in roles.items() if is_name(value)}
     left, right = (".", None) if formula is None else split_formula(formula)
     if columns is not None and subject is None:
         if left != ".":
-            raise ValueError('Both columns= and the formula name the variables. Use ". ~ ..." with it.')
+            raise ValueError(
+                'Both columns= and the formula name the variables. Use ". ~ ..." with it.'
+            )
         chosen = select_columns(columns, names)
     elif right is not None and has_dot(right):
         if has_dot(left):

@@ -126,6 +126,13 @@ def next_bandwidth(search: Search, width: int, best: int, lam2: float, slack: fl
 
 
 @helper
+def wants_more_lags(search: Search, width: int, best: int, lam2: float) -> bool:
+    """Whether the window's far end is in use, or fits nearly well enough to pay for its lags."""
+    price = max(0.7 * lam2, 0.8 * (search.value[best] - search.fit[best]) / (best + 4))
+    return 4 * best > 3 * width or search.fit[width] + price * width < search.value[best]
+
+
+@helper
 def first_start(row: Row, work: Work, search: Search, n: float, k: int, reuse: bool) -> None:
     """Propose least squares or, with ``reuse``, an earlier solution that has the same signs."""
     bridged_least_squares(row, work, n, k, search.beta)
@@ -181,8 +188,10 @@ def further_start(row: Row, work: Work, search: Search, n: float, width: int, be
         open_to_flips = search.flips[k] < min(k, FLIPS_PER_PASS)
         if open_to_flips and search.value[k] < lowest + CONTENDER_MARGIN:
             # One ranking is kept at a time, so a pass that has begun goes on.
-            if chosen == 0 or search.flips[k] > 0:
+            if chosen == 0 or search.flips[k] > 0 or search.value[k] < search.value[chosen]:
                 chosen = k
+            if search.flips[k] > 0:
+                break
     if chosen > 0:
         _flip_cheapest(row, work, search, chosen)
     return chosen

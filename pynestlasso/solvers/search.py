@@ -19,6 +19,7 @@ from .candidates import (
     open_point,
     record,
     survey_row,
+    wants_more_lags,
 )
 from .jit import kernel, pointers
 from .linalg import load_row, to_data_units
@@ -39,6 +40,8 @@ def _search_batch(
     row, work, search = pointers(row_arrays), pointers(work_arrays), pointers(search_arrays)
     tolerance, margin = (0.05, 0.0) if quick else (1e-7, CONTENDER_MARGIN)
     tries, slack, trust_in_bound = (5, 0.0, 1.0) if quick else (24, math.inf, 0.6)
+    # Effort is the sum of k^2 over the starts. Only wide rows, whose objective is flat in k, run out.
+    budget = 3_000 if quick else 150_000
     beta, value, status, points = search.beta, search.value, batch.status, batch.points
     for r in range(len(status)):
         n, width, loaded = batch.nobs[r], batch.width[r], False
@@ -52,22 +55,25 @@ def _search_batch(
             lam2 = points[point, 1]
             set_weights(row, width, kind, points[point, 0], lam2, work)
             k = best = open_point(row, work, search, n, width, trust_in_bound * lam2)
-            tried, growing, before = 0, True, math.inf
+            tried, effort, growing, before = 0, 0, True, math.inf
             while True:
                 first = False
                 if growing and k < width and grow(row, work, n, k, beta):
                     k += 1
                 else:
                     k, before = next_bandwidth(search, width, best, lam2, slack), math.inf
-                    first = k > 0 and tried < tries
+                    first = k > 0 and tried < tries and (tried < 2 or 2 * effort < budget)
                     if first:
                         tried += 1
                         first_start(row, work, search, n, k, quick)
                     else:
-                        k = 0 if quick else further_start(row, work, search, n, width, best)
+                        done = quick or effort > budget
+                        if width < batch.reach[r] and wants_more_lags(search, width, best, lam2):
+                            done = True
+                        k = 0 if done else further_start(row, work, search, n, width, best)
                         if k == 0:
                             break
-                started, to_beat = k, value[best] + margin
+                started, to_beat, effort = k, value[best] + margin, effort + k * k
                 k, reached, settled = polish(row, work, n, k, beta, tolerance, to_beat)
                 if first:
                     search.reached[started] = reached
@@ -76,9 +82,5 @@ def _search_batch(
             batch.k[r, point] = best
             coef = pointers(batch.coef[r, point])
             to_data_units(row, best, pointers(search.solution[best]), coef)
-            # Ask for more lags if the window's far end is in use, or fits nearly well enough.
-            far_end_matters = (
-                4 * best > 3 * width or search.fit[width] + 0.7 * lam2 * width < value[best]
-            )
-            if width == batch.reach[r] or not far_end_matters:
+            if width == batch.reach[r] or not wants_more_lags(search, width, best, lam2):
                 status[r, point] = SOLVED if search.settled[best] else UNCONVERGED

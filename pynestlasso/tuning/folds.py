@@ -29,7 +29,7 @@ def _k_fold(n: int, count: int, groups: Ints | None, strata: Ints | None, seed: 
     if count > units:
         raise ValueError(
             f"{count}-fold cross-validation needs at least {count} {name}, but there are {units}. "
-            "Use a smaller cv, or fix the penalty with lam or bandwidth."
+            "Use fewer folds, or fix the penalty with lam or bandwidth."
         )
     fold, random = np.empty(n, np.int64), np.random.RandomState(seed)
     if groups is None:
@@ -40,7 +40,9 @@ def _k_fold(n: int, count: int, groups: Ints | None, strata: Ints | None, seed: 
         else:
             fold[order[np.argsort(strata[order], kind="stable")]] = np.arange(n) % count
     else:
-        fold = _balance_groups(groups, np.zeros(n, int) if strata is None else strata, count, random)
+        fold = _balance_groups(
+            groups, np.zeros(n, int) if strata is None else strata, count, random
+        )
     return [(np.flatnonzero(fold != f), np.flatnonzero(fold == f)) for f in range(count)]
 
 
@@ -79,7 +81,8 @@ def make_splits(
     n: int, cv: Any, groups: Ints | None, seed: Any, strata: Ints | None = None
 ) -> tuple[list[Split], str]:
     """Training and held-out positions, and their description."""
-    cv = DEFAULT_FOLDS if cv is None else cv
+    if cv is None:
+        cv = max(2, min(DEFAULT_FOLDS, n if groups is None else len(np.unique(groups))))
     if isinstance(cv, int | np.integer) and not isinstance(cv, bool):
         kind = "stratified " * (strata is not None) + "grouped " * (groups is not None)
         return _k_fold(n, int(cv), groups, strata, seed), f"{cv}-fold {kind}cross-validation"
@@ -111,7 +114,9 @@ def folds_from_splits(data: Observations, splits: list[Split]) -> Folds:
     held = np.bincount(np.concatenate([test for _, test in splits]), minlength=data.n)
     complete = all((np.bincount(np.r_[pair], minlength=data.n) == 1).all() for pair in splits)
     if (held == 1).all() and complete:
-        return Folds(tests, [[g for g in range(count) if g != f] for f in range(count)], range(count))
+        return Folds(
+            tests, [[g for g in range(count) if g != f] for f in range(count)], range(count)
+        )
     trains = [data.take(train) for train, _ in splits]
     return Folds([*trains, *tests], [[f] for f in range(count)], range(count, 2 * count))
 

@@ -21,12 +21,12 @@ def _around(axes: Sequence[Axis], centre: Position, strides: Sequence[int]) -> l
 def search_lattice(
     axes: Sequence[Axis],
     evaluate: Callable[[list[Point]], Sequence[float]],
-    tolerance: float,
+    tolerance: Callable[[], float],
     also_around: Callable[[], Point] | None = None,
 ) -> None:
     """Call ``evaluate`` on batches of points until the best has no better neighbour.
 
-    The search moves only for a gain above ``tolerance``, so it ends on a plateau.
+    The search moves only for a gain above ``tolerance()``, so it ends on a plateau.
     ``also_around`` names one more point whose neighbours are tried at the end.
     """
     scores: dict[Position, float] = {}
@@ -45,7 +45,7 @@ def search_lattice(
     centre, strides = lowest(), [axis.stride for axis in axes]
     while True:
         visit(_around(axes, centre, strides))
-        if scores[lowest()] < scores[centre] - tolerance:
+        if scores[lowest()] < scores[centre] - tolerance():
             centre = lowest()
         elif max(strides, default=1) > 1:
             strides = [max(1, stride // 2) for stride in strides]

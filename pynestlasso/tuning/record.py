@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -108,16 +108,23 @@ class CVResult:
 
 
 def build_record(
-    grid: pd.DataFrame, scores: Floats, weights: Floats, terms: Floats, best: int, **words: str
+    columns: Sequence[str],
+    settings: Floats,
+    scores: Floats,
+    weights: Floats,
+    terms: Floats,
+    **facts: Any,
 ) -> CVResult:
+    grid = pd.DataFrame(settings, columns=list(columns))
+    if "bandwidth" in grid:
+        grid = grid.astype({"bandwidth": "int64"})
     folds = pd.RangeIndex(1, len(weights) + 1, name="fold")
     return CVResult(
         grid,
         pd.DataFrame(scores, columns=folds),
         pd.Series(weights, folds, name="weight"),
         pd.Series(terms, name="nonzeros"),
-        best,
-        **words,
+        **facts,
     )
 
 
@@ -129,9 +136,7 @@ def record_trials(
     blends = [tuple(trial.setting.smoothing or NO_SMOOTHING) * smoothed for trial in trials]
     order = sorted(range(len(trials)), key=lambda i: (blends[i][:2], trials[i].setting.point))
     rows = np.array([[*trials[i].setting.point, *blends[i]] for i in order], float)
-    grid = pd.DataFrame(rows, columns=[*parameters, *SMOOTHING_COLUMNS * smoothed])
-    if "bandwidth" in grid:
-        grid = grid.astype({"bandwidth": "int64"})
+    columns = [*parameters, *SMOOTHING_COLUMNS * smoothed]
     scores = np.array([trials[i].fold_scores for i in order])
     terms = np.array([trials[i].terms for i in order])
-    return build_record(grid, scores, weights, terms, order.index(best), **words)
+    return build_record(columns, rows, scores, weights, terms, best=order.index(best), **words)

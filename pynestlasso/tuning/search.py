@@ -70,6 +70,10 @@ class _Search:
     def best(self) -> int:
         return choose(self.trials, self.criterion.weights, self.options.rule)
 
+    def _tolerance(self) -> float:
+        best = choose(self.trials, self.criterion.weights, "min")
+        return self.criterion.tolerance(self.trials[best].terms)
+
     def _score(
         self, points: Sequence[Point], paths: Sequence[Path], smoothing: Smoothing | None
     ) -> list[Trial]:
@@ -117,7 +121,7 @@ class _Search:
             smallest = min(self.tuners, key=lambda tuner: tuner.problem.moments.nobs.min())
             axes = smallest.problem.axes(self.criterion.wide)
             also_around = simplest if options.rule == "1se" else None
-            search_lattice(axes, evaluate, self.criterion.tolerance, also_around)
+            search_lattice(axes, evaluate, self._tolerance, also_around)
 
     def _promising_blend(self) -> Smoothing | None:
         """The best amount and width for a cheap stand-in, or None if it does better without."""
@@ -131,7 +135,7 @@ class _Search:
             return [found[Smoothing(*pair)] for pair in pairs]
 
         evaluate([UNBLENDED])
-        search_lattice([AMOUNTS, WIDTHS], evaluate, 20 * self.criterion.tolerance)
+        search_lattice([AMOUNTS, WIDTHS], evaluate, self._tolerance)
         best = min(found, key=found.__getitem__)
         return best if best.amount > 0 else None
 

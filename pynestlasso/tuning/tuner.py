@@ -58,11 +58,13 @@ class Criterion(Protocol):
     measure: str
     needs_factors: bool
     wide: bool  # whether the grid should start from weak penalties too
-    tolerance: float  # gains below this are not worth following
     weights: Floats  # of the folds
 
     def __call__(self, paths: Sequence[Path]) -> Floats:
         """Scores by fold and point, from one path for each tuner. Lower is better."""
+
+    def tolerance(self, terms: float) -> float:
+        """The smallest gain worth following from a fit with this many coefficients."""
 
 
 class Deviance:
@@ -74,8 +76,12 @@ class Deviance:
     def __init__(self, tuner: Tuner) -> None:
         self._tuner = tuner
         self.needs_factors = tuner.iterative
-        self.tolerance = 1e-4 * tuner.problem.moments.p / np.sqrt(tuner.problem.moments.nobs.mean())
         self.weights = tuner.fold_weights()
+
+    def tolerance(self, terms: float) -> float:
+        """2% of what estimating the parameters is expected to cost."""
+        moments = self._tuner.problem.moments
+        return float(0.02 * (terms + moments.p) / moments.nobs.mean())
 
     def __call__(self, paths: Sequence[Path]) -> Floats:
         (path,), tuner = paths, self._tuner

@@ -1,0 +1,109 @@
+"""Finding, downloading and verifying the data files, which are GPL and so are not shipped."""
+
+import hashlib
+import os
+import warnings
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..output import PathLike
+
+FOLDER_VARIABLE = "PYNESTLASSO_DATA"
+BASE_URL = "https://raw.githubusercontent.com/cran"
+TIMEOUT_SECONDS = (4, 20)  # to connect, and between pieces of the answer
+
+
+class Source(NamedTuple):
+    file: str
+    package: str
+    version: str
+    sha256: str
+
+    @property
+    def url(self) -> str:
+        return f"{BASE_URL}/{self.package}/{self.version}/data/{self.file}"
+
+
+SOURCES = {
+    "prostate": Source(
+        "prostate.rda",
+        "gamair",
+        "1.0-2",
+        "3507706c8b897130d11ba5841d398c1233d4704ab4703f27012893db138771e4",
+    ),
+    "gas": Source(
+        "gas.rda",
+        "gamair",
+        "1.0-2",
+        "42c260064a6323f9c6dffb07f6fd5aa9c1cd34e8174d0607e47185f8c27c9fdd",
+    ),
+    "cattle": Source(
+        "cattle.rda",
+        "jmcm",
+        "0.2.4",
+        "bdf6912e2b660289edcae8ffb0f1ffb4ed57dacefe304803c1a363c7c5a35538",
+    ),
+    "phoneme": Source(
+        "phoneme.RData",
+        "ElemStatLearn",
+        "2015.6.26.2",
+        "4dea961c4450d436210417f01c8d12fa94e3ab4506bdd5680e0e976e1be4285c",
+    ),
+}
+
+
+def cache_folder() -> Path:
+    import pooch
+
+    return Path(pooch.os_cache("pynestlasso"))
+
+
+def _is_intact(file: Path, source: Source) -> bool:
+    return hashlib.sha256(file.read_bytes()).hexdigest() == source.sha256
+
+
+def find_local(source: Source, path: PathLike | None = None) -> Path | None:
+    """A verified copy on this machine. A wrong file that the user put there is an error."""
+    for place in filter(None, (path, os.environ.get(FOLDER_VARIABLE))):
+        file = Path(place).expanduser()
+        file = file / source.file if file.is_dir() else file
+        if file.is_file():
+            if not _is_intact(file, source):
+                raise ValueError(
+                    f"{file} is not the expected {source.file}: its SHA-256 checksum is not "
+                    f"{source.sha256}. Replace it with a fresh copy from {source.url}."
+                )
+            return file
+    cached = cache_folder() / source.file
+    return cached if cached.is_file() and _is_intact(cached, source) else None
+
+
+def fetch(source: Source, path: PathLike | None = None) -> Path:
+    import pooch
+
+    found = find_local(source, path)
+    if found is not None:
+        return found
+    folder, downloader = cache_folder(), pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS)
+    try:
+        return Path(
+            pooch.retrieve(source.url, source.sha256, source.file, folder, downloader=downloader)
+        )
+    except (OSError, ValueError) as error:
+        checksum = "SHA256" in str(error)
+        reason = "its SHA-256 checksum was wrong" if checksum else type(error).__name__
+        raise OSError(
+            f"{source.file} is not on this machine, and downloading it failed ({reason}). Get it "
+            f"from {source.url} and put it in {folder}, or in a folder that you name with path= "
+            f"or the environment variable {FOLDER_VARIABLE}."
+        ) from None
+
+
+def read_r_object(name: str, path: PathLike | None, **options: Any) -> Any:
+    import rdata
+
+    file = fetch(SOURCES[name], path)
+    with warnings.catch_warnings():
+        # rdata remarks on R classes that it leaves as they are, and on the files' old encoding.
+        warnings.simplefilter("ignore", UserWarning)
+        return rdata.read_rda(file, **options)[name]

@@ -1,0 +1,135 @@
+"""`lda`, `qda` and `naive_bayes`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..model import describe_call
+from ..parallel import Workers
+from ..warning import warn_once
+from .classifier import Classifier
+from .labelled import check_priors, read_labelled
+from .training import check_recipe, train
+
+_TITLES = {
+    "lda": "Linear discriminant analysis",
+    "qda": "Quadratic discriminant analysis",
+    "naive_bayes": "Naive Bayes",
+}
+_DEFAULTS = {"penalty": "J2", "scoring": "likelihood", "pooled": True}
+
+
+def _fit(name: str, pooled: bool, arguments: Mapping[str, Any], **fixed: Any) -> Classifier:
+    given = {key: value for key, value in arguments.items() if key != "options"}
+    given |= arguments["options"]
+    x = given.pop("x")
+    call = describe_call(name, x, given, _DEFAULTS)
+    y, data, columns, priors = (given.pop(key) for key in ("y", "data", "columns", "priors"))
+    per_row = {role: given.pop(role, None) for role in ("groups", "weights")}
+    running = given.pop("n_jobs", None), given.pop("progress", None)
+    if name == "naive_bayes":
+        del given["pooled"]
+        if "penalty" in given:
+            raise TypeError("Naive Bayes is always diagonal. For another penalty, use lda or qda.")
+    recipe = check_recipe(pooled, given | fixed, per_row["weights"] is not None)
+    labelled = read_labelled(x, y, data, columns, per_row, recipe.options.missing)
+    with Workers(*running) as workers:
+        rule, fits = train(labelled, recipe, check_priors(priors, labelled), workers, call)
+    classifier = Classifier(_TITLES[name], call, labelled, recipe, rule, fits)
+    warn_once(classifier.notes, stacklevel=4)
+    return classifier
+
+
+def lda(
+    x: Any,
+    y: Any = None,
+    *,
+    data: Any = None,
+    penalty: Any = "J2",
+    priors: Any = None,
+    scoring: str = "likelihood",
+    cv: Any = None,
+    groups: Any = None,
+    columns: Any = None,
+    **options: Any,
+) -> Classifier:
+    """Linear discriminant analysis: all classes share one covariance matrix.
+
+    Parameters
+    ----------
+    x : DataFrame, array or str
+        The ordered variables, or a formula such as ``"label ~ ."`` or ``"label ~ . - id"``.
+    y : array or column name, optional
+        The class labels, of any type.
+    data : DataFrame, optional
+        The table that a formula refers to.
+    penalty : str or estimator, default "J2"
+        Any penalty of `pynestlasso.covnest`, or a scikit-learn covariance estimator.
+    priors : list or dict, optional
+        The classes' probabilities; by default their shares of the data.
+    scoring : {"likelihood", "error"}, default "likelihood"
+        Tune for the held-out likelihood, as the paper does, or for classification.
+    cv : int, splitter or list of splits, optional
+        5 stratified folds by default. Class means are estimated inside each.
+    groups : column name or array, optional
+        Rows of one group stay in one fold.
+    columns : list or slice of labels, optional
+    **options
+        ``lam``, ``bandwidth``, ``criterion``, ``solver``, ``rule``, ``seed``, ``max_bandwidth``,
+        ``standardize``, ``weights``, ``missing``, ``smooth``, ``family``, ``t_df``, ``n_jobs``
+        and ``progress``, as for `pynestlasso.covnest`.
+
+    Returns
+    -------
+    Classifier
+    """
+    return _fit("lda", True, locals())
+
+
+def qda(
+    x: Any,
+    y: Any = None,
+    *,
+    data: Any = None,
+    penalty: Any = "J2",
+    priors: Any = None,
+    scoring: str = "likelihood",
+    cv: Any = None,
+    groups: Any = None,
+    columns: Any = None,
+    **options: Any,
+) -> Classifier:
+    """Quadratic discriminant analysis: each class has its own covariance matrix.
+
+    The parameters are those of `lda`. Under ``scoring="likelihood"`` each class is tuned on its
+    own; under ``scoring="error"`` they share one setting.
+
+    Returns
+    -------
+    Classifier
+    """
+    return _fit("qda", False, locals())
+
+
+def naive_bayes(
+    x: Any,
+    y: Any = None,
+    *,
+    data: Any = None,
+    pooled: bool = True,
+    priors: Any = None,
+    columns: Any = None,
+    **options: Any,
+) -> Classifier:
+    """Naive Bayes: discriminant analysis with a diagonal covariance matrix.
+
+    Parameters
+    ----------
+    x, y, data, priors, columns, **options : as for `lda`
+    pooled : bool, default True
+        The classes share their variances, as in the paper. False gives each its own.
+
+    Returns
+    -------
+    Classifier
+    """
+    return _fit("naive_bayes", pooled, locals(), penalty="diagonal")

@@ -1,0 +1,99 @@
+"""Reading labelled observations, from ``(X, y)`` or a formula."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats, Ints
+from ..inputs.dataset import codes_of, row_weights, usable_rows
+from ..inputs.formulas import split_formula
+from ..inputs.names import listing
+from ..inputs.tables import Layout, Table, find_layout, formula_and_data, is_name
+
+
+@dataclass(frozen=True)
+class Labelled:
+    table: Table  # its per_row has the "label", and perhaps "groups" and "weights"
+    layout: Layout
+    codes: Ints
+    classes: pd.Index
+    n_dropped: int = 0
+
+    def take(self, rows: Ints) -> "Labelled":
+        return replace(self, table=self.table.take(rows), codes=self.codes[rows])
+
+    @property
+    def groups(self) -> Ints | None:
+        column = self.table.per_row.get("groups")
+        return None if column is None else codes_of(column, "groups")[0]
+
+    @property
+    def weights(self) -> Floats:
+        weights = row_weights(self.table)
+        return np.ones(len(self.codes)) if weights is None else weights
+
+
+def class_codes(classes: pd.Index, labels: pd.Series, argument: str) -> Ints:
+    known = {label: code for code, label in enumerate(classes)}
+    unknown = [label for label in labels.unique() if label not in known]
+    if unknown:
+        raise ValueError(
+            f"{argument} has the label(s) {listing(unknown)}, but the classes are {listing(classes)}."
+        )
+    return np.array([known[label] for label in labels], np.int64)
+
+
+def read_labelled(
+    x: Any, y: Any, data: Any, columns: Any, per_row: Mapping[str, Any], missing: str
+) -> Labelled:
+    if isinstance(x, str) and data is None:
+        y, data = None, y
+    formula, source = formula_and_data(x, data)
+    if formula is not None:
+        if y is not None:
+            raise TypeError("The formula names the labels, so y does not apply. Leave it out.")
+        left, right = split_formula(formula)
+        y, formula = left.strip("`"), f"{right} ~ 1"
+    elif y is None:
+        raise TypeError('The class labels are missing. Pass (X, y), or "label ~ ." with data=.')
+    per_row = {"label": y, **per_row}
+    layout = find_layout(source, formula, columns, None, None, per_row)[0]
+    table = layout.read(source, "data", per_row)
+    label = table.per_row["label"]
+    if not is_name(y) and label.name in layout.labels and layout.named and hasattr(y, "name"):
+        raise ValueError(
+            f"The labels, {listing([label.name])}, are also a column of X. Drop it from X."
+        )
+    unlabelled = label.isna().to_numpy() & (missing != "raise")
+    if unlabelled.any():
+        table = table.take(np.flatnonzero(~unlabelled))
+    table, _, n_dropped = usable_rows(table, layout, missing)
+    codes, classes = codes_of(table.per_row["label"], f"The label column {listing([label.name])}")
+    if len(classes) < 2:
+        raise ValueError(
+            f"At least two classes are needed, but there is only one class: {listing(classes)}."
+        )
+    return Labelled(table, layout, codes, classes, n_dropped + int(unlabelled.sum()))
+
+
+def check_priors(priors: Any, data: Labelled) -> Floats:
+    if priors is None:
+        totals = np.bincount(data.codes, data.weights, len(data.classes))
+        return np.asarray(totals / totals.sum())
+    if isinstance(priors, Mapping | pd.Series):
+        by_class = dict(priors.items())
+        if set(by_class) != set(data.classes):
+            raise ValueError(
+                f"priors must have exactly the classes {listing(data.classes)} as keys."
+            )
+        priors = [by_class[label] for label in data.classes]
+    values = pd.to_numeric(pd.Series(np.ravel(priors)), errors="coerce").to_numpy(float)
+    if len(values) != len(data.classes) or not (values >= 0).all() or abs(values.sum() - 1) > 1e-5:
+        raise ValueError(
+            f"priors must be {len(data.classes)} probabilities that add up to 1, for the classes "
+            f"{listing(data.classes)} in that order; not {priors!r}."
+        )
+    return values / values.sum()

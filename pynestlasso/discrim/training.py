@@ -1,0 +1,188 @@
+"""Fitting and tuning the covariance matrices of a classifier."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..arguments import check_named_options, one_of, require_penalty_takes
+from ..arrays import Floats
+from ..factor import Factor
+from ..inputs.dataset import Dataset, make_dataset
+from ..inputs.names import quoted
+from ..model import choose_setting, fit_model
+from ..options import Options, Setting
+from ..parallel import Workers
+from ..results import CovNestResult
+from ..tuning.folds import DEFAULT_FOLDS, Plan, Split, folds_from_splits, make_splits
+from ..tuning.record import CVResult
+from ..tuning.search import tune
+from ..tuning.tuner import Tuner
+from .errors import ErrorRate, HeldOut
+from .labelled import Labelled
+from .rule import Rule
+
+
+class Recipe(NamedTuple):
+    pooled: bool
+    options: Options
+    estimator: Any  # a scikit-learn covariance estimator that takes the place of the options
+    scoring: str
+    cv: Any
+
+
+def check_recipe(pooled: bool, given: Mapping[str, Any], weighted: bool) -> Recipe:
+    """``given`` holds `covnest`'s options, and perhaps ``scoring`` and ``cv``."""
+    own = dict(given)
+    scoring = one_of("scoring", own.pop("scoring", "likelihood"), ("likelihood", "error"))
+    cv, estimator = own.pop("cv", None), None
+    if "center" in own:
+        raise TypeError("center does not apply: a classifier always estimates the class means.")
+    if hasattr(own.get("penalty"), "fit"):
+        estimator = own.pop("penalty")
+    options = check_named_options(own, "A classifier")
+    if estimator is not None:
+        plain = Options(seed=options.seed, missing="drop" if options.missing == "drop" else "raise")
+        used = [
+            name for name, x in options.as_arguments().items() if x != plain.as_arguments()[name]
+        ]
+        used += (
+            ["scoring"] * (scoring == "error") + ["cv"] * (cv is not None) + ["weights"] * weighted
+        )
+        if used:
+            raise ValueError(
+                f"{used[0]} does not apply to a scikit-learn estimator, which has its own settings."
+            )
+    require_penalty_takes(options.penalty, {"weights": True if weighted else None})
+    return Recipe(pooled, options, estimator, scoring, cv)
+
+
+@contextmanager
+def _about_class(label: Any, pooled: bool) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        if pooled:
+            raise
+        raise ValueError(f"In class {quoted(label)}: {error}") from None
+
+
+def _require_class_sizes(data: Labelled, least: int, purpose: str) -> None:
+    counts = np.bincount(data.codes, minlength=len(data.classes))
+    if counts.min() < least:
+        raise ValueError(
+            f"Class {quoted(data.classes[counts.argmin()])} has {counts.min()} observation(s), "
+            f"but {purpose} needs at least {least}. Merge it with another class, or leave it out."
+        )
+
+
+def _datasets(data: Labelled, recipe: Recipe) -> list[Dataset]:
+    """One with the classes as its model for the means, or one for each class."""
+    missing = recipe.options.missing
+    if recipe.pooled:
+        name = data.classes.name
+        name = name if isinstance(name, str) and name.isidentifier() else "label"
+        labels = pd.Categorical.from_codes(data.codes, data.classes.rename(None))
+        table = replace(data.table, covariates=pd.DataFrame({name: labels}, data.table.index))
+        layout = replace(data.layout, covariates=[name])
+        return [make_dataset(table, layout, f"0 + C(`{name}`)", missing)]
+    datasets = []
+    for code, label in enumerate(data.classes):
+        with _about_class(label, False):
+            table = data.table.take(np.flatnonzero(data.codes == code))
+            datasets.append(make_dataset(table, data.layout, "1", missing))
+    return datasets
+
+
+def _splits(data: Labelled, recipe: Recipe) -> tuple[list[Split], str]:
+    cv, groups = recipe.cv, data.groups
+    if cv is None and not recipe.pooled:
+        units = np.arange(len(data.codes)) if groups is None else groups
+        fewest = pd.Series(units).groupby(data.codes).nunique().min()
+        cv = int(np.clip(fewest, 2, DEFAULT_FOLDS))
+    splits, how = make_splits(len(data.codes), cv, groups, recipe.options.seed, data.codes)
+    for train, _ in splits:
+        _require_class_sizes(data.take(train), 1 if recipe.pooled else 2, "each training fold")
+    return splits, how
+
+
+def _plan(
+    data: Labelled, dataset: Dataset, code: int | None, splits: list[Split], how: str
+) -> Plan:
+    if code is not None:
+        own = data.codes == code
+        position = np.cumsum(own) - 1
+        splits = [(position[a[own[a]]], position[b[own[b]]]) for a, b in splits if own[b].any()]
+        if not splits:
+            raise ValueError(
+                "cv holds none of it out, so it cannot be tuned. Use stratified folds."
+            )
+    return Plan(folds_from_splits(dataset.observations, splits), how)
+
+
+def _choose(
+    data: Labelled, datasets: Sequence[Dataset], recipe: Recipe, priors: Floats, workers: Workers
+) -> list[tuple[Setting, CVResult | None]]:
+    options = recipe.options
+    asked = recipe.cv is not None or recipe.scoring == "error" or options.rule != "min"
+    if not (options.needs_tuning or asked):
+        return [choose_setting(options, None, workers)] * len(datasets)
+    splits, how = _splits(data, recipe)
+    chosen, tuners = [], []
+    for code, dataset in enumerate(datasets):
+        with _about_class(data.classes[code], recipe.pooled):
+            plan = _plan(data, dataset, None if recipe.pooled else code, splits, how)
+            if recipe.scoring == "likelihood":
+                chosen.append(choose_setting(options, plan, workers))
+            elif len(plan.folds.train) < len(splits):
+                raise ValueError("a fold holds none of it out. Use fewer folds.")
+            else:
+                tuners.append(Tuner(plan.folds, options, workers))
+    if not tuners:
+        return chosen
+    held_out = [HeldOut(data.table.values[t], data.codes[t], data.weights[t]) for _, t in splits]
+    criterion = ErrorRate(tuners, [dataset.basis for dataset in datasets], held_out, priors)
+    return [tune(tuners, criterion, options, how)] * len(datasets)
+
+
+def _fit_estimator(estimator: Any, dataset: Dataset) -> tuple[Any, Floats, Factor]:
+    from sklearn.base import clone
+
+    rows = dataset.observations
+    fitted = clone(estimator).fit(rows.residuals(rows.centre))
+    if not hasattr(fitted, "covariance_"):
+        raise TypeError(
+            f"penalty={estimator!r} is not a covariance estimator: it has no covariance_."
+        )
+    factor = Factor.from_covariance(np.asarray(fitted.covariance_, float))
+    if (factor.variance <= 2e-10 * np.diag(fitted.covariance_)).any():
+        raise ValueError(f"penalty={estimator!r} gave a singular matrix. Use one that regularises.")
+    return fitted, dataset.basis @ rows.centre, factor
+
+
+def train(
+    data: Labelled, recipe: Recipe, priors: Floats, workers: Workers, call: str
+) -> tuple[Rule, list[Any]]:
+    """The rule, and the covariance fits behind it."""
+    _require_class_sizes(data, 1 if recipe.pooled else 2, "a covariance matrix of its own")
+    datasets = _datasets(data, recipe)
+    settings = (
+        [] if recipe.estimator is not None else _choose(data, datasets, recipe, priors, workers)
+    )
+    fits, means, factors, t_dfs = [], [], [], []
+    for code, dataset in enumerate(datasets):
+        with _about_class(data.classes[code], recipe.pooled):
+            if recipe.estimator is not None:
+                (fit, mean, factor), t_df = _fit_estimator(recipe.estimator, dataset), None
+            else:
+                model = fit_model(dataset, recipe.options, *settings[code], workers, call)
+                fit, mean = CovNestResult(model, dataset), model.coefficients
+                factor, t_df = model.estimate.factor, model.estimate.t_df
+        fits.append(fit)
+        means.append(mean)
+        factors.append(factor)
+        t_dfs.append(t_df)
+    return Rule(np.vstack(means), factors, t_dfs, priors), fits

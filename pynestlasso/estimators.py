@@ -1,0 +1,179 @@
+"""scikit-learn estimators: thin wrappers of `covnest`, `discrim.lda` and `discrim.qda`."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from . import discrim
+from .api import covnest
+from .arrays import Floats
+
+__all__ = ["NestedLassoCovariance", "NestedLassoLDA", "NestedLassoQDA"]
+
+
+class _Wrapper(BaseEstimator):
+    missing: str
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.missing != "raise"
+        return tags
+
+    def _checked(self, X: Any, y: Any = "no_validation", fitting: bool = False) -> Any:
+        if not fitting:
+            check_is_fitted(self)
+        return validate_data(
+            self,
+            X,
+            y,
+            reset=fitting,
+            dtype=np.float64,
+            ensure_min_samples=2 if fitting else 1,
+            ensure_all_finite=True if self.missing == "raise" else "allow-nan",
+        )
+
+    def _named(self, X: Floats) -> Any:
+        """Put the names back, so that results and errors use them."""
+        names = getattr(self, "feature_names_in_", None)
+        return X if names is None else pd.DataFrame(X, columns=names)
+
+
+class NestedLassoCovariance(_Wrapper):
+    """`pynestlasso.covnest` as a scikit-learn covariance estimator, with the same parameters.
+
+    Attributes
+    ----------
+    covariance_, precision_ : array of shape (p, p)
+        Built on first use.
+    location_, bandwidths_ : array of shape (p,)
+    result_ : CovNestResult
+    """
+
+    def __init__(
+        self,
+        penalty: str = "J2",
+        *,
+        lam: Any = None,
+        bandwidth: Any = None,
+        criterion: str | None = None,
+        solver: str = "auto",
+        cv: Any = None,
+        rule: str = "min",
+        seed: int | None = 0,
+        max_bandwidth: int | None = None,
+        center: bool = True,
+        standardize: bool = False,
+        missing: str = "raise",
+        smooth: Any = None,
+        family: str = "gaussian",
+        t_df: float | None = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        vars(self).update({name: x for name, x in locals().items() if name != "self"})
+
+    def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
+        """Fit the rows of X. ``y`` is not used; rows of one of the ``groups`` share a fold."""
+        X = self._named(self._checked(X, fitting=True))
+        groups = None if groups is None else np.asarray(groups)
+        self.result_ = covnest(X, groups=groups, **self.get_params(deep=False))
+        self.location_ = self.result_.mean.to_numpy()
+        self.bandwidths_ = self.result_.bandwidths["k"].to_numpy()
+        return self
+
+    @property
+    def covariance_(self) -> Floats:
+        check_is_fitted(self)
+        return self.result_.covariance.to_numpy(copy=True)
+
+    @property
+    def precision_(self) -> Floats:
+        check_is_fitted(self)
+        return self.result_.precision.to_numpy(copy=True)
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Mean log-likelihood of the rows of X."""
+        X = self._checked(X)
+        return float(self.result_.loglik(X).mean())
+
+    def mahalanobis(self, X: Any) -> Floats:
+        """Squared Mahalanobis distance of each row of X."""
+        X = self._checked(X)
+        return self.result_.mahalanobis(X).to_numpy()
+
+
+class _Discriminant(ClassifierMixin, _Wrapper):
+    _method: Callable[..., discrim.Classifier]
+
+    def __init__(
+        self,
+        penalty: Any = "J2",
+        *,
+        priors: Any = None,
+        scoring: str = "likelihood",
+        lam: Any = None,
+        bandwidth: Any = None,
+        criterion: str | None = None,
+        solver: str = "auto",
+        cv: Any = None,
+        rule: str = "min",
+        seed: int | None = 0,
+        max_bandwidth: int | None = None,
+        standardize: bool = False,
+        missing: str = "raise",
+        smooth: Any = None,
+        family: str = "gaussian",
+        t_df: float | None = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        vars(self).update({name: x for name, x in locals().items() if name != "self"})
+
+    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+        """Fit the rows of X with labels y. Rows of one of the ``groups`` share a fold."""
+        X, y = self._checked(X, y, fitting=True)
+        check_classification_targets(y)
+        groups = None if groups is None else np.asarray(groups)
+        self.result_ = type(self)._method(
+            self._named(X), y, groups=groups, **self.get_params(deep=False)
+        )
+        self.classes_ = np.unique(y)
+        self.means_, self.priors_ = self.result_.means.to_numpy(), self.result_.priors.to_numpy()
+        return self
+
+    def decision_function(self, X: Any) -> Floats:
+        """Scores by class; with two classes, the log odds of the second."""
+        X = self._checked(X)
+        scores = self.result_.decision_function(X).to_numpy()
+        return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores
+
+    def predict_proba(self, X: Any) -> Floats:
+        """Posterior probabilities by class."""
+        X = self._checked(X)
+        return self.result_.predict_proba(X).to_numpy()
+
+    def predict(self, X: Any) -> np.ndarray:
+        """The most probable class of each row."""
+        X = self._checked(X)
+        return np.asarray(self.result_.predict(X), self.classes_.dtype)
+
+
+class NestedLassoLDA(_Discriminant):
+    """`pynestlasso.discrim.lda` as a scikit-learn classifier, with the same parameters.
+
+    Attributes
+    ----------
+    classes_, means_, priors_ : array
+    result_ : Classifier
+    """
+
+    _method = staticmethod(discrim.lda)
+
+
+class NestedLassoQDA(_Discriminant):
+    """`pynestlasso.discrim.qda` as a scikit-learn classifier; otherwise as `NestedLassoLDA`."""
+
+    _method = staticmethod(discrim.qda)

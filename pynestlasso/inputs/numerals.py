@@ -1,0 +1,82 @@
+"""Reading numbers as people write them, without guessing what 1,234 means."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+MISSING = frozenset(
+    {"", "na", "n/a", "n.a.", "nan", "<na>", "#n/a", "#na", "#nv", "null", "none", ".", "-", "?"}
+    | {"--", "\u2013", "\u2014", "\\n"}
+)
+_GAPS = "[ \u00a0\u202f\u2009'\u2019]"
+_OTHER = {".": ",", ",": "."}
+
+
+def _pattern(mark: str) -> str:
+    group = rf"(?:[{_OTHER[mark]}]|{_GAPS})"
+    whole = rf"(?:[1-9]\d{{0,2}}(?:{group}\d{{3}})+|\d+)"
+    return rf"[-+\u2212]?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
+
+
+_NUMBER = {mark: re.compile(_pattern(mark)) for mark in ".,"}
+# A cell that is a number under this decimal mark, and not under the other.
+_PROOF = {
+    mark: re.compile(rf"(?m)^(?!{_pattern(_OTHER[mark])}$){_pattern(mark)}$") for mark in ".,"
+}
+_EITHER = {mark: re.compile(rf"(?m)^[-+\u2212]?[1-9]\d{{0,2}}[{mark}]\d{{3}}$") for mark in ".,"}
+
+
+def decimal_mark(columns: Sequence[Sequence[str]], sep: str | None) -> str:
+    """The mark that the columns of numbers use."""
+    texts = [
+        "\n".join(column)
+        for column in columns
+        if sum(bool(_NUMBER["."].fullmatch(c) or _NUMBER[","].fullmatch(c)) for c in column[:20])
+    ]
+    text = "\n".join(texts)
+    proofs = {mark: _PROOF[mark].search(text) if mark in text else None for mark in ".,"}
+    if proofs["."] and proofs[","]:
+        raise ValueError(
+            f"it mixes decimal points ({proofs['.'].group()}) and decimal commas "
+            f"({proofs[','].group()}). Use one of them throughout, or give decimal=."
+        )
+    if proofs["."] or proofs[","]:
+        return "." if proofs["."] else ","
+    usual = "," if sep == ";" else "."
+    doubtful = _EITHER[_OTHER[usual]].search(text)
+    # Points in every value of a semicolon file are decimal points; among whole numbers, unclear.
+    if doubtful and usual == "," and "," not in text:
+        mixed = (_EITHER["."].search(t) and re.search(r"(?m)^-?\d+$", t) for t in texts)
+        if not any(mixed):
+            return "."
+    if doubtful:
+        raise ValueError(
+            f"{doubtful.group()} may have a decimal mark or a thousands separator. Say which mark "
+            'is the decimal one, with decimal="." or decimal=",".'
+        )
+    return usual
+
+
+def as_number(cell: str, mark: str) -> int | float | None:
+    if not _NUMBER[mark].fullmatch(cell):
+        return float(cell) if cell.lower().lstrip("+-") in ("inf", "infinity") else None
+    plain = re.sub(f"[{_OTHER[mark]}]|{_GAPS}", "", cell).replace(mark, ".").replace("\u2212", "-")
+    return int(plain) if plain.lstrip("+-").isdigit() else float(plain)
+
+
+def as_numbers(column: Sequence[str], mark: str) -> np.ndarray | None:
+    """The column as integers or floats, with NaN for gaps; None if any cell is other text."""
+    text = "".join(column)
+    if mark == "." and "_" not in text:
+        try:
+            return np.array(column, np.int64 if re.fullmatch(r"[-+\d]+", text) else np.float64)
+        except (ValueError, OverflowError):
+            pass
+    numbers = []
+    for cell in column:
+        number = np.nan if cell.lower() in MISSING else as_number(cell, mark)
+        if number is None:
+            return None
+        numbers.append(number)
+    return np.array(numbers)

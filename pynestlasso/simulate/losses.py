@@ -1,0 +1,85 @@
+"""How far an estimate is from the truth.
+
+Each loss takes two covariance matrices, or objects with a ``covariance`` such as a model or a fit.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from ..arrays import Floats
+from .models import positive_definite_root
+
+
+def _matrices(truth: Any, estimate: Any) -> tuple[Floats, Floats]:
+    first, second = (np.asarray(getattr(x, "covariance", x), float) for x in (truth, estimate))
+    if first.shape != second.shape or first.ndim != 2:
+        raise ValueError(f"truth has shape {first.shape}, but estimate has {second.shape}.")
+    return first, second
+
+
+def _roots(truth: Any, estimate: Any) -> tuple[Floats, Floats]:
+    first, second = _matrices(truth, estimate)
+    return positive_definite_root(first, "truth"), positive_definite_root(second, "estimate")
+
+
+def _divergence(root: Floats, inverted_root: Floats) -> float:
+    ratio = linalg.solve_triangular(inverted_root, root, lower=True)
+    return float(np.square(ratio).sum() - 2 * np.log(np.diag(ratio)).sum() - len(ratio))
+
+
+def kl_loss(truth: Any, estimate: Any) -> float:
+    """Kullback-Leibler loss of the precision, the paper's equation (14).
+
+    Parameters
+    ----------
+    truth, estimate : matrix, TrueModel or CovNestResult
+
+    Returns
+    -------
+    float
+        ``tr(A) - log det(A) - p`` with ``A = inv(estimate) @ truth``.
+    """
+    return _divergence(*_roots(truth, estimate))
+
+
+def entropy_loss(truth: Any, estimate: Any) -> float:
+    """`kl_loss` with the two matrices exchanged."""
+    return _divergence(*_roots(truth, estimate)[::-1])
+
+
+def quadratic_loss(truth: Any, estimate: Any) -> float:
+    """``tr((inv(truth) @ estimate - I)^2)``; the arguments are those of `kl_loss`."""
+    ratio = linalg.solve_triangular(*_roots(truth, estimate), lower=True)
+    return float(np.square(ratio @ ratio.T - np.eye(len(ratio))).sum())
+
+
+def frobenius_loss(truth: Any, estimate: Any) -> float:
+    """The Frobenius norm of the difference; the arguments are those of `kl_loss`."""
+    return float(np.linalg.norm(np.subtract(*_matrices(truth, estimate))))
+
+
+def operator_loss(truth: Any, estimate: Any) -> float:
+    """The difference's largest absolute eigenvalue; the arguments are those of `kl_loss`."""
+    return float(np.abs(np.linalg.eigvalsh(np.subtract(*_matrices(truth, estimate)))).max())
+
+
+def zeros_recovered(truth: Any, estimate: Any) -> float:
+    """The percentage of true zeros below the diagonal that are estimated as exactly zero.
+
+    Parameters
+    ----------
+    truth, estimate : matrix
+        Two Cholesky factors, or two precision matrices.
+
+    Returns
+    -------
+    float
+        NaN if the truth has no zeros there.
+    """
+    if hasattr(truth, "covariance") or hasattr(estimate, "covariance"):
+        raise TypeError("Say which matrices to compare: pass .cholesky or .precision of each.")
+    first, second = _matrices(truth, estimate)
+    zeros = np.tril(first == 0, -1)
+    return float(100 * np.mean(second[zeros] == 0)) if zeros.any() else np.nan
