@@ -28,9 +28,9 @@ _SWITCHES = {
     "df.drop(columns=...)": "a formula",
 }
 _FLAGS = (
-    "penalty lam bandwidth max_bandwidth solver cv groups rule columns subject time by missing "
-    "smooth family t_df n_jobs criterion seed sep decimal encoding sheet"
-).split()
+    "penalty|lam|bandwidth|max_bandwidth|solver|cv|groups|rule|columns|subject|time|by|missing|"
+    "smooth|family|t_df|n_jobs|criterion|seed|sep|decimal|encoding|sheet"
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -126,7 +126,7 @@ def _in_flags(message: object) -> str:
     for argument, switch in _SWITCHES.items():
         text = text.replace(argument, switch)
     return re.sub(
-        rf"(?<![\w.])({'|'.join(_FLAGS)})=(?:\"([\w-]+)\"|(?=([\d\"'\[])))?",
+        rf"(?<![\w.])({_FLAGS})=(?:\"([\w-]+)\"|(?=([\d\"'\[])))?",
         lambda m: "--" + m[1].replace("_", "-") + (f" {m[2]}" if m[2] else " " * bool(m[3])),
         text,
     )

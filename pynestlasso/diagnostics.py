@@ -34,7 +34,7 @@ def _limit_note(model: Model, labels: pd.Index) -> str:
 def notes(model: Model) -> list[str]:
     found, marked = [], flags(model)
     at_limit, unconverged, floored = (marked.index[marked[name].to_numpy()] for name in marked)
-    if len(at_limit):
+    if len(at_limit) and not model.options.limit_is_intended:
         found.append(_limit_note(model, at_limit))
     if len(unconverged):
         remedy = 'solver="auto"' if model.options.solver != "auto" else "standardize=True"

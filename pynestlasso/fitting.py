@@ -17,10 +17,12 @@ from .smoothing import pooled_variances
 
 PILOT_BANDWIDTH = 3
 MAX_ITERATIONS = 2000
-ROUGH_TOLERANCE, TOLERANCE, UNPENALISED_TOLERANCE = 1e-2, 1e-4, 1e-9
+# EM ends when a step changes the objective by less than this for each row. Without a penalty the
+# M step is exact, and EM goes on until the objective changes by rounding alone.
+ROUGH_TOLERANCE, TOLERANCE = 1e-2, 1e-5
 # A non-convex solver can hop between equally good solutions for ever. This many steps without a
-# lower objective end the iteration.
-PATIENCE = 8
+# lower objective also end the iteration.
+PATIENCE = 4
 
 
 @dataclass(frozen=True)
@@ -106,7 +108,7 @@ def _iterate(
     rough: bool,
 ) -> Estimate:
     weights = data.row_weights() / data.row_weights().mean()
-    lowest, stale, before, previous = np.inf, 0, None, estimate
+    lowest, stale, before, previous = np.inf, 0, np.inf, estimate
     for step in range(MAX_ITERATIONS + 1):
         residuals = data.residuals(estimate.coefficients)
         given = estimate.factor.condition(residuals)
@@ -120,20 +122,17 @@ def _iterate(
         if step > 1 and share.max() > max(0.5, 2 * weights.max() / data.n):
             return replace(previous, em_status="collapsed")
 
-        scale = np.sqrt(estimate.factor.variance)
-        state = [given.filled / np.sqrt(estimate.variance), 2 * np.log(scale)]
-        state.append(np.log1p(given.distance))
-        if before is not None:
+        if step > 0:
             objective = estimate.cost - 2 * estimate.llf
-            stale, lowest = (0, objective) if objective < lowest else (stale + 1, lowest)
-            change = max(np.abs(new - old).max() for new, old in zip(state, before, strict=True))
             exact = estimate.cost == 0 and setting.smoothing is None
-            tolerance = ROUGH_TOLERANCE if rough else UNPENALISED_TOLERANCE if exact else TOLERANCE
-            if change < tolerance or stale >= PATIENCE:
+            tolerance = data.p * (ROUGH_TOLERANCE if rough else 0.0 if exact else TOLERANCE)
+            stale = 0 if objective < lowest - tolerance else stale + 1
+            if abs(objective - before) < tolerance or stale >= PATIENCE:
                 return estimate
+            lowest, before = min(lowest, objective), objective
         if step == (50 if rough else MAX_ITERATIONS):
             break
-        before, previous = state, estimate
+        previous = estimate
         estimate = _solve_once(expected, options, setting, workers, quick=rough)
         estimate = replace(estimate, iterations=previous.iterations + 1)
     return replace(estimate, em_status="unconverged")

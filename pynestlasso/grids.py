@@ -45,7 +45,7 @@ def _ratio_axis(moments: Moments, per_doubling: int, wide: bool) -> Axis:
     Weak weights give wide rows, which are slow, so the search starts strong and works down.
     """
     top = max(7, int(np.ceil(np.log2(moments.nobs.mean()))))
-    first = [0, 1, 2] * wide + list(range(4, top, 2 if top <= 10 else 3))
+    first = [-1, 1, 3] if wide else list(range(4, top, 2 if top <= 10 else 3))
     return _geometric(1.0, per_doubling, (-3, top + 8), first, per_doubling)
 
 
@@ -54,7 +54,7 @@ def one_weight_axes(moments: Moments, options: Options, wide: bool) -> list[Axis
 
 
 def two_weight_axes(moments: Moments, options: Options, wide: bool) -> list[Axis]:
-    first = (-4, 0, 2) if wide else (-4, 0, 4)
+    first = (-1, 1, 3) if wide else (-4, 0, 4)
     return [_geometric(_size_scale(moments), 1, (-14, 16), first, 2), _ratio_axis(moments, 2, wide)]
 
 

@@ -182,7 +182,7 @@ class Moments:
             self.tiles.update(zip(made, self.workers.run(tasks), strict=True))
 
     def lag_one(self) -> tuple[Floats, Floats]:
-        """Each variable's covariance with its predecessor, and its variance, as solvers see them."""
+        """Each variable's covariance with its predecessor, and its variance, in solvers' units."""
         if self.p == 1:
             return np.zeros(1), np.ones(1)
         bands = [tile.train[:, :, :2].mean(axis=0).T for tile in self.tiles.values()]

@@ -29,6 +29,7 @@ class Options:
     rule: str = "min"
     seed: int | None = 0
     max_bandwidth: int | None = None
+    limit_is_intended: bool = False  # so rows that reach max_bandwidth call for no warning
     center: bool = True
     standardize: bool = False
     missing: str = "raise"
@@ -49,5 +50,5 @@ class Options:
         }
         if self.penalty == "band-smooth":
             settings |= {"bandwidth": self.bandwidths, "criterion": self.criterion}
-        internal = ("fixed", "grid", "bandwidths", "criterion")
+        internal = ("fixed", "grid", "bandwidths", "criterion", "limit_is_intended")
         return settings | {name: x for name, x in vars(self).items() if name not in internal}

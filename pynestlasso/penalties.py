@@ -65,7 +65,7 @@ def _require_observations_for(moments: Moments, bandwidth: int) -> None:
         where = " in a training fold" if moments.folds.test else ""
         raise ValueError(
             f"bandwidth={bandwidth} is too wide for {moments.nobs.min()} observations{where}: the "
-            f"regressions would fit exactly. Use at most {max(most, 0)}, or leave it out to tune it."
+            f"regressions would fit exactly. Use at most {max(most, 0)}, or leave it to be tuned."
         )
 
 

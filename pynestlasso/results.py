@@ -187,7 +187,7 @@ class CovNestResult:
         return pd.Series(density, rows.index, name="loglik")
 
     def mahalanobis(self, new: Any) -> pd.Series:
-        """Squared Mahalanobis distance of each row of ``new`` from its mean, over observed entries."""
+        """Squared Mahalanobis distance of each row of ``new`` from its mean; gaps are left out."""
         rows = new_data.read_new(self._model, new)
         return pd.Series(
             self._factor.condition(rows.residuals).distance, rows.index, name="mahalanobis"

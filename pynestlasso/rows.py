@@ -163,6 +163,8 @@ def solve_rows(
     reach, max_terms = _limits(moments, method)
     # The blocks depend on p alone, so that the result is the same for any number of workers.
     size = 128 if moments.p >= 1024 else 32 if moments.p > 128 else 16
+    if blend is not None:  # Each block also gathers its neighbours' matrices.
+        size = max(size, min(64, -(-moments.p // 2)))
     blocks = [
         (tile, moments.rows_of(tile)[start : start + size])
         for tile in moments.tiles

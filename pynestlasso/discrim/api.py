@@ -67,7 +67,8 @@ def lda(
     priors : list or dict, optional
         The classes' probabilities; by default their shares of the data.
     scoring : {"likelihood", "error"}, default "likelihood"
-        Tune for the held-out likelihood, as the paper does, or for classification.
+        Tune for the held-out likelihood, as the paper does, or for classification. The latter
+        searches weaker penalties, and J0 to J2 then have ``max_bandwidth=32`` by default.
     cv : int, splitter or list of splits, optional
         5 stratified folds by default. Class means are estimated inside each.
     groups : column name or array, optional

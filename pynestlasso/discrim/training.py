@@ -16,6 +16,7 @@ from ..inputs.names import quoted
 from ..model import choose_setting, fit_model
 from ..options import Options, Setting
 from ..parallel import Workers
+from ..penalties import PENALTIES
 from ..results import CovNestResult
 from ..tuning.folds import DEFAULT_FOLDS, Plan, Split, folds_from_splits, make_splits
 from ..tuning.record import CVResult
@@ -24,6 +25,10 @@ from ..tuning.tuner import Tuner
 from .errors import ErrorRate, HeldOut
 from .labelled import Labelled
 from .rule import Rule
+
+# Weak nested penalties classify best, but let some rows run to half the sample size, which is slow
+# and makes the error surface rough. Under scoring="error" this is the default max_bandwidth.
+LAGS_FOR_CLASSIFYING = 32
 
 
 class Recipe(NamedTuple):
@@ -57,6 +62,9 @@ def check_recipe(pooled: bool, given: Mapping[str, Any], weighted: bool) -> Reci
                 f"{used[0]} does not apply to a scikit-learn estimator, which has its own settings."
             )
     require_penalty_takes(options.penalty, {"weights": True if weighted else None})
+    searched = options.fixed is None and options.grid is None and options.max_bandwidth is None
+    if scoring == "error" and searched and "solver" in PENALTIES[options.penalty].takes:
+        options = replace(options, max_bandwidth=LAGS_FOR_CLASSIFYING, limit_is_intended=True)
     return Recipe(pooled, options, estimator, scoring, cv)
 
 

@@ -38,6 +38,8 @@ def penalty_text(res: CovNestResult, with_setting: bool = True) -> str:
     parts = [PENALTIES[res.penalty].title, setting_text(res) * with_setting]
     if res.penalty == "band-smooth" and len(options.bandwidths or ()) != 1:
         parts.append(f"bandwidth by {options.criterion.upper()}")
+    if options.max_bandwidth is not None:
+        parts.append(f"k at most {options.max_bandwidth}")
     parts.append("on standardised variables" * options.standardize)
     return ", ".join(filter(None, parts))
 

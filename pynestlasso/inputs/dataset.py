@@ -57,9 +57,9 @@ def row_weights(table: Table) -> Floats | None:
 def codes_of(column: pd.Series, role: str) -> tuple[Ints, pd.Index]:
     """Integer codes and the sorted distinct values of a grouping."""
     if column.isna().any():
+        row = listing(column.index[column.isna()][:1])
         raise ValueError(
-            f"{role} has missing values, for example in row {listing(column.index[column.isna()][:1])}. "
-            "Fill them in, or drop those rows."
+            f"{role} has missing values, for example in row {row}. Fill them in, or drop them."
         )
     codes, levels = pd.factorize(column, sort=True)
     if isinstance(levels, pd.CategoricalIndex):
@@ -87,8 +87,8 @@ def usable_rows(
         rows = ((gaps > 0) | unexplained).sum()
         raise ValueError(
             f"{columns_phrase(names, 'has', 'have')} {what}, in {rows} of the {len(gaps)} "
-            f'{"subjects" if layout.long else "rows"}{of}. Use missing="drop" to leave those out, '
-            'or missing="em" to use what was observed in them.'
+            f'{"subjects" if layout.long else "rows"}{of}. Use missing="drop" to leave '
+            'those out, or missing="em" to use what was observed in them.'
         )
     lost = unexplained | (gaps == len(layout.labels) if missing == "em" else gaps > 0)
     if lost.any():

@@ -50,10 +50,10 @@ def ordered_times(times: pd.Series) -> pd.Index:
     keys = _keys_in_text([str(level).strip() for level in levels])
     if keys is None or len(np.unique(keys)) < len(levels):
         raise ValueError(
-            f"Cannot tell the order of the times in column {quoted(times.name)}: {listing(levels)}. "
-            "Use numbers or dates (year first, if text), or give the order: "
-            f"data[{times.name!r}] = pandas.Categorical(data[{times.name!r}], [first, second, ...], "
-            "ordered=True)."
+            f"Cannot tell the order of the times in column {quoted(times.name)}: "
+            f"{listing(levels)}. Use numbers or dates (year first, if text), or give their order: "
+            f"data[{times.name!r}] = pandas.Categorical(data[{times.name!r}], "
+            "[first, second, ...], ordered=True)."
         )
     return levels[np.argsort(keys)]
 

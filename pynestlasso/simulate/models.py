@@ -10,8 +10,8 @@ from ..arrays import Floats, Ints, require_room_for_dense
 from ..factor import Factor
 
 INNOVATION_VARIANCE = 0.01
-# Model 2's coefficient at this lag is below 1e-18, which double precision cannot add to 1.
-LONGEST_DECAY = 60
+# Model 2 stops at this lag, where its coefficient is 1e-151, so that a large p stays banded.
+LONGEST_DECAY = 500
 
 
 def positive_definite_root(matrix: Any, argument: str) -> Floats:

@@ -40,7 +40,7 @@ def _search_batch(
     row, work, search = pointers(row_arrays), pointers(work_arrays), pointers(search_arrays)
     tolerance, margin = (0.05, 0.0) if quick else (1e-7, CONTENDER_MARGIN)
     tries, slack, trust_in_bound = (5, 0.0, 1.0) if quick else (24, math.inf, 0.6)
-    # Effort is the sum of k^2 over the starts. Only wide rows, whose objective is flat in k, run out.
+    # Effort is the sum of k^2 over the starts. Only wide rows, with many near ties, run out.
     budget = 3_000 if quick else 150_000
     beta, value, status, points = search.beta, search.value, batch.status, batch.points
     for r in range(len(status)):

@@ -105,11 +105,13 @@ class _Search:
         def evaluate(points: Sequence[Point]) -> list[float]:
             quick = given is None
             paths = [tuner.problem.path(points, smoothing, keep, quick) for tuner in self.tuners]
-            if smoothing is UNBLENDED:
-                self.trials += self._score(points, paths, None)
-            trials = self._score(points, paths, smoothing)
+            trials = guide = self._score(points, paths, smoothing)
+            if options.smooth == "auto":
+                # Inflation can excuse any overfitting, so plain variances steer the search.
+                guide = self._score(points, paths, None)
+                trials = guide + trials if smoothing is UNBLENDED else trials
             self.trials += trials
-            return self._means(trials)
+            return self._means(guide)
 
         def simplest() -> Point:
             trials = self.trials[start:]

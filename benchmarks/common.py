@@ -1,0 +1,33 @@
+"""What the benchmarks share."""
+
+import statistics
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from pynestlasso import datasets
+
+
+def spectra() -> dict[str, np.ndarray]:
+    return {
+        "prostate": datasets.load_prostate().drop(columns="cancer").to_numpy(),
+        "gasoline": datasets.load_gasoline().to_numpy(),
+        "phoneme": datasets.load_phoneme().drop(columns=["phoneme", "speaker"]).to_numpy(),
+    }
+
+
+def timed(job: Callable[[], Any], repeats: int = 5, patience: float = 4.0) -> tuple[float, Any]:
+    """The median time and the result. Slow jobs are repeated less."""
+    times: list[float] = []
+    while len(times) < repeats and sum(times) < patience:
+        start = time.perf_counter()
+        result = job()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times), result
+
+
+def markdown(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)

@@ -1,0 +1,59 @@
+"""How often the default solver's objective is as low as that of the paper's two algorithms."""
+
+import warnings
+
+import numpy as np
+from common import markdown, spectra
+
+from pynestlasso import covnest, simulate
+
+TOLERANCE = 0.01
+# The paper's algorithms take very long on wider rows.
+MAX_BANDWIDTH = 60
+
+
+def row_objectives(x: np.ndarray, res) -> np.ndarray:
+    """Equation (12) for each row, from the data and T alone."""
+    centred, cholesky = x - x.mean(axis=0), res.cholesky.to_numpy()
+    values = len(x) * (np.log(np.mean(np.square(centred @ cholesky.T), axis=0)) + 1)
+    for j, k in enumerate(res.bandwidths["k"]):
+        if k > 0:
+            size = np.abs(cholesky[j, j - k : j][::-1])
+            ratios = (size[1:] / size[:-1]).sum()
+            if res.penalty == "J2":
+                values[j] += res.lam[0] * size.sum() + res.lam[1] * ratios
+            else:
+                slope = centred[:, j] @ centred[:, j - 1] / np.square(centred[:, j - 1]).sum()
+                values[j] += res.lam * (size[0] / abs(slope) + ratios)
+    return values
+
+
+def section() -> str:
+    sets = {f"model {m}": simulate.model(m, 100).sample(100) for m in (1, 2, 3)} | spectra()
+    rows, everything = [], []
+    for name, x in sets.items():
+        gaps = []
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            tuned = [(p, covnest(x, penalty=p).lam) for p in ("J1", "J2")]
+            for penalty, lam in [*tuned, ("J2", (1.0, 2.0)), ("J2", (10.0, 10.0))]:
+                options = {"penalty": penalty, "lam": lam, "max_bandwidth": MAX_BANDWIDTH}
+                auto, lqa, shooting = (
+                    row_objectives(x, covnest(x, solver=solver, **options))
+                    for solver in ("auto", "lqa", "shooting")
+                )
+                gaps.append(np.minimum(lqa, shooting) - auto)
+        everything.append(np.concatenate(gaps))
+        rows.append((name, everything[-1]))
+    rows.append(("all", np.concatenate(everything)))
+    table = [
+        [name, f"{len(g):,}", f"{np.mean(g > -TOLERANCE):.1%}", f"{np.mean(g > TOLERANCE):.1%}", f"{g.mean():.2f}"]
+        for name, g in rows
+    ]
+    return (
+        "## The objective\n\n"
+        f'`solver="auto"` against the better of `"lqa"` and `"shooting"`, row by row, with a '
+        f"tolerance of {TOLERANCE}. The penalties are J1 and J2 at their tuned values, and J2 at "
+        f"(1, 2) and (10, 10), with `max_bandwidth={MAX_BANDWIDTH}`. Target: no higher on 98% of "
+        "rows.\n\n" + markdown(["data", "rows", "no higher", "lower", "mean gain"], table)
+    )

@@ -1,0 +1,54 @@
+"""Measure speed, memory and the quality of the optimiser, and write docs/benchmarks.md.
+
+    python benchmarks/run.py              everything
+    python benchmarks/run.py peers start  some sections, printed only
+"""
+
+import platform
+import sys
+from importlib import metadata
+from pathlib import Path
+
+import joblib
+import objective
+import peers
+import scaling
+
+SECTIONS = {
+    "peers": peers.section,
+    "objective": objective.section,
+    "scaling": scaling.growth_section,
+    "start": scaling.start_section,
+}
+PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
+
+
+def preamble() -> str:
+    cpu, info = platform.processor() or platform.machine(), Path("/proc/cpuinfo")
+    for line in info.read_text().splitlines() if info.exists() else ():
+        cpu = line.split(": ")[1] if line.startswith("model name") else cpu
+    versions = ", ".join(f"{n} {metadata.version(n)}" for n in ("numpy", "numba", "scikit-learn"))
+    return (
+        "# Benchmarks\n\n`python benchmarks/run.py` writes this page in one run. Seconds depend on "
+        "the machine, so read the ratios. [Performance](performance.md) explains them.\n\n"
+        f"Machine: {joblib.cpu_count()} cores of {cpu}, Python {platform.python_version()}, "
+        f"{versions}.\n"
+    )
+
+
+def main() -> None:
+    chosen = sys.argv[1:]
+    if set(chosen) - set(SECTIONS):
+        sys.exit(f"The sections are {', '.join(SECTIONS)}.")
+    parts = [preamble()]
+    for name in chosen or SECTIONS:
+        parts.append(SECTIONS[name]())
+        print(parts[-1], flush=True)
+    if not chosen:
+        draft = PAGE.with_suffix(".part")
+        draft.write_text("\n".join(parts), encoding="utf-8")
+        draft.replace(PAGE)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,86 @@
+"""Growth with p, n and threads, and the cost of starting. Each case runs in a new process."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+from functools import partial
+
+from common import markdown, timed
+
+from pynestlasso import covnest, simulate
+
+FIT = """
+import resource, sys, time, tracemalloc
+from pynestlasso import covnest, simulate
+n, p, traced = map(int, sys.argv[1:])
+covnest(simulate.model(1, 20).sample(50)).summary()
+x = simulate.model(1, p).sample(n)
+if traced:
+    tracemalloc.start()
+start = time.perf_counter()
+str(covnest(x).summary())
+seconds = time.perf_counter() - start
+unit = 1 if sys.platform == "darwin" else 1024
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 2**30
+print(seconds, tracemalloc.get_traced_memory()[1] / x.nbytes if traced else peak)
+"""
+EL_NINO = "from pynestlasso import covnest, datasets; covnest(datasets.load_elnino())"
+IMPORTS = "import statsmodels.api, sklearn.covariance"
+
+
+def _python(code: str, *arguments: int, **environment: str) -> subprocess.CompletedProcess:
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    return subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, check=True)
+
+
+def _fit(n: int, p: int, traced: bool = False) -> list[float]:
+    return list(map(float, _python(FIT, n, p, int(traced)).stdout.split()))
+
+
+def _growth(small: tuple[int, int], large: tuple[int, int]) -> tuple[str, float]:
+    before = statistics.median(_fit(*small)[0] for _ in range(3))
+    after, peak = _fit(*large)
+    return f"{after / before:.1f} times ({before:.3g} s to {after:.3g} s)", peak
+
+
+def growth_section() -> str:
+    rows = []
+    for number in (1, 3):
+        x = simulate.model(number, 2000).sample(100)
+        covnest(x[:, :20])
+        pairs = [[timed(partial(covnest, x, n_jobs=j), 1)[0] for j in (1, 2)] for _ in range(5)]
+        ratio = statistics.median(one / two for one, two in pairs)
+        rows.append([f"two threads against one, model {number}, p = 2,000", f"{ratio:.2f} times", "at least 1.7"])
+    wide, peak = _growth((200, 10_000), (200, 100_000))
+    tall = _growth((100_000, 100), (1_000_000, 100))[0]
+    copies = _fit(1_000_000, 100, traced=True)[1]
+    rows += [
+        ["n = 200, p from 10,000 to 100,000: time", wide, "at most 12"],
+        ["peak memory of the process at p = 100,000", f"{peak:.2f} GiB", "at most 1.5"],
+        ["p = 100, n from 100,000 to 1,000,000: time", tall, "at most 12"],
+        ["extra memory at n = 1,000,000", f"{copies:.2f} copies of the data", "at most 1"],
+    ]
+    return (
+        "## Scaling\n\nTuned fits of model 1 with `summary()`, unless the row says otherwise.\n\n"
+        + markdown(["", "measured", "target"], rows)
+    )
+
+
+def start_section() -> str:
+    _python(EL_NINO)
+    pairs = [[timed(partial(_python, code), 1)[0] for code in (EL_NINO, IMPORTS)] for _ in range(7)]
+    warm, imports = map(statistics.median, zip(*pairs, strict=True))
+    with tempfile.TemporaryDirectory() as empty:
+        cold, process = timed(partial(_python, EL_NINO, NUMBA_CACHE_DIR=empty), 1)
+    said = "says so" if "compiling" in process.stderr else "does not say so"
+    rows = [
+        [
+            f"import and fit El Niño, against `{IMPORTS}`",
+            f"{warm / imports:.2f} times ({warm:.2f} s, {imports:.2f} s)",
+            "at most 1.5",
+        ],
+        ["compiling on the first call ever", f"{cold - warm:.1f} s, and {said}", "about 15 s"],
+    ]
+    return "## Starting\n\n" + markdown(["", "measured", "target"], rows)
