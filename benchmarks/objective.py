@@ -47,7 +47,13 @@ def section() -> str:
         rows.append((name, everything[-1]))
     rows.append(("all", np.concatenate(everything)))
     table = [
-        [name, f"{len(g):,}", f"{np.mean(g > -TOLERANCE):.1%}", f"{np.mean(g > TOLERANCE):.1%}", f"{g.mean():.2f}"]
+        [
+            name,
+            f"{len(g):,}",
+            f"{np.mean(g > -TOLERANCE):.1%}",
+            f"{np.mean(g > TOLERANCE):.1%}",
+            f"{g.mean():.2f}",
+        ]
         for name, g in rows
     ]
     return (

@@ -76,7 +76,9 @@ def section() -> str:
     for name, x in sets.items():
         seconds, res = timed(partial(covnest, x))
         k, each = res.bandwidths["k"], seconds / x.shape[1]
-        whole.append([name, f"{len(x):,} x {x.shape[1]}", f"{seconds:.3g}", each, f"{k.min()} to {k.max()}"])
+        whole.append(
+            [name, f"{len(x):,} x {x.shape[1]}", f"{seconds:.3g}", each, f"{k.min()} to {k.max()}"]
+        )
         if name != "model 3":
             train, test = np.split(np.random.default_rng(0).permutation(x), [2 * len(x) // 3])
             real += _rows(name, train, partial(_deviance, test))[0]

@@ -1,7 +1,7 @@
 """Measure speed, memory and the quality of the optimiser, and write docs/benchmarks.md.
 
-    python benchmarks/run.py              everything
-    python benchmarks/run.py peers start  some sections, printed only
+python benchmarks/run.py              everything
+python benchmarks/run.py peers start  some sections, printed only
 """
 
 import platform

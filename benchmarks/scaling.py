@@ -32,7 +32,9 @@ IMPORTS = "import statsmodels.api, sklearn.covariance"
 
 def _python(code: str, *arguments: int, **environment: str) -> subprocess.CompletedProcess:
     command = [sys.executable, "-c", code, *map(str, arguments)]
-    return subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, check=True)
+    return subprocess.run(
+        command, env=os.environ | environment, capture_output=True, text=True, check=True
+    )
 
 
 def _fit(n: int, p: int, traced: bool = False) -> list[float]:
@@ -52,7 +54,13 @@ def growth_section() -> str:
         covnest(x[:, :20])
         pairs = [[timed(partial(covnest, x, n_jobs=j), 1)[0] for j in (1, 2)] for _ in range(5)]
         ratio = statistics.median(one / two for one, two in pairs)
-        rows.append([f"two threads against one, model {number}, p = 2,000", f"{ratio:.2f} times", "at least 1.7"])
+        rows.append(
+            [
+                f"two threads against one, model {number}, p = 2,000",
+                f"{ratio:.2f} times",
+                "at least 1.7",
+            ]
+        )
     wide, peak = _growth((200, 10_000), (200, 100_000))
     tall = _growth((100_000, 100), (1_000_000, 100))[0]
     copies = _fit(1_000_000, 100, traced=True)[1]

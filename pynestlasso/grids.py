@@ -59,7 +59,7 @@ def two_weight_axes(moments: Moments, options: Options, wide: bool) -> list[Axis
 
 
 def lasso_axes(moments: Moments, options: Options, wide: bool) -> list[Axis]:
-    axis = _geometric(_size_scale(moments), 4, (-10, 16), np.arange(0, 12.1, 0.25).tolist(), 6)
+    axis = _geometric(_size_scale(moments), 4, (-10, 16), np.arange(4, 12.1, 0.25).tolist(), 8)
     return [axis._replace(fill=True)]
 
 

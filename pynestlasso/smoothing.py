@@ -43,7 +43,7 @@ def _kernel(distance: Ints, width: float) -> Floats:
 
 
 def row_grams(band: Floats, folds: Ints, columns: Ints, window: int) -> Floats:
-    grams = np.zeros((len(columns), window + 1, window + 1))
+    grams = np.empty((len(columns), window + 1, window + 1))
     gather_grams(band, folds, columns, grams)
     return grams
 

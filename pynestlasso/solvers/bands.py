@@ -6,13 +6,13 @@ from .jit import kernel, pointers
 
 @kernel
 def gather_grams(band: Floats, folds: Ints, columns: Ints, grams: Floats) -> None:
-    """Lay out the Gram matrix of each column and its lags. Lags before the start stay zero."""
+    """Lay out the Gram matrix of each column and its lags. Lags before the start are zero."""
     for r in range(len(columns)):
-        size = min(grams.shape[1], columns[r] + 1)
-        for a in range(size):
-            source = pointers(band[folds[r], columns[r] - a])
-            for b in range(a, size):
-                grams[r, a, b] = grams[r, b, a] = source[b - a]
+        fold, column = folds[r], columns[r]
+        for a in range(grams.shape[1]):
+            for b in range(a, grams.shape[1]):
+                value = band[fold, column - a, b - a] if b <= column else 0.0
+                grams[r, a, b] = grams[r, b, a] = value
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 A stationary point of ``n log(rss) + lam |phi|_1`` is an ordinary lasso solution whose threshold
 is ``lam rss / 2n``. So one homotopy from the empty model serves every lam exactly: along each
-of its segments rss is quadratic in the threshold. The lowest local minimum is kept. The path
+of its segments rss is quadratic in the threshold. The lowest local minimum met is kept. The path
 stops at ``max_terms`` coefficients, because the objective has no bound once it can interpolate.
 """
 
@@ -27,12 +27,13 @@ class Path(NamedTuple):
     residual: Floats  # by lag, its covariance with the residual is residual + threshold * drift
     drift: Floats
     lowest: Floats  # by point, the best objective so far
+    finished: Floats  # by point, 1 once nothing further along is likely to be better
 
 
 def solve_lasso(batch: Batch) -> None:
     window = batch.coef.shape[2]
     vectors = np.zeros((5, window + 1))
-    path = Path._make([np.zeros(window + 1, np.int64), *vectors, np.zeros(len(batch.points))])
+    path = Path._make([np.zeros(window + 1, np.int64), *vectors, *np.zeros((2, len(batch.points)))])
     _lasso_batch(batch, new_row(window), path)
 
 
@@ -124,6 +125,8 @@ def _follow_path(batch: Batch, r: int, row: Row, path: Path, best_fit: float) ->
             norm += path.sign[path.active[i]] * row.unit[path.active[i]] * path.base[i]
         hopeful = False
         for point in range(len(batch.points)):
+            if path.finished[point]:
+                continue
             lam = batch.points[point, 0]
             discriminant = n * n - lam * lam * curvature * least
             at = lam * least / (n + math.sqrt(discriminant)) if discriminant >= 0.0 else -1.0
@@ -135,7 +138,12 @@ def _follow_path(batch: Batch, r: int, row: Row, path: Path, best_fit: float) ->
             if last and path.lowest[point] == math.inf:
                 batch.status[r, point] = CAPPED
                 batch.k[r, point] = _keep(row, path, size, lower, batch.coef[r, point])
-            hopeful = hopeful or best_fit + lam * (norm - lower * curvature) < path.lowest[point]
+            # Stop where even least squares could not pay, or the objective has climbed by n.
+            fit = max(best_fit, n * (math.log(least + lower * lower * curvature) - 1.0))
+            if fit + lam * (norm - lower * curvature) < path.lowest[point]:
+                hopeful = True
+            else:
+                path.finished[point] = 1.0
         if last or not hopeful or batch.stop[0]:
             return
         upper = lower
@@ -165,5 +173,5 @@ def _lasso_batch(batch: Batch, row: Row, path: Path) -> None:
         for t in range(width):
             path.sign[t] = 0.0
         for point in range(len(batch.points)):
-            path.lowest[point] = math.inf
+            path.lowest[point], path.finished[point] = math.inf, 0.0
         _follow_path(batch, r, row, path, best_fit)

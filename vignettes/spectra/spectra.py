@@ -1,0 +1,166 @@
+# %% [markdown]
+# # Past the paper: when each option pays
+#
+# Smoothing, the t family, EM for gaps and the measures of uncertainty are our extensions, not
+# part of Levina, Rothman and Zhu (2008). [Extensions](../../docs/extensions.md) defines them.
+# Here each is measured against the default call, with all tuning on the training part.
+
+# %%
+import os
+import time
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from pynestlasso import CovNestWarning, covnest, datasets, simulate
+
+QUICK = bool(os.environ.get("VIGNETTE_QUICK"))
+SPLITS, REPLICATIONS, STEP, P = (2, 2, 24, 12) if QUICK else (10, 20, 1, 100)
+# With so few observations some rows reach the limit on bandwidths; the held-out score judges that.
+warnings.simplefilter("ignore", CovNestWarning)
+
+phonemes, patients = datasets.load_phoneme(), datasets.load_prostate()
+SPECTRA = {
+    'phoneme "aa"': (phonemes.query("phoneme == 'aa'").iloc[:, :256:STEP], 100),
+    "gasoline": (datasets.load_gasoline().iloc[:, ::STEP], 40),
+    "prostate, cancer": (patients.query("cancer").iloc[:, :264:STEP], 112),
+}
+
+
+def mean_and_se(values):
+    return f"{values.mean():.3f} ({values.sem():.3f})"
+
+
+# %% [markdown]
+# ## Real spectra
+#
+# The gain is the fall in held-out deviance (-2 log-likelihood of one observation), divided by p,
+# averaged over random splits. `smooth="auto"` both blends neighbouring regressions and adjusts the
+# innovation variances. "blending alone" refits without the second part. The t family is slower,
+# so it runs on the first three splits only.
+
+# %%
+rows = []
+for name, (spectra, n) in SPECTRA.items():
+    for split in range(SPLITS):
+        shuffled = spectra.sample(frac=1, random_state=split)
+        train, test, fits = shuffled[:n], shuffled[n:], {}
+        options = {"default": {}, 'smooth="auto"': {"smooth": "auto"}}
+        options |= {'family="t"': {"family": "t"}} if split < 3 else {}
+        for option, arguments in options.items():
+            start = time.perf_counter()
+            fits[option] = covnest(train, **arguments), time.perf_counter() - start
+        tuned = fits['smooth="auto"'][0]
+        blend = tuned.smooth and tuned.smooth[:2]
+        fits["blending alone"] = covnest(train, lam=tuned.lam, smooth=blend), np.nan
+        default, default_time = fits.pop("default")
+        for option, (fit, seconds) in fits.items():
+            gain = 2 * (fit.loglik(test) - default.loglik(test)).mean() / test.shape[1]
+            rows.append((name, option, gain, seconds / default_time))
+real = pd.DataFrame(rows, columns=["data", "option", "gain", "time"]).groupby(["data", "option"])
+slower = real["time"].median().round(1)
+pd.DataFrame({"gain (SE)": real["gain"].apply(mean_and_se), "time against default": slower})
+
+# %% [markdown]
+# REAL
+#
+# ## Smoothing on known models
+#
+# Kullback-Leibler loss at p = 100, in the [paper's design](../simulation/README.md), where its J2
+# has 2.21, 4.68 and 11.24.
+
+# %%
+methods = {"default": "J2", 'smooth="auto"': {"smooth": "auto"}, "forced": {"smooth": (0.3, 2)}}
+simulate.table(simulate.study(p=P, methods=methods, replications=REPLICATIONS))
+
+# %% [markdown]
+# All rows of models 1 and 2 are alike, which is smoothing's best case. In model 3 neighbouring
+# rows have nothing in common, and blending by force is ruinous. Tuning declines it there, and
+# gains only by pooling the innovation variances, which happen to be equal.
+#
+# ## Heavy tails
+#
+# The data of the paper's Table 2, multivariate t with 3 degrees of freedom. The last column is
+# the paper's J2.
+
+# %%
+methods = {"df estimated": {"family": "t"}, "t_df=3": {"family": "t", "t_df": 3}}
+sizes = [P] if QUICK else [30, 100, 200]
+heavy = pd.concat(
+    simulate.study(models, sizes, methods, replications=count, t_df=3)
+    for models, count in [(1, 2 if QUICK else 50), ([2, 3], REPLICATIONS)]
+)
+published = [3.68, 13.85, 28.22, 5.21, 18.87, 38.46, 11.57, 45.01, 91.25]
+medians = heavy.query("method == 'df estimated'").groupby(["model", "p"])["kl"].median()
+table = simulate.table(heavy).assign(**{"df estimated, median": medians.round(2)})
+table.assign(paper=published[:: 3 if QUICK else 1])
+
+# %% [markdown]
+# HEAVY
+#
+# On normal data the t family costs nothing but time:
+
+# %%
+methods = {"gaussian": "J2", "t": {"family": "t"}}
+simulate.table(simulate.study(p=P, methods=methods, replications=REPLICATIONS))
+
+# %% [markdown]
+# Its weights also point at odd observations, here gasoline samples.
+
+# %%
+covnest(SPECTRA["gasoline"][0], family="t", lam=(1, 10)).plot("weights")
+
+# %% [markdown]
+# ## Gaps
+#
+# Kullback-Leibler loss with n = p = 100 and 10% of the values missing at random. No row is
+# complete, so `missing="drop"` is of no use, and filling in column means does great harm.
+
+# %%
+rows = []
+for number in (1, 3):
+    for seed in range(REPLICATIONS // number + 1):
+        random = np.random.default_rng(seed)
+        truth = simulate.model(number, P, seed=random)
+        complete = pd.DataFrame(truth.sample(100, random))
+        gappy = complete.mask(random.random(complete.shape) < 0.1)
+        fits = {
+            "complete data": covnest(complete),
+            'missing="em"': covnest(gappy, missing="em"),
+            "column means": covnest(gappy.fillna(gappy.mean())),
+        }
+        rows += [(number, P, name, simulate.kl_loss(truth, fit)) for name, fit in fits.items()]
+simulate.table(pd.DataFrame(rows, columns=["model", "p", "method", "kl"]))
+
+# %% [markdown]
+# ## Uncertainty
+#
+# Coverage of 95% prediction intervals, with p = 30 and 500 new observations in each replication.
+# The gaps are either a fifth of the values at random, or the last ten. The last column is the
+# share of true bandwidths inside their 90% bootstrap range.
+
+# %%
+rows = []
+for number, n, t_df in [(1, 100, None), (3, 100, None), (3, 40, None), (1, 100, 3)]:
+    for seed in range(REPLICATIONS):
+        random = np.random.default_rng(seed)
+        truth = simulate.model(number, 30, seed=random)
+        fit = covnest(truth.sample(n, random, t_df), family="t" if t_df else "gaussian")
+        new, covered = truth.sample(500, random, t_df), []
+        for gaps in (random.random(new.shape) < 0.2, np.tile(np.arange(30) >= 20, (500, 1))):
+            out = fit.predict(np.where(gaps, np.nan, new), interval=0.95)
+            covered.append(((out["lower"] <= new) & (new <= out["upper"])).to_numpy()[gaps].mean())
+        ranges = fit.bootstrap(4 if QUICK else 40).table
+        inside = (ranges["lower"] <= truth.bandwidths) & (truth.bandwidths <= ranges["upper"])
+        rows.append((number, n, "t, 3 df" if t_df else "normal", *covered, inside.mean()))
+columns = ["model", "n", "data", "scattered gaps", "forecasts", "bandwidths"]
+pd.DataFrame(rows, columns=columns).groupby(columns[:3], sort=False).mean().map("{:.1%}".format)
+
+# %% [markdown]
+# COVERAGE
+
+# %%
+gasoline = covnest(SPECTRA["gasoline"][0])
+gasoline.bootstrap(4 if QUICK else 100)
+gasoline.plot("bandwidth").figure.set_size_inches(11, 4)
