@@ -75,7 +75,8 @@ class Workers:
                 f"n_jobs={n_jobs!r} is not a number of workers. Give a positive integer, or leave "
                 "it out to use all cores."
             )
-        backend, configured = get_active_backend(prefer="threads")
+        # Asked to prefer threads, joblib reports one job whatever was configured.
+        backend, configured = get_active_backend(prefer="threads")[0], get_active_backend()[1]
         # joblib's own threads are polled every 10 ms, which is a large part of a small fit.
         self._use_joblib = type(backend) is not ThreadingBackend and n_jobs != 1
         self._n_jobs = int(n_jobs or configured or -1)

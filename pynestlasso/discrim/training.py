@@ -106,6 +106,7 @@ def _datasets(data: Labelled, recipe: Recipe) -> list[Dataset]:
 
 
 def _splits(data: Labelled, recipe: Recipe) -> tuple[list[Split], str]:
+    _require_class_sizes(data, 2 if recipe.pooled else 3, "cross-validation")
     cv, groups = recipe.cv, data.groups
     if cv is None and not recipe.pooled:
         units = np.arange(len(data.codes)) if groups is None else groups
@@ -175,7 +176,8 @@ def train(
     data: Labelled, recipe: Recipe, priors: Floats, workers: Workers, call: str
 ) -> tuple[Rule, list[Any]]:
     """The rule, and the covariance fits behind it."""
-    _require_class_sizes(data, 1 if recipe.pooled else 2, "a covariance matrix of its own")
+    if not recipe.pooled:
+        _require_class_sizes(data, 2, "a covariance matrix of its own")
     datasets = _datasets(data, recipe)
     settings = (
         [] if recipe.estimator is not None else _choose(data, datasets, recipe, priors, workers)

@@ -37,7 +37,7 @@ def summarise_classifier(fit: Classifier) -> Summary:
         tuning = f"{first.cv.method}, in each class" if separately else tuning_text(first)
         lines += [("Penalty", penalty_text(first, pooled)), ("Tuning", tuning)]
         lines += extension_lines(first) if pooled else []
-        notes += [] if pooled else extension_notes(fits)
+        notes += [] if pooled else extension_notes(fits, "class")
     confusion = fit.confusion()
     counts = confusion.sum(axis=1).to_numpy()
     wrong = counts - confusion.to_numpy().diagonal()

@@ -155,9 +155,9 @@ def fits_grid(fits: dict[object, CovNestResult], corner: str) -> Grid:
     return grid_of("", pd.DataFrame(list(rows.values()), list(rows)), corner, 13)
 
 
-def extension_notes(fits: dict[object, CovNestResult]) -> list[str]:
+def extension_notes(fits: dict[object, CovNestResult], noun: str) -> list[str]:
     return [
-        f"{label_text(key)}: {name.lower()}: {text}."
+        f"{name} in {noun} {label_text(key)}: {text}."
         for key, fit in list(fits.items())[:6]
         for name, text in extension_lines(fit)
     ]
@@ -181,5 +181,5 @@ def summarise_groups(groups: GroupedResult) -> Summary:
             title, k.set_axis(first._labels), "variable" if name is None else label_text(name), 12
         ),
     ]
-    notes = [LEGEND.split(" T:")[0], *extension_notes(fits), *groups.notes]
+    notes = [LEGEND.split(" T:")[0], *extension_notes(fits, "group"), *groups.notes]
     return Summary(f"{TITLE}, by group", lines + _means_line(first), grids=grids, notes=notes)

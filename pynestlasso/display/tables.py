@@ -173,8 +173,9 @@ class Summary:
         for grid in self._grids:
             table = _tabular("l" + "r" * (len(grid.header) - 1), grid.header, grid.rows)
             parts.append(rf"\noindent {_latex(grid.title)}\par\nopagebreak" + "\n" + table)
-        parts += (rf"\noindent{{\small {_latex(note)}}}" for note in self._notes)
-        return "\n\\par\\medskip\n".join(parts) + "\n"
+        parts += (rf"\noindent {_latex(note)}" for note in self._notes)
+        body = "\n\\par\\medskip\n".join(parts)
+        return "{\\small\\setlength{\\tabcolsep}{3pt}\n" + body + "\n\\par}\n"
 
     def __repr__(self) -> str:
         return self.as_text()

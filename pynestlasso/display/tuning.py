@@ -1,8 +1,10 @@
 """The plot of held-out scores: a curve for one parameter, a surface for two."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
-from matplotlib import colors, ticker
+from matplotlib import colors, ticker, tri
 from matplotlib.axes import Axes
 
 from ..tuning.record import SMOOTHING_COLUMNS, CVResult
@@ -16,9 +18,11 @@ def _scale_axis(ax: Axes, which: str, values: pd.Series) -> None:
     axis.set_label_text(_AXIS_NAMES.get(str(values.name), values.name))
     if values.name == "bandwidth":
         axis.set_major_locator(ticker.MaxNLocator(integer=True))
-    elif len(positive) and positive.max() > 8 * positive.min():
+    elif len(positive) and positive.max() > 3 * positive.min():
         options = {} if values.min() > 0 else {"linthresh": positive.min()}
         getattr(ax, f"set_{which}scale")("symlog" if options else "log", **options)
+        if not options and positive.max() < 50 * positive.min():
+            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
         axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
         axis.set_minor_formatter(ticker.NullFormatter())
 
@@ -43,14 +47,10 @@ def _surface(ax: Axes, table: pd.DataFrame, measure: str) -> None:
     if (x > 0).all() and (y > 0).all():
         logs = np.log(np.column_stack([x, y]))
         if np.linalg.matrix_rank(logs - logs.mean(axis=0), tol=1e-6) == 2:
-            from scipy.interpolate import griddata
-
-            across, up = (np.geomspace(v.min(), v.max(), 60) for v in (x, y))
-            mesh = tuple(np.meshgrid(np.log(across), np.log(up)))
-            shade = griddata(logs, excess.to_numpy() ** 0.4, mesh, rescale=True).clip(0) ** 2.5
-            ax.pcolormesh(
-                across, up, shade, norm=norm, cmap="viridis_r", shading="gouraud", rasterized=True
-            )
+            corners = tri.Triangulation(*(logs / logs.std(axis=0)).T).triangles
+            mesh = tri.Triangulation(x, y, corners)
+            style: dict[str, Any] = {"norm": norm, "cmap": "viridis_r", "shading": "gouraud"}
+            ax.tripcolor(mesh, excess.to_numpy(), **style)
     dots = ax.scatter(
         x, y, c=excess, norm=norm, cmap="viridis_r", edgecolors="white", s=36, zorder=2
     )

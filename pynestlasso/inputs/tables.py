@@ -83,11 +83,15 @@ def _row_index(table: pd.DataFrame | np.ndarray) -> pd.Index:
     return table.index if isinstance(table, pd.DataFrame) else pd.RangeIndex(len(table))
 
 
-def _columns_at(table: pd.DataFrame | np.ndarray, positions: Ints) -> Floats:
-    """Consecutive columns are sliced, so that they are not copied."""
-    part: Any = positions
+def _as_slice(positions: Ints) -> Any:
+    """Consecutive positions as a slice, which copies no data and keeps a date index's frequency."""
     if len(positions) and (np.diff(positions) == 1).all():
-        part = slice(positions[0], positions[-1] + 1)
+        return slice(positions[0], positions[-1] + 1)
+    return positions
+
+
+def _columns_at(table: pd.DataFrame | np.ndarray, positions: Ints) -> Floats:
+    part = _as_slice(positions)
     return (
         numeric_values(table.iloc[:, part]) if isinstance(table, pd.DataFrame) else table[:, part]
     )
@@ -239,7 +243,7 @@ def find_layout(
             right = expand_dot(right, names.delete(chosen).drop(list(taken.values()), "ignore"))
         covariates = parse_right_side(right)[1]
     used = [*taken.values(), *names[locate(covariates, names, "The formula")]]
-    labels = names[select_variables(left, names, used) if chosen is None else chosen]
+    labels = names[_as_slice(select_variables(left, names, used) if chosen is None else chosen)]
     twice = labels[positions_of(labels, pd.Index(used, dtype=object)) >= 0] if used else ()
     if len(twice):
         raise ValueError(

@@ -1,0 +1,64 @@
+import os
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+from pynestlasso import datasets, simulate
+from pynestlasso.datasets import sources
+
+matplotlib.use("Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("public_data"):
+        absent = [s.file for s in sources.SOURCES.values() if sources.find_local(s) is None]
+        if absent:
+            pytest.skip(f"needs {', '.join(absent)} in the folder named by PYNESTLASSO_DATA")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("PYNESTLASSO_NO_SKIPS"):
+        report.outcome, report.longrepr = "failed", f"A skip is a failure here: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    from matplotlib import pyplot
+
+    pyplot.close("all")
+
+
+@pytest.fixture
+def elnino():
+    return datasets.load_elnino()
+
+
+@pytest.fixture
+def frame():
+    values = simulate.model(3, 10, seed=1).sample(80, seed=2) + np.arange(10)
+    return pd.DataFrame(values, columns=[f"t{j}" for j in range(1, 11)])
+
+
+@pytest.fixture
+def wide(frame):
+    random = np.random.default_rng(3)
+    covariates = pd.DataFrame({"group": ["a", "b"] * 40, "age": random.uniform(20, 60, 80)})
+    shift = (covariates["group"] == "b") + 0.02 * covariates["age"]
+    return pd.concat([covariates, frame.add(shift, axis=0)], axis=1)
+
+
+@pytest.fixture
+def long(wide):
+    table = wide.reset_index(names="id").melt(
+        ["id", "group", "age"], var_name="day", value_name="y"
+    )
+    return table.sample(frac=1, random_state=0)
