@@ -24,6 +24,10 @@ class _Wrapper(BaseEstimator):
         tags.input_tags.allow_nan = self.missing != "raise"
         return tags
 
+    def _keep(self, parameters: dict[str, Any]) -> None:
+        for name in parameters.keys() - {"self"}:
+            setattr(self, name, parameters[name])
+
     def _checked(self, X: Any, y: Any = "no_validation", fitting: bool = False) -> Any:
         if not fitting:
             check_is_fitted(self)
@@ -74,7 +78,7 @@ class NestedLassoCovariance(_Wrapper):
         t_df: float | None = None,
         n_jobs: int | None = None,
     ) -> None:
-        vars(self).update({name: x for name, x in locals().items() if name != "self"})
+        self._keep(locals())
 
     def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
         """Fit the rows of X. ``y`` is not used; rows of one of the ``groups`` share a fold."""
@@ -130,7 +134,7 @@ class _Discriminant(ClassifierMixin, _Wrapper):
         t_df: float | None = None,
         n_jobs: int | None = None,
     ) -> None:
-        vars(self).update({name: x for name, x in locals().items() if name != "self"})
+        self._keep(locals())
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
         """Fit the rows of X with labels y. Rows of one of the ``groups`` share a fold."""

@@ -16,7 +16,7 @@ def _zone(value: Any) -> str | None:
 
 
 def _timestamp(text: str, zone: str | None, unit: str) -> pd.Timestamp:
-    stamp = pd.Timestamp(text).as_unit(unit)  # type: ignore[arg-type]
+    stamp = pd.Timestamp(text).as_unit(unit)
     return stamp if zone is None else stamp.tz_convert(zone)
 
 

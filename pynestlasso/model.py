@@ -68,9 +68,7 @@ def fit_model(
     estimate = fit(data, options, setting, workers)
     coefficients = dataset.basis @ estimate.coefficients
     coefficients[~dataset.basis.any(axis=1)] = np.nan
-    average = (
-        np.average(data.row_design(), axis=0, weights=data.weights) if data.design.size else []
-    )
+    average = data.row_weights() @ data.row_design() / data.row_weights().sum()
     return Model(
         call=call,
         options=options,
@@ -80,7 +78,7 @@ def fit_model(
         layout=dataset.layout,
         mean_model=dataset.mean_model,
         coefficients=coefficients,
-        mean=np.asarray(average) @ estimate.coefficients,
+        mean=average @ estimate.coefficients,
         nobs=data.n,
         n_dropped=dataset.n_dropped,
         n_gaps=dataset.n_gaps,

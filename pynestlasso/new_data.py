@@ -1,6 +1,7 @@
 """Applying a fitted model to new observations."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,8 @@ from .inputs.frames import refuse_columns, scan_values
 from .model import Model
 
 
-class NewData(NamedTuple):
+@dataclass(frozen=True)
+class NewData:
     index: pd.Index
     values: Floats
     means: Floats

@@ -58,7 +58,7 @@ class Path:
         }
         by_fold = zip(*(path.coef for path in paths), strict=True)
         coef = [[ragged for part in fold for ragged in part] for fold in by_fold]
-        return replace(paths[0], coef=coef, **arrays)  # type: ignore[arg-type]
+        return replace(paths[0], coef=coef, **arrays)
 
     def factor(self, fold: int, point: int) -> Factor:
         return Factor(*self.coef[fold][point], self.variance[fold, point])

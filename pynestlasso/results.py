@@ -197,7 +197,7 @@ class CovNestResult:
         """Standardised innovations of ``new``: uncorrelated, with variance 1, under the fit."""
         rows = new_data.read_new(self._model, new)
         remedy = "missing values, which cannot be whitened. Fill them first with predict()."
-        refuse_columns(np.isnan(rows.values).any(axis=0), self._labels, ("has", "have"), remedy)
+        refuse_columns(np.isnan(rows.values).sum(axis=0) > 0, self._labels, ("has", "have"), remedy)
         return pd.DataFrame(self._factor.whiten(rows.residuals), rows.index, self._labels)
 
     def predict(self, new: Any, interval: float | None = None) -> pd.DataFrame:

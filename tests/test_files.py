@@ -58,6 +58,16 @@ def test_variants_give_the_clean_table(read, elnino, variant):
     assert_frame_equal(read(VARIANTS[variant]), elnino)
 
 
+def test_an_identifier_in_another_place(read, elnino):
+    assert_frame_equal(read(elnino.assign(year=elnino.index).to_csv(index=False)), elnino)
+
+
+def test_a_first_variable_with_a_stray_cell_is_no_identifier(read, frame):
+    assert "t1" in read(
+        frame.astype(object).replace(frame.iloc[4, 0], "#DIV/0!").to_csv(index=False)
+    )
+
+
 def test_xlsx_and_parquet(elnino, tmp_path):
     elnino.to_excel(tmp_path / "a.xlsx", startrow=2, startcol=1)
     elnino.to_parquet(tmp_path / "a.parquet")

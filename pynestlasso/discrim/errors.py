@@ -62,7 +62,7 @@ class ErrorRate:
     def __call__(self, paths: Sequence[Path]) -> Floats:
         scores = np.empty(paths[0].terms.shape)
         ends = np.cumsum([len(fold.codes) for fold in self._held_out])[:-1]
-        for point in range(scores.shape[1]):
+        for point in range(paths[0].terms.shape[1]):
             leads = [self._margins(paths, f, point) for f in range(len(scores))]
             errors = np.split(soft_errors(np.concatenate(leads)), ends)
             totals = [

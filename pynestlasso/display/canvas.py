@@ -58,7 +58,8 @@ def add_legend(ax: Axes, handles: Sequence[Any], names: Sequence[Any], title: An
     for text, name in zip(legend.get_texts(), names, strict=True):
         text.set_text(literal(name))
     if title is not None:
-        legend.set_title(literal(title), prop={"size": "small"})
+        legend.set_title(literal(title))
+        legend.get_title().set_fontsize("small")
 
 
 class Ruler:

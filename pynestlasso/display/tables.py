@@ -42,7 +42,7 @@ def cell(value: Any) -> str:
     if value is None or (np.ndim(value) == 0 and pd.isna(value)):
         return "-"
     if isinstance(value, float | np.floating):
-        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
+        return f"{value:,.0f}" if 1e4 <= abs(float(value)) < 1e12 else f"{value:.4g}"
     return label_text(value)
 
 

@@ -50,7 +50,7 @@ def decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
     text = text.rstrip("\x00\x1a")
     if "\x00" in text:
         raise ValueError("it is not text. Save it as CSV, TSV, xlsx or Parquet.")
-    return text.replace("\ufeff", "")
+    return text.replace("\ufeff", "").replace("\u00a0", " ")
 
 
 def _split(text: str, sep: str) -> list[Line]:

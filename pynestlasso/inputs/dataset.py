@@ -84,11 +84,11 @@ def usable_rows(
     if missing == "raise" and (gaps.any() or unexplained.any()):
         names = [*layout.labels[scan.gaps_by_column > 0], *no_covariate.columns[no_covariate.any()]]
         what = "absent visits or missing values" if layout.long else "missing values"
-        rows = ((gaps > 0) | unexplained).sum()
+        rows = table.index[(gaps > 0) | unexplained]
         raise ValueError(
-            f"{columns_phrase(names, 'has', 'have')} {what}, in {rows} of the {len(gaps)} "
-            f'{"subjects" if layout.long else "rows"}{of}. Use missing="drop" to leave '
-            'those out, or missing="em" to use what was observed in them.'
+            f"{columns_phrase(names, 'has', 'have')} {what}, in {len(rows)} of the {len(gaps)} "
+            f"{'subjects' if layout.long else 'rows'}{of} ({listing(rows, 3)}). "
+            'Use missing="drop" to leave those out, or missing="em" to use what was observed.'
         )
     lost = unexplained | (gaps == len(layout.labels) if missing == "em" else gaps > 0)
     if lost.any():
@@ -100,7 +100,7 @@ def usable_rows(
 def mean_formula(right: str | None, center: bool) -> str:
     if not center and right not in (None, "0"):
         raise ValueError(
-            f'center=False says that the means are zero, but the formula models them ("~ {right}"). '
+            f'center=False says that the means are zero, but the formula has "~ {right}". '
             'Leave center out; to drop the intercept, write "~ 0 + ...".'
         )
     return right or str(int(center))

@@ -12,8 +12,9 @@ import pandas as pd
 
 from ..warning import warn_once
 from .cells import decode, text_lines, workbook_lines
+from .identifiers import with_row_labels
 from .names import find_column
-from .sheets import frame_from_lines, with_row_labels
+from .sheets import frame_from_lines
 
 
 def _read_parquet(raw: bytes) -> pd.DataFrame:
@@ -51,7 +52,8 @@ def read_table(
     ----------
     path : str or Path
     index : column name or False, optional
-        The column of row labels. By default, the first one if it looks like an identifier.
+        The column of row labels. By default, the first one if it looks like an identifier, and
+        any column of numbers with a name such as "id" or "year". Formulas can still name them.
     header : bool, optional
         Whether the first row holds names. Without them, the columns are V1, V2 and so on.
     sep : str, optional

@@ -45,7 +45,7 @@ def as_table(data: Any, argument: str = "data") -> pd.DataFrame | np.ndarray:
     if hasattr(data, "toarray"):
         raise TypeError(f"{argument} is a sparse matrix. Convert it with .toarray().")
     if np.ma.isMaskedArray(data):
-        data = data.astype(float).filled(np.nan)
+        data = np.ma.filled(data.astype(float), np.nan)
     try:
         array = data if isinstance(data, np.memmap) else np.asarray(data)
     except ValueError:

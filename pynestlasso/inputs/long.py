@@ -13,8 +13,25 @@ from .frames import numeric_values
 from .names import listing, quoted
 
 # A minus counts as a sign only at the start of a word: "day -7", but "visit-2".
-_NUMBER = re.compile(r"(?:(?<![^\s(=])-)?\d+(?:\.\d+)?")
+_NUMBER = re.compile(r"(?:(?<![^\s(=])-)?\d+(?:\.\d+(?![\d.]))?")
 _ISO_DATE = re.compile(r"\d{4}[-/]\d{1,2}([-/]\d{1,2}([ T].+)?)?")
+_DAY_AND_MONTH = re.compile(r"(\d{1,2})[./-](\d{1,2})[./-](\d{2}|\d{4})")
+_NAMED_MONTH = re.compile(
+    r"(?i)(?=.*\b\d{4}\b).*\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec).*"
+)
+
+
+def _as_dates(texts: Sequence[str], form: str) -> Any:
+    dates = pd.to_datetime(pd.Series(texts), errors="coerce", format=form, utc=True)
+    return dates.dt.tz_localize(None).to_numpy() if dates.notna().all() else None
+
+
+def _day_or_month_first(texts: Sequence[str]) -> Any:
+    """Dates such as 01/02/2024, if every valid reading puts them in the same order."""
+    plain = [_DAY_AND_MONTH.sub(r"\1 \2 \3", text) for text in texts]
+    forms = ("%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%y %m %d")
+    readings = [keys for form in forms if (keys := _as_dates(plain, form)) is not None]
+    return readings[0] if len({tuple(np.argsort(keys)) for keys in readings}) == 1 else None
 
 
 def _keys_in_text(texts: Sequence[str]) -> Any:
@@ -22,9 +39,10 @@ def _keys_in_text(texts: Sequence[str]) -> Any:
     numbers = pd.to_numeric(pd.Series(texts), errors="coerce")
     if numbers.notna().all():
         return numbers.to_numpy()
-    if all(_ISO_DATE.fullmatch(text) for text in texts):
-        dates = pd.to_datetime(pd.Series(texts), errors="coerce", format="mixed", utc=True)
-        return dates.dt.tz_localize(None).to_numpy() if dates.notna().all() else None
+    if all(_ISO_DATE.fullmatch(text) or _NAMED_MONTH.fullmatch(text) for text in texts):
+        return _as_dates(texts, "mixed")
+    if all(_DAY_AND_MONTH.fullmatch(text) for text in texts):
+        return _day_or_month_first(texts)
     wording = {re.sub(r"s\b|\s", "", _NUMBER.sub("#", text).lower()) for text in texts}
     if len(wording) > 1:
         return None

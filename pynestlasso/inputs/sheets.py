@@ -1,4 +1,4 @@
-"""From rows of text cells to a DataFrame: find the table, its header and its row labels."""
+"""From rows of text cells to a DataFrame: find the table and its header."""
 
 import re
 from collections import Counter
@@ -12,7 +12,7 @@ from .cells import Line
 from .names import listing
 from .numerals import MISSING, as_number, as_numbers, decimal_mark
 
-_IDENTIFIER = re.compile(
+IDENTIFIER = re.compile(
     r"(?i:(^|[\W_])(id|no|nr|number|index|row|rownames?|obs|observation|subj|subject|patient"
     r"|participant|animal|sample|specimen|case|unit|year|yr|date|name|key|code)s?\W*$)"
     r"|[a-z]I[dD]$|^#$|^Unnamed: 0$|^$"
@@ -95,7 +95,7 @@ def _has_header(
         or (not columns[0][0] and all(columns[0][1:]) and bodies[0] is None)
     ):
         return True
-    if bodies[0] is None and _IDENTIFIER.fullmatch(columns[0][0]):
+    if bodies[0] is None and IDENTIFIER.fullmatch(columns[0][0]):
         return True
     known = [i for i, top in zip(numeric, tops, strict=True) if top is not None]
     if not known:
@@ -162,45 +162,6 @@ def frame_from_lines(
         raise ValueError(f"the header repeats {listing(repeated)}. Give each column its own name.")
     data = {}
     for name, cells, parsed in zip(names, columns, values, strict=True):
-        padded = _IDENTIFIER.search(str(name)) and any(re.fullmatch(r"0\d+", c) for c in cells)
+        padded = IDENTIFIER.search(str(name)) and any(re.fullmatch(r"0\d+", c) for c in cells)
         data[name] = _text_column(cells) if parsed is None or padded else parsed
     return pd.DataFrame(data)
-
-
-def _looks_like_identifier(column: pd.Series, others: pd.DataFrame) -> bool:
-    if _IDENTIFIER.search(str(column.name)):
-        return True
-    if column.isna().any() or pd.api.types.is_bool_dtype(column):
-        return False
-    if not pd.api.types.is_numeric_dtype(column):
-        return column.is_unique
-    if (column % 1 != 0).any() or len(column) < 3:
-        return False
-    if len(column) > 5 and column.is_monotonic_increasing and column.nunique() > 2:
-        return True
-    numbers = others.select_dtypes("number").iloc[:, :50]
-    among_fractions = numbers.shape[1] > 1 and (numbers.fillna(0) % 1 != 0).any().all()
-    return column.is_unique and bool(among_fractions or np.ptp(column) == len(column) - 1)
-
-
-def with_row_labels(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """Move a first column that looks like an identifier to the index.
-
-    Unnamed row numbers, as R and pandas write them, are dropped and the next column is examined.
-    """
-    labels = []
-    while frame.shape[1] > 1 and _looks_like_identifier(frame.iloc[:, 0], frame.iloc[:, 1:]):
-        column, frame = frame.iloc[:, 0], frame.iloc[:, 1:]
-        unnamed = column.name in ("", "Unnamed: 0")
-        if unnamed and any(column.tolist() == list(range(s, s + len(column))) for s in (0, 1)):
-            continue
-        labels.append(column.rename(None) if unnamed else column)
-        if not _IDENTIFIER.search(str(column.name)) and pd.api.types.is_numeric_dtype(column):
-            notes.append(
-                f"Column {listing([column.name])} looks like an identifier, so it labels the rows. "
-                "If it is a variable, use index=False."
-            )
-        if not unnamed and not _IDENTIFIER.search(str(frame.columns[0])):
-            break
-    frame = frame.set_axis(pd.Index(list(frame.columns)), axis=1)
-    return frame.set_index(labels) if labels else frame

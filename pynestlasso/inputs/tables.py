@@ -72,8 +72,9 @@ def with_index_as_columns(table: Any, wanted: Iterable[Any], formula: str | None
         return table
     names = [name for name in wanted if is_name(name)]
     names += [a or b for a, b in re.findall(r"`([^`]*)`|([\w.]+)", formula or "")]
+    folded = {str(name).lower() for name in names}  # so that a wrong case gets its hint
     for level in table.index.names:
-        if level is not None and level in names and level not in table.columns:
+        if level is not None and str(level).lower() in folded and level not in table.columns:
             table = table.copy(deep=False)
             table.insert(0, level, table.index.get_level_values(level))
     return table
@@ -128,11 +129,14 @@ class Layout:
             if value is not None
         }
         covariates = self._covariates(table, index, argument)
-        keys = () if self.long is None else (self.long.subject, self.long.time)
-        if self.long is None or isinstance(table, np.ndarray) or keys[1] not in table.columns:
+        if (
+            self.long is None
+            or isinstance(table, np.ndarray)
+            or self.long.time not in table.columns
+        ):
             return Table(self._wide(table, argument, partial), index, covariates, extras)
         locate(self.long, table.columns, f"The fit, applied to {argument},")
-        subjects = Subjects(table, *keys)
+        subjects = Subjects(table, self.long.subject, self.long.time)
         codes, times = pd.factorize(table[self.long.time])
         positions = positions_of(times, self.labels)
         if (positions < 0).any() and not other_times:

@@ -133,6 +133,6 @@ def model(number: int, p: int, *, reading: str = "tables", seed: Any = 0) -> Tru
     else:
         k = np.minimum(np.arange(p), 1 if number == 1 else LONGEST_DECAY)
     lags = np.arange(1, k.max() + 1)
-    by_lag = {1: 0.8, 2: (1 if printed else -1) * 0.5**lags, 3: 0.5}[number]
+    by_lag: Any = {1: 0.8, 2: (1 if printed else -1) * 0.5**lags, 3: 0.5}[number]
     padded = np.broadcast_to(by_lag, (p, len(lags)))
     return TrueModel(Factor.from_padded(padded, k, np.full(p, INNOVATION_VARIANCE)))

@@ -40,11 +40,11 @@ class _Design(NamedTuple):
 
 def _oracle(truth: TrueModel, x: Floats) -> Factor:
     rows, variance = [], np.empty(truth.p)
-    for j, k in enumerate(np.minimum(truth.bandwidths, len(x) - 1)):
+    for j, k in enumerate(truth.bandwidths):
         lags = x[:, j - k : j][:, ::-1]
         rows.append(np.linalg.lstsq(lags, x[:, j], rcond=None)[0])
         variance[j] = np.mean(np.square(x[:, j] - lags @ rows[-1]))
-    return Factor(np.concatenate(rows), np.array(list(map(len, rows))), variance)
+    return Factor(np.concatenate(rows), truth.bandwidths, variance)
 
 
 def _measure(
@@ -81,7 +81,8 @@ def _replicate(
     for method, options in design.methods.items():
         row = {"model": name, "p": p, "replication": replication, "method": method}
         if options is None:
-            row |= _measure(truth, design.t_df, _oracle(truth, train), 1.0)
+            if truth.bandwidths.max() < design.n - 1:
+                row |= _measure(truth, design.t_df, _oracle(truth, train), 1.0)
         elif options.penalty != "sample" or p < design.n:
             validation = held_out if options.needs_tuning and len(held_out) else None
             estimate = fit_quietly(train, validation, options)._model.estimate
@@ -150,7 +151,8 @@ def study(
     DataFrame
         A row for each model, p, replication and method, with the losses ``kl``, ``entropy``,
         ``quadratic``, ``frobenius`` and ``operator``, the percentages ``zeros_cholesky`` and
-        ``zeros_precision``, and ``mean_k``. They are NaN for "sample" where it is singular.
+        ``zeros_precision``, and ``mean_k``. They are NaN where "sample" or "oracle" has
+        too few observations.
     """
     if t_df is not None and not t_df > 2:
         raise ValueError(

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from .batch import Row
-from .jit import helper, pointers
+from .jit import ZERO, helper, pointers
 from .linalg import copy, residual_variance
 from .newton import Work
 from .starts import bridged_least_squares, one_coefficient, shrunken
@@ -183,7 +183,7 @@ def further_start(row: Row, work: Work, search: Search, n: float, width: int, be
                         search.beta[t] *= -0.5
             search.starts[k] += 1
             return k
-    chosen = np.int64(0)
+    chosen = ZERO
     for k in range(2, width + 1):
         open_to_flips = search.flips[k] < min(k, FLIPS_PER_PASS)
         if open_to_flips and search.value[k] < lowest + CONTENDER_MARGIN:

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .jit import allocating_kernel, helper
+from .jit import ZERO, allocating_kernel, helper
 
 
 @helper
@@ -70,7 +70,7 @@ def condition_on_observed(
     gaps, back, far = np.empty(p, np.int64), np.empty(p, np.int64), np.empty(p, np.int64)
     pull = np.empty(p)
     for i in range(len(residuals)):
-        x, count = residuals[i], np.int64(0)
+        x, count = residuals[i], ZERO
         for c in range(p):
             if math.isnan(x[c]):
                 gaps[count], x[c] = c, 0.0

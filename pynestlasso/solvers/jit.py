@@ -3,9 +3,11 @@
 import sys
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.core import event, types
 from numba.extending import intrinsic
 
@@ -18,13 +20,17 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "nsz"},
     "no_cfunc_wrapper": True,
 }
+_njit: Any = partial(numba.njit, **_OPTIONS)
+
+# Start counters from this: from a literal 0, numba compiles each callee a second time.
+ZERO: Any = np.int64(0)
 
 
 def _cached(function: Function, **options: Any) -> Function:
     try:
-        return numba.njit(cache=True, **_OPTIONS, **options)(function)
+        return _njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the install folder nor the user's cache is writable.
-        return numba.njit(**_OPTIONS, **options)(function)
+        return _njit(**options)(function)
 
 
 def kernel(function: Function) -> Function:
@@ -39,7 +45,7 @@ def allocating_kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call; without a Python wrapper it compiles sooner."""
-    return numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return _njit(_nrt=False, no_cpython_wrapper=True)(function)
 
 
 @intrinsic
@@ -70,7 +76,7 @@ def _as_pointers(_: Any, value: Any) -> Any:
 # Inside a kernel, turns a vector, or each vector of a named tuple, into a bare pointer. An array
 # travels as seven words, so this makes calls cheaper to run and to compile.
 # With NUMBA_DISABLE_JIT=1 the arrays stay, and every index is checked.
-pointers: Callable[[Any], Any] = (lambda x: x) if numba.config.DISABLE_JIT else _as_pointers
+pointers: Any = (lambda x: x) if vars(numba.config)["DISABLE_JIT"] else _as_pointers
 
 
 class _CompileNotice(event.Listener):

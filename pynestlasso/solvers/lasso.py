@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from .batch import CAPPED, SOLVED, VARIANCE_FLOOR, Batch, Row, new_row
-from .jit import helper, kernel
+from .jit import ZERO, helper, kernel
 from .linalg import back_solve, forward_solve, load_row, standardise_row
 
 
@@ -113,7 +113,7 @@ def _keep(row: Row, path: Path, size: int, threshold: float, coef: Floats) -> in
 @helper
 def _follow_path(batch: Batch, r: int, row: Row, path: Path, best_fit: float) -> None:
     n, width = batch.nobs[r], batch.width[r]
-    size, upper, steps = np.int64(0), math.inf, 0
+    size, upper, steps = ZERO, math.inf, 0
     while True:
         least, curvature = _open_segment(row, path, size, width)
         lower, event = _next_event(row, path, size, width)

@@ -31,7 +31,8 @@ def _k_fold(n: int, count: int, groups: Ints | None, strata: Ints | None, seed: 
             f"{count}-fold cross-validation needs at least {count} {name}, but there are {units}. "
             "Use fewer folds, or fix the penalty with lam or bandwidth."
         )
-    fold, random = np.empty(n, np.int64), np.random.RandomState(seed)
+    fold: Ints = np.empty(n, np.int64)
+    random = np.random.RandomState(seed)
     if groups is None:
         order = random.permutation(n)
         if strata is None:  # As scikit-learn's shuffled KFold, which takes a second to import.

@@ -39,7 +39,7 @@ def choose(trials: Sequence[Trial], weights: Floats, rule: str) -> int:
     best = int(np.argmax(scores <= scores[best] + 1e-9))
     if rule == "min":
         return best
-    close = np.flatnonzero(scores <= scores[best] + errors[best] + 1e-9)
+    close = np.flatnonzero(scores <= scores[best] + errors[best] + 1e-9).tolist()
     # Where sparsity ties, as for ridge, the stronger penalty is the simpler model.
     return int(min(close, key=lambda i: (trials[i].terms, [-x for x in trials[i].setting.point])))
 

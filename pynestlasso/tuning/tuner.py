@@ -93,7 +93,7 @@ class Deviance:
                 continue
             test = tuner.folds.test_set(f)
             residuals = test.residuals(tuner.problem.moments.coefficients[f])
-            for i in range(scores.shape[1]):
+            for i in range(path.terms.shape[1]):
                 density = log_density(path.factor(f, i).condition(residuals), tuner.t_df(f))
                 scores[f, i] = -2 * np.average(density, weights=test.row_weights())
         return scores

@@ -7,6 +7,7 @@
 
 # %%
 import os
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -99,10 +100,33 @@ cells = against_paper(normal, 1, "kl")
 (cells["mean"] / cells["mean_paper"]).unstack().round(2)
 
 # %% [markdown]
-# TABLE1
+# J2 is level with the paper on models 1 and 2, and far below it on model 3, close to the oracle.
+# The "J2, lqa" column shows that the gain comes from minimising the objective better.
 #
-# The paper seems to have drawn model 3's bandwidths once, while `study` draws them anew in each
-# replication. How much one draw matters:
+# **The lasso is more than 10% above the paper on model 1, at p = 30 and p = 200.** The solver is
+# exact: the tests compare it with scikit-learn's LARS. Nor is tuning at fault, as the best value on
+# a fine grid, chosen with the truth in hand, does little better:
+
+# %%
+rows = []
+for p in SIZES[::2]:
+    known = simulate.model(1, p)
+    for seed in range(REPLICATIONS // 5 + 1):
+        x = known.sample(100, seed)
+        with warnings.catch_warnings(action="ignore"):
+            path = [covnest(x, penalty="lasso", lam=lam, center=False) for lam in range(30, 82, 4)]
+        rows.append((1, p, "lasso at its best lam", min(simulate.kl_loss(known, f) for f in path)))
+simulate.table(pd.DataFrame(rows, columns=[*KEYS, "kl"]))
+
+# %% [markdown]
+# In equation (8) a row that overfits lowers its own variance, and so weakens its own penalty. One
+# `lam` for all rows must be strong enough to stop that, and then shrinks the true coefficients.
+# The paper's lasso has fewer zeros (Table 3) and yet a lower loss, so it is probably not the exact
+# minimiser of (8) with one `lam`. On models 2 and 3 ours is the better one.
+#
+# Ledoit-Wolf and banding on model 3 depend on the bandwidths that happen to be drawn. The paper
+# seems to have drawn them once, while `study` draws them anew in each replication.
+# How much one draw matters:
 
 # %%
 draws = {seed: simulate.model(3, 30, seed=seed) for seed in range(REPLICATIONS // 2)}
@@ -134,8 +158,15 @@ above = cells[excess > 2 * np.hypot(cells["sem"], 1.1 * cells["se"])]
 print(above.round(2) if len(above) else f"None of the {len(cells)}.")
 
 # %% [markdown]
-# TABLE2
-#
+# Ledoit-Wolf on model 3 is again a matter of the bandwidths drawn. The other cells share one set
+# of 50 samples, on which the sample covariance and banding are high too: with t data a few wild
+# observations dominate a mean. Many more replications of that cell give:
+
+# %%
+more = simulate.study(1, 30, ["sample", "J1", "J2", "band"], replications=10 * REPLICATIONS, t_df=3)
+beside_paper(more, 2, "kl")
+
+# %% [markdown]
 # ## Table 3: true zeros that are estimated as zeros, in percent
 #
 # In the Cholesky factor:

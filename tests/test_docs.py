@@ -1,0 +1,58 @@
+"""The manual's examples run, and it names all that is public."""
+
+import doctest
+import inspect
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+import pynestlasso
+from pynestlasso import api, covnest, cv, datasets, discrim, estimators, simulate
+from pynestlasso.cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+WITH_EXAMPLES = [page for page in PAGES if "```python" in page.read_text("utf-8")]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+def test_examples_run(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "datasets", tmp_path / "datasets")
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks(page, "python")), {})
+    for command in re.findall(r"pynestlasso (fit .*)", "".join(blocks(page, "sh"))):
+        assert main(shlex.split(command)) == 0
+
+
+def test_the_readme_shows_the_real_summary(elnino):
+    assert str(covnest(elnino).summary()) in blocks(ROOT / "README.md", "text")[0]
+
+
+def test_docstring_examples():
+    failed, attempted = doctest.testmod(api)
+    assert attempted > 0 == failed
+
+
+def test_links_lead_somewhere():
+    for page in [*PAGES, *ROOT.glob("vignettes/*/README.md"), *ROOT.glob("datasets/*.md")]:
+        for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / link).exists(), f"{page.name}: {link}"
+
+
+def test_all_that_is_public_is_in_the_reference(frame):
+    reference = set(re.findall(r"\w+", (ROOT / "docs" / "api.md").read_text("utf-8")))
+    modules = (pynestlasso, cv, datasets, discrim, estimators, simulate)
+    names = {name for module in modules for name in module.__all__}
+    labels, res = [0, 1] * 40, covnest(frame)
+    objects = [res, res.cv, res.summary(), res.bootstrap(2), simulate.model(1, 2)]
+    objects += [discrim.naive_bayes(frame, labels), pynestlasso.compare(frame, penalties="band")]
+    objects += [discrim.compare(frame, labels, methods="band", splits=2)]
+    names |= {name for held in objects for name in dir(held) if not name.startswith("_")}
+    assert (names | set(inspect.signature(covnest).parameters)) - reference == set()
