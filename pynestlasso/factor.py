@@ -45,12 +45,17 @@ class Factor:
         p = len(covariance)
         scale = np.sqrt(np.diag(covariance))
         correlation = covariance / np.outer(scale, scale)
-        lower, failed = linalg.lapack.dpotrf(correlation, lower=True)
-        if failed or np.diag(lower).min() ** 2 < VARIANCE_FLOOR:
-            lower = _floored_cholesky(correlation)
+        # Only a ridge factorises a singular matrix stably. Its share of D is taken out again.
+        for ridge in (0.0, 1e-12, 1e-10, 1e-8):
+            lower, failed = linalg.lapack.dpotrf(correlation + ridge * np.eye(p), lower=True)
+            if not failed and (ridge > 0 or np.diag(lower).min() ** 2 > VARIANCE_FLOOR):
+                break
+        else:
+            raise ValueError("The covariance matrix is not positive semi-definite.")
         root = np.diag(lower).copy()
         inverse = linalg.solve_triangular(lower / root, np.eye(p), lower=True, unit_diagonal=True)
-        return cls.from_triangle(inverse, root**2).rescaled(scale)
+        variance = np.maximum(root**2 - ridge * np.square(inverse).sum(axis=1), VARIANCE_FLOOR)
+        return cls.from_triangle(inverse, variance).rescaled(scale)
 
     @classmethod
     def from_triangle(cls, cholesky: Floats, variance: Floats) -> "Factor":
@@ -207,17 +212,6 @@ class Factor:
         """Replace ``work`` by T^-1 work."""
         for j, row in self._rows():
             work[j] += row @ work[j - len(row) : j]
-
-
-def _floored_cholesky(correlation: Floats) -> Floats:
-    lower = np.zeros_like(correlation)
-    for j in range(len(lower)):
-        column = correlation[j:, j] - lower[j:, :j] @ lower[j, :j]
-        if column[0] > VARIANCE_FLOOR:
-            lower[j:, j] = column / np.sqrt(column[0])
-        else:
-            lower[j, j] = np.sqrt(VARIANCE_FLOOR)
-    return lower
 
 
 def unit_diagonal(matrix: Floats) -> Floats:

@@ -157,3 +157,16 @@ def test_bad_arguments(frame, options, message):
 def test_sample_with_too_few_observations_suggests_another_penalty():
     with pytest.raises(ValueError, match='at least 21.*"J2"'):
         covnest(simulate.model(1, 20).sample(20), penalty="sample")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"penalty": "sample"}, {"lam": 0}, {"penalty": "band", "bandwidth": 25}],
+    ids=str,
+)
+def test_an_interpolated_spectrum(elnino, options):
+    x = np.array([np.interp(np.arange(45) / 4, range(12), row) for row in elnino.to_numpy()])
+    with pytest.warns(CovNestWarning, match="and 27 more are determined"):
+        res = covnest(x, **options)
+    assert np.linalg.eigvalsh(res.covariance)[0] > 0
+    assert_allclose(np.diag(res.covariance), x.var(axis=0), rtol=0.05)

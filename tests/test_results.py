@@ -150,3 +150,9 @@ def test_results_pickle(wide):
     back = pickle.loads(pickle.dumps(res))
     assert_array_equal(back.loglik(wide), res.loglik(wide))
     assert back.bootstrap(3).draws.equals(res.bootstrap(3).draws)
+
+
+def test_a_series_is_one_variable(frame):
+    series = frame["t1"].rename(None)
+    expected = stats.norm(series.mean(), series.std(ddof=0)).logpdf(series)
+    assert_allclose(covnest(series).loglik(series), expected)

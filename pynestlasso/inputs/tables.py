@@ -116,8 +116,9 @@ class Layout:
         other_times: bool = False,
     ) -> Table:
         """Match columns by name. With ``partial``, absent variables become gaps."""
-        if isinstance(data, pd.Series) and (len(self.labels) > 1 or data.name not in self.labels):
-            data = data.to_frame().T.infer_objects()
+        if isinstance(data, pd.Series):  # One observation, unless it can be the only variable.
+            alone = len(self.labels) == 1 and not self.covariates
+            data = data.to_frame(self.labels[0]) if alone else data.to_frame().T.infer_objects()
         table = as_table(data, argument)
         if isinstance(table, np.ndarray) and np.ndim(data) == 1 and len(self.labels) > 1:
             table = table.T

@@ -85,7 +85,16 @@ for ax, (scoring, found) in zip(axes, repeated.items(), strict=True):
 lay_out(repeated, "{:.1f} ({:.1f})")
 
 # %% [markdown]
-# CONCLUSIONS
+# Of the paper's conclusions, on these data:
+#
+# | the paper finds | here |
+# | --- | --- |
+# | LDA is much better than QDA | Holds. Tuning for error closes most of the gap. |
+# | Naive Bayes is the worst LDA | Holds, though the lasso tuned by likelihood is no better. |
+# | Adaptive banding beats the lasso | Holds for LDA. |
+# | Adaptive banding clearly beats plain banding | Not clearly: its lead is small. |
+# | Adaptive banding is best of all | Only if tuned for error; else Ledoit-Wolf is. |
+# | Tuning for error changes little | No: it is clearly better. |
 #
 # ## Against scikit-learn, split by split
 #
@@ -114,7 +123,9 @@ def paired(*comparisons):
 pd.concat({"prostate": paired(repeated["error"], smoothed), "aa or ao": paired(vowels)})
 
 # %% [markdown]
-# PAIRED
+# On the prostate data J2 does not beat scikit-learn's shrinkage LDA, with or without smoothing: it
+# makes slightly more errors, by about one standard error. On the phonemes it makes somewhat fewer,
+# and with smoothing clearly fewer.
 #
 # ## Figures 5 and 6: the nonzero entries
 #
