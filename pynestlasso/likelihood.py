@@ -7,6 +7,9 @@ from .factor import Conditional
 
 # At the upper end the t distribution is normal for all practical purposes.
 DF_RANGE = (0.25, 1000.0)
+# The covariance is df / (df - 2) times the scale matrix, so below this, noise in df swamps it.
+STABLE_DF = 2.5
+CHI_SQUARE_95 = 3.84
 
 
 def log_density(given: Conditional, t_df: float | None) -> Floats:
@@ -27,16 +30,24 @@ def t_weights(given: Conditional, t_df: float) -> Floats:
 
 
 def estimate_df(given: Conditional, weights: Floats) -> float:
-    """The degrees of freedom that maximise the likelihood at the current scale matrix."""
+    """The degrees of freedom that maximise the likelihood at the current scale matrix.
+
+    A value below `STABLE_DF` is accepted only if the likelihood ratio rejects that.
+    """
     from scipy.optimize import minimize_scalar
 
+    def deviance(log_df: float) -> float:
+        return float(-2 * weights @ log_density(given, np.exp(log_df)))
+
     found = minimize_scalar(
-        lambda log_df: -weights @ log_density(given, np.exp(log_df)),
+        deviance,
         bounds=np.log(DF_RANGE),
         method="bounded",
         options={"xatol": 1e-7},
     )
     t_df = float(np.exp(found.x))
+    if t_df < STABLE_DF and deviance(np.log(STABLE_DF)) - found.fun < CHI_SQUARE_95:
+        return STABLE_DF
     return DF_RANGE[1] if t_df > 0.99 * DF_RANGE[1] else t_df
 
 

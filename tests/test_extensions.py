@@ -84,6 +84,14 @@ def test_cauchy_data_has_a_scale_but_no_covariance():
         _ = res.covariance
 
 
+def test_noise_alone_does_not_take_the_covariance_away():
+    truth = simulate.model(1, 10)
+    samples = [truth.sample(60, seed, t_df=2.6) for seed in range(12)]
+    found = [covnest(x, penalty="band", bandwidth=1, family="t").t_df for x in samples]
+    assert 2.5 in found
+    assert not any(2 < t_df < 2.5 for t_df in found)
+
+
 def test_a_collapse_of_the_t_weights_is_reported():
     with pytest.warns(CovNestWarning, match="collapsing"):
         res = covnest(

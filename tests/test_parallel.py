@@ -97,7 +97,10 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
-def test_an_interrupt_stops_the_kernels(n_jobs, frame):
+def test_an_interrupt_stops_the_kernels(n_jobs, frame, request):
+    # A process started in the background of a shell ignores SIGINT.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     # Minutes of work in each block, so the threads end only if the kernels see the interrupt.
     x, grid = simulate.model(3, 200).sample(400), [(1, 0.01 * i) for i in range(1, 200)]
     covnest(frame, lam=(1, 2))

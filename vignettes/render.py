@@ -36,17 +36,18 @@ def markdown_table(table: pd.DataFrame) -> str:
     return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
 
 
-def run_cell(source: str, namespace: dict, figures: Path) -> list[str]:
+def run_cell(source: str, namespace: dict, figures: Path, caught: list) -> list[str]:
     """Markdown for what the cell prints or warns of, its last expression, and its figures."""
     tree, printed, value = ast.parse(source), io.StringIO(), None
     last = tree.body.pop() if isinstance(tree.body[-1], ast.Expr) else None
-    with contextlib.redirect_stdout(printed), warnings.catch_warnings(record=True) as caught:
+    with contextlib.redirect_stdout(printed):
         exec(compile(tree, namespace["__file__"], "exec"), namespace)
         if last is not None:
             value = eval(
                 compile(ast.Expression(last.value), namespace["__file__"], "eval"), namespace
             )
     text = printed.getvalue() + "".join(f"{w.category.__name__}: {w.message}\n" for w in caught)
+    caught.clear()
     outputs = [f"```text\n{text}```"] if text else []
     if isinstance(value, pd.DataFrame):
         outputs.append(markdown_table(value))
@@ -71,7 +72,8 @@ def render(name: str, quick: bool, prose: bool) -> None:
         with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
             figures, namespace = Path(scratch, "figures"), {"__file__": str(folder / f"{name}.py")}
             figures.mkdir()
-            outputs = [run_cell(source, namespace, figures) for source in code]
+            with warnings.catch_warnings(record=True) as caught:
+                outputs = [run_cell(source, namespace, figures, caught) for source in code]
             if quick:
                 return
             shutil.rmtree(folder / "figures", ignore_errors=True)

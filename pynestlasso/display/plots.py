@@ -70,7 +70,7 @@ def _finish_variance_axes(ax: Axes, ruler: Ruler, res: CovNestResult, title: str
     finite = covariance_multiplier(res.t_df) is not None
     ax.set(title=title, ylabel="variance" if finite else "squared scale")
     low, high = ax.dataLim.intervaly
-    ax.set_yscale("log") if high > 20 * low else ax.set_ylim(0, 1.08 * high)
+    ax.set_yscale("log") if high > 50 * low else ax.set_ylim(0, 1.08 * high)
 
 
 def _variance(ax: Axes, res: CovNestResult) -> None:

@@ -63,7 +63,12 @@ slower = real["time"].median().round(1)
 pd.DataFrame({"gain (SE)": real["gain"].apply(mean_and_se), "time against default": slower})
 
 # %% [markdown]
-# REAL
+# Smoothing pays on all three, for different reasons. On the phonemes the gain is from blending. On
+# gasoline it is from the variances: with 40 rows, training residuals are much too small, and the
+# blend's weaker penalty does not pay without that correction. The prostate data has wild
+# observations, which make its gains large and erratic. Where tails are heavy, the t family gains
+# more than smoothing, at a much higher cost in time. With as few rows as gasoline has, its tuning
+# can choose a penalty so weak that the fit warns of limits or of collapsing weights.
 #
 # ## Smoothing on known models
 #
@@ -97,7 +102,10 @@ table = simulate.table(heavy).assign(**{"df estimated, median": medians.round(2)
 table.assign(paper=published[:: 3 if QUICK else 1])
 
 # %% [markdown]
-# HEAVY
+# With the degrees of freedom known, heavy tails cost little. When they are estimated, most of the
+# loss is from the factor df / (df - 2), and the few samples that misjudge it pull the mean well
+# above the median. Give `t_df` if you know it, or use `res.scale`.
+#
 #
 # On normal data the t family costs nothing but time:
 
@@ -158,7 +166,9 @@ columns = ["model", "n", "data", "scattered gaps", "forecasts", "bandwidths"]
 pd.DataFrame(rows, columns=columns).groupby(columns[:3], sort=False).mean().map("{:.1%}".format)
 
 # %% [markdown]
-# COVERAGE
+# With 100 observations the intervals are close to their level. With 40 and wide rows they are a
+# little short for scattered gaps, and the bootstrap ranges miss many true bandwidths, because the
+# penalty removes lags that so few rows cannot support. Last, the bandwidths of gasoline:
 
 # %%
 gasoline = covnest(SPECTRA["gasoline"][0])
