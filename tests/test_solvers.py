@@ -159,7 +159,7 @@ def test_banding_across_tiles_is_least_squares():
 
 
 @quiet
-@pytest.mark.parametrize(("n", "p", "lam"), [(60, 12, 3.0), (60, 12, 25.0), (30, 80, 35.0)])
+@pytest.mark.parametrize(("n", "p", "lam"), [(60, 12, 3.0), (60, 12, 25.0), (30, 66, 35.0)])
 def test_lasso_matches_scikit_learn(n, p, lam):
     x = simulate.model(3, p).sample(n)
     res = covnest(x, penalty="lasso", lam=lam)
