@@ -36,7 +36,8 @@ class Problem:
         """Fits with blended Gram matrices, but with the variances not yet pooled or inflated."""
         request = Request(points, keep, quick, self._blend(smoothing))
         # A weight of zero calls for another solver, so such points go one by one.
-        if len(points) > 1 and "lam" in self.penalty.takes and not all(map(all, points)):
+        weighted = {"lam", "smooth"} <= self.penalty.takes
+        if len(points) > 1 and weighted and not all(map(all, points)):
             return Path.joined([self.path([point], smoothing, keep, quick) for point in points])
         return self.penalty.path(self.moments, self.options, request)
 
