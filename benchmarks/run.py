@@ -1,10 +1,11 @@
 """Measure speed, memory and the quality of the optimiser, and write docs/benchmarks.md.
 
 python benchmarks/run.py              everything
-python benchmarks/run.py peers start  some sections, printed only
+python benchmarks/run.py peers start  only these sections
 """
 
 import platform
+import re
 import sys
 from importlib import metadata
 from pathlib import Path
@@ -29,8 +30,8 @@ def preamble() -> str:
         cpu = line.split(": ")[1] if line.startswith("model name") else cpu
     versions = ", ".join(f"{n} {metadata.version(n)}" for n in ("numpy", "numba", "scikit-learn"))
     return (
-        "# Benchmarks\n\n`python benchmarks/run.py` writes this page in one run. Seconds depend on "
-        "the machine, so read the ratios. [Performance](performance.md) explains them.\n\n"
+        "# Benchmarks\n\n`python benchmarks/run.py` writes this page, each section in one run. "
+        "Seconds depend on the machine, so read the ratios. [Performance](performance.md) explains them.\n\n"
         f"Machine: {joblib.cpu_count()} cores of {cpu}, Python {platform.python_version()}, "
         f"{versions}.\n"
     )
@@ -40,14 +41,14 @@ def main() -> None:
     chosen = sys.argv[1:]
     if set(chosen) - set(SECTIONS):
         sys.exit(f"The sections are {', '.join(SECTIONS)}.")
-    parts = [preamble()]
+    kept = re.split(r"\n(?=## )", PAGE.read_text("utf-8"))[1:] if chosen else [""] * len(SECTIONS)
+    parts = dict(zip(SECTIONS, kept, strict=True))
     for name in chosen or SECTIONS:
-        parts.append(SECTIONS[name]())
-        print(parts[-1], flush=True)
-    if not chosen:
-        draft = PAGE.with_suffix(".part")
-        draft.write_text("\n".join(parts), encoding="utf-8")
-        draft.replace(PAGE)
+        parts[name] = SECTIONS[name]()
+        print(parts[name], flush=True)
+    draft = PAGE.with_suffix(".part")
+    draft.write_text("\n".join([preamble(), *parts.values()]), encoding="utf-8")
+    draft.replace(PAGE)
 
 
 if __name__ == "__main__":

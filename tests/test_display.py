@@ -130,3 +130,11 @@ def test_the_other_reports(odd, tmp_path):
         assert page.links
         result.plot().figure.canvas.draw()
     assert len(found["groups"].plot("cholesky").axes) == 4
+
+
+def test_the_tuning_surface_is_painted(elnino):
+    ax = covnest(elnino).plot("cv")
+    ax.figure.canvas.draw()
+    x, y, width, height = map(int, ax.bbox.bounds)
+    pixels = np.asarray(ax.figure.canvas.buffer_rgba())[::-1][y : y + height, x : x + width, :3]
+    assert (pixels < 250).any(axis=2).mean() > 0.3

@@ -1,12 +1,11 @@
 """The plot of held-out scores: a curve for one parameter, a surface for two."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
-from matplotlib import colors, ticker, tri
+from matplotlib import colors, ticker
 from matplotlib.axes import Axes
 
+from ..arrays import Floats
 from ..tuning.record import SMOOTHING_COLUMNS, CVResult
 from .canvas import ACCENT, add_legend
 
@@ -39,6 +38,15 @@ def _curve(ax: Axes, table: pd.DataFrame, name: str, measure: str) -> None:
         ax.set_ylim(lowest - 1.2 * spread - 0.05 * (top - lowest), top)
 
 
+def _shade(ax: Axes, logs: Floats, excess: Floats, norm: colors.Normalize) -> None:
+    """Interpolate between the points tried. Outside them the plot stays blank."""
+    from scipy.interpolate import griddata
+
+    across, up = (np.linspace(column.min(), column.max(), 300) for column in logs.T)
+    shade = griddata(logs, excess**0.4, tuple(np.meshgrid(across, up)), rescale=True).clip(0) ** 2.5
+    ax.pcolormesh(np.exp(across), np.exp(up), shade, norm=norm, cmap="viridis_r", rasterized=True)
+
+
 def _surface(ax: Axes, table: pd.DataFrame, measure: str) -> None:
     x, y, excess = table["lam1"], table["lam2"], table["score"] - table["score"].min()
     _scale_axis(ax, "x", x)
@@ -47,10 +55,7 @@ def _surface(ax: Axes, table: pd.DataFrame, measure: str) -> None:
     if (x > 0).all() and (y > 0).all():
         logs = np.log(np.column_stack([x, y]))
         if np.linalg.matrix_rank(logs - logs.mean(axis=0), tol=1e-6) == 2:
-            corners = tri.Triangulation(*(logs / logs.std(axis=0)).T).triangles
-            mesh = tri.Triangulation(x, y, corners)
-            style: dict[str, Any] = {"norm": norm, "cmap": "viridis_r", "shading": "gouraud"}
-            ax.tripcolor(mesh, excess.to_numpy(), **style)
+            _shade(ax, logs, excess.to_numpy(), norm)
     dots = ax.scatter(
         x, y, c=excess, norm=norm, cmap="viridis_r", edgecolors="white", s=36, zorder=2
     )

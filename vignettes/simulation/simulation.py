@@ -158,15 +158,18 @@ above = cells[excess > 2 * np.hypot(cells["sem"], 1.1 * cells["se"])]
 print(above.round(2) if len(above) else f"None of the {len(cells)}.")
 
 # %% [markdown]
-# Ledoit-Wolf on model 3 is again a matter of the bandwidths drawn. The other cells share one set
-# of 50 samples, on which the sample covariance and banding are high too: with t data a few wild
-# observations dominate a mean. Many more replications of that cell give:
+# Ledoit-Wolf on model 3 is again a matter of the bandwidths drawn. **J1 and J2 are above the paper
+# on model 1 at p = 30**, and stay so with ten times the replications:
 
 # %%
 more = simulate.study(1, 30, ["sample", "J1", "J2", "band"], replications=10 * REPLICATIONS, t_df=3)
 beside_paper(more, 2, "kl")
 
 # %% [markdown]
+# J2 is level with banding there, and banding is the true structure, so the penalty is not what
+# costs. With t data a few wild samples dominate a mean. The paper's small standard errors for J1
+# and J2 (0.2, against 0.6 for its banding) suggest that their 50 samples held none.
+#
 # ## Table 3: true zeros that are estimated as zeros, in percent
 #
 # In the Cholesky factor:
