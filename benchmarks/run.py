@@ -31,7 +31,8 @@ def preamble() -> str:
     versions = ", ".join(f"{n} {metadata.version(n)}" for n in ("numpy", "numba", "scikit-learn"))
     return (
         "# Benchmarks\n\n`python benchmarks/run.py` writes this page, each section in one run. "
-        "Seconds depend on the machine, so read the ratios. [Performance](performance.md) explains them.\n\n"
+        "Seconds depend on the machine, so read the ratios. "
+        "[Performance](performance.md) explains them.\n\n"
         f"Machine: {joblib.cpu_count()} cores of {cpu}, Python {platform.python_version()}, "
         f"{versions}.\n"
     )
