@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from ..arrays import Floats
 from ..tuning.record import SMOOTHING_COLUMNS, CVResult
-from .canvas import ACCENT, add_legend
+from .canvas import ACCENT
 
 _AXIS_NAMES = {"lam1": "lam1 (weight on sizes)", "lam2": "lam2 (weight on ratios)"}
 
@@ -78,5 +78,6 @@ def draw_tuning(ax: Axes, cv: CVResult) -> None:
         _curve(ax, table, str(names[0]), cv.measure)
     x, y = table.loc[cv.best, [*names, "score"][:2]]
     (star,) = ax.plot(x, y, "*", color=ACCENT, ms=14, mec="white", zorder=3)
-    add_legend(ax, [star], ["chosen"])
+    # A fixed place, since searching for the best one would test every cell of the surface.
+    ax.legend([star], ["chosen"], fontsize="small", loc="lower left")
     ax.set_title(title)
