@@ -1,9 +1,14 @@
 """How kernels are compiled and cached, and the notice that they are being compiled."""
 
+import contextlib
+import hashlib
+import re
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
+from importlib import resources
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
@@ -26,11 +31,32 @@ _njit: Any = partial(numba.njit, **_OPTIONS)
 ZERO: Any = np.int64(0)
 
 
+def _sources(folder: Any) -> Iterator[bytes]:
+    for entry in sorted(folder.iterdir(), key=lambda entry: entry.name):
+        if entry.name.endswith(".py"):
+            yield entry.name.encode() + hashlib.sha256(entry.read_bytes()).digest()
+        elif entry.is_dir():
+            yield from _sources(entry)
+
+
+# numba checks only a kernel's own file, and not the files of what it calls. It names cache files
+# after the kernel, so this goes into each kernel's name. Kernels use nothing outside this folder.
+_DIGEST = hashlib.sha256(b"".join(_sources(resources.files(__package__)))).hexdigest()[:16]
+
+
 def _cached(function: Function, **options: Any) -> Function:
+    function.__qualname__ += f"_v{_DIGEST}"
     try:
         return _njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the install folder nor the user's cache is writable.
         return _njit(**options)(function)
+
+
+def _remove_outdated(folder: str) -> None:
+    for file in Path(folder).glob("*.nb[ic]"):
+        if re.search(rf"_v(?!{_DIGEST})[0-9a-f]{{16}}-", file.name):
+            with contextlib.suppress(OSError):
+                file.unlink()
 
 
 def kernel(function: Function) -> Function:
@@ -86,9 +112,13 @@ class _CompileNotice(event.Listener):
         self.unsaid = threading.Lock()
 
     def on_start(self, started: Any) -> None:
-        module = started.data["dispatcher"].py_func.__module__ or ""
-        if module.startswith("pynestlasso.") and self.unsaid.acquire(blocking=False):
+        dispatcher = started.data["dispatcher"]
+        if not (dispatcher.py_func.__module__ or "").startswith("pynestlasso."):
+            return
+        if self.unsaid.acquire(blocking=False):
             print("pynestlasso: compiling kernels for first use ...", file=sys.stderr, flush=True)
+        if dispatcher.stats.cache_path is not None:
+            _remove_outdated(dispatcher.stats.cache_path)
 
     def on_end(self, ended: Any) -> None:
         pass
