@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING
 
 from .api import covnest
 from .comparison import compare
-from .grouped import GroupedResult
-from .inputs.files import read_table
-from .results import CovNestResult
-from .storage import load
+from .inputs.files.reading import read_table
+from .results.grouped import GroupedResult
+from .results.loading import load
+from .results.single import CovNestResult
+from .support.warning import CovNestWarning
 from .version import VERSION
-from .warning import CovNestWarning
 
 if TYPE_CHECKING:
     from . import cv, datasets, discrim, estimators, simulate

@@ -5,49 +5,119 @@ from typing import Any, overload
 
 import numpy as np
 
-from .arguments import OPTION_NAMES, check_options, require_penalty_takes
-from .arrays import Floats
-from .grouped import GroupedResult
+from .core.options import DECLARED, Options
+from .estimation.option_checks import check_options, require_penalty_takes
+from .estimation.steps import tune_and_fit
 from .inputs.dataset import codes_of, make_dataset, mean_formula
-from .inputs.names import quoted
-from .inputs.tables import Layout, Table, find_layout, formula_and_data, is_name
-from .model import choose_setting, cross_validation_plan, describe_call, fit_model
-from .options import Options
-from .parallel import Workers
-from .results import CovNestResult
-from .tuning.folds import validation_plan
-from .warning import warn_once
+from .inputs.frames.layout import Layout, Table, find_layout, formula_and_data, is_name
+from .penalties.table import PenaltyName
+from .results.grouped import GroupedResult
+from .results.single import CovNestResult
+from .support.calls import describe_call
+from .support.hints import (
+    Bandwidth,
+    ChoiceRule,
+    Columns,
+    Family,
+    InformationCriterion,
+    Lam,
+    Missing,
+    PerRow,
+    Smooth,
+    SolverName,
+    Splits,
+    TableLike,
+)
+from .support.parallel import Workers
+from .support.warning import warn_once
+from .support.wording import quoted
 
 
 @overload
-def covnest(x: Any = ..., data: Any = ..., *, by: None = ..., **options: Any) -> CovNestResult: ...
-@overload
-def covnest(x: Any = ..., data: Any = ..., *, by: Any, **options: Any) -> GroupedResult: ...
-def covnest(  # type: ignore[misc]
-    x: Any = None,
-    data: Any = None,
+def covnest(
+    x: TableLike | str | None = None,
+    data: TableLike | None = None,
     *,
-    penalty: str = "J2",
-    lam: Any = None,
-    bandwidth: Any = None,
-    criterion: str | None = None,
-    solver: str = "auto",
-    cv: Any = None,
-    validation: Any = None,
-    groups: Any = None,
-    rule: str = "min",
+    penalty: PenaltyName = "J2",
+    lam: Lam | None = None,
+    bandwidth: Bandwidth | None = None,
+    criterion: InformationCriterion | None = None,
+    solver: SolverName = "auto",
+    cv: Splits | None = None,
+    validation: TableLike | None = None,
+    groups: PerRow | None = None,
+    rule: ChoiceRule = "min",
     seed: int | None = 0,
-    columns: Any = None,
+    columns: Columns | None = None,
     subject: Hashable | None = None,
     time: Hashable | None = None,
-    by: Any = None,
+    by: None = None,
     max_bandwidth: int | None = None,
     center: bool = True,
     standardize: bool = False,
-    weights: Any = None,
-    missing: str = "raise",
-    smooth: Any = None,
-    family: str = "gaussian",
+    weights: PerRow | None = None,
+    missing: Missing = "raise",
+    smooth: Smooth | None = None,
+    family: Family = "gaussian",
+    t_df: float | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> CovNestResult: ...
+@overload
+def covnest(
+    x: TableLike | str | None = None,
+    data: TableLike | None = None,
+    *,
+    penalty: PenaltyName = "J2",
+    lam: Lam | None = None,
+    bandwidth: Bandwidth | None = None,
+    criterion: InformationCriterion | None = None,
+    solver: SolverName = "auto",
+    cv: Splits | None = None,
+    validation: TableLike | None = None,
+    groups: PerRow | None = None,
+    rule: ChoiceRule = "min",
+    seed: int | None = 0,
+    columns: Columns | None = None,
+    subject: Hashable | None = None,
+    time: Hashable | None = None,
+    by: PerRow,
+    max_bandwidth: int | None = None,
+    center: bool = True,
+    standardize: bool = False,
+    weights: PerRow | None = None,
+    missing: Missing = "raise",
+    smooth: Smooth | None = None,
+    family: Family = "gaussian",
+    t_df: float | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> GroupedResult: ...
+def covnest(
+    x: TableLike | str | None = None,
+    data: TableLike | None = None,
+    *,
+    penalty: PenaltyName = "J2",
+    lam: Lam | None = None,
+    bandwidth: Bandwidth | None = None,
+    criterion: InformationCriterion | None = None,
+    solver: SolverName = "auto",
+    cv: Splits | None = None,
+    validation: TableLike | None = None,
+    groups: PerRow | None = None,
+    rule: ChoiceRule = "min",
+    seed: int | None = 0,
+    columns: Columns | None = None,
+    subject: Hashable | None = None,
+    time: Hashable | None = None,
+    by: PerRow | None = None,
+    max_bandwidth: int | None = None,
+    center: bool = True,
+    standardize: bool = False,
+    weights: PerRow | None = None,
+    missing: Missing = "raise",
+    smooth: Smooth | None = None,
+    family: Family = "gaussian",
     t_df: float | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
@@ -138,7 +208,7 @@ def covnest(  # type: ignore[misc]
     """
     given = {name: value for name, value in locals().items() if name != "x"}
     call = describe_call("covnest", x, given, covnest.__kwdefaults__)
-    options = check_options(**{name: given[name] for name in OPTION_NAMES})
+    options = check_options({name: given[name] for name in DECLARED})
     require_penalty_takes(options.penalty, {"weights": weights})
     if validation is not None and (cv is not None or groups is not None):
         raise ValueError(
@@ -196,19 +266,4 @@ def _fit_table(
     call: str,
 ) -> CovNestResult:
     dataset = make_dataset(table, layout, means, options.missing)
-    data, plan = dataset.observations, None
-    if held_out is not None:
-        plan = validation_plan(data, dataset.held_out(held_out, options.missing), options.rule)
-    elif options.needs_tuning or cv is not None or options.rule != "min":
-        plan = cross_validation_plan(data, cv, dataset.groups, options.seed)
-    model = fit_model(dataset, options, *choose_setting(options, plan, workers), workers, call)
-    return CovNestResult(model, dataset)
-
-
-def fit_quietly(values: Floats, validation: Floats | None, options: Options) -> CovNestResult:
-    """Fit arrays on the calling thread, leaving any notes on the result."""
-    layout = find_layout(values, None, None, None, None, {})[0]
-    held_out = None if validation is None else layout.read(validation)
-    means = mean_formula(None, options.center)
-    with Workers(1) as workers:
-        return _fit_table(layout.read(values), held_out, layout, means, options, None, workers, "")
+    return CovNestResult(tune_and_fit(dataset, held_out, options, cv, workers, call), dataset)

@@ -7,21 +7,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .arguments import check_named_options, named_methods, require_penalty_takes
-from .arrays import Ints
-from .display.tables import Summary, grid_of
-from .fitting import fit
+from .core.likelihood import log_density
+from .core.observations import Observations
+from .core.options import Options
+from .display.rendering import Summary, grid_of
+from .estimation.fitting import fit
+from .estimation.option_checks import check_options, require_penalty_takes
+from .estimation.steps import choose_setting, cross_validation_folds
+from .estimation.tuning.folds import Split, make_splits
+from .estimation.tuning.record import mean_and_error
 from .inputs.dataset import make_dataset, mean_formula
-from .inputs.names import quoted
-from .inputs.tables import find_layout, formula_and_data
-from .likelihood import log_density
-from .model import choose_setting, cross_validation_plan, describe_call
-from .observations import Observations
-from .options import Options
-from .output import PathLike
-from .parallel import Workers
-from .tuning.folds import Split, make_splits
-from .tuning.record import mean_and_error
+from .inputs.frames.layout import find_layout, formula_and_data
+from .support.arguments import named_methods
+from .support.arrays import Ints
+from .support.calls import describe_call
+from .support.hints import Columns, Methods, PathLike, PerRow, Splits, TableLike
+from .support.parallel import Workers
+from .support.wording import quoted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -92,11 +94,11 @@ def _score(
     train, test = data.take(split[0]), data.take(split[1])
     try:
         with Workers(1) as workers:
-            plan = None
+            tuning = None
             if options.needs_tuning:
                 inner = None if groups is None else groups[split[0]]
-                plan = cross_validation_plan(train, None, inner, options.seed)
-            estimate = fit(train, options, choose_setting(options, plan, workers)[0], workers)
+                tuning = cross_validation_folds(train, None, inner, options.seed)
+            estimate = fit(train, options, choose_setting(options, tuning, workers)[0], workers)
     except ValueError as error:
         raise ValueError(f"For {quoted(name)}, on a fold's training part: {error}") from None
     given = estimate.factor.condition(test.residuals(estimate.coefficients))
@@ -105,16 +107,16 @@ def _score(
 
 
 def compare(
-    x: Any = None,
-    data: Any = None,
+    x: TableLike | str | None = None,
+    data: TableLike | None = None,
     *,
-    penalties: Any = DEFAULT_PENALTIES,
-    cv: Any = None,
-    groups: Any = None,
-    columns: Any = None,
+    penalties: Methods = DEFAULT_PENALTIES,
+    cv: Splits | None = None,
+    groups: PerRow | None = None,
+    columns: Columns | None = None,
     subject: Hashable | None = None,
     time: Hashable | None = None,
-    weights: Any = None,
+    weights: PerRow | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
     **options: Any,
@@ -145,7 +147,7 @@ def compare(
                 f"{quoted(name)} in penalties must be a penalty or a dict of options. missing and "
                 "center decide what the data is, so give them to compare itself."
             )
-        methods[name] = check_named_options({**options, **own}, "compare")
+        methods[name] = check_options({**options, **own}, "compare")
         require_penalty_takes(methods[name].penalty, {"weights": weights})
     shared = next(iter(methods.values()))
     formula, source = formula_and_data(x, data)

@@ -5,16 +5,19 @@ from typing import Any
 import pandas as pd
 
 from .api import covnest
-from .arguments import check_seed, whole_number
-from .arrays import Ints
+from .estimation.tuning.folds import DEFAULT_FOLDS, make_splits
+from .estimation.tuning.record import CVResult
 from .inputs.dataset import codes_of
-from .tuning.folds import DEFAULT_FOLDS, make_splits
-from .tuning.record import CVResult
+from .support.arguments import check_seed, whole_number
+from .support.arrays import Ints
+from .support.hints import PerRow, Splits, TableLike
 
 __all__ = ["CVResult", "cross_validate", "make_folds"]
 
 
-def cross_validate(x: Any = None, data: Any = None, **options: Any) -> CVResult:
+def cross_validate(
+    x: TableLike | str | None = None, data: TableLike | None = None, **options: Any
+) -> CVResult:
     """Score a penalty's settings by held-out likelihood.
 
     Parameters
@@ -37,7 +40,7 @@ def cross_validate(x: Any = None, data: Any = None, **options: Any) -> CVResult:
 
 
 def make_folds(
-    n: int, cv: Any = DEFAULT_FOLDS, *, groups: Any = None, seed: int | None = 0
+    n: int, cv: Splits = DEFAULT_FOLDS, *, groups: PerRow | None = None, seed: int | None = 0
 ) -> list[tuple[Ints, Ints]]:
     """The folds that `pynestlasso.covnest` uses.
 

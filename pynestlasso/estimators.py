@@ -5,13 +5,31 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from . import discrim
 from .api import covnest
-from .arrays import Floats
+from .discrim import Classifier, lda, qda
+from .penalties.table import PenaltyName
+from .support.arrays import Floats
+from .support.hints import (
+    Bandwidth,
+    ChoiceRule,
+    Estimator,
+    Family,
+    InformationCriterion,
+    Lam,
+    Missing,
+    PerRow,
+    Priors,
+    Scoring,
+    Smooth,
+    SolverName,
+    Splits,
+    TableLike,
+)
 
 __all__ = ["NestedLassoCovariance", "NestedLassoLDA", "NestedLassoQDA"]
 
@@ -60,27 +78,27 @@ class NestedLassoCovariance(_Wrapper):
 
     def __init__(
         self,
-        penalty: str = "J2",
+        penalty: PenaltyName = "J2",
         *,
-        lam: Any = None,
-        bandwidth: Any = None,
-        criterion: str | None = None,
-        solver: str = "auto",
-        cv: Any = None,
-        rule: str = "min",
+        lam: Lam | None = None,
+        bandwidth: Bandwidth | None = None,
+        criterion: InformationCriterion | None = None,
+        solver: SolverName = "auto",
+        cv: Splits | None = None,
+        rule: ChoiceRule = "min",
         seed: int | None = 0,
         max_bandwidth: int | None = None,
         center: bool = True,
         standardize: bool = False,
-        missing: str = "raise",
-        smooth: Any = None,
-        family: str = "gaussian",
+        missing: Missing = "raise",
+        smooth: Smooth | None = None,
+        family: Family = "gaussian",
         t_df: float | None = None,
         n_jobs: int | None = None,
     ) -> None:
         self._keep(locals())
 
-    def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
+    def fit(self, X: TableLike, y: object = None, groups: PerRow | None = None) -> Self:
         """Fit the rows of X. ``y`` is not used; rows of one of the ``groups`` share a fold."""
         X = self._named(self._checked(X, fitting=True))
         groups = None if groups is None else np.asarray(groups)
@@ -99,67 +117,65 @@ class NestedLassoCovariance(_Wrapper):
         check_is_fitted(self)
         return self.result_.precision.to_numpy(copy=True)
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: TableLike, y: object = None) -> float:
         """Mean log-likelihood of the rows of X."""
         X = self._checked(X)
         return float(self.result_.loglik(X).mean())
 
-    def mahalanobis(self, X: Any) -> Floats:
+    def mahalanobis(self, X: TableLike) -> Floats:
         """Squared Mahalanobis distance of each row of X."""
         X = self._checked(X)
         return self.result_.mahalanobis(X).to_numpy()
 
 
 class _Discriminant(ClassifierMixin, _Wrapper):
-    _method: Callable[..., discrim.Classifier]
+    _method: Callable[..., Classifier]
 
     def __init__(
         self,
-        penalty: Any = "J2",
+        penalty: PenaltyName | Estimator = "J2",
         *,
-        priors: Any = None,
-        scoring: str = "likelihood",
-        lam: Any = None,
-        bandwidth: Any = None,
-        criterion: str | None = None,
-        solver: str = "auto",
-        cv: Any = None,
-        rule: str = "min",
+        priors: Priors | None = None,
+        scoring: Scoring = "likelihood",
+        lam: Lam | None = None,
+        bandwidth: Bandwidth | None = None,
+        criterion: InformationCriterion | None = None,
+        solver: SolverName = "auto",
+        cv: Splits | None = None,
+        rule: ChoiceRule = "min",
         seed: int | None = 0,
         max_bandwidth: int | None = None,
         standardize: bool = False,
-        missing: str = "raise",
-        smooth: Any = None,
-        family: str = "gaussian",
+        missing: Missing = "raise",
+        smooth: Smooth | None = None,
+        family: Family = "gaussian",
         t_df: float | None = None,
         n_jobs: int | None = None,
     ) -> None:
         self._keep(locals())
 
-    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+    def fit(self, X: TableLike, y: ArrayLike, groups: PerRow | None = None) -> Self:
         """Fit the rows of X with labels y. Rows of one of the ``groups`` share a fold."""
         X, y = self._checked(X, y, fitting=True)
         check_classification_targets(y)
         groups = None if groups is None else np.asarray(groups)
-        self.result_ = type(self)._method(
-            self._named(X), y, groups=groups, **self.get_params(deep=False)
-        )
+        self.result_ = self._method(self._named(X), y, groups=groups, **self.get_params(deep=False))
         self.classes_ = np.unique(y)
         self.means_, self.priors_ = self.result_.means.to_numpy(), self.result_.priors.to_numpy()
         return self
 
-    def decision_function(self, X: Any) -> Floats:
+    def decision_function(self, X: TableLike) -> Floats:
         """Scores by class; with two classes, the log odds of the second."""
         X = self._checked(X)
         scores = self.result_.decision_function(X).to_numpy()
         return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores
 
-    def predict_proba(self, X: Any) -> Floats:
+    def predict_proba(self, X: TableLike) -> Floats:
         """Posterior probabilities by class."""
         X = self._checked(X)
         return self.result_.predict_proba(X).to_numpy()
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: TableLike) -> np.ndarray:
         """The most probable class of each row."""
         X = self._checked(X)
         return np.asarray(self.result_.predict(X), self.classes_.dtype)
@@ -174,10 +190,10 @@ class NestedLassoLDA(_Discriminant):
     result_ : Classifier
     """
 
-    _method = staticmethod(discrim.lda)
+    _method = staticmethod(lda)
 
 
 class NestedLassoQDA(_Discriminant):
     """`pynestlasso.discrim.qda` as a scikit-learn classifier; otherwise as `NestedLassoLDA`."""
 
-    _method = staticmethod(discrim.qda)
+    _method = staticmethod(qda)

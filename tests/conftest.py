@@ -1,17 +1,24 @@
+import ast
 import os
+import re
+import sys
+from contextlib import contextmanager
 
 import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 
 from pynestlasso import datasets, simulate
 from pynestlasso.datasets import sources
 
 matplotlib.use("Agg")
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
-settings.load_profile("seeded")
+# Shrinking a failure can take minutes, and the examples are small as they are.
+COMMON = {"deadline": None, "database": None, "phases": [Phase.explicit, Phase.generate]}
+settings.register_profile("seeded", derandomize=True, max_examples=25, **COMMON)
+settings.register_profile("long", max_examples=2_500, **COMMON)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
 
 
 def pytest_runtest_setup(item):
@@ -62,3 +69,34 @@ def long(wide):
         ["id", "group", "age"], var_name="day", value_name="y"
     )
     return table.sample(frac=1, random_state=0)
+
+
+class Evaluations:
+    """Everything that Python compiles or runs from text while this is active."""
+
+    def __init__(self):
+        self.active, self.sources = False, []
+        sys.addaudithook(self._hook)
+
+    def _hook(self, event, arguments):
+        if self.active and event == "compile":
+            source = arguments[0]
+            self.sources.append(ast.dump(source) if isinstance(source, ast.AST) else str(source))
+        elif self.active and event == "exec":
+            self.sources.append(str((arguments[0].co_names, arguments[0].co_consts)))
+
+    @contextmanager
+    def none_but_numbers(self):
+        """formulaic reads the numbers that we write for it, such as the intercept's 1."""
+        self.active, self.sources = True, []
+        try:
+            yield
+        finally:
+            self.active = False
+        assert [text for text in self.sources if not re.fullmatch(r"b'[\d.]+'", text)] == []
+
+
+@pytest.fixture(scope="session")
+def evaluations():
+    """Run the code once before watching it, as imports compile too."""
+    return Evaluations()

@@ -1,12 +1,13 @@
 """The data sets. Each has a card, with its source and licence, in the project's datasets folder."""
 
 import hashlib
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from ..arguments import one_of
-from ..output import PathLike
+from ..support.arguments import one_of
+from ..support.hints import PathLike
 from .sources import read_r_object
 
 DIAGNOSES = ("healthy", "benign", "cancer")
@@ -35,7 +36,10 @@ def _test_patients(diagnosis: pd.Series) -> pd.Series:
 
 
 def load_prostate(
-    *, spectra: bool = False, split: str | None = None, path: PathLike | None = None
+    *,
+    spectra: bool = False,
+    split: Literal["train", "test"] | None = None,
+    path: PathLike | None = None,
 ) -> pd.DataFrame:
     """Serum mass spectra of 327 men with and without prostate cancer (Adam et al., 2002).
 
@@ -56,7 +60,7 @@ def load_prostate(
     DataFrame
         264 columns labelled by m/z, in order, then the boolean ``cancer``.
     """
-    split = None if split is None else one_of("split", split, ("train", "test"))
+    part = None if split is None else one_of("split", split, ("train", "test"))
     raw = read_r_object("prostate", path)
     intensity, sites = np.asarray(raw["intensity"]), np.asarray(raw["MZ"])[0].round(2)
     # The row names are irregular and not unique, so patients are paired by position.
@@ -73,7 +77,7 @@ def load_prostate(
     table["cancer"] = (diagnosis[owner] == "cancer").to_numpy()
     if split is None:
         return table
-    return table[_test_patients(diagnosis)[owner].to_numpy() == (split == "test")]
+    return table[_test_patients(diagnosis)[owner].to_numpy() == (part == "test")]
 
 
 def load_cattle(*, path: PathLike | None = None) -> pd.DataFrame:

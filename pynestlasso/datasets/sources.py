@@ -6,7 +6,7 @@ import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..output import PathLike
+from ..support.hints import PathLike
 
 FOLDER_VARIABLE = "PYNESTLASSO_DATA"
 BASE_URL = "https://raw.githubusercontent.com/cran"

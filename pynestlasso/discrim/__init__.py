@@ -1,7 +1,7 @@
 """Linear and quadratic discriminant analysis with banded covariance estimates."""
 
-from .api import lda, naive_bayes, qda
 from .classifier import Classifier
-from .comparison import ClassifierComparison, compare
+from .methods import lda, naive_bayes, qda
+from .ranking import ClassifierComparison, compare
 
 __all__ = ["Classifier", "ClassifierComparison", "compare", "lda", "naive_bayes", "qda"]

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints
 from ..inputs.dataset import codes_of, row_weights, usable_rows
-from ..inputs.formulas import split_formula
-from ..inputs.names import listing
-from ..inputs.tables import Layout, Table, find_layout, formula_and_data, is_name
+from ..inputs.formulas.sides import single_name, split_formula
+from ..inputs.frames.layout import Layout, Table, find_layout, formula_and_data, is_name
+from ..support.arrays import Floats, Ints
+from ..support.wording import listing
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def read_labelled(
         if y is not None:
             raise TypeError("The formula names the labels, so y does not apply. Leave it out.")
         left, right = split_formula(formula)
-        y, formula = left.strip("`"), f"{right} ~ 1"
+        y, formula = single_name(left), f"{right} ~ 1"
     elif y is None:
         raise TypeError('The class labels are missing. Pass (X, y), or "label ~ ." with data=.')
     per_row = {"label": y, **per_row}

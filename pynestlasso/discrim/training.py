@@ -8,23 +8,30 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..arguments import check_named_options, one_of, require_penalty_takes
-from ..arrays import Floats
-from ..factor import Factor
+from ..core.bayes_rule import BayesRule
+from ..core.factor import Factor
+from ..core.options import Options, Setting
+from ..estimation.option_checks import check_options, require_penalty_takes
+from ..estimation.steps import choose_setting, fit_model
+from ..estimation.tuning.folds import (
+    DEFAULT_FOLDS,
+    Split,
+    TuningFolds,
+    folds_from_splits,
+    make_splits,
+)
+from ..estimation.tuning.record import CVResult
+from ..estimation.tuning.setting_search import tune
+from ..estimation.tuning.tuner import Tuner
 from ..inputs.dataset import Dataset, make_dataset
-from ..inputs.names import quoted
-from ..model import choose_setting, fit_model
-from ..options import Options, Setting
-from ..parallel import Workers
-from ..penalties import PENALTIES
-from ..results import CovNestResult
-from ..tuning.folds import DEFAULT_FOLDS, Plan, Split, folds_from_splits, make_splits
-from ..tuning.record import CVResult
-from ..tuning.search import tune
-from ..tuning.tuner import Tuner
-from .errors import ErrorRate, HeldOut
+from ..penalties.table import PENALTIES
+from ..results.single import CovNestResult
+from ..support.arguments import one_of
+from ..support.arrays import Floats
+from ..support.parallel import Workers
+from ..support.wording import quoted
+from .error_criterion import ErrorRate, HeldOut
 from .labelled import Labelled
-from .rule import Rule
 
 # Weak nested penalties classify best, but let some rows run to half the sample size, which is slow
 # and makes the error surface rough. Under scoring="error" this is the default max_bandwidth.
@@ -48,7 +55,7 @@ def check_recipe(pooled: bool, given: Mapping[str, Any], weighted: bool) -> Reci
         raise TypeError("center does not apply: a classifier always estimates the class means.")
     if hasattr(own.get("penalty"), "fit"):
         estimator = own.pop("penalty")
-    options = check_named_options(own, "A classifier")
+    options = check_options(own, "A classifier")
     if estimator is not None:
         plain = Options(seed=options.seed, missing="drop" if options.missing == "drop" else "raise")
         used = [
@@ -63,7 +70,7 @@ def check_recipe(pooled: bool, given: Mapping[str, Any], weighted: bool) -> Reci
             )
     require_penalty_takes(options.penalty, {"weights": True if weighted else None})
     searched = options.fixed is None and options.grid is None and options.max_bandwidth is None
-    if scoring == "error" and searched and "solver" in PENALTIES[options.penalty].takes:
+    if scoring == "error" and searched and PENALTIES[options.penalty].is_nested:
         options = replace(options, max_bandwidth=LAGS_FOR_CLASSIFYING, limit_is_intended=True)
     return Recipe(pooled, options, estimator, scoring, cv)
 
@@ -118,9 +125,9 @@ def _splits(data: Labelled, recipe: Recipe) -> tuple[list[Split], str]:
     return splits, how
 
 
-def _plan(
+def _tuning_folds(
     data: Labelled, dataset: Dataset, code: int | None, splits: list[Split], how: str
-) -> Plan:
+) -> TuningFolds:
     if code is not None:
         own = data.codes == code
         position = np.cumsum(own) - 1
@@ -129,7 +136,7 @@ def _plan(
             raise ValueError(
                 "cv holds none of it out, so it cannot be tuned. Use stratified folds."
             )
-    return Plan(folds_from_splits(dataset.observations, splits), how)
+    return TuningFolds(folds_from_splits(dataset.observations, splits), how)
 
 
 def _choose(
@@ -143,13 +150,13 @@ def _choose(
     chosen, tuners = [], []
     for code, dataset in enumerate(datasets):
         with _about_class(data.classes[code], recipe.pooled):
-            plan = _plan(data, dataset, None if recipe.pooled else code, splits, how)
+            tuning = _tuning_folds(data, dataset, None if recipe.pooled else code, splits, how)
             if recipe.scoring == "likelihood":
-                chosen.append(choose_setting(options, plan, workers))
-            elif len(plan.folds.train) < len(splits):
+                chosen.append(choose_setting(options, tuning, workers))
+            elif len(tuning.folds.train) < len(splits):
                 raise ValueError("a fold holds none of it out. Use fewer folds.")
             else:
-                tuners.append(Tuner(plan.folds, options, workers))
+                tuners.append(Tuner(tuning.folds, options, workers))
     if not tuners:
         return chosen
     held_out = [HeldOut(data.table.values[t], data.codes[t], data.weights[t]) for _, t in splits]
@@ -174,7 +181,7 @@ def _fit_estimator(estimator: Any, dataset: Dataset) -> tuple[Any, Floats, Facto
 
 def train(
     data: Labelled, recipe: Recipe, priors: Floats, workers: Workers, call: str
-) -> tuple[Rule, list[Any]]:
+) -> tuple[BayesRule, list[Any]]:
     """The rule, and the covariance fits behind it."""
     if not recipe.pooled:
         _require_class_sizes(data, 2, "a covariance matrix of its own")
@@ -195,4 +202,4 @@ def train(
         means.append(mean)
         factors.append(factor)
         t_dfs.append(t_df)
-    return Rule(np.vstack(means), factors, t_dfs, priors), fits
+    return BayesRule(np.vstack(means), factors, t_dfs, priors), fits

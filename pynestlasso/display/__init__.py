@@ -1,1 +1,1 @@
-"""Summaries, plots and reports. matplotlib is imported only when a plot is drawn."""
+"""Summaries, plots and reports of plain models. matplotlib is imported only for a plot."""

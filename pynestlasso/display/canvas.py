@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from ..arrays import Floats
-from ..inputs.names import label_text
-from .tables import shorten
+from ..support.arrays import Floats
+from ..support.wording import label_text
+from .rendering import shorten
 
 PANEL = (5.4, 4.0)
 ACCENT = "C3"

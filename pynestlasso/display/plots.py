@@ -5,21 +5,22 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import sparse
 
-from ..arguments import one_of
-from ..arrays import Floats
-from ..factor import Factor, unit_diagonal
-from ..grouped import GroupedResult
-from ..likelihood import covariance_multiplier
-from ..results import CovNestResult
+from ..core.factor import Factor, unit_diagonal
+from ..core.likelihood import covariance_multiplier
+from ..estimation.diagnostics import flags_of
+from ..estimation.model import GroupedModels, Model
+from ..support.arguments import one_of
+from ..support.arrays import Floats
 from .canvas import Ruler, add_legend, literal, new_axes, new_panels
-from .matrices import draw_banded, draw_dense, evenly_spaced
+from .heat_maps import draw_banded, draw_dense, evenly_spaced
 from .summary import penalty_text
-from .tuning import draw_tuning
+from .tuning_plot import draw_tuning
 
 MANY_VARIABLES = 600
 
@@ -46,18 +47,18 @@ def _finish_bandwidth_axes(ax: Axes, ruler: Ruler) -> None:
     ax.yaxis.set_major_locator(ticker.MaxNLocator(integer=True))
 
 
-def _bandwidth(ax: Axes, res: CovNestResult) -> None:
-    ruler, k = Ruler(res._labels), res._scale_factor.k.astype(float)
+def _bandwidth(ax: Axes, model: Model) -> None:
+    ruler, k = Ruler(model.labels), model.k.astype(float)
     keys = {"k": trace(ax, ruler, k, steps=True)}
     if len(k) > MANY_VARIABLES:
-        running = res.bandwidths["k"].rolling(len(k) // 50, center=True, min_periods=1).mean()
+        running = pd.Series(k).rolling(len(k) // 50, center=True, min_periods=1).mean()
         keys["running mean"] = ax.plot(ruler.at, running.to_numpy(), color="C1")[0]
-    if res.stability is not None:
-        table = res.stability.table
+    if model.stability is not None:
+        table = model.stability.table
         low, high = table["lower"].to_numpy() - 0.1, table["upper"].to_numpy() + 0.1
         band = ax.stairs(high, ruler.edges(), baseline=low, fill=True, color="C0", alpha=0.2, lw=0)
-        keys[f"{res.stability.level:.0%} bootstrap range"] = band
-    limited = res.flags["at_limit"].to_numpy()
+        keys[f"{model.stability.level:.0%} bootstrap range"] = band
+    limited = flags_of(model)["at_limit"].to_numpy()
     if limited.any():
         keys["at the limit"] = ax.plot(ruler.at[limited], k[limited], "^", color="C3", ms=5)[0]
     if len(keys) > 1:
@@ -65,60 +66,62 @@ def _bandwidth(ax: Axes, res: CovNestResult) -> None:
     _finish_bandwidth_axes(ax, ruler)
 
 
-def _finish_variance_axes(ax: Axes, ruler: Ruler, res: CovNestResult, title: str) -> None:
+def _finish_variance_axes(ax: Axes, ruler: Ruler, model: Model, title: str) -> None:
     ruler.mark(ax.xaxis)
-    finite = covariance_multiplier(res.t_df) is not None
+    finite = covariance_multiplier(model.t_df) is not None
     ax.set(title=title, ylabel="variance" if finite else "squared scale")
     low, high = ax.dataLim.intervaly
     ax.set_yscale("log") if high > 50 * low else ax.set_ylim(0, 1.08 * high)
 
 
-def _variance(ax: Axes, res: CovNestResult) -> None:
-    ruler = Ruler(res._labels)
-    total = res._model.estimate.variance * (covariance_multiplier(res.t_df) or 1.0)
+def _variance(ax: Axes, model: Model) -> None:
+    ruler = Ruler(model.labels)
+    total = model.estimate.variance * (covariance_multiplier(model.t_df) or 1.0)
     lines = [
         trace(ax, ruler, total, color="0.55"),
-        trace(ax, ruler, res._factor.variance, color="C0"),
+        trace(ax, ruler, model.factor.variance, color="C0"),
     ]
     add_legend(ax, lines, ["total, in the sample", "innovation"])
-    _finish_variance_axes(ax, ruler, res, "Variance, and what predecessors leave")
+    _finish_variance_axes(ax, ruler, model, "Variance, and what predecessors leave")
 
 
-def _cholesky(ax: Axes, res: CovNestResult) -> None:
-    draw_banded(ax, Ruler(res._labels), res._scale_factor.cholesky, "entry of T (white: zero)")
+def _cholesky(ax: Axes, model: Model) -> None:
+    draw_banded(ax, Ruler(model.labels), model.scale_factor.cholesky, "entry of T (white: zero)")
     ax.set_title("Cholesky factor T")
 
 
-def _precision(ax: Axes, res: CovNestResult) -> None:
-    draw_banded(ax, Ruler(res._labels), res._factor.precision(), "entry (white: zero)")
-    ax.set_title("Precision" if covariance_multiplier(res.t_df) else "Inverse of the scale matrix")
+def _precision(ax: Axes, model: Model) -> None:
+    draw_banded(ax, Ruler(model.labels), model.factor.precision(), "entry (white: zero)")
+    ax.set_title(
+        "Precision" if covariance_multiplier(model.t_df) else "Inverse of the scale matrix"
+    )
 
 
-def _partial_correlation(ax: Axes, res: CovNestResult) -> None:
-    precision = res._scale_factor.precision()
+def _partial_correlation(ax: Axes, model: Model) -> None:
+    precision = model.scale_factor.precision()
     root = sparse.diags_array(precision.diagonal() ** -0.5)
-    matrix = 2 * sparse.eye_array(len(res._labels)) - root @ precision @ root
-    draw_banded(ax, Ruler(res._labels), matrix, "white: zero", cmap="coolwarm", vmin=-1, vmax=1)
+    matrix = 2 * sparse.eye_array(len(model.labels)) - root @ precision @ root
+    draw_banded(ax, Ruler(model.labels), matrix, "white: zero", cmap="coolwarm", vmin=-1, vmax=1)
     ax.set_title("Partial correlation")
 
 
-def _covariance(ax: Axes, res: CovNestResult, correlation: bool) -> None:
-    matrix = res._factor.covariance(evenly_spaced(len(res._labels)))
-    title = "Covariance" if covariance_multiplier(res.t_df) else "Scale matrix"
+def _covariance(ax: Axes, model: Model, correlation: bool) -> None:
+    matrix = model.factor.covariance(evenly_spaced(len(model.labels)))
+    title = "Covariance" if covariance_multiplier(model.t_df) else "Scale matrix"
     if correlation:
         matrix, title = unit_diagonal(matrix), "Correlation"
-    draw_dense(ax, Ruler(res._labels), matrix, title.lower(), 1.0 if correlation else None)
-    ax.set_title(title + f" ({len(matrix)} of the variables)" * (len(matrix) < len(res._labels)))
+    draw_dense(ax, Ruler(model.labels), matrix, title.lower(), 1.0 if correlation else None)
+    ax.set_title(title + f" ({len(matrix)} of the variables)" * (len(matrix) < len(model.labels)))
 
 
-def _cv(ax: Axes, res: CovNestResult) -> None:
-    if res.cv is None:
+def _cv(ax: Axes, model: Model) -> None:
+    if model.cv is None:
         raise ValueError('Nothing was tuned, so there is no "cv" plot. Leave lam or bandwidth out.')
-    draw_tuning(ax, res.cv)
+    draw_tuning(ax, model.cv, model.penalty.axis_titles)
 
 
-def _weights(ax: Axes, res: CovNestResult) -> None:
-    weights = res.t_weights
+def _weights(ax: Axes, model: Model) -> None:
+    weights = model.t_weights
     if weights is None:
         raise ValueError('The "weights" plot needs a fit with family="t".')
     ruler, values = Ruler(weights.index), weights.to_numpy()
@@ -132,17 +135,17 @@ def _weights(ax: Axes, res: CovNestResult) -> None:
     ax.set(title="Weights under the t family", ylabel="weight (outliers are low)", ylim=(0, None))
 
 
-def _stability(ax: Axes, res: CovNestResult) -> None:
-    if res.stability is None:
+def _stability(ax: Axes, model: Model) -> None:
+    if model.stability is None:
         raise ValueError('The "stability" plot needs res.bootstrap() to be run first.')
-    share, p = res.stability.nonzero_share.to_numpy(), len(res._labels)
+    share, p = model.stability.nonzero_share.to_numpy(), len(model.labels)
     lags = np.minimum(np.arange(p), share.shape[1])
     matrix = Factor.from_padded(-share, lags, np.ones(p)).cholesky
-    draw_banded(ax, Ruler(res._labels), matrix, "share of resamples", cmap="Blues", vmin=0, vmax=1)
+    draw_banded(ax, Ruler(model.labels), matrix, "share of resamples", cmap="Blues", vmin=0, vmax=1)
     ax.set_title("How often each entry of T is nonzero")
 
 
-KINDS: dict[str, Callable[[Axes, CovNestResult], None]] = {
+KINDS: dict[str, Callable[[Axes, Model], None]] = {
     "bandwidth": _bandwidth,
     "cholesky": _cholesky,
     "precision": _precision,
@@ -156,38 +159,38 @@ KINDS: dict[str, Callable[[Axes, CovNestResult], None]] = {
 }
 
 
-def was_tuned(res: CovNestResult) -> bool:
-    return res.cv is not None and len(res.cv.grid) > 1
+def was_tuned(model: Model) -> bool:
+    return model.cv is not None and len(model.cv.grid) > 1
 
 
-def draw_kinds(res: CovNestResult, kinds: list[str], where: Axes | Figure | None) -> Figure:
+def draw_kinds(model: Model, kinds: list[str], where: Axes | Figure | None) -> Figure:
     figure, panels = new_panels(len(kinds), where)
     for kind, panel in zip(kinds, panels, strict=True):
-        KINDS[kind](panel, res)
+        KINDS[kind](panel, model)
     return figure
 
 
-def plot_result(res: CovNestResult, kind: str, ax: Axes | None) -> Figure | Axes:
+def plot_model(model: Model, kind: str, ax: Axes | None) -> Figure | Axes:
     kind = one_of("kind", kind, ("overview", *KINDS))
     if kind != "overview":
         ax = new_axes(ax)
-        KINDS[kind](ax, res)
+        KINDS[kind](ax, model)
         return ax
-    last = "cv" if was_tuned(res) else "correlation"
-    figure = draw_kinds(res, ["bandwidth", "cholesky", "variance", last], ax)
+    last = "cv" if was_tuned(model) else "correlation"
+    figure = draw_kinds(model, ["bandwidth", "cholesky", "variance", last], ax)
     if ax is None:
-        figure.suptitle(f"{penalty_text(res)}; n = {res.nobs:,}, p = {len(res._labels):,}")
+        figure.suptitle(f"{penalty_text(model)}; n = {model.nobs:,}, p = {len(model.labels):,}")
     return figure
 
 
-def overlay(ax: Axes, fits: dict[Any, CovNestResult], kind: str, title: Any) -> None:
+def overlay(ax: Axes, fits: dict[Any, Model], kind: str, title: Any) -> None:
     """Several fits' bandwidths or innovation variances on one Axes."""
     first = next(iter(fits.values()))
-    ruler, lines = Ruler(first._labels), []
+    ruler, lines = Ruler(first.labels), []
     for i, fit in enumerate(fits.values()):
         # A small offset keeps equal bandwidths from hiding each other.
         offset = 0.12 * (i / max(1, len(fits) - 1) - 0.5) * (len(fits) > 1)
-        values = fit._scale_factor.k + offset if kind == "bandwidth" else fit._factor.variance
+        values = fit.k + offset if kind == "bandwidth" else fit.factor.variance
         lines.append(trace(ax, ruler, values, steps=kind == "bandwidth"))
     add_legend(ax, lines, list(fits), title)
     if kind == "bandwidth":
@@ -196,8 +199,8 @@ def overlay(ax: Axes, fits: dict[Any, CovNestResult], kind: str, title: Any) -> 
         _finish_variance_axes(ax, ruler, first, "Innovation variance")
 
 
-def plot_groups(groups: GroupedResult, kind: str, where: Axes | Figure | None) -> Figure | Axes:
-    kind, fits = one_of("kind", kind, ("overview", *KINDS)), dict(groups)
+def plot_groups(groups: GroupedModels, kind: str, where: Axes | Figure | None) -> Figure | Axes:
+    kind, fits = one_of("kind", kind, ("overview", *KINDS)), dict(groups.models)
     if kind in ("bandwidth", "variance") and not isinstance(where, Figure):
         ax = new_axes(where)
         overlay(ax, fits, kind, groups.by)

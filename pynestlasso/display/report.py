@@ -11,15 +11,15 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..grouped import GroupedResult
-from ..inputs.names import label_text
-from ..output import PathLike, atomic_file, require_writable
-from ..results import CovNestResult
+from ..estimation.model import GroupedModels, Model
+from ..support.hints import PathLike
+from ..support.wording import label_text
+from ..support.writing import atomic_file, require_writable
 from ..version import VERSION
 from .canvas import new_panels
 from .plots import draw_kinds, plot_groups, was_tuned
-from .summary import TITLE, bandwidth_grid
-from .tables import Grid, Summary, grid_as_html, grid_of
+from .rendering import Grid, Summary, grid_as_html, grid_of
+from .summary import TITLE, bandwidth_grid, summarise, summarise_groups
 
 CITATION = (
     "Levina, E., Rothman, A. and Zhu, J. (2008). Sparse estimation of large covariance matrices "
@@ -80,30 +80,38 @@ def write_page(
         file.write("\n".join(parts).encode("utf-8", "xmlcharrefreplace"))
 
 
-def _fit_sections(res: CovNestResult, suffix: str) -> list[str]:
+def _fit_sections(model: Model, suffix: str) -> list[str]:
     kinds = ["bandwidth", "variance", "cholesky", "precision", "correlation"]
-    kinds += ["cv" if was_tuned(res) else "covariance"]
-    kinds += ["weights"] * (res.t_df is not None) + ["stability"] * (res.stability is not None)
+    kinds += ["cv" if was_tuned(model) else "covariance"]
+    kinds += ["weights"] * (model.t_df is not None) + ["stability"] * (model.stability is not None)
     return [
         heading(f"Plots{suffix}"),
-        picture(draw_kinds(res, kinds, Figure()), f"Plots: {', '.join(kinds)}"),
+        picture(draw_kinds(model, kinds, Figure()), f"Plots: {', '.join(kinds)}"),
         heading(f"Bandwidth of each variable{suffix}"),
-        long_table(bandwidth_grid(res, None)),
+        long_table(bandwidth_grid(model, None)),
     ]
 
 
-def report_fits(path: PathLike, summary: Summary, fits: Mapping[Any, CovNestResult]) -> None:
+def _settings(model: Model) -> dict[str, Any]:
+    settings = model.options.as_arguments()
+    if model.options.fixed is None and model.options.grid is None:
+        settings[model.penalty.fixed_by] = "tuned"
+    return settings
+
+
+def report_fit(path: PathLike, model: Model) -> None:
     require_writable(path)
-    body = []
-    if isinstance(fits, GroupedResult):
-        body.append(picture(plot_groups(fits, "overview", Figure()), "Bandwidths and variances"))
-    for key, fit in fits.items():
-        suffix = ""
-        if isinstance(fits, GroupedResult):
-            suffix = f", {label_text(fits.by)} = {label_text(key)}"
-            body += [heading(f"Summary{suffix}"), fit.summary().as_html()]
-        body += _fit_sections(fit, suffix)
-    write_page(path, TITLE, summary, body, next(iter(fits.values()))._model.options.as_arguments())
+    write_page(path, TITLE, summarise(model), _fit_sections(model, ""), _settings(model))
+
+
+def report_groups(path: PathLike, groups: GroupedModels) -> None:
+    require_writable(path)
+    body = [picture(plot_groups(groups, "overview", Figure()), "Bandwidths and variances")]
+    for key, model in groups.models.items():
+        suffix = f", {label_text(groups.by)} = {label_text(key)}"
+        body += [heading(f"Summary{suffix}"), summarise(model).as_html()]
+        body += _fit_sections(model, suffix)
+    write_page(path, TITLE, summarise_groups(groups), body, _settings(model))
 
 
 def report_comparison(

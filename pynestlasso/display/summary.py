@@ -3,73 +3,71 @@
 import numpy as np
 import pandas as pd
 
-from ..grouped import GroupedResult
-from ..inputs.names import label_text, listing
-from ..likelihood import DF_RANGE
-from ..penalties import PENALTIES
-from ..results import CovNestResult
-from .tables import Fact, Grid, Summary, cell, grid_of
+from ..core.likelihood import DF_RANGE
+from ..estimation.diagnostics import flags_of, notes_on, notes_on_groups
+from ..estimation.model import GroupedModels, Model
+from ..support.wording import label_text, listing
+from .rendering import Fact, Grid, Summary, cell, grid_of
 
 TITLE = "Covariance of ordered variables"
 LEGEND = "k: how many preceding variables each is regressed on. T: the Cholesky factor."
 
 
-def setting_text(res: CovNestResult) -> str:
+def setting_text(model: Model) -> str:
     """The values of the penalty's parameters; empty if it has none."""
-    parts = [] if res.bandwidth is None else [f"bandwidth = {res.bandwidth}"]
-    if res.lam is not None:
-        values = ", ".join(f"{value:.4g}" for value in np.atleast_1d(res.lam))
-        parts.append(f"lam = ({values})" if isinstance(res.lam, tuple) else f"lam = {values}")
+    parts = [] if model.bandwidth is None else [f"bandwidth = {model.bandwidth}"]
+    if model.lam is not None:
+        values = ", ".join(f"{value:.4g}" for value in np.atleast_1d(model.lam))
+        parts.append(f"lam = ({values})" if isinstance(model.lam, tuple) else f"lam = {values}")
     return ", ".join(parts)
 
 
-def tuning_text(res: CovNestResult) -> str:
-    if res.cv is None:
-        return "none (fixed)" if res._model.setting.point else "none needed"
-    cv = res.cv
+def tuning_text(model: Model) -> str:
+    if model.cv is None:
+        return "none (fixed)" if model.setting.point else "none needed"
+    cv = model.cv
     if len(cv.grid) == 1:
         return f"none; {cv.measure} {cell(cv.scores.iloc[0])} by {cv.method}"
     rule = "best" if cv.rule == "min" else "sparsest within 1 SE of the best"
     return f"{cv.method}; {rule} of {len(cv.grid)} by {cv.measure}"
 
 
-def penalty_text(res: CovNestResult, with_setting: bool = True) -> str:
-    options = res._model.options
-    parts = [PENALTIES[res.penalty].title, setting_text(res) * with_setting]
-    if res.penalty == "band-smooth" and len(options.bandwidths or ()) != 1:
-        parts.append(f"bandwidth by {options.criterion.upper()}")
+def penalty_text(model: Model, with_setting: bool = True) -> str:
+    options = model.options
+    parts = [model.penalty.title, setting_text(model) * with_setting]
+    parts.append(model.penalty.describe(options))
     if options.max_bandwidth is not None:
         parts.append(f"k at most {options.max_bandwidth}")
     parts.append("on standardised variables" * options.standardize)
     return ", ".join(filter(None, parts))
 
 
-def extension_lines(res: CovNestResult) -> list[Fact]:
+def extension_lines(model: Model) -> list[Fact]:
     """Smoothing, heavy tails and gaps, where they were used."""
-    model, lines = res._model, []
-    if res.smooth is not None:
-        s = res.smooth
+    lines = []
+    if model.setting.smoothing is not None:
+        s = model.setting.smoothing
         text = f"amount {s.amount:g}, width {s.width:g}; variances pooled {s.variance:g}"
         lines.append(("Smoothing", f"{text}, inflated {s.inflation:g}"))
     elif model.options.smooth is not None:
         lines.append(("Smoothing", "none did best"))
-    if res.t_df is not None and res.t_weights is not None:
+    if model.t_df is not None and model.t_weights is not None:
         how = "given" if model.options.t_df else "estimated"
-        how += ", in effect normal" * (res.t_df == DF_RANGE[1])
-        how += "; no finite covariance, so variances are scales" * (res.t_df <= 2)
-        lowest = listing(res.t_weights.nsmallest(3).index)
-        lines.append(("Family", f"t, {res.t_df:.4g} df ({how}); lowest weights: {lowest}"))
+        how += ", in effect normal" * (model.t_df == DF_RANGE[1])
+        how += "; no finite covariance, so variances are scales" * (model.t_df <= 2)
+        lowest = listing(model.t_weights.nsmallest(3).index)
+        lines.append(("Family", f"t, {model.t_df:.4g} df ({how}); lowest weights: {lowest}"))
     if model.options.missing != "raise":
-        text = f"{res.n_dropped:,} row(s) dropped"
+        text = f"{model.n_dropped:,} row(s) dropped"
         if model.options.missing == "em":
-            share = model.n_gaps / (res.nobs * len(model.mean))
+            share = model.n_gaps / (model.nobs * len(model.mean))
             text = f"{model.n_gaps:,} value(s) ({share:.1%}) handled by EM; {text}"
         lines.append(("Missing", text))
     return lines
 
 
-def _means_line(res: CovNestResult) -> list[Fact]:
-    means = res._model.mean_model
+def _means_line(model: Model) -> list[Fact]:
+    means = model.mean_model
     if means.is_constant:
         return [("Means", "taken to be zero")] * (means.formula == "0")
     return [("Means", f"~ {means.formula} ({len(means.terms)} terms; see .coefficients)")]
@@ -93,14 +91,14 @@ def _bandwidth_counts(k: np.ndarray) -> Grid:
     return Grid(title, ["k", *header], [["variables", *counts]])
 
 
-def bandwidth_grid(res: CovNestResult, most: int | None) -> Grid:
-    table = res._full_table()
+def bandwidth_grid(model: Model, most: int | None) -> Grid:
+    table = model.table_with_ranges()
     if most is not None and len(table) > most:  # Format only what will be shown.
         table = table.iloc[np.r_[:most, -most:0]]
     shown = pd.DataFrame({"k": table["k"].to_numpy()}, index=table.index)
-    if res.stability is not None:
+    if model.stability is not None:
         ranges = zip(table["k_lower"], table["k_upper"], strict=True)
-        shown[f"{res.stability.level:.0%} range"] = [f"{low}-{high}" for low, high in ranges]
+        shown[f"{model.stability.level:.0%} range"] = [f"{low}-{high}" for low, high in ranges]
     reach = table["reaches_back_to"]
     shown["reaches back to"] = [
         label_text(x) if k else "-" for x, k in zip(reach, table["k"], strict=True)
@@ -111,42 +109,42 @@ def bandwidth_grid(res: CovNestResult, most: int | None) -> Grid:
     return grid_of("", shown, "variable" if name is None else label_text(name), most)
 
 
-def summarise(res: CovNestResult) -> Summary:
-    model, factor = res._model, res._scale_factor
-    lines = [("Call", model.call), ("Penalty", penalty_text(res)), ("Tuning", tuning_text(res))]
-    lines += _means_line(res) + extension_lines(res)
-    if res.stability is not None:
-        lines.append(("Bootstrap", f"{len(res.stability.draws)} resamples give the ranges of k"))
-    converged = "yes" if res.converged else "NO"
+def summarise(model: Model) -> Summary:
+    factor = model.scale_factor
+    lines = [("Call", model.call), ("Penalty", penalty_text(model)), ("Tuning", tuning_text(model))]
+    lines += _means_line(model) + extension_lines(model)
+    if model.stability is not None:
+        lines.append(("Bootstrap", f"{len(model.stability.draws)} resamples give the ranges of k"))
+    converged = "yes" if model.converged else "NO"
     if model.estimate.iterations:
         converged += f" ({model.estimate.iterations} EM steps)"
     left = [
-        ("Observations (n)", f"{res.nobs:,}" + " weighted" * model.weighted),
+        ("Observations (n)", f"{model.nobs:,}" + " weighted" * model.weighted),
         ("Variables (p)", f"{factor.p:,}"),
         ("Zeros below diagonal of T", _zeros(int(np.count_nonzero(factor.coef)), factor.p)),
         ("Zeros in precision", _zeros(factor.precision_nonzeros(), factor.p)),
         ("Converged", converged),
     ]
     right = [
-        ("Log-likelihood", f"{res.llf:,.2f}"),
-        ("AIC", f"{res.aic:,.2f}"),
-        ("BIC", f"{res.bic:,.2f}"),
-        ("Parameters", f"{res.df_model:,}"),
-        ("Rows at bandwidth limit", f"{res.flags['at_limit'].sum():,}"),
+        ("Log-likelihood", f"{model.estimate.llf:,.2f}"),
+        ("AIC", f"{model.aic:,.2f}"),
+        ("BIC", f"{model.bic:,.2f}"),
+        ("Parameters", f"{model.df_model:,}"),
+        ("Rows at bandwidth limit", f"{flags_of(model)['at_limit'].sum():,}"),
     ]
-    grids = [_bandwidth_counts(factor.k), bandwidth_grid(res, 12 if factor.p <= 12 else 9)]
-    return Summary(TITLE, lines, (left, right), grids, [LEGEND, *res.notes])
+    grids = [_bandwidth_counts(factor.k), bandwidth_grid(model, 12 if factor.p <= 12 else 9)]
+    return Summary(TITLE, lines, (left, right), grids, [LEGEND, *notes_on(model)])
 
 
-def fits_grid(fits: dict[object, CovNestResult], corner: str) -> Grid:
+def fits_grid(fits: dict[object, Model], corner: str) -> Grid:
     """One line for each of several fits."""
     rows = {
         key: {
             "n": f"{fit.nobs:,}",
             "setting": setting_text(fit).split(" = ", 1)[-1].replace(" = ", " ") or "-",
-            "mean k": f"{fit._scale_factor.k.mean():.2f}",
-            "max k": str(fit._scale_factor.k.max()),
-            "log-lik.": f"{fit.llf:,.1f}",
+            "mean k": f"{fit.k.mean():.2f}",
+            "max k": str(fit.k.max()),
+            "log-lik.": f"{fit.estimate.llf:,.1f}",
             "BIC": f"{fit.bic:,.1f}",
             "converged": "yes" if fit.converged else "NO",
         }
@@ -155,7 +153,7 @@ def fits_grid(fits: dict[object, CovNestResult], corner: str) -> Grid:
     return grid_of("", pd.DataFrame(list(rows.values()), list(rows)), corner, 13)
 
 
-def extension_notes(fits: dict[object, CovNestResult], noun: str) -> list[str]:
+def extension_notes(fits: dict[object, Model], noun: str) -> list[str]:
     return [
         f"{name} in {noun} {label_text(key)}: {text}."
         for key, fit in list(fits.items())[:6]
@@ -163,23 +161,23 @@ def extension_notes(fits: dict[object, CovNestResult], noun: str) -> list[str]:
     ]
 
 
-def summarise_groups(groups: GroupedResult) -> Summary:
-    fits = dict(groups)
+def summarise_groups(groups: GroupedModels) -> Summary:
+    fits = dict(groups.models)
     first = next(iter(fits.values()))
     tuning = "none" if first.cv is None else f"{first.cv.method}, in each group"
     lines = [
-        ("Call", first._model.call),
+        ("Call", first.call),
         ("Penalty", penalty_text(first, False)),
         ("Tuning", tuning),
     ]
-    k = pd.DataFrame({key: fit._scale_factor.k for key, fit in list(fits.items())[:8]})
+    k = pd.DataFrame({key: fit.k for key, fit in list(fits.items())[:8]})
     title = "Bandwidth k in each group" + " (the first 8)" * (len(fits) > 8)
-    name = first._labels.name
+    name = first.labels.name
     grids = [
         fits_grid(fits, label_text(groups.by)),
         grid_of(
-            title, k.set_axis(first._labels), "variable" if name is None else label_text(name), 12
+            title, k.set_axis(first.labels), "variable" if name is None else label_text(name), 12
         ),
     ]
-    notes = [LEGEND.split(" T:")[0], *extension_notes(fits, "group"), *groups.notes]
+    notes = [LEGEND.split(" T:")[0], *extension_notes(fits, "group"), *notes_on_groups(fits)]
     return Summary(f"{TITLE}, by group", lines + _means_line(first), grids=grids, notes=notes)

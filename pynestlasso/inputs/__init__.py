@@ -1,1 +1,1 @@
-"""From frames, formulas and files to a checked array with labels."""
+"""From what users bring to checked numbers with labels."""

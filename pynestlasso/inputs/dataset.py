@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints
-from ..observations import Observations
-from .frames import Scan, refuse_columns, require_variation, scan_values
-from .means import MeanModel, orthogonal_basis
-from .names import columns_phrase, listing
-from .tables import Layout, Table, is_name, per_row_column
+from ..core.observations import Observations
+from ..support.arrays import Floats, Ints
+from ..support.wording import columns_phrase, listing
+from .formulas.mean_model import MeanModel, orthogonal_basis
+from .frames.layout import Layout, Table, is_name, per_row_column
+from .frames.numeric import Scan, refuse_columns, require_variation, scan_values
 
 # Data up to this size is copied, so that a result never changes with the caller's array.
 PRIVATE_COPY_BYTES = 1 << 24
@@ -119,7 +119,9 @@ def _require_residual_variation(data: Observations, scan: Scan, labels: pd.Index
     )
 
 
-def make_dataset(table: Table, layout: Layout, formula: str, missing: str) -> Dataset:
+def make_dataset(
+    table: Table, layout: Layout, formula: str, missing: str, python_rules: bool = False
+) -> Dataset:
     if len(layout.labels) == 0:
         raise ValueError("There are no variables to fit. Check columns= and the formula.")
     table, scan, n_dropped = usable_rows(table, layout, missing)
@@ -129,7 +131,7 @@ def make_dataset(table: Table, layout: Layout, formula: str, missing: str) -> Da
         remedy = ' Try missing="em".' if n_dropped and missing == "drop" else ""
         raise ValueError(f"At least 2 observations are needed, but there are {n}{after}.{remedy}")
     require_variation(scan, layout.labels, after)
-    model = MeanModel(formula, table.covariates.reset_index(drop=True).copy())
+    model = MeanModel.learn(formula, table.covariates, python_rules)
     design = model.design(table.covariates)
     basis = np.eye(design.shape[1]) if model.is_constant else orthogonal_basis(design)
     if basis.shape[1] >= n:
@@ -137,6 +139,7 @@ def make_dataset(table: Table, layout: Layout, formula: str, missing: str) -> Da
             f"The model for the means has {basis.shape[1]} coefficients for {n} observations, "
             "which leaves no residuals. Use fewer terms; an identifier is not a covariate."
         )
+    model = model.with_aliases(design, np.all(basis == 0, axis=1))
     values = table.values
     if values.nbytes <= PRIVATE_COPY_BYTES and not isinstance(values, np.memmap):
         values = np.array(values, order="C")
@@ -163,7 +166,7 @@ def dataset_to_resample(
         for role in (role for role, value in per_row.items() if value is None and needed[role]):
             raise ValueError(f"The fit used {role}. Pass {role}= along with data=.")
         table = layout.read(data, "data", per_row, other_times=True)
-        return make_dataset(table, layout, mean_model.formula, missing)
+        return make_dataset(table, layout, mean_model.formula, missing, mean_model.python_rules)
     if kept is None:
         raise ValueError("This result does not hold its data. Pass it again: bootstrap(data=...).")
     if per_row["weights"] is not None or is_name(per_row["groups"]):

@@ -3,13 +3,18 @@
 Each loss takes two covariance matrices, or objects with a ``covariance`` such as a model or a fit.
 """
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import linalg
 
-from ..arrays import Floats
-from .models import positive_definite_root
+from ..results.single import CovNestResult
+from ..support.arrays import Floats
+from .models import TrueModel, positive_definite_root
+
+Covariance: TypeAlias = ArrayLike | pd.DataFrame | TrueModel | CovNestResult
 
 
 def _matrices(truth: Any, estimate: Any) -> tuple[Floats, Floats]:
@@ -29,7 +34,7 @@ def _divergence(root: Floats, inverted_root: Floats) -> float:
     return float(np.square(ratio).sum() - 2 * np.log(np.diag(ratio)).sum() - len(ratio))
 
 
-def kl_loss(truth: Any, estimate: Any) -> float:
+def kl_loss(truth: Covariance, estimate: Covariance) -> float:
     """Kullback-Leibler loss of the precision, the paper's equation (14).
 
     Parameters
@@ -44,28 +49,28 @@ def kl_loss(truth: Any, estimate: Any) -> float:
     return _divergence(*_roots(truth, estimate))
 
 
-def entropy_loss(truth: Any, estimate: Any) -> float:
+def entropy_loss(truth: Covariance, estimate: Covariance) -> float:
     """`kl_loss` with the two matrices exchanged."""
     return _divergence(*_roots(truth, estimate)[::-1])
 
 
-def quadratic_loss(truth: Any, estimate: Any) -> float:
+def quadratic_loss(truth: Covariance, estimate: Covariance) -> float:
     """``tr((inv(truth) @ estimate - I)^2)``; the arguments are those of `kl_loss`."""
     ratio = linalg.solve_triangular(*_roots(truth, estimate), lower=True)
     return float(np.square(ratio @ ratio.T - np.eye(len(ratio))).sum())
 
 
-def frobenius_loss(truth: Any, estimate: Any) -> float:
+def frobenius_loss(truth: Covariance, estimate: Covariance) -> float:
     """The Frobenius norm of the difference; the arguments are those of `kl_loss`."""
     return float(np.linalg.norm(np.subtract(*_matrices(truth, estimate))))
 
 
-def operator_loss(truth: Any, estimate: Any) -> float:
+def operator_loss(truth: Covariance, estimate: Covariance) -> float:
     """The difference's largest absolute eigenvalue; the arguments are those of `kl_loss`."""
     return float(np.abs(np.linalg.eigvalsh(np.subtract(*_matrices(truth, estimate)))).max())
 
 
-def zeros_recovered(truth: Any, estimate: Any) -> float:
+def zeros_recovered(truth: ArrayLike, estimate: ArrayLike) -> float:
     """The percentage of true zeros below the diagonal that are estimated as exactly zero.
 
     Parameters

@@ -1,14 +1,17 @@
 """Known covariance matrices, and data drawn from them."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..arguments import one_of, whole_number
-from ..arrays import Floats, Ints, require_room_for_dense
-from ..factor import Factor
+from ..core.factor import Factor
+from ..support.arguments import one_of, whole_number
+from ..support.arrays import Floats, Ints, require_room_for_dense
+from ..support.hints import Seed
 
+Reading = Literal["tables", "printed"]
 INNOVATION_VARIANCE = 0.01
 # Model 2 stops at this lag, where its coefficient is 1e-151, so that a large p stays banded.
 LONGEST_DECAY = 500
@@ -44,7 +47,9 @@ class TrueModel:
         self.innovation_variance: Floats = factor.variance
 
     @classmethod
-    def from_cholesky(cls, cholesky: Any, innovation_variance: Any = 1.0) -> "TrueModel":
+    def from_cholesky(
+        cls, cholesky: ArrayLike, innovation_variance: ArrayLike = 1.0
+    ) -> "TrueModel":
         """From T, which is lower triangular with ones on its diagonal, and the diagonal of D."""
         matrix = np.asarray(cholesky, float)
         if matrix.ndim != 2 or not np.array_equal(np.triu(matrix), np.eye(len(matrix))):
@@ -57,7 +62,7 @@ class TrueModel:
         return cls(Factor.from_triangle(matrix, variance))
 
     @classmethod
-    def from_covariance(cls, covariance: Any) -> "TrueModel":
+    def from_covariance(cls, covariance: ArrayLike) -> "TrueModel":
         """From a covariance matrix. Entries of T below 1e-10, in standard units, count as zero."""
         scale = np.linalg.norm(positive_definite_root(covariance, "covariance"), axis=1)
         factor = Factor.from_covariance(np.asarray(covariance, float) / np.outer(scale, scale))
@@ -83,7 +88,7 @@ class TrueModel:
         require_room_for_dense(self.p, "cholesky", "sample() needs only the band.")
         return self._factor.cholesky.toarray()
 
-    def sample(self, n: int, seed: Any = 0, t_df: float | None = None) -> Floats:
+    def sample(self, n: int, seed: Seed = 0, t_df: float | None = None) -> Floats:
         """Draw n observations with mean zero: normal, or multivariate t with ``t_df``.
 
         The covariance of t data is ``t_df / (t_df - 2)`` times `covariance`.
@@ -103,7 +108,7 @@ def _random_bandwidths(p: int, printed: bool, seed: Any) -> Ints:
     return np.minimum(j - drawn if printed else drawn, j - 1)
 
 
-def model(number: int, p: int, *, reading: str = "tables", seed: Any = 0) -> TrueModel:
+def model(number: int, p: int, *, reading: Reading = "tables", seed: Seed = 0) -> TrueModel:
     """One of the paper's three models. All have innovation variance 0.01.
 
     Parameters

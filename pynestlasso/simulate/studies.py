@@ -1,30 +1,42 @@
 """Replicated comparisons of estimators on known models."""
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from ..api import fit_quietly
-from ..arguments import check_named_options, check_seed, named_methods, whole_number
-from ..arrays import Floats
-from ..factor import Factor
-from ..likelihood import covariance_multiplier
-from ..options import Options
-from ..parallel import Workers
-from . import losses
-from .models import TrueModel, model
+from ..core.factor import Factor
+from ..core.likelihood import covariance_multiplier
+from ..core.options import Options
+from ..estimation.option_checks import check_options
+from ..estimation.steps import fit_arrays
+from ..penalties.table import PENALTIES
+from ..support.arguments import check_seed, named_methods, whole_number
+from ..support.arrays import Floats
+from ..support.hints import Methods
+from ..support.parallel import Workers
+from .losses import (
+    entropy_loss,
+    frobenius_loss,
+    kl_loss,
+    operator_loss,
+    quadratic_loss,
+    zeros_recovered,
+)
+from .models import Reading, TrueModel, model
 
+Source = int | TrueModel | ArrayLike | Callable[[int, np.random.Generator], TrueModel | ArrayLike]
 PAPER_METHODS = ("sample", "ledoit-wolf", "lasso", "J1", "J2", "band")
 LOSSES = {
-    "kl": losses.kl_loss,
-    "entropy": losses.entropy_loss,
-    "quadratic": losses.quadratic_loss,
-    "frobenius": losses.frobenius_loss,
-    "operator": losses.operator_loss,
+    "kl": kl_loss,
+    "entropy": entropy_loss,
+    "quadratic": quadratic_loss,
+    "frobenius": frobenius_loss,
+    "operator": operator_loss,
 }
 MEASURES = [*LOSSES, "zeros_cholesky", "zeros_precision", "mean_k"]
 
@@ -34,7 +46,7 @@ class _Design(NamedTuple):
     n: int
     n_validation: int
     t_df: float | None
-    reading: str
+    reading: Reading
     entropy: Any
 
 
@@ -56,8 +68,8 @@ def _measure(
         estimate = factor.covariance() * multiplier
         found = {name: loss(target, estimate) for name, loss in LOSSES.items()}
     return found | {
-        "zeros_cholesky": losses.zeros_recovered(truth.cholesky, factor.cholesky.toarray()),
-        "zeros_precision": losses.zeros_recovered(truth.precision, factor.dense_precision()),
+        "zeros_cholesky": zeros_recovered(truth.cholesky, factor.cholesky.toarray()),
+        "zeros_precision": zeros_recovered(truth.precision, factor.dense_precision()),
         "mean_k": float(factor.k.mean()),
     }
 
@@ -83,9 +95,9 @@ def _replicate(
         if options is None:
             if truth.bandwidths.max() < design.n - 1:
                 row |= _measure(truth, design.t_df, _oracle(truth, train), 1.0)
-        elif options.penalty != "sample" or p < design.n:
+        elif p < design.n or not PENALTIES[options.penalty].needs_n_above_p:
             validation = held_out if options.needs_tuning and len(held_out) else None
-            estimate = fit_quietly(train, validation, options)._model.estimate
+            estimate = fit_arrays(train, validation, options).estimate
             row |= _measure(
                 truth, design.t_df, estimate.factor, covariance_multiplier(estimate.t_df)
             )
@@ -108,15 +120,15 @@ def _named_models(models: Any) -> dict[Any, Any]:
 
 
 def study(
-    models: Any = (1, 2, 3),
-    p: Any = (30, 100, 200),
-    methods: Any = PAPER_METHODS,
+    models: Source | Sequence[Source] | Mapping[Any, Source] = (1, 2, 3),
+    p: int | Sequence[int] = (30, 100, 200),
+    methods: Methods = PAPER_METHODS,
     *,
     n: int = 100,
     n_validation: int = 100,
     replications: int = 50,
     t_df: float | None = None,
-    reading: str = "tables",
+    reading: Reading = "tables",
     seed: int | None = 0,
     n_jobs: int | None = None,
     progress: bool | None = None,
@@ -161,7 +173,7 @@ def study(
     checked = {
         name: None
         if own == {"penalty": "oracle"}
-        else check_named_options({"center": False, **own}, "study")
+        else check_options({"center": False, **own}, "study")
         for name, own in named_methods(methods, "methods").items()
     }
     sizes = whole_number("n", n, 2), whole_number("n_validation", n_validation)

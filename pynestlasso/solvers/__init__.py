@@ -1,1 +1,1 @@
-"""Compiled row solvers: arrays in, arrays out."""
+"""Compiled kernels: arrays in, arrays out. From outside they take only type names."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..support.arrays import Floats, Ints
 
 # Innovation variances are at least this share of the variable's own variance. Below it, a
 # residual sum of squares computed from cross-products is mostly rounding error.
@@ -35,7 +35,7 @@ class Batch(NamedTuple):
     stop: Ints  # (1,)
 
 
-class Row(NamedTuple):
+class RowRegression(NamedTuple):
     """One row's regression in units of standard deviations, factorised once for all bandwidths.
 
     With ``e = chol[:k, :k].T @ beta - z[:k]``, the residual variance is ``rss[k] + e @ e``.
@@ -50,6 +50,6 @@ class Row(NamedTuple):
     unit: Floats  # (W,) a standardised coefficient times this is in the data's units
 
 
-def new_row(window: int) -> Row:
+def new_row(window: int) -> RowRegression:
     square, vector = (window, window), window + 1
-    return Row(np.zeros(square), np.zeros(square), *(np.zeros(vector) for _ in range(5)))
+    return RowRegression(np.zeros(square), np.zeros(square), *(np.zeros(vector) for _ in range(5)))

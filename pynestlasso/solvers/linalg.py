@@ -6,8 +6,8 @@ stop them from vectorising.
 
 import math
 
-from ..arrays import Floats
-from .batch import VARIANCE_FLOOR, Row
+from ..support.arrays import Floats
+from .batch import VARIANCE_FLOOR, RowRegression
 from .jit import helper
 
 ALIASED = 1e-12
@@ -62,7 +62,7 @@ def copy(source: Floats, k: int, destination: Floats) -> None:
 
 
 @helper
-def standardise_row(gram: Floats, width: int, row: Row) -> None:
+def standardise_row(gram: Floats, width: int, row: RowRegression) -> None:
     """Fill ``corr``, ``target`` and ``unit``."""
     corr, unit = row.corr, row.unit
     inverse_variance = 1.0 / gram[0, 0]
@@ -76,7 +76,7 @@ def standardise_row(gram: Floats, width: int, row: Row) -> None:
 
 
 @helper
-def load_row(gram: Floats, width: int, row: Row) -> None:
+def load_row(gram: Floats, width: int, row: RowRegression) -> None:
     """Standardise and factorise a row, which gives least squares for every bandwidth."""
     standardise_row(gram, width, row)
     cholesky(row.corr, width, ALIASED, row.chol, row.inverse_pivot)
@@ -90,14 +90,14 @@ def load_row(gram: Floats, width: int, row: Row) -> None:
 
 
 @helper
-def least_squares(row: Row, k: int, beta: Floats) -> None:
+def least_squares(row: RowRegression, k: int, beta: Floats) -> None:
     copy(row.z, k, beta)
     back_solve(row.chol, row.inverse_pivot, k, beta)
 
 
 @helper
-def residual_variance(row: Row, k: int, beta: Floats, misfit: Floats) -> float:
-    """Residual variance of ``beta``; leaves the vector e of `Row` in ``misfit``."""
+def residual_variance(row: RowRegression, k: int, beta: Floats, misfit: Floats) -> float:
+    """Residual variance of ``beta``; leaves the vector e of `RowRegression` in ``misfit``."""
     chol = row.chol
     for t in range(k):
         value = beta[t]
@@ -111,6 +111,6 @@ def residual_variance(row: Row, k: int, beta: Floats, misfit: Floats) -> float:
 
 
 @helper
-def to_data_units(row: Row, k: int, beta: Floats, coef: Floats) -> None:
+def to_data_units(row: RowRegression, k: int, beta: Floats, coef: Floats) -> None:
     for t in range(k):
         coef[t] = beta[t] * row.unit[t]

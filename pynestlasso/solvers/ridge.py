@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats
+from ..support.arrays import Floats
 from .batch import CAPPED, SOLVED, UNCONVERGED, VARIANCE_FLOOR, Batch
 from .jit import allocating_kernel, helper
 

@@ -1,0 +1,100 @@
+"""The commands and their flags."""
+
+import argparse
+from typing import Any, NoReturn
+
+from ..core.options import DECLARED
+from ..penalties.table import PENALTIES
+from ..version import VERSION
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"pynestlasso: error: {message} (see {self.prog} --help)\n")
+
+
+class _OneOrSeveral(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
+        setattr(namespace, self.dest, values[0] if len(values) == 1 else values)
+
+
+def _numbers(text: str) -> Any:
+    try:
+        values = tuple(map(float, text.split(",")))
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a number, or numbers with commas"
+        ) from None
+    return values if len(values) > 1 else values[0]
+
+
+def _word_or_numbers(text: str) -> Any:
+    return text if text.isalpha() else _numbers(text)
+
+
+_TYPED: dict[str, dict[str, Any]] = {
+    "text": {},
+    "whole": {"type": int, "metavar": "N"},
+    "wholes": {"type": int, "metavar": "K", "nargs": "+", "action": _OneOrSeveral},
+    "number": {"type": float, "metavar": "X"},
+    "points": {"type": _numbers, "nargs": "+", "action": _OneOrSeveral},
+    "auto": {"type": _word_or_numbers},
+}
+
+
+def _add_options(group: Any) -> None:
+    for name, declared in DECLARED.items():
+        flag, settings = "--" + name.replace("_", "-"), _TYPED[declared.typed]
+        if isinstance(declared.default, bool):
+            flag = "--no-" + flag[2:] if declared.default else flag
+            settings = {"action": "store_false" if declared.default else "store_true"}
+        text = declared.help.format(penalties=", ".join(PENALTIES))
+        group.add_argument(flag, dest=name, help=text, **settings)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="pynestlasso", description="Covariance matrices of ordered variables.")
+    parser.add_argument("--version", action="version", version=f"pynestlasso {VERSION}")
+    fit = parser.add_subparsers(dest="command", required=True).add_parser(
+        "fit",
+        help="fit a table and print the summary",
+        description="Fit a table with a row for each observation, and print the summary.",
+        argument_default=argparse.SUPPRESS,
+        allow_abbrev=False,
+    )
+    fit.add_argument("file", metavar="FILE", help="CSV, TSV, xlsx or Parquet")
+
+    add = fit.add_argument_group("what to fit").add_argument
+    add("--formula", help='variables ~ model for their means, such as ". - id ~ group"')
+    add("--columns", help="names with commas between them, or FIRST:LAST")
+    add("--subject", metavar="COLUMN", help="for long data, the subject")
+    add("--time", metavar="COLUMN", help="for long data, the time")
+    add("--by", metavar="COLUMN", help="fit each group separately")
+    add("--weights", metavar="COLUMN", help="relative weights of the rows")
+    _add_options(fit.add_argument_group("the estimator"))
+
+    add = fit.add_argument_group("tuning").add_argument
+    add("--cv", type=int, metavar="FOLDS", help="5 by default")
+    add("--validation", metavar="FILE", help="tune on these observations instead")
+    add("--groups", metavar="COLUMN", help="keep rows of one group in one fold")
+    add(
+        "--bootstrap", type=int, metavar="N", help="add ranges for the bandwidths, from N resamples"
+    )
+    add("--n-jobs", type=int, metavar="N", help="threads; all cores by default")
+
+    add = fit.add_argument_group(
+        "reading the file (found from its content by default)"
+    ).add_argument
+    add("--index", metavar="COLUMN", help="the column of row labels")
+    add("--no-index", dest="index", action="store_false", help="no column labels the rows")
+    add("--header", action=argparse.BooleanOptionalAction, help="whether the first row holds names")
+    add("--sep", help="the separator")
+    add("--decimal", help="the decimal mark")
+    add("--encoding", help="such as cp1250")
+    add("--sheet", help="the name of a workbook's sheet")
+
+    add = fit.add_argument_group("files to write").add_argument
+    add("--report", metavar="FILE", help="a self-contained HTML report")
+    add("--save", metavar="FILE", help="the fit, for pynestlasso.load")
+    add("--bandwidths", metavar="FILE", help="the table of bandwidths, as CSV")
+    return parser

@@ -1,0 +1,222 @@
+"""T and D of ``precision = T' D^-1 T`` in ragged band storage, and the algebra on them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+
+from ..solvers.batch import VARIANCE_FLOOR
+from ..solvers.gaps import condition_on_observed
+from ..support.arrays import Floats, Ints, row_chunks
+from ..support.parallel import raise_if_stopped
+
+
+class Conditional(NamedTuple):
+    """Observations with gaps, given their observed entries."""
+
+    filled: Floats  # (n, p) residuals, with conditional means in the gaps
+    distance: Floats  # (n,) squared Mahalanobis distance of the observed entries
+    log_determinant: Floats  # (n,) of the observed entries' covariance
+    observed: Ints  # (n,) their number
+
+
+@dataclass(frozen=True)
+class Factor:
+    """Row j regresses variable j on its ``k[j]`` nearest predecessors.
+
+    ``coef`` holds the rows' regression coefficients end to end, nearest lag first; the entries of
+    T are their negatives. ``variance`` is the diagonal of D.
+    """
+
+    coef: Floats
+    k: Ints
+    variance: Floats
+
+    @classmethod
+    def from_padded(cls, coef: Floats, k: Ints, variance: Floats) -> "Factor":
+        """From a (p, width) array with the coefficient of lag l + 1 in column l."""
+        return cls(coef[np.arange(coef.shape[1]) < k[:, None]], k, variance)
+
+    @classmethod
+    def from_covariance(cls, covariance: Floats) -> "Factor":
+        """Factorise a dense matrix. A variable that its predecessors determine gets the floor."""
+        p = len(covariance)
+        scale = np.sqrt(np.diag(covariance))
+        correlation = covariance / np.outer(scale, scale)
+        # Only a ridge factorises a singular matrix stably. Its share of D is taken out again.
+        for ridge in (0.0, 1e-12, 1e-10, 1e-8):
+            lower, failed = linalg.lapack.dpotrf(correlation + ridge * np.eye(p), lower=True)
+            if not failed and (ridge > 0 or np.diag(lower).min() ** 2 > VARIANCE_FLOOR):
+                break
+        else:
+            raise ValueError("The covariance matrix is not positive semi-definite.")
+        root = np.diag(lower).copy()
+        inverse = linalg.solve_triangular(lower / root, np.eye(p), lower=True, unit_diagonal=True)
+        variance = np.maximum(root**2 - ridge * np.square(inverse).sum(axis=1), VARIANCE_FLOOR)
+        return cls.from_triangle(inverse, variance).rescaled(scale)
+
+    @classmethod
+    def from_triangle(cls, cholesky: Floats, variance: Floats) -> "Factor":
+        """From a dense T."""
+        k = np.arange(len(cholesky)) - (cholesky != 0).argmax(axis=1)
+        coef = np.concatenate([-cholesky[j, j - width : j][::-1] for j, width in enumerate(k)])
+        return cls(coef, k, variance)
+
+    @property
+    def p(self) -> int:
+        return len(self.k)
+
+    def positions(self) -> tuple[Ints, Ints]:
+        """Row and lag of each coefficient."""
+        rows = np.repeat(np.arange(self.p), self.k)
+        return rows, np.arange(len(rows)) - (np.cumsum(self.k) - self.k)[rows] + 1
+
+    def padded(self) -> Floats:
+        """The inverse of `from_padded`."""
+        padded = np.zeros((self.p, self.k.max()))
+        padded[np.arange(padded.shape[1]) < self.k[:, None]] = self.coef
+        return padded
+
+    def terms(self) -> Ints:
+        """Nonzero coefficients in each row."""
+        return np.bincount(self.positions()[0][self.coef != 0], minlength=self.p)
+
+    def rescaled(self, scale: Floats) -> "Factor":
+        """The factor after variable j is multiplied by ``scale[j]``."""
+        rows, lags = self.positions()
+        coef = self.coef * (scale[rows] / scale[rows - lags])
+        return Factor(coef, self.k, self.variance * scale**2)
+
+    def inflated(self, multiplier: float | Floats) -> "Factor":
+        return Factor(self.coef, self.k, self.variance * multiplier)
+
+    @cached_property
+    def cholesky(self) -> sparse.csr_array:
+        """T."""
+        counts = self.k + 1
+        ends = np.cumsum(counts)
+        rows, lags = self.positions()
+        entries = np.ones(ends[-1])
+        entries[ends[rows] - 1 - lags] = -self.coef
+        columns = np.arange(ends[-1]) - np.repeat(ends - 1 - np.arange(self.p), counts)
+        matrix = sparse.csr_array((entries, columns, np.r_[0, ends]), shape=(self.p, self.p))
+        matrix.eliminate_zeros()
+        return matrix
+
+    def precision(self) -> sparse.csr_array:
+        root = sparse.diags_array(self.variance**-0.5) @ self.cholesky
+        return sparse.csr_array(root.T @ root)
+
+    def dense_precision(self) -> Floats:
+        if len(self.coef) < 0.05 * self.p**2:
+            return self.precision().toarray()
+        root = self.cholesky.toarray() / np.sqrt(self.variance)[:, None]
+        return root.T @ root
+
+    def precision_nonzeros(self) -> int:
+        """Nonzero entries below the precision's diagonal."""
+        if np.count_nonzero(self.coef) < len(self.coef):
+            pattern = self.cholesky.astype(bool)
+            return int((pattern.T @ pattern).nnz - self.p) // 2
+        index = np.arange(self.p)
+        return int((index - np.minimum.accumulate((index - self.k)[::-1])[::-1]).sum())
+
+    def covariance(self, subset: Ints | None = None) -> Floats:
+        """The covariance matrix, of all variables or of a subset."""
+        index = np.arange(self.p) if subset is None else subset
+        work = np.zeros((self.p, len(index)))
+        work[index, np.arange(len(index))] = 1.0
+        for j, row in reversed(self._rows()):
+            work[j - len(row) : j] += np.outer(row, work[j])
+        work *= self.variance[:, None]
+        self._accumulate(work)
+        work = work if subset is None else work[index]
+        return 0.5 * (work + work.T)
+
+    def whiten(self, residuals: Floats) -> Floats:
+        """Standardised innovations of each observation."""
+        return (self.cholesky @ residuals.T).T / np.sqrt(self.variance)
+
+    def draw(self, n: int, random: np.random.Generator, t_df: float | None) -> Floats:
+        """Observations of mean zero: normal, or t with this as the scale matrix."""
+        work = random.standard_normal((self.p, n))
+        work *= np.sqrt(self.variance)[:, None]
+        self._accumulate(work)
+        if t_df is not None:
+            work *= np.sqrt(t_df / random.chisquare(t_df, n))
+        return work.T
+
+    def condition(self, residuals: Floats) -> Conditional:
+        """Fill the gaps (NaN) of each observation, and measure what was observed."""
+        observed = self.p - np.isnan(residuals).sum(axis=1)
+        log_determinant = np.full(len(residuals), np.log(self.variance).sum())
+        if (observed < self.p).any():
+            residuals, of_gaps = self._fill(residuals)
+            log_determinant += of_gaps
+        distance = np.square(self.whiten(residuals)).sum(axis=1)
+        return Conditional(residuals, distance, log_determinant, observed)
+
+    def gap_variances(self, residuals: Floats) -> Floats:
+        """Conditional variance of each gap; zero where a value was observed."""
+        variances = np.zeros(residuals.shape)
+        self._fill(residuals, variances=variances)
+        return variances
+
+    def gap_covariances(self, residuals: Floats, weights: Floats, width: int) -> Floats:
+        """Weighted sum over observations of the gaps' conditional covariances, as a band."""
+        hidden = np.zeros((self.p, width + 1))
+        self._fill(residuals, weights=weights, hidden=hidden)
+        return hidden
+
+    @cached_property
+    def _precision_band(self) -> Floats:
+        entries = self.precision().tocoo()
+        lower = entries.row >= entries.col
+        band = np.zeros((self.p, self.k.max() + 1))
+        band[entries.row[lower], (entries.row - entries.col)[lower]] = entries.data[lower]
+        return band
+
+    def _fill(
+        self,
+        residuals: Floats,
+        weights: Floats | None = None,
+        variances: Floats | None = None,
+        hidden: Floats | None = None,
+    ) -> tuple[Floats, Floats]:
+        filled, log_determinants = np.array(residuals, order="C"), np.zeros(len(residuals))
+        weights = np.ones(len(filled)) if weights is None else np.array(weights)
+        skip, band = np.zeros((0, 1)), self._precision_band
+        for rows in row_chunks(len(filled), band.size):
+            raise_if_stopped()
+            condition_on_observed(
+                band,
+                filled[rows],
+                weights[rows],
+                log_determinants[rows],
+                skip if variances is None else variances[rows],
+                skip if hidden is None else hidden,
+            )
+        return filled, log_determinants
+
+    def _rows(self) -> list[tuple[int, Floats]]:
+        """Each non-empty row's coefficients, in the order of the variables."""
+        ends = np.cumsum(self.k)
+        return [
+            (int(j), self.coef[ends[j] - self.k[j] : ends[j]][::-1].copy())
+            for j in np.flatnonzero(self.k)
+        ]
+
+    def _accumulate(self, work: Floats) -> None:
+        """Replace ``work`` by T^-1 work."""
+        for j, row in self._rows():
+            work[j] += row @ work[j - len(row) : j]
+
+
+def unit_diagonal(matrix: Floats) -> Floats:
+    """Scale a symmetric matrix, in place, to have ones on its diagonal."""
+    root = np.sqrt(np.diag(matrix))
+    matrix /= np.outer(root, root)
+    np.fill_diagonal(matrix, 1.0)
+    return matrix

@@ -1,0 +1,101 @@
+"""Checked numbers as the estimators see them: values, a design for their means, and weights."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ..support.arrays import Floats, Ints, row_chunks
+from ..support.parallel import raise_if_stopped
+
+
+def solve_normal_equations(gram: Floats, cross: Floats) -> Floats:
+    """Least squares; a direction with no data, such as a level absent from a fold, gets zero."""
+    if len(gram) <= 1:
+        return cross / np.where(gram > 0, gram, np.inf).reshape(-1, 1)
+    return np.linalg.pinv(gram, rcond=1e-11, hermitian=True) @ cross
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Some rows of a data matrix, which is shared and read only in chunks.
+
+    ``centre`` is a rough fit of the means. Subtracting it before any product is taken keeps a
+    large offset from swamping the covariances.
+    """
+
+    values: Floats  # (N, p), any real dtype, perhaps memory-mapped; NaN marks a gap
+    design: Floats  # (N, q), well conditioned
+    centre: Floats  # (q, p)
+    weights: Floats | None = None  # (N,), relative
+    rows: Ints | None = None  # all of them if None
+    # For data completed by EM: the weighted sum of the gaps' conditional covariances as a band
+    # of the requested width, and how many real values each column has.
+    hidden: Callable[[int], Floats] | None = None
+    observed: Ints | None = None
+
+    @classmethod
+    def centred(cls, values: Floats, design: Floats, weights: Floats | None = None) -> Self:
+        """Wrap arrays, and find ``centre``."""
+        total, count = np.zeros(values.shape[1]), np.zeros(values.shape[1])
+        data = cls(values, design, np.zeros((design.shape[1], values.shape[1])), weights)
+        if design.shape[1] == 0:
+            return data
+        cross, unseen = np.zeros_like(data.centre), np.zeros_like(data.centre)
+        for chunk in row_chunks(*values.shape):
+            block = np.asarray(values[chunk], dtype=np.float64)
+            gaps = np.isnan(block)
+            count += len(block)
+            if gaps.any():
+                block = np.where(gaps, 0.0, block)
+                unseen += design[chunk].T @ gaps
+                count -= gaps.sum(axis=0)
+            total += block.sum(axis=0)
+            cross += design[chunk].T @ block
+        cross += unseen * (total / np.maximum(count, 1))
+        return replace(data, centre=solve_normal_equations(design.T @ design, cross))
+
+    @property
+    def n(self) -> int:
+        return len(self.values if self.rows is None else self.rows)
+
+    @property
+    def p(self) -> int:
+        return self.values.shape[1]
+
+    def take(self, rows: Ints) -> Self:
+        """The observations at these positions."""
+        return replace(self, rows=rows if self.rows is None else self.rows[rows])
+
+    def columns(self, start: int, stop: int) -> Self:
+        """A view of some columns, which is all that gets sent to a remote worker."""
+        part = slice(start, stop)
+        values, centre = self.values[:, part], self.centre[:, part]
+        return replace(self, values=values, centre=centre, hidden=None, observed=None)
+
+    def row_design(self) -> Floats:
+        return self.design if self.rows is None else self.design[self.rows]
+
+    def row_weights(self) -> Floats:
+        if self.weights is None:
+            return np.ones(self.n)
+        return self.weights if self.rows is None else self.weights[self.rows]
+
+    def chunks(self, coefficients: Floats) -> Iterator[tuple[Floats, Floats, Floats | None]]:
+        """Yield the design, new arrays of residuals, and the weights, a run of rows at a time."""
+        for chunk in row_chunks(self.n, self.p):
+            raise_if_stopped()
+            rows = chunk if self.rows is None else self.rows[chunk]
+            design = self.design[rows]
+            fitted = design * coefficients if len(coefficients) == 1 else design @ coefficients
+            residuals = np.subtract(self.values[rows], fitted, out=fitted)
+            yield design, residuals, None if self.weights is None else self.weights[rows]
+
+    def residuals(self, coefficients: Floats) -> Floats:
+        """All residuals at once, for the methods that need them so."""
+        residuals, start = np.empty((self.n, self.p)), 0
+        for _, block, _ in self.chunks(coefficients):
+            residuals[start : start + len(block)] = block
+            start += len(block)
+        return residuals

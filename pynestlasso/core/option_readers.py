@@ -1,0 +1,84 @@
+"""From what users give for an option to its checked value."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+
+from ..support.arguments import is_many, is_real_number, one_of, whole_number
+from .smoothing import Smoothing
+
+
+def _weight(value: Any) -> float:
+    if not is_real_number(value) or not 0 <= value < np.inf:
+        raise ValueError(f"lam must be made of finite numbers of 0 or more, not {value!r}.")
+    return float(value)
+
+
+def _candidates(argument: str, value: Any) -> list[Any]:
+    candidates = list(value)
+    if not candidates:
+        raise ValueError(
+            f"{argument} is an empty grid. Leave it out to search a grid from the data."
+        )
+    return candidates
+
+
+def _one_lam(value: Any, size: int, penalty: str) -> float | tuple[float, ...]:
+    if size == 1:
+        return _weight(value)
+    if not is_many(value):
+        return (_weight(value),) * size
+    if len(value) != size:
+        raise ValueError(f"For {penalty} one value of lam is a pair (lam1, lam2), not {value!r}.")
+    return tuple(map(_weight, value))
+
+
+def read_lam(lam: Any, size: int, penalty: str) -> Any:
+    """One value, which is a tuple if the penalty has several parameters, or a list of values."""
+    if not is_many(lam):
+        return _one_lam(lam, size, penalty)
+    candidates = _candidates("lam", lam)
+    if size == 2 and not any(map(is_many, candidates)):
+        if isinstance(lam, tuple):
+            return _one_lam(lam, size, penalty)
+        if len(candidates) == 2:
+            a, b = candidates
+            raise ValueError(
+                f"lam={lam!r} is ambiguous for {penalty}. Write the tuple ({a}, {b}) to fix both "
+                f"parameters, or a list of tuples such as [({a}, {a}), ({b}, {b})] to search."
+            )
+    return list(dict.fromkeys(_one_lam(value, size, penalty) for value in candidates))
+
+
+def read_bandwidth(argument: str, value: Any) -> int | list[int]:
+    if not is_many(value):
+        return whole_number(argument, value)
+    return sorted({whole_number(argument, k) for k in _candidates(argument, value)})
+
+
+def read_positive(argument: str, value: Any) -> float:
+    if not (is_real_number(value) and 0 < value < np.inf):
+        raise ValueError(f"{argument} must be a finite number above 0, not {value!r}.")
+    return float(value)
+
+
+def read_smooth(argument: str, smooth: Any) -> Smoothing | Literal["auto"] | None:
+    if smooth is None or isinstance(smooth, bool | np.bool_):
+        return "auto" if smooth else None
+    if isinstance(smooth, str):
+        return "auto" if one_of(argument, smooth, ("auto", "none")) == "auto" else None
+    try:
+        if isinstance(smooth, Mapping):
+            smooth = Smoothing(**smooth)
+        found = Smoothing(*map(float, smooth if is_many(smooth) else [smooth]))
+    except (TypeError, ValueError):
+        found = Smoothing(np.nan)
+    shares = 0 <= found.amount <= 1 and 0 <= found.variance <= 1
+    if not (shares and 0 < found.width <= 1000 and 0 < found.inflation < np.inf):
+        raise ValueError(
+            f'smooth={smooth!r} is not understood. Give "auto", or (amount, width) with an amount '
+            "from 0 to 1 and a width above 0 and up to 1000, optionally followed by the pooling "
+            "of variances (0 to 1) and their inflation (above 0)."
+        )
+    return found

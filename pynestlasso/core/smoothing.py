@@ -1,0 +1,88 @@
+"""Borrowing strength from neighbouring rows: blended Gram matrices and pooled variances."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..solvers.moment_kernels import gather_grams
+from ..support.arrays import Floats, Ints
+
+
+class Smoothing(NamedTuple):
+    """How much each row borrows from its neighbours.
+
+    Attributes
+    ----------
+    amount : float
+        Weight, from 0 to 1, of the neighbourhood in each row's regression.
+    width : float
+        Standard deviation of the Gaussian kernel over rows, in variables.
+    variance : float
+        Weight, from 0 to 1, of the neighbourhood in each row's log innovation variance.
+    inflation : float
+        Common multiplier of all innovation variances, which training residuals understate.
+    """
+
+    amount: float
+    width: float = 4.0
+    variance: float = 0.0
+    inflation: float = 1.0
+
+
+# The widest kernel that tuning tries.
+MAX_TUNED_WIDTH = 16
+
+
+def radius(width: float) -> int:
+    """Rows on each side that the kernel reaches."""
+    return int(np.ceil(3 * width))
+
+
+def _kernel(distance: Ints, width: float) -> Floats:
+    return np.exp(-0.5 * np.square(distance / width)) * (np.abs(distance) <= radius(width))
+
+
+def row_grams(band: Floats, folds: Ints, columns: Ints, window: int) -> Floats:
+    grams = np.empty((len(columns), window + 1, window + 1))
+    gather_grams(band, folds, columns, grams)
+    return grams
+
+
+def blended_grams(
+    band: Floats, folds: Ints, columns: Ints, window: int, pilot: Floats, smoothing: Smoothing
+) -> tuple[Floats, Floats]:
+    """Blend each row's Gram matrix with its neighbours', and say how many rows' worth that is.
+
+    Each matrix is first divided by its row's pilot innovation variance, so that a row counts by
+    its likelihood and not by its scale.
+    """
+    reach = radius(smoothing.width)
+    around = np.arange(max(0, columns.min() - reach), min(band.shape[1], columns.max() + reach + 1))
+    distance = around - columns[:, None]
+    weights = _kernel(distance, smoothing.width)
+    weights *= smoothing.amount / weights.sum(axis=1, keepdims=True)
+    weights[distance == 0] += 1.0 - smoothing.amount
+    blended = np.empty((len(columns), (window + 1) ** 2))
+    for fold in range(folds[0], folds[-1] + 1):
+        grams = row_grams(band, np.full(len(around), fold), around, window)
+        own = folds == fold
+        blended[own] = (weights[own] / pilot[fold, around]) @ grams.reshape(len(around), -1)
+    return blended.reshape(-1, window + 1, window + 1), 1.0 / np.square(weights).sum(axis=1)
+
+
+def kernel_sums(values: Floats, width: float, power: int = 0) -> Floats:
+    """Along the last axis, sums of ``kernel(d) d^power values[j + d]``."""
+    from scipy.ndimage import correlate1d
+
+    reach = min(radius(width), values.shape[-1])
+    distance = np.arange(-reach, reach + 1)
+    return correlate1d(values, _kernel(distance, width) * distance**power, mode="constant")
+
+
+def pooled_variances(variance: Floats, smoothing: Smoothing) -> Floats:
+    """Move log variances toward their kernel mean along the last axis."""
+    if smoothing.variance == 0:
+        return variance
+    logs = np.log(variance)
+    total = kernel_sums(np.ones(logs.shape[-1]), smoothing.width)
+    return np.exp(logs + smoothing.variance * (kernel_sums(logs, smoothing.width) / total - logs))

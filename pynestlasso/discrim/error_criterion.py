@@ -1,0 +1,81 @@
+"""Tuning for classification: a smoothed held-out error rate."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..core.bayes_rule import BayesRule, margins
+from ..estimation.tuning.tuner import Tuner
+from ..rows.solutions import Solutions
+from ..support.arrays import Floats, Ints
+
+
+class HeldOut(NamedTuple):
+    values: Floats
+    codes: Ints
+    weights: Floats
+
+
+def soft_errors(leads: Floats) -> Floats:
+    """Each observation's error, with the step at a margin of zero smoothed by a normal kernel.
+
+    A count of errors ties often, and jumps with every borderline case. The kernel's width is
+    Silverman's rule for the margins, so a rule gains nothing by being more confident.
+    """
+    finite = leads[np.isfinite(leads)]
+    if len(finite) < 2:
+        return np.asarray(leads < 0, float)
+    spread = min(finite.std(), float(np.subtract(*np.percentile(finite, [75, 25]))) / 1.349)
+    return np.asarray(ndtr(-leads / max(1.06 * spread * len(finite) ** -0.2, 1e-100)))
+
+
+class ErrorRate:
+    """The `Criterion` for one pooled tuner, or for one tuner for each class."""
+
+    measure = "smoothed error rate"
+    needs_factors = True
+    wide = True
+
+    def __init__(
+        self,
+        tuners: Sequence[Tuner],
+        bases: Sequence[Floats],
+        held_out: Sequence[HeldOut],
+        priors: Floats,
+    ) -> None:
+        self._tuners, self._bases, self._held_out, self._priors = tuners, bases, held_out, priors
+        codes = np.concatenate([fold.codes for fold in held_out])
+        weights = np.concatenate([fold.weights for fold in held_out])
+        # Errors count as they would where the classes occur with the prior probabilities.
+        seen = np.bincount(codes, weights, len(priors)) / weights.sum()
+        self._row_weights = [
+            fold.weights * priors[fold.codes] / seen[fold.codes] for fold in held_out
+        ]
+        self.weights: Floats = np.array([fold.sum() for fold in self._row_weights])
+
+    def tolerance(self, terms: float) -> float:
+        """Half an observation."""
+        return 0.5 / sum(len(fold.codes) for fold in self._held_out)
+
+    def __call__(self, solved: Sequence[Solutions]) -> Floats:
+        scores = np.empty(solved[0].terms.shape)
+        ends = np.cumsum([len(fold.codes) for fold in self._held_out])[:-1]
+        for point in range(solved[0].terms.shape[1]):
+            leads = [self._margins(solved, f, point) for f in range(len(scores))]
+            errors = np.split(soft_errors(np.concatenate(leads)), ends)
+            totals = [
+                fold @ weights for fold, weights in zip(errors, self._row_weights, strict=True)
+            ]
+            scores[:, point] = np.divide(totals, np.maximum(self.weights, 1e-300))
+        return scores
+
+    def _margins(self, solved: Sequence[Solutions], fold: int, point: int) -> Floats:
+        pairs = zip(self._bases, self._tuners, strict=True)
+        means = np.vstack(
+            [basis @ tuner.solver.moments.coefficients[fold] for basis, tuner in pairs]
+        )
+        factors = [solutions.factor(fold, point) for solutions in solved]
+        rule = BayesRule(means, factors, [tuner.t_df(fold) for tuner in self._tuners], self._priors)
+        return margins(rule.scores(self._held_out[fold].values), self._held_out[fold].codes)

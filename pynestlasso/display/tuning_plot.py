@@ -1,0 +1,84 @@
+"""The plot of held-out scores: a curve for one parameter, a surface for two."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib import colors, ticker
+from matplotlib.axes import Axes
+
+from ..estimation.tuning.record import SMOOTHING_COLUMNS, CVResult
+from ..support.arrays import Floats
+from .canvas import ACCENT
+
+
+def _scale_axis(ax: Axes, which: str, values: pd.Series) -> None:
+    axis, positive = getattr(ax, f"{which}axis"), values[values > 0]
+    if pd.api.types.is_integer_dtype(values):
+        axis.set_major_locator(ticker.MaxNLocator(integer=True))
+    elif len(positive) and positive.max() > 3 * positive.min():
+        options = {} if values.min() > 0 else {"linthresh": positive.min()}
+        getattr(ax, f"set_{which}scale")("symlog" if options else "log", **options)
+        if not options and positive.max() < 50 * positive.min():
+            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+        axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def _curve(ax: Axes, table: pd.DataFrame, name: str, measure: str) -> None:
+    _scale_axis(ax, "x", table[name])
+    errors = table["se"].fillna(0)
+    ax.errorbar(table[name], table["score"], errors, marker="o", ms=3, ecolor="0.75")
+    ax.set_ylabel(measure + " (bars: 1 SE)" * bool(errors.any()))
+    # One hopeless setting would flatten the part that matters.
+    lowest, spread = table["score"].min(), errors[table["score"].idxmin()]
+    top = lowest + 4 * max(table["score"].quantile(0.7) - lowest, spread)
+    if table["score"].max() > top > lowest:
+        ax.set_ylim(lowest - 1.2 * spread - 0.05 * (top - lowest), top)
+
+
+def _shade(ax: Axes, logs: Floats, excess: Floats, norm: colors.Normalize) -> None:
+    """Interpolate between the points tried. Outside them the plot stays blank."""
+    from scipy.interpolate import griddata
+
+    across, up = (np.linspace(column.min(), column.max(), 300) for column in logs.T)
+    shade = griddata(logs, excess**0.4, tuple(np.meshgrid(across, up)), rescale=True).clip(0) ** 2.5
+    ax.pcolormesh(np.exp(across), np.exp(up), shade, norm=norm, cmap="viridis_r", rasterized=True)
+
+
+def _surface(ax: Axes, table: pd.DataFrame, names: list[str], measure: str) -> None:
+    x, y, excess = table[names[0]], table[names[1]], table["score"] - table["score"].min()
+    _scale_axis(ax, "x", x)
+    _scale_axis(ax, "y", y)
+    norm = colors.PowerNorm(0.4, 0, excess.max() or 1.0)
+    if (x > 0).all() and (y > 0).all():
+        logs = np.log(np.column_stack([x, y]))
+        if np.linalg.matrix_rank(logs - logs.mean(axis=0), tol=1e-6) == 2:
+            _shade(ax, logs, excess.to_numpy(), norm)
+    dots = ax.scatter(
+        x, y, c=excess, norm=norm, cmap="viridis_r", edgecolors="white", s=36, zorder=2
+    )
+    ax.use_sticky_edges = False
+    ax.figure.colorbar(dots, ax=ax, label=f"{measure} above the best", shrink=0.9)
+
+
+def draw_tuning(ax: Axes, cv: CVResult, titles: Mapping[str, str]) -> None:
+    table, title = cv.table, f"Tuning: {cv.method}"
+    names = [name for name in cv.grid if name not in SMOOTHING_COLUMNS]
+    if not names:
+        raise ValueError('This penalty has no parameter, so there is no "cv" plot. See res.cv.')
+    if "smooth_amount" in table:
+        blend = SMOOTHING_COLUMNS[:2]
+        table = table[(table[blend] == cv.choice[blend]).all(axis=1)]
+        title += "\nat the chosen smoothing"
+    if len(names) == 2:
+        _surface(ax, table, names, cv.measure)
+    else:
+        _curve(ax, table, str(names[0]), cv.measure)
+    for axis, name in zip((ax.xaxis, ax.yaxis), names, strict=False):
+        axis.set_label_text(titles.get(name, name))
+    x, y = table.loc[cv.best, [*names, "score"][:2]]
+    (star,) = ax.plot(x, y, "*", color=ACCENT, ms=14, mec="white", zorder=3)
+    # A fixed place, since searching for the best one would test every cell of the surface.
+    ax.legend([star], ["chosen"], fontsize="small", loc="lower left")
+    ax.set_title(title)

@@ -1,0 +1,74 @@
+"""What a user should know about a fit before trusting it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from ..solvers.batch import CAPPED, UNCONVERGED, VARIANCE_FLOOR
+from ..support.wording import columns_phrase, listing, quoted
+from .model import Model
+
+
+def flags_of(model: Model) -> pd.DataFrame:
+    estimate = model.estimate
+    columns = {
+        "at_limit": estimate.status == CAPPED,
+        "unconverged": estimate.status == UNCONVERGED,
+        "floored": estimate.in_sample <= VARIANCE_FLOOR * estimate.variance * (1 + 1e-6),
+    }
+    return pd.DataFrame(columns, index=model.layout.labels)
+
+
+def _limit_note(model: Model, labels: pd.Index) -> str:
+    limit, rows = model.options.max_bandwidth, f"{len(labels)} row(s) ({listing(labels, 3)})"
+    if limit is not None and model.estimate.factor.k.max() == limit:
+        return f"{rows} stopped at max_bandwidth={limit}. Raise it to let them reach further."
+    remedy = "A stronger penalty or a smaller max_bandwidth avoids this."
+    if not model.penalty.is_nested:
+        return f"{rows} stopped at the default limit on lags or on coefficients. {remedy}"
+    return (
+        f"{rows} stopped at the widest bandwidth that {model.nobs} observations support (the "
+        "default max_bandwidth). A stronger penalty or more observations avoid this."
+    )
+
+
+def formula_notes(model: Model) -> list[str]:
+    if not model.mean_model.python_rules:
+        return []
+    return [
+        f"This fit was first saved in format 1, where {model.mean_model.formula!r} meant something "
+        "else: ^ was XOR and not a power, integers could overflow, and decimals were levels. It "
+        "keeps that meaning, which its coefficients belong to. Fit again for today's."
+    ]
+
+
+def notes_on(model: Model) -> list[str]:
+    found, marked = [], flags_of(model)
+    at_limit, unconverged, floored = (marked.index[marked[name].to_numpy()] for name in marked)
+    if len(at_limit) and not model.options.limit_is_intended:
+        found.append(_limit_note(model, at_limit))
+    if len(unconverged):
+        remedy = 'solver="auto"' if model.options.solver != "auto" else "standardize=True"
+        found.append(
+            f"{len(unconverged)} row(s) ({listing(unconverged, 3)}) did not converge. Try {remedy}."
+        )
+    if len(floored):
+        found.append(
+            f"{columns_phrase(floored, 'is', 'are')} determined exactly by earlier columns (a copy "
+            f"or an interpolation?), so the innovation variance was set to a floor of "
+            f"{VARIANCE_FLOOR:g} times the variance. Consider leaving such columns out."
+        )
+    found += formula_notes(model)
+    if model.estimate.em_status == "unconverged":
+        found.append(f"EM did not converge in {model.estimate.iterations} iterations.")
+    if model.estimate.em_status == "collapsed":
+        found.append(
+            "EM did not converge: the t weights were collapsing onto one observation, as they can "
+            "with very few observations. Fix a larger t_df, or use a stronger penalty."
+        )
+    return found
+
+
+def notes_on_groups(models: Mapping[Any, Model], noun: str = "Group") -> list[str]:
+    return [f"{noun} {quoted(key)}: {note}" for key, x in models.items() for note in notes_on(x)]

@@ -1,0 +1,171 @@
+"""One fit at a given setting: a single solve, or EM for heavy tails and gaps."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..core.factor import Conditional, Factor
+from ..core.likelihood import estimate_df, log_density, t_weights
+from ..core.moments import Folds
+from ..core.observations import Observations
+from ..core.options import Options, Setting
+from ..core.smoothing import pooled_variances
+from ..support.arrays import Floats, Ints, row_chunks
+from ..support.parallel import Workers
+from .fold_solver import FoldSolver
+
+PILOT_BANDWIDTH = 3
+MAX_ITERATIONS = 2000
+# EM ends when a step changes the objective by less than this for each row. Without a penalty the
+# M step is exact, and EM goes on until the objective changes by rounding alone.
+ROUGH_TOLERANCE, TOLERANCE = 1e-2, 1e-5
+# A non-convex solver can hop between equally good solutions for ever. This many steps without a
+# lower objective also end the iteration.
+PATIENCE = 4
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The numbers of a fit. For the t family the factor is that of the scale matrix."""
+
+    factor: Factor
+    coefficients: Floats  # (q, p) of the mean model, in the basis of the design
+    variance: Floats  # (p,) of each variable about its fitted mean
+    in_sample: Floats  # (p,) mean squared residual of each row's regression
+    status: Ints  # (p,)
+    cost: float  # the penalty's value
+    llf: float
+    t_df: float | None = None
+    t_weights: Floats | None = None
+    iterations: int = 0  # of EM
+    em_status: str = "converged"  # or "unconverged" or "collapsed"
+
+
+def needs_em(data: Observations, options: Options) -> bool:
+    if options.family == "t":
+        return True
+    chunks = row_chunks(*data.values.shape)
+    return options.missing == "em" and any(np.isnan(data.values[rows]).any() for rows in chunks)
+
+
+def _solve_once(
+    data: Observations, options: Options, setting: Setting, workers: Workers, quick: bool
+) -> Estimate:
+    solver = FoldSolver(Folds.whole(data), replace(options, smooth=setting.smoothing), workers)
+    solutions = solver.solve([setting.point], setting.smoothing, keep=True, quick=quick)
+    factor, in_sample = solutions.factor(0, 0), solutions.in_sample[0, 0]
+    if setting.smoothing is not None:
+        factor = replace(factor, variance=pooled_variances(factor.variance, setting.smoothing))
+    coefficients, variance = solver.moments.coefficients[0], solver.moments.variance[0]
+    cost = float(solutions.cost[0, 0])
+    return Estimate(factor, coefficients, variance, in_sample, solutions.status[0, 0], cost, np.nan)
+
+
+def _complete(
+    data: Observations, estimate: Estimate, residuals: Floats, given: Conditional
+) -> Observations:
+    weights, design, gaps = data.row_weights(), data.row_design(), np.isnan(residuals)
+    completed = Observations(
+        given.filled + design @ estimate.coefficients,
+        design,
+        estimate.coefficients,
+        weights if estimate.t_df is None else weights * t_weights(given, estimate.t_df),
+    )
+    if not gaps.any():
+        return completed
+    hidden = partial(estimate.factor.gap_covariances, residuals, weights)
+    return replace(completed, hidden=hidden, observed=data.n - gaps.sum(axis=0))
+
+
+def expected_data(data: Observations, estimate: Estimate) -> Observations:
+    """The E step: data whose moments are the expected complete-data moments."""
+    residuals = data.residuals(estimate.coefficients)
+    return _complete(data, estimate, residuals, estimate.factor.condition(residuals))
+
+
+def _first_guess(data: Observations, options: Options) -> Estimate:
+    """Independent variables, with scales that one wild observation cannot set."""
+    residuals = data.residuals(data.centre)
+    seen = ~np.isnan(residuals)
+    squares = np.square(np.where(seen, residuals, 0.0))
+    variance = squares.sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
+    variance = np.where(variance > 0, variance, variance.max())
+    if options.family == "t":
+        size = (squares / variance).sum(axis=1) / np.maximum(seen.sum(axis=1), 1)
+        variance = variance * max(float(np.median(size)), 1e-12)
+    nothing = np.zeros(data.p, np.int64)
+    factor = Factor(np.zeros(0), nothing, variance)
+    return Estimate(factor, data.centre, variance, variance, nothing, 0.0, np.nan)
+
+
+def _iterate(
+    data: Observations,
+    options: Options,
+    setting: Setting,
+    workers: Workers,
+    estimate: Estimate,
+    rough: bool,
+) -> Estimate:
+    weights = data.row_weights() / data.row_weights().mean()
+    lowest, stale, before, previous = np.inf, 0, np.inf, estimate
+    for step in range(MAX_ITERATIONS + 1):
+        residuals = data.residuals(estimate.coefficients)
+        given = estimate.factor.condition(residuals)
+        if options.family == "t":
+            t_df = options.t_df or estimate_df(given, weights)
+            estimate = replace(estimate, t_df=t_df, t_weights=t_weights(given, t_df))
+        estimate = replace(estimate, llf=float(weights @ log_density(given, estimate.t_df)))
+        expected = _complete(data, estimate, residuals, given)
+        # With p far above n the t likelihood has no bound: one observation can take all weight.
+        share = expected.row_weights() / expected.row_weights().sum()
+        if step > 1 and share.max() > max(0.5, 2 * weights.max() / data.n):
+            return replace(previous, em_status="collapsed")
+
+        if step > 0:
+            objective = estimate.cost - 2 * estimate.llf
+            exact = estimate.cost == 0 and setting.smoothing is None
+            tolerance = data.p * (ROUGH_TOLERANCE if rough else 0.0 if exact else TOLERANCE)
+            stale = 0 if objective < lowest - tolerance else stale + 1
+            if abs(objective - before) < tolerance or stale >= PATIENCE:
+                return estimate
+            lowest, before = min(lowest, objective), objective
+        if step == (50 if rough else MAX_ITERATIONS):
+            break
+        previous = estimate
+        estimate = _solve_once(expected, options, setting, workers, quick=rough)
+        estimate = replace(estimate, iterations=previous.iterations + 1)
+    return replace(estimate, em_status="unconverged")
+
+
+def rough_fit(
+    data: Observations,
+    options: Options,
+    workers: Workers,
+    setting: Setting | None = None,
+    start: Estimate | None = None,
+) -> Estimate:
+    """EM to a loose tolerance: from ``start`` at ``setting``, or else under narrow banding."""
+    if setting is not None and start is not None:
+        return _iterate(data, options, setting, workers, start, rough=True)
+    bandwidth = min(PILOT_BANDWIDTH, (data.n - data.design.shape[1]) // 4)
+    pilot = replace(options, penalty="band", fixed=(bandwidth,), grid=None)
+    guess = _first_guess(data, options)
+    return _iterate(data, pilot, Setting((bandwidth,)), workers, guess, rough=True)
+
+
+def fit(data: Observations, options: Options, setting: Setting, workers: Workers) -> Estimate:
+    """Fit all of ``data``."""
+    inflation = 1.0 if setting.smoothing is None else setting.smoothing.inflation
+    if needs_em(data, options):
+        estimate = rough_fit(data, options, workers, setting, rough_fit(data, options, workers))
+        estimate = _iterate(data, options, setting, workers, estimate, rough=False)
+        factor, weights = estimate.factor.inflated(inflation), data.row_weights()
+        given = factor.condition(data.residuals(estimate.coefficients))
+        llf = weights @ log_density(given, estimate.t_df) / weights.mean()
+    else:
+        estimate = _solve_once(data, options, setting, workers, quick=False)
+        factor = estimate.factor.inflated(inflation)
+        rows = np.log(2 * np.pi * factor.variance) + estimate.in_sample / factor.variance
+        llf = -0.5 * data.n * rows.sum()
+    return replace(estimate, factor=factor, llf=float(llf))

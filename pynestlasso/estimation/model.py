@@ -1,0 +1,137 @@
+"""A fitted model with its labels: all that a result shows and a saved file holds."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..core.factor import Factor
+from ..core.likelihood import covariance_multiplier
+from ..core.options import Options, Setting
+from ..inputs.formulas.mean_model import MeanModel
+from ..inputs.frames.layout import Layout
+from ..penalties.penalty import Penalty
+from ..penalties.table import PENALTIES
+from ..solvers.batch import UNCONVERGED
+from ..support.arrays import Floats, Ints
+from .fitting import Estimate
+from .stability import BootstrapResult
+from .tuning.record import CVResult
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    call: str
+    options: Options
+    setting: Setting
+    cv: CVResult | None
+    estimate: Estimate
+    layout: Layout
+    mean_model: MeanModel
+    coefficients: Floats  # (terms, p); NaN for a term that others determine
+    mean: Floats
+    nobs: int
+    n_dropped: int
+    n_gaps: int
+    weighted: bool
+    grouped: bool
+    index: pd.Index | None  # of the observations; kept only to label their t weights
+    stability: BootstrapResult | None = None
+
+    @property
+    def penalty(self) -> Penalty:
+        return PENALTIES[self.options.penalty]
+
+    @property
+    def labels(self) -> pd.Index:
+        return self.layout.labels
+
+    @property
+    def k(self) -> Ints:
+        return self.estimate.factor.k
+
+    @property
+    def t_df(self) -> float | None:
+        return self.estimate.t_df
+
+    @property
+    def scale_factor(self) -> Factor:
+        return self.estimate.factor
+
+    @property
+    def factor(self) -> Factor:
+        """Of the covariance where that is finite, and of the scale matrix otherwise."""
+        multiplier = covariance_multiplier(self.t_df) or 1.0
+        return self.scale_factor if multiplier == 1 else self.scale_factor.inflated(multiplier)
+
+    @property
+    def lam(self) -> float | tuple[float, ...] | None:
+        point = self.setting.point
+        if not point or self.penalty.fixed_by != "lam":
+            return None
+        return point if len(point) > 1 else point[0]
+
+    @property
+    def bandwidth(self) -> int | None:
+        return int(self.k.max()) if self.penalty.has_common_bandwidth else None
+
+    @property
+    def df_model(self) -> int:
+        estimated_df = self.options.family == "t" and self.options.t_df is None
+        means = np.isfinite(self.coefficients).sum()
+        return int(np.count_nonzero(self.estimate.factor.coef) + len(self.k) + means + estimated_df)
+
+    @property
+    def aic(self) -> float:
+        return -2 * self.estimate.llf + 2 * self.df_model
+
+    @property
+    def bic(self) -> float:
+        return -2 * self.estimate.llf + float(np.log(self.nobs)) * self.df_model
+
+    @property
+    def objective(self) -> float:
+        constant = (self.nobs * len(self.k) - self.n_gaps) * float(np.log(2 * np.pi))
+        return -2 * self.estimate.llf - constant + self.estimate.cost
+
+    @property
+    def converged(self) -> bool:
+        estimate = self.estimate
+        return estimate.em_status == "converged" and not (estimate.status == UNCONVERGED).any()
+
+    @property
+    def t_weights(self) -> pd.Series | None:
+        weights = self.estimate.t_weights
+        return None if weights is None else pd.Series(weights.copy(), self.index, name="weight")
+
+    def bandwidth_table(self) -> pd.DataFrame:
+        k, estimate = self.k, self.estimate
+        earliest = pd.Series(self.labels.to_flat_index()[np.arange(len(k)) - k])
+        if pd.api.types.is_integer_dtype(earliest):
+            earliest = earliest.convert_dtypes()
+        columns = {
+            "k": k,
+            "reaches_back_to": earliest.where(k > 0),
+            "innovation_variance": self.factor.variance,
+            "r_squared": np.where(k > 0, 1 - estimate.in_sample / estimate.variance, 0.0),
+        }
+        return pd.DataFrame(columns).set_axis(self.labels)
+
+    def table_with_ranges(self) -> pd.DataFrame:
+        table = self.bandwidth_table()
+        if self.stability is not None:
+            ranges = self.stability.table
+            table.insert(1, "k_lower", ranges["lower"].to_numpy())
+            table.insert(2, "k_upper", ranges["upper"].to_numpy())
+        return table
+
+
+class GroupedModels(NamedTuple):
+    by: Hashable
+    models: Mapping[Any, Model]
+
+    def table_with_ranges(self) -> pd.DataFrame:
+        tables = {key: model.table_with_ranges() for key, model in self.models.items()}
+        return pd.concat(tables, names=[self.by])

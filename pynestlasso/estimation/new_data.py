@@ -1,0 +1,59 @@
+"""Applying a fitted model to new observations."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.factor import Conditional
+from ..inputs.frames.numeric import refuse_columns, scan_values
+from ..support.arrays import Floats
+from .model import Model
+
+
+@dataclass(frozen=True)
+class NewData:
+    index: pd.Index
+    values: Floats
+    means: Floats
+
+    @property
+    def residuals(self) -> Floats:
+        return self.values - self.means
+
+
+def means_at(model: Model, covariates: pd.DataFrame) -> Floats:
+    refuse_columns(
+        covariates.isna().any().to_numpy(bool),
+        covariates.columns,
+        ("has", "have"),
+        "missing values, but the model for the means needs them. Fill in or drop those rows.",
+    )
+    return model.mean_model.design(covariates) @ np.nan_to_num(model.coefficients)
+
+
+def read_new(model: Model, new: Any, partial: bool = False) -> NewData:
+    table = model.layout.read(new, partial=partial)
+    scan_values(table.values, model.layout.labels)
+    return NewData(
+        table.index, np.asarray(table.values, np.float64), means_at(model, table.covariates)
+    )
+
+
+def interval_half_widths(model: Model, new: NewData, given: Conditional, level: float) -> Floats:
+    """Half-widths of prediction intervals for the gaps.
+
+    Each innovation variance is raised by Akaike's final prediction error factor
+    ``(n + m) / (n - m)`` for its m coefficients, which allows for their being estimated.
+    """
+    from scipy import stats
+
+    factor, t_df, n = model.estimate.factor, model.estimate.t_df, model.nobs
+    used = np.minimum(np.isfinite(model.coefficients[:, 0]).sum() + factor.terms(), n // 2)
+    variance = factor.inflated((n + used) / (n - used)).gap_variances(new.residuals)
+    dof = np.full(len(variance), n - used.mean())
+    if t_df is not None:
+        variance *= ((t_df + given.distance) / (t_df + given.observed))[:, None]
+        dof = np.minimum(dof, t_df + given.observed)
+    return stats.t.ppf(0.5 + level / 2, dof)[:, None] * np.sqrt(variance)

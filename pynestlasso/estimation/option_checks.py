@@ -1,0 +1,65 @@
+"""Turns users' arguments into `Options`. None is ever silently ignored."""
+
+import difflib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..core.option_readers import read_lam
+from ..core.options import DECLARED, Options
+from ..penalties.table import PENALTIES
+from ..support.arguments import one_of
+
+
+def require_penalty_takes(penalty: str, used: Mapping[str, Any]) -> None:
+    """Refuse each argument in ``used`` that is not None and that the penalty cannot honour."""
+    for argument, value in used.items():
+        if value is not None and argument not in PENALTIES[penalty].takes:
+            shown = f'{argument}="{value}"' if isinstance(value, str) else argument
+            others = ", ".join(name for name, row in PENALTIES.items() if argument in row.takes)
+            raise ValueError(
+                f'{shown} does not apply to penalty="{penalty}". Leave it out, or use one of '
+                f"these penalties: {others}."
+            )
+
+
+def _read(name: str, value: Any) -> Any:
+    declared = DECLARED[name]
+    unset = value is None and (declared.default is None or name == "seed")
+    return None if unset else declared.read(name, value)
+
+
+def _points(given: Any, parameters: tuple[str, ...]) -> dict[str, Any]:
+    if isinstance(given, list):
+        return {"grid": tuple(x if isinstance(x, tuple) else (x,) for x in given)}
+    if given is None:
+        return {"fixed": None if parameters else ()}
+    return {"fixed": given if isinstance(given, tuple) else (given,)}
+
+
+def check_options(given: Mapping[str, Any], caller: str = "covnest") -> Options:
+    for name in given:
+        if name not in DECLARED:
+            near = difflib.get_close_matches(name, DECLARED, n=1)
+            hint = f"Did you mean {near[0]}?" if near else f"It takes {', '.join(DECLARED)}."
+            raise TypeError(f"{caller} has no option {name}. {hint}")
+    values = {name: _read(name, given.get(name, x.default)) for name, x in DECLARED.items()}
+    name = values["penalty"] = one_of("penalty", values["penalty"], PENALTIES)
+    special = {key: value for key, value in values.items() if DECLARED[key].is_special(value)}
+    require_penalty_takes(name, special)
+    penalty = PENALTIES[name]
+    if values["lam"] is not None:
+        values["lam"] = read_lam(values["lam"], len(penalty.parameters), name)
+    options = Options(**values, **_points(values[penalty.fixed_by], penalty.parameters))
+
+    if options.t_df is not None and options.family != "t":
+        raise ValueError('t_df applies only to family="t". Add that, or leave t_df out.')
+    if options.bandwidth is not None and options.max_bandwidth is not None:
+        widest = np.max(options.bandwidth)
+        if widest > options.max_bandwidth:
+            raise ValueError(
+                f"bandwidth={widest} is above max_bandwidth={options.max_bandwidth}. Change one."
+            )
+    penalty.check(options)
+    return options

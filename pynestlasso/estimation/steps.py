@@ -1,0 +1,90 @@
+"""The steps from a data set to its model: make folds, choose a setting, and fit."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.observations import Observations
+from ..core.options import Options, Setting
+from ..inputs.dataset import Dataset, make_dataset, mean_formula
+from ..inputs.frames.layout import Layout, Table
+from ..support.arrays import Floats
+from ..support.parallel import Workers
+from .fitting import fit
+from .model import Model
+from .tuning.folds import TuningFolds, folds_from_splits, make_splits, validation_folds
+from .tuning.record import CVResult
+from .tuning.setting_search import tune
+from .tuning.tuner import Deviance, Tuner
+
+
+def cross_validation_folds(
+    data: Observations, cv: Any, groups: Any, seed: int | None
+) -> TuningFolds:
+    splits, description = make_splits(data.n, cv, groups, seed)
+    return TuningFolds(folds_from_splits(data, splits), description)
+
+
+def choose_setting(
+    options: Options, tuning: TuningFolds | None, workers: Workers
+) -> tuple[Setting, CVResult | None]:
+    """Tune by held-out likelihood; without a tuning, the options fix everything."""
+    if tuning is None:
+        assert options.fixed is not None and options.smooth != "auto"
+        return Setting(options.fixed, options.smooth), None
+    tuner = Tuner(tuning.folds, options, workers)
+    return tune([tuner], Deviance(tuner), options, tuning.description)
+
+
+def fit_model(
+    dataset: Dataset,
+    options: Options,
+    setting: Setting,
+    cv: CVResult | None,
+    workers: Workers,
+    call: str,
+) -> Model:
+    data = dataset.observations
+    estimate = fit(data, options, setting, workers)
+    coefficients = dataset.basis @ estimate.coefficients
+    coefficients[~dataset.basis.any(axis=1)] = np.nan
+    average = data.row_weights() @ data.row_design() / data.row_weights().sum()
+    return Model(
+        call=call,
+        options=options,
+        setting=setting,
+        cv=cv,
+        estimate=estimate,
+        layout=dataset.layout,
+        mean_model=dataset.mean_model,
+        coefficients=coefficients,
+        mean=average @ estimate.coefficients,
+        nobs=data.n,
+        n_dropped=dataset.n_dropped,
+        n_gaps=dataset.n_gaps,
+        weighted=data.weights is not None,
+        grouped=dataset.groups is not None,
+        index=dataset.index if options.family == "t" else None,
+    )
+
+
+def tune_and_fit(
+    dataset: Dataset, held_out: Table | None, options: Options, cv: Any, workers: Workers, call: str
+) -> Model:
+    data, tuning = dataset.observations, None
+    if held_out is not None:
+        tuning = validation_folds(data, dataset.held_out(held_out, options.missing), options.rule)
+    elif options.needs_tuning or cv is not None or options.rule != "min":
+        tuning = cross_validation_folds(data, cv, dataset.groups, options.seed)
+    return fit_model(dataset, options, *choose_setting(options, tuning, workers), workers, call)
+
+
+def fit_arrays(values: Floats, validation: Floats | None, options: Options) -> Model:
+    """Fit on the calling thread, and warn of nothing."""
+    layout = Layout(pd.RangeIndex(values.shape[1]), named=False)
+    held_out = None if validation is None else layout.read(validation)
+    means = mean_formula(None, options.center)
+    dataset = make_dataset(layout.read(values), layout, means, options.missing)
+    with Workers(1) as workers:
+        return tune_and_fit(dataset, held_out, options, None, workers, "")

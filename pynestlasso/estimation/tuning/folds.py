@@ -1,0 +1,130 @@
+"""Splitting observations into training and held-out parts."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...core.moments import Folds
+from ...core.observations import Observations
+from ...support.arrays import Ints
+
+DEFAULT_FOLDS = 5
+Split = tuple[Ints, Ints]
+
+
+@dataclass(frozen=True)
+class TuningFolds:
+    """How a fit is tuned: the folds, and words for the summary."""
+
+    folds: Folds
+    description: str
+
+
+def _k_fold(n: int, count: int, groups: Ints | None, strata: Ints | None, seed: Any) -> list[Split]:
+    units, name = (n, "observations") if groups is None else (len(np.unique(groups)), "groups")
+    if count < 2:
+        raise ValueError(f"cv={count} is too few folds. Use at least 2.")
+    if count > units:
+        raise ValueError(
+            f"{count}-fold cross-validation needs at least {count} {name}, but there are {units}. "
+            "Use fewer folds, or fix the penalty with lam or bandwidth."
+        )
+    fold: Ints = np.empty(n, np.int64)
+    random = np.random.RandomState(seed)
+    if groups is None:
+        order = random.permutation(n)
+        if strata is None:  # As scikit-learn's shuffled KFold, which takes a second to import.
+            sizes = n // count + (np.arange(count) < n % count)
+            fold[order] = np.repeat(np.arange(count), sizes)
+        else:
+            fold[order[np.argsort(strata[order], kind="stable")]] = np.arange(n) % count
+    else:
+        fold = _balance_groups(
+            groups, np.zeros(n, int) if strata is None else strata, count, random
+        )
+    return [(np.flatnonzero(fold != f), np.flatnonzero(fold == f)) for f in range(count)]
+
+
+def _balance_groups(groups: Ints, strata: Ints, count: int, random: np.random.RandomState) -> Ints:
+    """Deal shuffled groups, largest first, to the fold that has least of their strata."""
+    codes = np.unique(groups, return_inverse=True)[1]
+    members = np.zeros((codes.max() + 1, strata.max() + 1))
+    np.add.at(members, (codes, strata), 1.0)
+    order = random.permutation(len(members))
+    load, fold = np.zeros((count, members.shape[1])), np.empty(len(members), np.int64)
+    shares = members / np.maximum(members.sum(axis=0), 1)
+    for group in order[np.argsort(-members.sum(axis=1)[order], kind="stable")]:
+        fold[group] = np.lexsort((load.sum(axis=1), load @ shares[group]))[0]
+        load[fold[group]] += shares[group]
+    return fold[codes]
+
+
+def _checked(split: Any, n: int, groups: Ints | None) -> Split:
+    try:
+        train, test = (np.arange(n)[np.asarray(part)] for part in split)
+    except (IndexError, TypeError, ValueError):
+        raise ValueError(
+            f"cv must give pairs of (training, held-out) positions among the {n} observations."
+        ) from None
+    if np.intersect1d(train, test).size or not test.size:
+        raise ValueError("In each split of cv, the held-out rows must exist and not be trained on.")
+    if groups is not None and np.intersect1d(groups[train], groups[test]).size:
+        raise ValueError(
+            "cv puts rows of one group on both sides of a split, which defeats groups. Give a "
+            "number of folds, or a splitter such as sklearn.model_selection.GroupKFold."
+        )
+    return train, test
+
+
+def make_splits(
+    n: int, cv: Any, groups: Ints | None, seed: Any, strata: Ints | None = None
+) -> tuple[list[Split], str]:
+    """Training and held-out positions, and their description."""
+    if cv is None:
+        cv = max(2, min(DEFAULT_FOLDS, n if groups is None else len(np.unique(groups))))
+    if isinstance(cv, int | np.integer) and not isinstance(cv, bool):
+        kind = "stratified " * (strata is not None) + "grouped " * (groups is not None)
+        return _k_fold(n, int(cv), groups, strata, seed), f"{cv}-fold {kind}cross-validation"
+    if hasattr(cv, "split") and not isinstance(cv, str):
+        pairs, name = cv.split(np.empty((n, 0)), strata, groups), type(cv).__name__
+    elif isinstance(cv, Iterable) and not isinstance(cv, str):
+        pairs, name = cv, "given splits"
+    else:
+        raise TypeError(
+            f"cv={cv!r} is not understood. Give a number of folds, a scikit-learn splitter, or a "
+            "list of (training, held-out) positions."
+        )
+    splits = [_checked(pair, n, groups) for pair in pairs]
+    if not splits:
+        raise ValueError("cv gave no splits. A generator is spent after one use: pass a list.")
+    return splits, f"cross-validation, {name} ({len(splits)})"
+
+
+def folds_from_splits(data: Observations, splits: list[Split]) -> Folds:
+    """Where the held-out parts partition the data, each row's cross-products are made once."""
+    count = len(splits)
+    fewest = min(len(train) for train, _ in splits)
+    if fewest <= data.design.shape[1] or fewest < 2:
+        raise ValueError(
+            f"A training fold has only {fewest} observation(s), too few to estimate means and "
+            "variances. Use more folds, or fix the penalty with lam or bandwidth."
+        )
+    tests = [data.take(test) for _, test in splits]
+    held = np.bincount(np.concatenate([test for _, test in splits]), minlength=data.n)
+    complete = all((np.bincount(np.r_[pair], minlength=data.n) == 1).all() for pair in splits)
+    if (held == 1).all() and complete:
+        return Folds(
+            tests, [[g for g in range(count) if g != f] for f in range(count)], range(count)
+        )
+    trains = [data.take(train) for train, _ in splits]
+    return Folds([*trains, *tests], [[f] for f in range(count)], range(count, 2 * count))
+
+
+def validation_folds(data: Observations, held_out: Observations, rule: str) -> TuningFolds:
+    """One fold; but a standard error needs several scores, so for "1se" it is cut into parts."""
+    count = min(DEFAULT_FOLDS, held_out.n) if rule == "1se" else 1
+    parts = [held_out.take(np.arange(i, held_out.n, count)) for i in range(count)]
+    folds = Folds([data, *parts], [[0]] * count, range(1, count + 1))
+    return TuningFolds(folds, f"validation set of {held_out.n}")

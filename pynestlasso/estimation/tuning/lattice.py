@@ -1,0 +1,58 @@
+"""Coarse-to-fine search over a lattice, which also extends it past a best point on its edge."""
+
+from collections.abc import Callable, Sequence
+from itertools import product
+
+from ...core.options import Point
+from ...penalties.grids import Axis
+
+Position = tuple[int, ...]
+
+
+def _around(axes: Sequence[Axis], centre: Position, strides: Sequence[int]) -> list[Position]:
+    found = []
+    for d, (axis, stride) in enumerate(zip(axes, strides, strict=True)):
+        for step in range(-stride, stride + 1) if axis.fill else (-stride, stride):
+            moved = min(max(centre[d] + step, 0), len(axis.values) - 1)
+            found.append((*centre[:d], moved, *centre[d + 1 :]))
+    return found
+
+
+def search_lattice(
+    axes: Sequence[Axis],
+    evaluate: Callable[[list[Point]], Sequence[float]],
+    tolerance: Callable[[], float],
+    also_around: Callable[[], Point] | None = None,
+) -> None:
+    """Call ``evaluate`` on batches of points until the best has no better neighbour.
+
+    The search moves only for a gain above ``tolerance()``, so it ends on a plateau.
+    ``also_around`` names one more point whose neighbours are tried at the end.
+    """
+    scores: dict[Position, float] = {}
+
+    def visit(positions: Sequence[Position]) -> None:
+        new = sorted(set(positions) - set(scores))
+        points = [tuple(axis.values[i] for axis, i in zip(axes, at, strict=True)) for at in new]
+        if new:
+            scores.update(zip(new, evaluate(points), strict=True))
+
+    def lowest() -> Position:
+        least = min(scores.values())
+        return next(at for at, score in scores.items() if not score > least + 1e-9)
+
+    visit(list(product(*(axis.first for axis in axes))))
+    centre, strides = lowest(), [axis.stride for axis in axes]
+    while True:
+        visit(_around(axes, centre, strides))
+        if scores[lowest()] < scores[centre] - tolerance():
+            centre = lowest()
+        elif max(strides, default=1) > 1:
+            strides = [max(1, stride // 2) for stride in strides]
+        else:
+            break
+    for strides in ([axis.stride for axis in axes], [1] * len(axes)) if also_around else ():
+        assert also_around is not None
+        point = also_around()
+        centre = tuple(axis.values.index(x) for axis, x in zip(axes, point, strict=True))
+        visit(_around(axes, centre, strides))

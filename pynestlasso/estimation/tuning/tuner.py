@@ -1,0 +1,102 @@
+"""The folds of one covariance matrix during a search, and their held-out likelihood."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from ...core.likelihood import log_density
+from ...core.moments import Folds
+from ...core.options import Options, Setting
+from ...rows.solutions import Solutions
+from ...support.arrays import Floats
+from ...support.parallel import Workers
+from ..fitting import Estimate, expected_data, needs_em, rough_fit
+from ..fold_solver import FoldSolver
+
+
+class Tuner:
+    """Holds each fold's moments.
+
+    For heavy tails or gaps these are expected moments under an EM fit to the fold's training
+    part, so that trying a setting costs one M step. `refresh` moves that fit to a new setting.
+    """
+
+    def __init__(self, folds: Folds, options: Options, workers: Workers) -> None:
+        self.folds, self.options, self.workers = folds, options, workers
+        self.count = len(folds.train)
+        sources = {id(piece.values): piece for piece in folds.pieces}.values()
+        self.iterative = any(needs_em(piece, options) for piece in sources)
+        self._fits: Sequence[Estimate | None] = [None] * self.count
+        if self.iterative:
+            self.refresh(None)
+        else:
+            self.solver = FoldSolver(folds, options, workers)
+
+    def refresh(self, setting: Setting | None) -> None:
+        trains = [self.folds.training_set(f) for f in range(self.count)]
+        tests = [self.folds.test_set(f) for f in range(self.count)]
+        fits = [
+            rough_fit(train, self.options, self.workers, setting, start)
+            for train, start in zip(trains, self._fits, strict=True)
+        ]
+        pieces = [expected_data(*pair) for pair in zip(trains + tests, fits + fits, strict=True)]
+        folds = Folds(pieces, [[f] for f in range(self.count)], range(self.count, len(pieces)))
+        self._fits, self.solver = fits, FoldSolver(folds, self.options, self.workers)
+
+    def t_df(self, fold: int) -> float | None:
+        fit = self._fits[fold]
+        return None if fit is None else fit.t_df
+
+    def fold_weights(self) -> Floats:
+        return np.array([self.folds.test_set(f).row_weights().sum() for f in range(self.count)])
+
+
+class Criterion(Protocol):
+    """Scores fits on held-out data."""
+
+    measure: str
+    needs_factors: bool
+    wide: bool  # whether the grid should start from weak penalties too
+    weights: Floats  # of the folds
+
+    def __call__(self, solved: Sequence[Solutions]) -> Floats:
+        """Scores by fold and point, from one solutions for each tuner. Lower is better."""
+
+    def tolerance(self, terms: float) -> float:
+        """The smallest gain worth following from a fit with this many coefficients."""
+
+
+class Deviance:
+    """-2 log-likelihood of a held-out observation."""
+
+    measure = "held-out deviance"
+    wide = False
+
+    def __init__(self, tuner: Tuner) -> None:
+        self._tuner = tuner
+        self.needs_factors = tuner.iterative
+        self.weights = tuner.fold_weights()
+
+    def tolerance(self, terms: float) -> float:
+        """2% of what estimating the parameters is expected to cost."""
+        moments = self._tuner.solver.moments
+        return float(0.02 * (terms + moments.p) / moments.nobs.mean())
+
+    def __call__(self, solved: Sequence[Solutions]) -> Floats:
+        (solutions,), tuner = solved, self._tuner
+        scores = np.empty(solutions.terms.shape)
+        for f in range(tuner.count):
+            if not tuner.iterative:
+                rows = (
+                    np.log(2 * np.pi * solutions.variance[f])
+                    + solutions.held_out[f] / solutions.variance[f]
+                )
+                scores[f] = rows.sum(axis=1)
+                continue
+            test = tuner.folds.test_set(f)
+            residuals = test.residuals(tuner.solver.moments.coefficients[f])
+            for i in range(solutions.terms.shape[1]):
+                density = log_density(solutions.factor(f, i).condition(residuals), tuner.t_df(f))
+                scores[f, i] = -2 * np.average(density, weights=test.row_weights())
+        return scores

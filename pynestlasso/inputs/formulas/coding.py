@@ -1,0 +1,175 @@
+"""From evaluated terms to a design matrix. formulaic sees only names that are made here."""
+
+import math
+import re
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...support.arrays import Floats
+from ...support.wording import listing
+from . import limits
+from .covariates import refuse_unseen
+from .interpreter import Budget
+from .values import Basis, Coded, Value, is_constant, is_number, numbers
+
+# Making a column at all costs about as much as this many of its rows.
+_OVERHEAD_ROWS = 1_000
+
+
+class Levels(NamedTuple):
+    coded: list[Hashable]
+    absent: list[Hashable]  # named in the formula, but in no fitted row
+
+
+class TermFactor(NamedTuple):
+    """One part of a term, ready for formulaic."""
+
+    values: Any
+    width: int
+    spans_intercept: bool
+    names: dict[str, str]  # what each stand-in in its columns' names means
+
+
+def as_coded(value: Value, rows: int) -> Coded | None:
+    """None for numbers."""
+    if is_number(value):
+        return None
+    coded = value if isinstance(value, Coded) else Coded(value)
+    if is_constant(coded.values) or np.shape(coded.values) != (rows,):
+        raise ValueError("A term must be made of columns. Put a column's name in backticks.")
+    return coded
+
+
+def learn_levels(coded: Coded, what: str, python_rules: bool) -> Levels:
+    found = pd.Categorical(coded.values).remove_unused_categories()
+    remedy = f"{what} has {len(found.categories):,} levels; is it an identifier?"
+    limits.require_at_most(len(found.categories), limits.DESIGN_COLUMNS, "coefficients", remedy)
+    if found.isna().any():
+        raise ValueError(f"{what} is missing or infinite for some rows. Check the covariates.")
+    seen = dict.fromkeys(found.categories)
+    levels = list(seen) if coded.levels is None else coded.levels
+    if (extra := seen.keys() - set(levels)) and not python_rules:
+        raise ValueError(
+            f"{what} has {listing(x for x in seen if x in extra)}, which its levels lack. Add them."
+        )
+    if coded.first is not None:
+        levels = [levels[_position(coded.first[0], levels)], *levels]
+    levels = list(dict.fromkeys(levels))
+    return Levels(levels, [x for x in levels if x not in seen])
+
+
+def _position(level: Hashable, levels: list[Hashable]) -> int:
+    if level not in levels:
+        raise ValueError(
+            f"The reference level {listing([level])} is not one of {listing(levels)}. Choose one."
+        )
+    return levels.index(level)
+
+
+def _with_stand_ins(contrasts: Any, levels: list[Hashable], stand_ins: list[str]) -> Any:
+    from formulaic.transforms.contrasts import Contrasts, TreatmentContrasts
+
+    if isinstance(contrasts, TreatmentContrasts) and contrasts != type(contrasts)():
+        return replace(contrasts, base=stand_ins[_position(contrasts.base, levels)])
+    if contrasts is None or isinstance(contrasts, Contrasts):
+        return contrasts
+    try:
+        matrix = np.array(contrasts, float)
+    except (TypeError, ValueError):
+        matrix = np.zeros(0)
+    if matrix.ndim != 2 or len(matrix) != len(levels) or matrix.shape[1] > len(levels):
+        raise ValueError(
+            "The second argument of C must be a contrast, such as contr.sum or Treatment('b'), or "
+            f"a matrix with a row for each of the {len(levels)} levels."
+        )
+    return matrix
+
+
+def categorical_factor(
+    stand_in: str, coded: Coded, levels: Levels, what: str, python_rules: bool
+) -> TermFactor:
+    from formulaic.transforms import C
+
+    limits.require_at_most(len(levels.coded), limits.DESIGN_COLUMNS, "coefficients")
+    absent = set(levels.absent)
+    known = {level: code for code, level in enumerate(levels.coded) if level not in absent}
+    rows, distinct = pd.factorize(coded.values, use_na_sentinel=False)
+    distinct = pd.Series(distinct).astype(object)
+    codes = np.array([known.get(level, -1) for level in distinct], np.int64)
+    if not (python_rules and coded.levels):  # Format 1 coded what levels= left out as zeros.
+        refuse_unseen(what, distinct[codes < 0], list(known))
+    # In format 1, formulaic left out the column of a level that begins with two underscores.
+    marks = ["__" * (python_rules and str(level).startswith("__")) for level in levels.coded]
+    names = [f"{mark}{stand_in}L{code}" for code, mark in enumerate(marks)]
+    values = pd.Series(pd.Categorical.from_codes(codes[rows], pd.Index(names, dtype=object)))
+    contrasts = _with_stand_ins(coded.contrasts, levels.coded, names)
+    return TermFactor(
+        C(values, contrasts, spans_intercept=coded.spans_intercept),
+        len(names),
+        coded.spans_intercept,
+        {name: f"{level}" for name, level in zip(names, levels.coded, strict=True)},
+    )
+
+
+def numeric_factor(value: Value, rows: int, python_rules: bool) -> TermFactor:
+    from formulaic.materializers.types import FactorValues
+
+    array = numbers(value)
+    array = array if python_rules and array.dtype != bool else array.astype(float, copy=False)
+    if array.ndim < 2:
+        return TermFactor(np.broadcast_to(array, rows), 1, False, {})
+    basis = value if isinstance(value, Basis) else Basis(array, range(array.shape[1]))
+    columns = dict(zip(basis.names, array.T, strict=True))
+    values: Any = FactorValues(
+        columns, kind="numerical", spans_intercept=basis.spans_intercept, drop_field=0
+    )
+    return TermFactor(values, len(columns), basis.spans_intercept, {})
+
+
+def column_count(formula: Any, factors: Mapping[str, TermFactor]) -> int:
+    """Before any is made. A factor that spans the intercept also brings in the term without it."""
+    widths = {}
+    for term in formula:
+        names = [part.expr for part in term.factors if part.expr in factors]
+        choices = [(name, None) if factors[name].spans_intercept else (name,) for name in names]
+        for choice in product(*choices):
+            kept = frozenset(filter(None, choice))
+            widths[kept] = math.prod(factors[x].width - factors[x].spans_intercept for x in kept)
+    return sum(widths.values())
+
+
+def design_matrix(
+    formula: Any,
+    factors: Mapping[str, TermFactor],
+    titles: Mapping[str, str],
+    rows: int,
+    budget: Budget,
+) -> tuple[Floats, list[str]]:
+    """The matrix, and the names of its columns."""
+    from formulaic.errors import FormulaicError
+
+    count = column_count(formula, factors)
+    limits.require_at_most(count, limits.DESIGN_COLUMNS, "coefficients")
+    budget.spend((rows + _OVERHEAD_ROWS) * count)
+    context = {name: factor.values for name, factor in factors.items()}
+    frame = pd.DataFrame(index=pd.RangeIndex(rows))
+    try:
+        with np.errstate(all="ignore"):
+            matrix = formula.get_model_matrix(
+                frame, context=context, na_action="ignore", output="numpy"
+            )
+    except (FormulaicError, TypeError, ValueError) as error:
+        raise ValueError(f"Cannot code the terms of the mean model: {error}") from None
+    meanings = dict(titles)
+    for factor in factors.values():
+        meanings |= factor.names
+    names = [
+        re.sub(r"_*x\d+(L\d+)?", lambda match: meanings[match[0]], name)
+        for name in matrix.model_spec.column_names
+    ]
+    return np.asarray(matrix, np.float64).reshape(rows, len(names)), names

@@ -1,0 +1,16 @@
+"""The most that a formula may ask for, so that neither a typo nor a forged file can hang us."""
+
+CHARACTERS = 100_000
+TOKENS = 20_000
+NESTING = 32
+TERMS = 1_000
+INTERACTION_ORDER = 8
+DESIGN_COLUMNS = 3_000
+BASIS_COLUMNS = 200  # of one spline or polynomial
+DEGREE = 30
+TEXT_LENGTH = 1_000  # of a value that joins texts
+
+
+def require_at_most(count: float, limit: int, what: str, remedy: str = "Simplify it.") -> None:
+    if count > limit:
+        raise ValueError(f"The formula exceeds the limit of {limit:,} {what}. {remedy}")

@@ -1,0 +1,45 @@
+"""The parts from which penalties make their grids."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.moments import Moments
+from ..core.options import Options
+
+
+class Axis(NamedTuple):
+    values: Sequence[float]
+    first: Sequence[int]  # positions in values
+    stride: int  # first step away from the best position; it is halved down to 1
+    fill: bool = False  # try all positions within a stride, as they cost next to nothing
+
+
+def geometric_axis(
+    centre: float, per_doubling: int, span: tuple[int, int], first: Sequence[float], stride: int
+) -> Axis:
+    """``centre * 2^e`` for exponents e in ``span``, to three digits; ``first`` are exponents."""
+    exponents = np.arange(span[0] * per_doubling, span[1] * per_doubling + 1) / per_doubling
+    values = [float(f"{value:.3g}") for value in centre * 2.0**exponents]
+    return Axis(values, [round((e - span[0]) * per_doubling) for e in first], stride)
+
+
+def typical_slope(moments: Moments) -> float:
+    """Typical slope of a row's deviance in its first coefficient, at zero, over 2n."""
+    covariance, variance = moments.lag_one()
+    if len(variance) == 1:
+        return 1.0
+    spread = np.sqrt(variance[:-1] / variance[1:])
+    return float(np.median(np.maximum(np.abs(covariance[1:]) / variance[1:], 0.25 * spread)))
+
+
+def size_weight(moments: Moments) -> float:
+    """The weight on |phi| that removes a coefficient of about half a standard error."""
+    return float(np.sqrt(moments.nobs.mean())) * typical_slope(moments)
+
+
+def widest_band(moments: Moments, options: Options) -> int:
+    """The widest common bandwidth that is searched without being asked for."""
+    widest = min(moments.p - 1, int(moments.nobs.min() - moments.rank) // 2)
+    return widest if options.max_bandwidth is None else min(widest, options.max_bandwidth)

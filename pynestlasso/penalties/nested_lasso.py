@@ -1,0 +1,81 @@
+"""The nested Lasso of Levina, Rothman and Zhu (2008), in its three forms.
+
+With ``R = sum(|phi[t + 1] / phi[t]|)``, and b the slope on the first lag alone::
+
+    J0 = lam (|phi[1]| + R)
+    J1 = lam (|phi[1] / b| + R)
+    J2 = lam1 sum(|phi|) + lam2 R
+"""
+
+from functools import partial
+
+import numpy as np
+
+from ..core.moments import Moments
+from ..core.options import Options
+from ..rows.blocks import RowMethod, solve_rows
+from ..rows.request import SolveRequest
+from ..rows.scattered import solve_zeros_apart
+from ..rows.solutions import Solutions
+from ..solvers.nested import newton
+from ..solvers.nested.newton import nested_cost
+from ..solvers.nested.paper_algorithms import iterate
+from ..solvers.nested.search import search_bandwidths
+from .grids import Axis, geometric_axis, size_weight
+from .lasso import LASSO
+from .penalty import SHRINKING, Penalty
+
+# The paper's algorithms start from all predecessors. Past this many, a row must ask for more.
+PAPER_WINDOW = 256
+
+
+def _ratio_axis(moments: Moments, per_doubling: int, wide: bool) -> Axis:
+    """A lag costs about this weight in deviance, which matters up to the order of n.
+
+    Weak weights give wide rows, which are slow, so the search starts strong and works down.
+    """
+    top = max(7, int(np.ceil(np.log2(moments.nobs.mean()))))
+    first = [-1, 1, 3] if wide else list(range(4, top, 2 if top <= 10 else 3))
+    return geometric_axis(1.0, per_doubling, (-3, top + 8), first, per_doubling)
+
+
+def _one_weight_axes(moments: Moments, options: Options, wide: bool) -> list[Axis]:
+    return [_ratio_axis(moments, 4, wide)]
+
+
+def _two_weight_axes(moments: Moments, options: Options, wide: bool) -> list[Axis]:
+    first = (-1, 1, 3) if wide else (-4, 0, 4)
+    return [
+        geometric_axis(size_weight(moments), 1, (-14, 16), first, 2),
+        _ratio_axis(moments, 2, wide),
+    ]
+
+
+def _method(kind: int, moments: Moments, options: Options, quick: bool) -> RowMethod:
+    cost, limit = partial(nested_cost, kind=kind), options.max_bandwidth
+    if options.solver == "auto":
+        return RowMethod(partial(search_bandwidths, kind=kind, quick=quick), cost, max_lag=limit)
+    marginal, shooting = bool(moments.p >= moments.nobs.min()), options.solver == "shooting"
+    solve = partial(iterate, kind=kind, shooting=shooting, marginal_start=marginal)
+    return RowMethod(solve, cost, window=PAPER_WINDOW, max_lag=limit)
+
+
+def _solve(kind: int, moments: Moments, options: Options, request: SolveRequest) -> Solutions:
+    def solve(part: SolveRequest) -> Solutions:
+        if part.points[0][-1] == 0:  # Without its ratios, J2 is the lasso.
+            return LASSO.solve(moments, options, part)
+        return solve_rows(moments, _method(kind, moments, options, part.quick), part)
+
+    return solve_zeros_apart(solve, request)
+
+
+_nested = partial(Penalty, takes=SHRINKING | {"solver"}, is_nested=True)
+NESTED_J0 = _nested("nested Lasso J0", partial(_solve, newton.J0), ("lam",), _one_weight_axes)
+NESTED_J1 = _nested("nested Lasso J1", partial(_solve, newton.J1), ("lam",), _one_weight_axes)
+NESTED_J2 = _nested(
+    "nested Lasso J2",
+    partial(_solve, newton.J2),
+    ("lam1", "lam2"),
+    _two_weight_axes,
+    axis_titles={"lam1": "lam1 (weight on sizes)", "lam2": "lam2 (weight on ratios)"},
+)

@@ -1,0 +1,42 @@
+"""The table of penalties, by the names that users give."""
+
+from typing import Literal
+
+from .band import BAND
+from .band_smooth import BAND_SMOOTH
+from .diagonal import DIAGONAL
+from .lasso import LASSO
+from .ledoit_wolf import LEDOIT_WOLF
+from .nested_lasso import NESTED_J0, NESTED_J1, NESTED_J2
+from .penalty import Penalty
+from .ridge import RIDGE
+from .sample import SAMPLE
+
+PENALTIES: dict[str, Penalty] = {
+    "J2": NESTED_J2,
+    "J1": NESTED_J1,
+    "J0": NESTED_J0,
+    "lasso": LASSO,
+    "ridge": RIDGE,
+    "band": BAND,
+    "band-smooth": BAND_SMOOTH,
+    "ledoit-wolf": LEDOIT_WOLF,
+    "diagonal": DIAGONAL,
+    "sample": SAMPLE,
+}
+# For editors to offer. Any letter case will do, and the table decides what is valid.
+PenaltyName = (
+    Literal[
+        "J2",
+        "J1",
+        "J0",
+        "lasso",
+        "ridge",
+        "band",
+        "band-smooth",
+        "ledoit-wolf",
+        "diagonal",
+        "sample",
+    ]
+    | str
+)

@@ -1,0 +1,1 @@
+"""What users hold: a plain model with labels on it, and thin methods."""

@@ -1,0 +1,87 @@
+"""The fits of several groups, side by side."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ..display.rendering import Summary
+from ..display.summary import summarise_groups
+from ..estimation.diagnostics import notes_on_groups
+from ..estimation.model import GroupedModels
+from ..storage.saved_file import write_saved
+from ..support.hints import PathLike, PlotKind
+from ..support.wording import listing, quoted
+from ..support.writing import write_csv
+from .single import CovNestResult
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class GroupedResult(Mapping[Any, CovNestResult]):
+    """The result of ``covnest(..., by=...)``: a mapping from each group to its `CovNestResult`.
+
+    Attributes
+    ----------
+    by : label
+        The name of the grouping.
+    """
+
+    def __init__(self, fits: Mapping[Any, CovNestResult], by: Hashable) -> None:
+        self._fits, self.by = dict(fits), by
+
+    def __getitem__(self, group: Any) -> CovNestResult:
+        if group not in self._fits:
+            raise KeyError(f"There is no group {quoted(group)}. The groups are {listing(self)}.")
+        return self._fits[group]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._fits)
+
+    def __len__(self) -> int:
+        return len(self._fits)
+
+    @property
+    def bandwidths(self) -> pd.DataFrame:
+        """The groups' `CovNestResult.bandwidths`, stacked."""
+        return pd.concat({key: fit.bandwidths for key, fit in self.items()}, names=[self.by])
+
+    @property
+    def notes(self) -> list[str]:
+        """What the fits warned about."""
+        return notes_on_groups(self._models().models)
+
+    def summary(self) -> Summary:
+        """The groups' fits and bandwidths, side by side."""
+        return summarise_groups(self._models())
+
+    def plot(self, kind: PlotKind = "overview", ax: "Axes | None" = None) -> "Figure | Axes":
+        """Draw all groups: on one Axes for "bandwidth" and "variance", otherwise in panels.
+
+        The kinds are those of `CovNestResult.plot`.
+        """
+        from ..display.plots import plot_groups
+
+        return plot_groups(self._models(), kind, ax)
+
+    def report(self, path: PathLike) -> None:
+        """Write one self-contained HTML page for all groups."""
+        from ..display.report import report_groups
+
+        report_groups(path, self._models())
+
+    def to_csv(self, path: PathLike) -> None:
+        """Write the `bandwidths` table, so that a spreadsheet reads no name as a formula."""
+        write_csv(path, self._models().table_with_ranges())
+
+    def save(self, path: PathLike) -> None:
+        """Write all fits to one file, for `pynestlasso.load`."""
+        write_saved(path, self._models())
+
+    def __repr__(self) -> str:
+        return f"<GroupedResult by {quoted(self.by)}: {listing(self)}; see .summary()>"
+
+    def _models(self) -> GroupedModels:
+        return GroupedModels(self.by, {key: fit.__model__() for key, fit in self.items()})

@@ -1,0 +1,365 @@
+"""What users hold: a fit, with labels on everything."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..core.factor import Factor, unit_diagonal
+from ..core.likelihood import covariance_multiplier, log_density
+from ..core.smoothing import Smoothing
+from ..display.rendering import Summary
+from ..display.summary import summarise
+from ..estimation.bootstrap import run_bootstrap
+from ..estimation.diagnostics import flags_of, notes_on
+from ..estimation.model import Model
+from ..estimation.new_data import interval_half_widths, read_new
+from ..estimation.stability import BootstrapResult
+from ..estimation.tuning.record import CVResult
+from ..inputs.dataset import PRIVATE_COPY_BYTES, Dataset, dataset_to_resample
+from ..inputs.frames.numeric import refuse_columns
+from ..storage.saved_file import write_saved
+from ..support.arguments import check_seed, one_of, proportion, whole_number
+from ..support.arrays import Floats, require_room_for_dense
+from ..support.hints import PathLike, PerRow, PlotKind, Seed, TableLike
+from ..support.parallel import Workers
+from ..support.writing import write_csv
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class CovNestResult:
+    """A covariance estimate, as `pynestlasso.covnest` and `pynestlasso.load` return it.
+
+    Matrices are labelled DataFrames in the data's units, built on first use.
+
+    Attributes
+    ----------
+    penalty, family : str
+    lam : float, tuple or None
+        The penalty's weight; a pair for J2.
+    bandwidth : int or None
+        The common bandwidth of "band" and "band-smooth".
+    smooth : tuple or None
+        The smoothing used: ``amount``, ``width``, ``variance`` and ``inflation``.
+    t_df : float or None
+        Degrees of freedom of the t family.
+    cv : CVResult or None
+        The grid, fold scores, standard errors and choice.
+    nobs, n_dropped : int
+        Observations used, and rows dropped for missing values.
+    llf : float
+        Log-likelihood of the data.
+    df_model : int
+        Parameters: nonzero coefficients, variances, means, and ``t_df`` if estimated.
+    aic, bic : float
+    objective : float
+        The penalised objective summed over rows: ``-2 llf`` without its ``log(2 pi)`` terms,
+        plus the penalty.
+    converged : bool
+    notes : list of str
+        What the fit warned about.
+    """
+
+    def __init__(self, model: Model, dataset: Dataset | None = None) -> None:
+        self._model, self._dataset = model, dataset
+        self._labels, self._scale_factor, self._factor = (
+            model.labels,
+            model.scale_factor,
+            model.factor,
+        )
+        self.penalty, self.family = model.options.penalty, model.options.family
+        self.lam, self.bandwidth, self.t_df = model.lam, model.bandwidth, model.t_df
+        self.smooth: Smoothing | None = model.setting.smoothing
+        self.cv: CVResult | None = model.cv
+        self.nobs, self.n_dropped, self.llf = model.nobs, model.n_dropped, model.estimate.llf
+        self.df_model, self.aic, self.bic = model.df_model, model.aic, model.bic
+        self.objective, self.converged = model.objective, model.converged
+        self.notes = notes_on(model)
+
+    def __model__(self) -> Model:
+        """The plain model, for the package's other results. Users have no need of it."""
+        return self._model
+
+    @property
+    def stability(self) -> BootstrapResult | None:
+        """The last result of `bootstrap`."""
+        return self._model.stability
+
+    @stability.setter
+    def stability(self, outcome: BootstrapResult | None) -> None:
+        self._model = replace(self._model, stability=outcome)
+
+    @cached_property
+    def covariance(self) -> pd.DataFrame:
+        """The covariance matrix."""
+        self._require_room("covariance")
+        return self._square(self._finite_factor("covariance").covariance())
+
+    @cached_property
+    def scale(self) -> pd.DataFrame:
+        """The t family's scale matrix, ``covariance * (t_df - 2) / t_df``; else the covariance."""
+        self._require_room("scale")
+        return self._square(self._scale_factor.covariance())
+
+    @cached_property
+    def precision(self) -> pd.DataFrame:
+        """The inverse of the covariance matrix."""
+        self._require_room("precision")
+        return self._square(self._finite_factor("precision").dense_precision())
+
+    @cached_property
+    def correlation(self) -> pd.DataFrame:
+        """The correlation matrix."""
+        self._require_room("correlation")
+        return self._square(unit_diagonal(self._scale_factor.covariance()))
+
+    @cached_property
+    def partial_correlation(self) -> pd.DataFrame:
+        """The correlation of each pair given all other variables, with 1 on the diagonal."""
+        self._require_room("partial_correlation")
+        matrix = 0.0 - unit_diagonal(self._scale_factor.dense_precision())
+        np.fill_diagonal(matrix, 1.0)
+        return self._square(matrix)
+
+    @cached_property
+    def cholesky(self) -> pd.DataFrame:
+        """T: unit lower triangular, with each row's regression coefficients negated."""
+        self._require_room("cholesky")
+        return self._square(self._scale_factor.cholesky.toarray())
+
+    @property
+    def innovation_variance(self) -> pd.Series:
+        """The diagonal of D: each variable's variance given its predecessors.
+
+        For a t family with ``t_df <= 2`` it belongs to the scale matrix.
+        """
+        return pd.Series(self._factor.variance.copy(), self._labels, name="innovation_variance")
+
+    @property
+    def mean(self) -> pd.Series:
+        """Each variable's fitted mean, averaged over the observations."""
+        return pd.Series(self._model.mean.copy(), self._labels, name="mean")
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """The model for the means: a row for each term, a column for each variable."""
+        terms = pd.Index(self._model.mean_model.terms, name="term")
+        return pd.DataFrame(self._model.coefficients.copy(), terms, self._labels)
+
+    @property
+    def bandwidths(self) -> pd.DataFrame:
+        """For each variable: ``k``, ``reaches_back_to``, ``innovation_variance``, ``r_squared``."""
+        return self._model.bandwidth_table()
+
+    @property
+    def flags(self) -> pd.DataFrame:
+        """For each variable, whether its row is ``at_limit``, ``unconverged`` or ``floored``."""
+        return flags_of(self._model)
+
+    @property
+    def t_weights(self) -> pd.Series | None:
+        """Each observation's weight under the t family. Outliers have weights near 0."""
+        return self._model.t_weights
+
+    def to_sparse(self, matrix: Literal["precision", "cholesky"] = "precision") -> sparse.csr_array:
+        """The "precision" or the "cholesky" factor T as a SciPy sparse array, never dense."""
+        if one_of("matrix", matrix, ("precision", "cholesky")) == "cholesky":
+            return self._scale_factor.cholesky.copy()
+        return self._finite_factor("precision").precision()
+
+    def loglik(self, new: TableLike) -> pd.Series:
+        """Log density of each row of ``new``; of its observed entries, if it has gaps."""
+        rows = read_new(self._model, new)
+        density = log_density(self._scale_factor.condition(rows.residuals), self.t_df)
+        return pd.Series(density, rows.index, name="loglik")
+
+    def mahalanobis(self, new: TableLike) -> pd.Series:
+        """Squared Mahalanobis distance of each row of ``new`` from its mean; gaps are left out."""
+        rows = read_new(self._model, new)
+        return pd.Series(
+            self._factor.condition(rows.residuals).distance, rows.index, name="mahalanobis"
+        )
+
+    def whiten(self, new: TableLike) -> pd.DataFrame:
+        """Standardised innovations of ``new``: uncorrelated, with variance 1, under the fit."""
+        rows = read_new(self._model, new)
+        remedy = "missing values, which cannot be whitened. Fill them first with predict()."
+        refuse_columns(np.isnan(rows.values).sum(axis=0) > 0, self._labels, ("has", "have"), remedy)
+        return pd.DataFrame(self._factor.whiten(rows.residuals), rows.index, self._labels)
+
+    def predict(self, new: TableLike, interval: float | None = None) -> pd.DataFrame:
+        """Fill gaps with their conditional means, given the rest of the row.
+
+        Parameters
+        ----------
+        new : DataFrame or array
+            NaN marks a gap, and so does an absent column.
+        interval : float, optional
+            Level of prediction intervals, such as 0.95.
+
+        Returns
+        -------
+        DataFrame
+            The completed rows. With ``interval``, ``out["fit"]``, ``out["lower"]`` and
+            ``out["upper"]`` are each such a table.
+        """
+        rows = read_new(self._model, new, partial=True)
+        given = self._scale_factor.condition(rows.residuals)
+        filled = np.where(np.isnan(rows.values), given.filled + rows.means, rows.values)
+        fit = pd.DataFrame(filled, rows.index, self._labels)
+        if interval is None:
+            return fit
+        half = interval_half_widths(self._model, rows, given, proportion("interval", interval))
+        return pd.concat({"fit": fit, "lower": fit - half, "upper": fit + half}, axis=1)
+
+    def sample(
+        self, n: int = 1, seed: Seed = 0, covariates: TableLike | None = None
+    ) -> pd.DataFrame:
+        """Draw from the fitted distribution.
+
+        Parameters
+        ----------
+        n : int, default 1
+        seed : int, Generator or None, default 0
+        covariates : DataFrame, optional
+            One row, or n, at which to evaluate the model for the means. Otherwise `mean` is used.
+        """
+        n, means = whole_number("n", n), self._model.mean[None]
+        if covariates is not None:
+            if self._model.mean_model.is_constant:
+                raise ValueError("covariates do not apply, as this fit has no model for the means.")
+            means = read_new(self._model, covariates, partial=True).means
+            if len(means) not in (1, n):
+                raise ValueError(f"covariates has {len(means)} rows. Give 1, or n={n}.")
+        draws = means + self._scale_factor.draw(n, np.random.default_rng(seed), self.t_df)
+        return pd.DataFrame(draws, columns=self._labels)
+
+    def bootstrap(
+        self,
+        n_resamples: int = 200,
+        *,
+        level: float = 0.9,
+        retune: bool = False,
+        seed: int | None = 0,
+        data: TableLike | None = None,
+        groups: PerRow | None = None,
+        weights: PerRow | None = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> BootstrapResult:
+        """Refit on resamples, to see how stable each bandwidth and each nonzero entry is.
+
+        The outcome is kept as `stability`, and appears in the summary and the bandwidth plot.
+
+        Parameters
+        ----------
+        n_resamples : int, default 200
+        level : float, default 0.9
+            Share of resamples inside each range.
+        retune : bool, default False
+            Tune again in each resample, by 5-fold cross-validation. Otherwise the penalty is held.
+        seed : int or None, default 0
+        data, groups, weights : optional
+            By default those of the fit; whole groups are resampled. A loaded result holds no
+            data, so it needs them again.
+        n_jobs, progress
+            As for `covnest`.
+        """
+        count, level = whole_number("n_resamples", n_resamples, 2), proportion("level", level)
+        model = self._model
+        needed = {"weights": model.weighted, "groups": model.grouped}
+        given = {"weights": weights, "groups": groups}
+        dataset = dataset_to_resample(
+            self._dataset,
+            model.layout,
+            model.mean_model,
+            model.options.missing,
+            data,
+            given,
+            needed,
+        )
+        with Workers(n_jobs, progress, "resample") as workers:
+            outcome = run_bootstrap(
+                model,
+                dataset.observations,
+                dataset.groups,
+                count,
+                level,
+                retune,
+                check_seed(seed),
+                workers,
+            )
+        self.stability = outcome
+        return outcome
+
+    def summary(self) -> Summary:
+        """One screen about the fit. Print it, show it in a notebook, or export HTML or LaTeX."""
+        return summarise(self._model)
+
+    def plot(self, kind: PlotKind = "overview", ax: "Axes | None" = None) -> "Figure | Axes":
+        """Draw the fit.
+
+        Parameters
+        ----------
+        kind : str, default "overview"
+            "overview", "bandwidth", "cholesky", "precision", "covariance", "correlation",
+            "partial_correlation", "variance", "cv", "weights" (t family) or "stability" (after
+            `bootstrap`).
+        ax : Axes, optional
+            Where to draw. The overview takes its place with a grid of panels.
+
+        Returns
+        -------
+        Figure for the overview, otherwise Axes
+        """
+        from ..display.plots import plot_model
+
+        return plot_model(self._model, kind, ax)
+
+    def report(self, path: PathLike) -> None:
+        """Write one self-contained HTML page: summary, plots, bandwidths, settings and citation."""
+        from ..display.report import report_fit
+
+        report_fit(path, self._model)
+
+    def to_csv(self, path: PathLike) -> None:
+        """Write the `bandwidths` table, so that a spreadsheet reads no name as a formula."""
+        write_csv(path, self._model.table_with_ranges())
+
+    def save(self, path: PathLike) -> None:
+        """Write the fit, without its data, for `pynestlasso.load`."""
+        write_saved(path, self._model)
+
+    def __repr__(self) -> str:
+        k = self._scale_factor.k
+        return (
+            f"<CovNestResult: {self.penalty}, n = {self.nobs}, p = {len(k)}, bandwidths "
+            f"{k.min()} to {k.max()}; see .summary()>"
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        dataset = self._dataset
+        if dataset is not None and dataset.observations.values.nbytes > PRIVATE_COPY_BYTES:
+            dataset = None
+        return type(self), (self._model, dataset)
+
+    def _finite_factor(self, what: str) -> Factor:
+        if covariance_multiplier(self.t_df) is None:
+            raise ValueError(
+                f"There is no {what} matrix: with t_df = {self.t_df:.3g}, which is not above 2, "
+                "variances are infinite. Use .scale or .correlation, or fit with t_df above 2."
+            )
+        return self._factor
+
+    def _require_room(self, what: str) -> None:
+        remedy = 'Use to_sparse("precision") or to_sparse("cholesky"), which hold only the band.'
+        require_room_for_dense(len(self._labels), what, remedy)
+
+    def _square(self, matrix: Floats) -> pd.DataFrame:
+        return pd.DataFrame(matrix, self._labels, self._labels, copy=False)

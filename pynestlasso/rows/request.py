@@ -1,0 +1,26 @@
+"""What a penalty is asked to solve."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.options import Point
+from ..core.smoothing import Smoothing
+from ..support.arrays import Floats
+
+
+class Blend(NamedTuple):
+    smoothing: Smoothing
+    pilot: Floats  # (F, p) innovation variances, in the solvers' units
+
+
+class SolveRequest(NamedTuple):
+    points: Sequence[Point]
+    keep: bool  # return coefficients, not just residual variances
+    quick: bool = False  # a grid scan, for which a slightly higher objective will do
+    blend: Blend | None = None
+
+    def pairs(self) -> Floats:
+        """The points as solvers take them, with a lone parameter repeated."""
+        return np.array([(point[0], point[-1]) for point in self.points], float)

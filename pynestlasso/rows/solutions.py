@@ -1,0 +1,64 @@
+"""What a penalty returns: its fits in every fold at several tuning points."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.factor import Factor
+from ..core.moments import Moments
+from ..solvers.batch import VARIANCE_FLOOR
+from ..support.arrays import Floats, Ints
+
+Ragged = tuple[Floats, Ints]
+
+
+@dataclass(frozen=True)
+class Solutions:
+    """Fits by fold (F), tuning point (L) and row (p), in the data's units."""
+
+    variance: Floats  # (F, L, p) innovation variances
+    in_sample: Floats  # (F, L, p) mean squared residuals of the training parts
+    held_out: Floats  # the same for the held-out parts; empty if there are none
+    terms: Floats  # (F, L) nonzero coefficients
+    status: Ints  # (F, L, p)
+    cost: Floats  # (F, L) the penalty's value; made only with the coefficients
+    coef: list[list[Ragged]]  # by fold and point, coefficients and bandwidths; empty unless kept
+
+    @classmethod
+    def in_data_units(
+        cls,
+        moments: Moments,
+        in_sample: Floats,
+        held_out: Floats,
+        terms: Floats,
+        status: Ints,
+        cost: Floats,
+        coef: list[list[Ragged]],
+    ) -> "Solutions":
+        """Build from results in the units of ``moments``, putting the floor under variances."""
+        for squares in (in_sample, held_out):
+            if squares.size:
+                np.maximum(squares, 0.0, out=squares)
+                squares *= np.square(moments.scale)[:, None]
+        variance = np.maximum(in_sample, VARIANCE_FLOOR * moments.variance[:, None])
+        if moments.standardize:
+            coef = [
+                [(Factor(*ragged, scale).rescaled(scale).coef, ragged[1]) for ragged in fold]
+                for fold, scale in zip(coef, moments.scale, strict=False)
+            ]
+        return cls(variance, in_sample, held_out, terms, status, cost, coef)
+
+    @classmethod
+    def joined(cls, parts: list["Solutions"]) -> "Solutions":
+        """The points of several, side by side."""
+        arrays = {
+            name: np.concatenate([getattr(part, name) for part in parts], axis=1)
+            for name in ("variance", "in_sample", "held_out", "terms", "status", "cost")
+            if getattr(parts[0], name).size
+        }
+        by_fold = zip(*(part.coef for part in parts), strict=True)
+        coef = [[ragged for part in fold for ragged in part] for fold in by_fold]
+        return replace(parts[0], coef=coef, **arrays)
+
+    def factor(self, fold: int, point: int) -> Factor:
+        return Factor(*self.coef[fold][point], self.variance[fold, point])

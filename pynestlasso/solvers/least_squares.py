@@ -1,0 +1,42 @@
+"""Least squares on the nearest lags."""
+
+import math
+
+import numpy as np
+
+from ..support.arrays import Floats
+from .batch import SOLVED, Batch, RowRegression, new_row
+from .jit import kernel, pointers
+from .linalg import least_squares, load_row, to_data_units
+
+
+def solve_band(batch: Batch) -> None:
+    """Solve a batch whose points are (bandwidth, price of a coefficient).
+
+    At a price of zero every row gets that bandwidth. Otherwise it is an upper limit, and each
+    row minimises ``n log(residual variance) + price k``.
+    """
+    window = batch.coef.shape[2]
+    _band_batch(batch, new_row(window), np.zeros(window + 1))
+
+
+@kernel
+def _band_batch(batch: Batch, row_arrays: RowRegression, beta_array: Floats) -> None:
+    row, beta = pointers(row_arrays), pointers(beta_array)
+    for r in range(len(batch.nobs)):
+        if batch.stop[0]:
+            return
+        load_row(batch.grams[r], batch.width[r], row)
+        for point in range(len(batch.points)):
+            k = min(batch.width[r], int(batch.points[point, 0]))
+            if batch.points[point, 1] > 0.0:
+                handicap, lowest = math.exp(batch.points[point, 1] / batch.nobs[r]), math.inf
+                factor = 1.0
+                for candidate in range(k + 1):
+                    if factor * row.rss[candidate] < lowest:
+                        k, lowest = candidate, factor * row.rss[candidate]
+                    factor *= handicap
+            least_squares(row, k, beta)
+            to_data_units(row, k, beta, pointers(batch.coef[r, point]))
+            batch.k[r, point] = k
+            batch.status[r, point] = SOLVED

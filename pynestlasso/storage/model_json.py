@@ -1,0 +1,225 @@
+"""One model as an entry of the manifest and some arrays, and back, with every part checked."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..core.factor import Factor
+from ..core.option_readers import read_smooth
+from ..core.options import Options, Setting
+from ..core.smoothing import Smoothing
+from ..estimation.fitting import Estimate
+from ..estimation.model import Model
+from ..estimation.option_checks import check_options
+from ..estimation.stability import label_bootstrap
+from ..estimation.tuning.record import SMOOTHING_COLUMNS, CVResult, build_record
+from ..inputs.formulas.interpreter import Budget
+from ..inputs.formulas.limits import DESIGN_COLUMNS
+from ..inputs.frames.layout import Layout, LongForm
+from ..penalties.table import PENALTIES
+from ..solvers.batch import CAPPED, SOLVED, UNCONVERGED
+from ..support.arrays import Floats, Ints
+from .archive import Shape
+from .fields import count, number, numbers_in, require, texts, typed
+from .format_1 import upgraded_mean_model, upgraded_options
+from .label_json import decode_index, decode_label, encode_index, encode_label, index_length
+from .mean_model_json import decode_mean_model, encode_mean_model
+
+Arrays = dict[str, np.ndarray]
+ReadArray = Callable[..., np.ndarray]  # takes a name, a shape and perhaps a kind
+
+_EM_ENDS = ("converged", "unconverged", "collapsed")
+_CV_WORDS = ("rule", "method", "measure")
+
+
+def _pick(source: Any, *names: str) -> dict[str, Any]:
+    return {name: getattr(source, name) for name in names}
+
+
+def _encode_option(value: Any) -> Any:
+    return (
+        {"grid": list(map(encode_label, value))} if isinstance(value, list) else encode_label(value)
+    )
+
+
+def _decode_option(stored: Any) -> Any:
+    is_grid = isinstance(stored, dict)
+    return list(map(decode_label, stored["grid"])) if is_grid else decode_label(stored)
+
+
+def encode_model(model: Model) -> tuple[dict[str, Any], Arrays]:
+    estimate, layout = model.estimate, model.layout
+    entry = _pick(model, "call", "nobs", "n_dropped", "n_gaps", "weighted", "grouped")
+    entry |= _pick(estimate, "cost", "llf", "t_df", "iterations", "em_status")
+    entry |= {
+        "options": {name: _encode_option(x) for name, x in model.options.as_arguments().items()},
+        "limit_is_intended": model.options.limit_is_intended,
+        "point": model.setting.point,
+        "smoothing": model.setting.smoothing,
+        "labels": encode_index(layout.labels),
+        "named": layout.named,
+        "long": layout.long and list(map(encode_label, layout.long)),
+        "mean_model": encode_mean_model(model.mean_model),
+        "index": None if model.index is None else encode_index(model.index),
+        "cv": None,
+        "bootstrap_level": None,
+    }
+    arrays = {
+        "coef": estimate.factor.coef,
+        "k": estimate.factor.k,
+        "innovation_variance": estimate.factor.variance,
+        "variance": estimate.variance,
+        "in_sample": estimate.in_sample,
+        "status": estimate.status,
+        "coefficients": model.coefficients,
+        "aliases": model.mean_model.aliases,
+        "mean": model.mean,
+    }
+    if estimate.t_weights is not None:
+        arrays["t_weights"] = estimate.t_weights
+    if (cv := model.cv) is not None:
+        entry["cv"] = _pick(cv, "best", *_CV_WORDS) | {"columns": list(cv.grid)}
+        arrays |= {
+            "cv_grid": cv.grid.to_numpy(float),
+            "cv_scores": cv.fold_scores.to_numpy(),
+            "cv_weights": cv.fold_weights.to_numpy(),
+            "cv_nonzeros": cv.nonzeros.to_numpy(),
+        }
+    if model.stability is not None:
+        entry["bootstrap_level"] = model.stability.level
+        arrays["bootstrap_k"] = model.stability.draws.to_numpy()
+        arrays["bootstrap_share"] = model.stability.nonzero_share.to_numpy()
+    return entry, arrays
+
+
+def _finite(read: ReadArray, name: str, shape: Shape, least: float = -np.inf) -> Floats:
+    array = read(name, shape)
+    require(np.isfinite(array).all() and (array >= least).all(), name)
+    return array
+
+
+def _bandwidths(read: ReadArray, name: str, shape: Shape) -> Ints:
+    """Compiled code trusts these."""
+    k = read(name, shape, "i")
+    require(k.itemsize >= 4 and (k >= 0).all() and (k <= np.arange(k.shape[-1])).all(), name)
+    return k.astype(np.int64, copy=False)
+
+
+def _options(entry: Any, version: int) -> Options:
+    stored = typed(entry, "options", dict)
+    if version == 1:
+        given, intended = upgraded_options(stored), typed(stored, "limit_is_intended", bool)
+    else:
+        given = {name: _decode_option(value) for name, value in stored.items()}
+        intended = typed(entry, "limit_is_intended", bool)
+    return replace(check_options(given, "it"), limit_is_intended=intended)
+
+
+def _setting(entry: Any, options: Options) -> Setting:
+    point = numbers_in(typed(entry, "point", list), "point")
+    require(point.shape == (len(PENALTIES[options.penalty].parameters),), "point")
+    require((point >= 0).all(), "point")
+    smoothing = read_smooth("smooth", typed(entry, "smoothing", list, None))
+    require(smoothing is None or options.smooth is not None, "smoothing")
+    return Setting(tuple(entry["point"]), smoothing if isinstance(smoothing, Smoothing) else None)
+
+
+def _estimate(entry: Any, read: ReadArray, options: Options, p: int) -> Estimate:
+    tiny = np.finfo(float).tiny
+    innovation, k = _finite(read, "innovation_variance", (p,), tiny), _bandwidths(read, "k", (p,))
+    status, coefficients = read("status", (p,), "i"), read("coefficients", (None, p))
+    require(np.isin(status, (SOLVED, UNCONVERGED, CAPPED)).all(), "status")
+    whole_rows = np.isfinite(coefficients).all(axis=1) | np.isnan(coefficients).all(axis=1)
+    require(whole_rows.all() and len(coefficients) <= DESIGN_COLUMNS, "coefficients")
+    heavy = options.family == "t"
+    require(heavy == (entry["t_df"] is not None) == (entry["index"] is not None), "the family")
+    require(entry["em_status"] in _EM_ENDS, "em_status")
+    return Estimate(
+        Factor(_finite(read, "coef", (int(k.sum()),)), k, innovation),
+        coefficients,
+        _finite(read, "variance", (p,), tiny),
+        _finite(read, "in_sample", (p,), 0.0),
+        status,
+        number(entry, "cost"),
+        number(entry, "llf"),
+        number(entry, "t_df", above=0) if heavy else None,
+        _finite(read, "t_weights", (entry["nobs"],), 0.0) if heavy else None,
+        count(entry, "iterations"),
+        entry["em_status"],
+    )
+
+
+def _tuning_record(stored: Any, read: ReadArray, options: Options) -> CVResult:
+    columns, parameters = texts(stored, "columns"), list(PENALTIES[options.penalty].parameters)
+    require(columns in (parameters, parameters + SMOOTHING_COLUMNS), "the grid's parameters")
+    weights, terms = (
+        _finite(read, "cv_weights", (None,), 0.0),
+        _finite(read, "cv_nonzeros", (None,)),
+    )
+    require(weights.sum() > 0 and stored["rule"] == options.rule, "the record of tuning")
+    return build_record(
+        columns,
+        _finite(read, "cv_grid", (len(terms), len(columns)), 0.0),
+        read("cv_scores", (len(terms), len(weights))),
+        weights,
+        terms,
+        best=count(stored, "best", most=len(terms) - 1),
+        **{name: typed(stored, name, str) for name in _CV_WORDS},
+    )
+
+
+def _bootstrap_parts(entry: Any, read: ReadArray, p: int) -> tuple[Ints, Floats, float]:
+    draws = _bandwidths(read, "bootstrap_k", (None, p))
+    require(len(draws) > 1, "bootstrap_k")
+    share = _finite(read, "bootstrap_share", (p, int(draws.max())), 0.0)
+    require((share <= 1).all(), "bootstrap_share")
+    return draws, share, number(entry, "bootstrap_level", 0, 1)
+
+
+def decode_model(entry: Any, read: ReadArray, version: int, budget: Budget) -> Model:
+    """The cheap checks come first, so that a refusal is quick."""
+    options, p, nobs = (
+        _options(entry, version),
+        index_length(entry["labels"]),
+        count(entry, "nobs", 2),
+    )
+    require(p > 0 and (entry["index"] is None or index_length(entry["index"]) == nobs), "a length")
+    facts = {
+        "call": typed(entry, "call", str),
+        "setting": _setting(entry, options),
+        "n_dropped": count(entry, "n_dropped"),
+        "n_gaps": count(entry, "n_gaps", most=nobs * p),
+        "weighted": typed(entry, "weighted", bool),
+        "grouped": typed(entry, "grouped", bool),
+    }
+    estimate, mean = _estimate(entry, read, options, p), _finite(read, "mean", (p,))
+    cv = None if entry["cv"] is None else _tuning_record(entry["cv"], read, options)
+    bootstrap = None if entry["bootstrap_level"] is None else _bootstrap_parts(entry, read, p)
+    long = (
+        None if entry["long"] is None else LongForm(*map(decode_label, typed(entry, "long", list)))
+    )
+
+    aliased = np.isnan(estimate.coefficients[:, 0])
+    require(len(aliased) - aliased.sum() < nobs, "nobs")
+    if version == 1:
+        means = upgraded_mean_model(entry, aliased, budget)
+    else:
+        aliases = read("aliases", (int(aliased.sum()), len(aliased)))
+        means = decode_mean_model(entry["mean_model"], aliases, budget)
+    labels = decode_index(entry["labels"])
+    require(labels.is_unique, "the list of variables")
+    return Model(
+        options=options,
+        cv=cv,
+        estimate=estimate,
+        layout=Layout(labels, typed(entry, "named", bool), list(means.covariates), long),
+        mean_model=means,
+        coefficients=estimate.coefficients,
+        mean=mean,
+        nobs=nobs,
+        index=None if entry["index"] is None else decode_index(entry["index"]),
+        stability=bootstrap and label_bootstrap(labels, estimate.factor.k, *bootstrap),
+        **facts,
+    )

@@ -1,0 +1,1 @@
+"""Tools that know no statistics: threads, warnings, safe writing, argument checks and types."""

@@ -1,0 +1,40 @@
+"""Naming labels and columns in messages."""
+
+import datetime
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def label_text(label: Any) -> str:
+    """A label as a person would write it."""
+    if isinstance(label, tuple):
+        return ", ".join(map(label_text, label))
+    if isinstance(label, float | np.floating):
+        return f"{label:.10g}"
+    if (
+        isinstance(label, datetime.datetime)
+        and label is not pd.NaT
+        and label.time() == datetime.time()
+    ):
+        return label.strftime("%Y-%m-%d")
+    return str(label)
+
+
+def quoted(label: Any) -> str:
+    return repr(str(label)) if isinstance(label, str) else label_text(label)
+
+
+def listing(labels: Iterable[Any], most: int = 6) -> str:
+    found = list(labels)
+    rest = f" and {len(found) - most:,} more" if len(found) > most else ""
+    return ", ".join(map(quoted, found[:most])) + rest
+
+
+def columns_phrase(labels: Iterable[Any], singular: str, plural: str) -> str:
+    """For instance "Column 'a' is" or "Columns 'a', 'b' are"."""
+    found = list(labels)
+    one = len(found) == 1
+    return f"Column{'' if one else 's'} {listing(found)} {singular if one else plural}"

@@ -1,0 +1,77 @@
+"""Long data."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from pynestlasso import covnest
+
+KEYS = {"subject": "id", "time": "day"}
+
+
+def test_long_equals_wide(wide, long):
+    res, expected = covnest("y ~ group + age", data=long, **KEYS), covnest(". ~ group + age", wide)
+    assert list(res.mean.index) == list(expected.mean.index)
+    assert_allclose(res.covariance, expected.covariance)
+    assert_allclose(res.loglik(long), expected.loglik(wide))
+    assert_allclose(res.loglik(wide), expected.loglik(wide))
+    indexed = covnest("y ~ group + age", data=long.set_index(["id", "day"]), **KEYS)
+    assert_allclose(indexed.covariance, res.covariance)
+
+
+def three_visits(times):
+    values = np.random.default_rng(0).normal(size=30)
+    table = pd.DataFrame({"id": np.repeat(range(10), 3), "y": values})
+    return table.assign(day=pd.concat([pd.Series(times)] * 10, ignore_index=True)).iloc[::-1]
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        [-1, 2, 10],
+        ["week 1", "Week 2", "week 10"],
+        ["day -7", "day -1", "day 0.5"],
+        ["visit-1", "visit-2", "visit-10"],
+        ["1 month", "2 months", "12 months"],
+        ["2", "10", "1e3"],
+        ["05.01.2024", "01.02.2024", "20.03.2024"],
+        ["12/31/2023", "1/5/2024", "2/1/2024"],
+        ["5 Jan 2024", "1 Feb 2024", "March 20, 2024"],
+        ["2023-12-31", "2024-1-5", "2024-10-01"],
+        pd.to_datetime(["2020-01-01", "2020-06-01", "2021-01-01"]),
+        pd.Categorical(["pre", "mid", "post"], ["pre", "mid", "post"]),
+        pd.Categorical(["w1", "w2", "w10"]),
+    ],
+    ids=lambda times: str(times[0]),
+)
+def test_times_are_put_in_order(times):
+    assert list(covnest(three_visits(times), penalty="diagonal", **KEYS).mean.index) == list(times)
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        ["pre", "mid", "post"],
+        ["01.02.2024", "02.01.2024", "03.03.2024"],
+        ["01/02/2024", "02/01/2024", "03/03/2024"],
+        ["day 3", "week 1", "week 2"],
+    ],
+)
+def test_an_unknown_order_is_refused(times):
+    with pytest.raises(ValueError, match="Cannot tell the order.*Categorical"):
+        covnest(three_visits(times), **KEYS)
+
+
+def test_bad_long_data(long):
+    with pytest.raises(ValueError, match="repeated, for example id = 3 at day = 't2'"):
+        covnest("y ~ 1", pd.concat([long, long.query("id == 3 and day == 't2'")]), **KEYS)
+    with pytest.raises(ValueError, match="'age' changes within 1 subject.*id = 0"):
+        covnest("y ~ age", long.assign(age=long["age"].mask(long.index == 0, 1)), **KEYS)
+
+
+def test_absent_visits_follow_missing(long):
+    with pytest.raises(ValueError, match="absent visits.*2 of the 80 subjects"):
+        covnest("y ~ 1", long.drop([0, 81]), **KEYS)
+    assert covnest("y ~ 1", long.drop([0, 81]), missing="drop", **KEYS).nobs == 78
+    assert covnest("y ~ 1", long.drop([0, 81]), missing="em", **KEYS).nobs == 80

@@ -1,0 +1,47 @@
+"""Compiling and caching."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numba
+import pytest
+
+from pynestlasso.solvers import jit
+
+
+def test_kernels_work_where_nothing_is_writable(monkeypatch):
+    def double(x):
+        return 2 * x
+
+    monkeypatch.setattr(numba.core.caching.CacheImpl, "_locator_classes", [])
+    assert jit.kernel(double)(4) == 8
+
+
+def test_an_edit_to_any_solver_file_compiles_again_and_nothing_else_does(tmp_path):
+    package = tmp_path / "pynestlasso"
+    shutil.copytree(
+        Path(jit.__file__).parents[1], package, ignore=shutil.ignore_patterns("__pycache__")
+    )
+    code = (
+        "import numpy as np; from pynestlasso import covnest;"
+        "x = np.random.default_rng(0).normal(size=(30, 2)).cumsum(axis=1);"
+        "print(covnest(x, penalty='band', bandwidth=1).cholesky.iloc[1, 0])"
+    )
+
+    def run():
+        done = subprocess.run(
+            [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, check=True
+        )
+        return float(done.stdout), "compiling" in done.stderr
+
+    first, compiled = run()
+    cached = len(list(package.rglob("*.nbc")))
+    assert compiled and run() == (first, False)
+    helpers = package / "solvers" / "linalg.py"
+    helpers.write_text(
+        helpers.read_text().replace("= beta[t] * row.unit[t]", "= 2 * beta[t] * row.unit[t]")
+    )
+    assert run() == (pytest.approx(2 * first), True)
+    assert len(list(package.rglob("*.nbc"))) == cached
