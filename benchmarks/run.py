@@ -13,6 +13,7 @@ from pathlib import Path
 import joblib
 import objective
 import peers
+import reading
 import scaling
 
 SECTIONS = {
@@ -20,6 +21,7 @@ SECTIONS = {
     "objective": objective.section,
     "scaling": scaling.growth_section,
     "start": scaling.start_section,
+    "reading": reading.section,
 }
 PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 

@@ -14,7 +14,7 @@ from .inputs.files.reading import read_table
 from .results.grouped import GroupedResult
 from .results.loading import load
 from .results.single import CovNestResult
-from .support.warning import CovNestWarning
+from .support.warning import CovNestWarning, ReadingNote
 from .version import VERSION
 
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ __all__ = [
     "CovNestResult",
     "CovNestWarning",
     "GroupedResult",
+    "ReadingNote",
     "compare",
     "covnest",
     "cv",

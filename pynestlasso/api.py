@@ -1,15 +1,17 @@
 """`covnest`: check the arguments and call the steps."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import replace
 from typing import Any, overload
 
 import numpy as np
 
-from .core.options import DECLARED, Options
+from .core.options import DECLARED
 from .estimation.option_checks import check_options, require_penalty_takes
 from .estimation.steps import tune_and_fit
 from .inputs.dataset import codes_of, make_dataset, mean_formula
-from .inputs.frames.layout import Layout, Table, find_layout, formula_and_data, is_name
+from .inputs.frames.layout import Layout, Table, is_name
+from .inputs.frames.roles import formula_and_data, read_first
 from .penalties.table import PenaltyName
 from .results.grouped import GroupedResult
 from .results.single import CovNestResult
@@ -51,6 +53,7 @@ def covnest(
     columns: Columns | None = None,
     subject: Hashable | None = None,
     time: Hashable | None = None,
+    time_order: Iterable[Hashable] | None = None,
     by: None = None,
     max_bandwidth: int | None = None,
     center: bool = True,
@@ -81,6 +84,7 @@ def covnest(
     columns: Columns | None = None,
     subject: Hashable | None = None,
     time: Hashable | None = None,
+    time_order: Iterable[Hashable] | None = None,
     by: PerRow,
     max_bandwidth: int | None = None,
     center: bool = True,
@@ -110,6 +114,7 @@ def covnest(
     columns: Columns | None = None,
     subject: Hashable | None = None,
     time: Hashable | None = None,
+    time_order: Iterable[Hashable] | None = None,
     by: PerRow | None = None,
     max_bandwidth: int | None = None,
     center: bool = True,
@@ -158,9 +163,12 @@ def covnest(
     seed : int or None, default 0
         Shuffles the folds.
     columns : list or slice of labels, optional
-        The variables to use. A slice includes both ends.
+        The variables to use; a list also gives their order. A slice includes both ends, which
+        on a rising or falling axis of numbers or dates need not be columns themselves.
     subject, time : column names, optional
         The keys of long data, which has one row for each subject and time.
+    time_order : list, optional
+        The times of long data, earliest first. By default their values or names decide.
     by : column name or array, optional
         Fit each group separately.
     max_bandwidth : int, optional
@@ -217,25 +225,29 @@ def covnest(
         )
     formula, source = formula_and_data(x, data)
     per_row = {"weights": weights, "groups": groups, "by": by}
-    layout, right = find_layout(source, formula, columns, subject, time, per_row)
+    layout, right, table = read_first(source, formula, columns, per_row, subject, time, time_order)
     means = mean_formula(right, options.center)
-    table = layout.read(source, "data", per_row, other_times=True)
     held_out = None if validation is None else _read_validation(validation, layout, weights, by)
+
+    def fit_part(part: Table, held: Table | None, member_of: Any = None) -> CovNestResult:
+        dataset = make_dataset(part, layout, means, options.missing)
+        model = tune_and_fit(dataset, held, options, cv, workers, call)
+        return CovNestResult(replace(model, member_of=member_of), dataset)
 
     with Workers(n_jobs, progress) as workers:
         if by is None:
-            result = _fit_table(table, held_out, layout, means, options, cv, workers, call)
+            result = fit_part(table, held_out)
             warn_once(result.notes)
             return result
         if np.iterable(cv):
             raise ValueError("A list of splits cannot be shared among by= groups. Give a splitter.")
-        fits = {}
+        fits, name = {}, table.per_row["by"].name
         for key, part, held in _split_by(table, held_out):
             try:
-                fits[key] = _fit_table(part, held, layout, means, options, cv, workers, call)
+                fits[key] = fit_part(part, held, (name, key))
             except ValueError as error:
                 raise ValueError(f"In group {quoted(key)} of by: {error}") from None
-    grouped = GroupedResult(fits, table.per_row["by"].name)
+    grouped = GroupedResult(fits, name)
     warn_once(grouped.notes)
     return grouped
 
@@ -253,17 +265,3 @@ def _split_by(table: Table, held_out: Table | None) -> Iterator[tuple[Any, Table
     for code, key in enumerate(keys):
         held = held_out and held_out.take(np.flatnonzero(held_out.per_row["by"] == key))
         yield key, table.take(np.flatnonzero(codes == code)), held
-
-
-def _fit_table(
-    table: Table,
-    held_out: Table | None,
-    layout: Layout,
-    means: str,
-    options: Options,
-    cv: Any,
-    workers: Workers,
-    call: str,
-) -> CovNestResult:
-    dataset = make_dataset(table, layout, means, options.missing)
-    return CovNestResult(tune_and_fit(dataset, held_out, options, cv, workers, call), dataset)

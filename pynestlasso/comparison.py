@@ -1,6 +1,6 @@
 """Ranking covariance estimators by held-out likelihood."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -17,12 +17,13 @@ from .estimation.steps import choose_setting, cross_validation_folds
 from .estimation.tuning.folds import Split, make_splits
 from .estimation.tuning.record import mean_and_error
 from .inputs.dataset import make_dataset, mean_formula
-from .inputs.frames.layout import find_layout, formula_and_data
+from .inputs.frames.roles import formula_and_data, read_first
 from .support.arguments import named_methods
 from .support.arrays import Ints
 from .support.calls import describe_call
 from .support.hints import Columns, Methods, PathLike, PerRow, Splits, TableLike
 from .support.parallel import Workers
+from .support.warning import warn_once
 from .support.wording import quoted
 
 if TYPE_CHECKING:
@@ -116,6 +117,7 @@ def compare(
     columns: Columns | None = None,
     subject: Hashable | None = None,
     time: Hashable | None = None,
+    time_order: Iterable[Hashable] | None = None,
     weights: PerRow | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
@@ -130,7 +132,7 @@ def compare(
         Names of penalties; or a dict from your own names to penalties or to dicts of options.
     cv : int, splitter or list of splits, optional
         The outer folds, 5 by default. The inner ones are always 5.
-    groups, columns, subject, time, weights, n_jobs, progress : as for `covnest`
+    groups, columns, subject, time, time_order, weights, n_jobs, progress : as for `covnest`
     **options
         Options of `covnest` that all estimators share, such as ``family`` or ``seed``.
 
@@ -152,11 +154,10 @@ def compare(
     shared = next(iter(methods.values()))
     formula, source = formula_and_data(x, data)
     per_row = {"weights": weights, "groups": groups}
-    layout, right = find_layout(source, formula, columns, subject, time, per_row)
-    table = layout.read(source, "data", per_row, other_times=True)
+    layout, right, table = read_first(source, formula, columns, per_row, subject, time, time_order)
     dataset = make_dataset(table, layout, mean_formula(right, shared.center), shared.missing)
     rows = dataset.observations
-    splits, how = make_splits(rows.n, cv, dataset.groups, shared.seed)
+    splits, how = make_splits(rows.n, dataset.rows.on_kept_rows(cv), dataset.groups, shared.seed)
     tasks = [
         partial(_score, name, rows, dataset.groups, split, own)
         for name, own in methods.items()
@@ -170,6 +171,7 @@ def compare(
     )
     size = f"n = {rows.n:,}, p = {rows.p:,}"
     size += f"; {dataset.n_dropped} row(s) dropped" * bool(dataset.n_dropped)
+    warn_once([*layout.notes, *dataset.coverage.notes(layout.labels, dataset.mean_model.terms)])
     return Comparison(
         pd.DataFrame(found[:, :, 0], names, folds),
         pd.Series(found[:, :, 1].mean(axis=1), names),

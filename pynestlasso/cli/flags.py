@@ -1,6 +1,7 @@
 """The commands and their flags."""
 
 import argparse
+import csv
 from typing import Any, NoReturn
 
 from ..core.options import DECLARED
@@ -26,6 +27,17 @@ def _numbers(text: str) -> Any:
             f"{text!r} is not a number, or numbers with commas"
         ) from None
     return values if len(values) > 1 else values[0]
+
+
+def names_in(text: str) -> list[str]:
+    """A name that holds a comma goes in double quotes."""
+    return [name.strip() for name in next(csv.reader([text], skipinitialspace=True))]
+
+
+def _line_numbers(text: str) -> list[int]:
+    if not all(part.isdigit() for part in names_in(text)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not line numbers with commas between them")
+    return list(map(int, names_in(text)))
 
 
 def _word_or_numbers(text: str) -> Any:
@@ -62,13 +74,23 @@ def build_parser() -> argparse.ArgumentParser:
         argument_default=argparse.SUPPRESS,
         allow_abbrev=False,
     )
-    fit.add_argument("file", metavar="FILE", help="CSV, TSV, xlsx or Parquet")
+    fit.add_argument(
+        "file", metavar="FILE", help="text, a workbook, Parquet, or a file of R, SAS, SPSS or Stata"
+    )
 
     add = fit.add_argument_group("what to fit").add_argument
     add("--formula", help='variables ~ model for their means, such as ". - id ~ group"')
-    add("--columns", help="names with commas between them, or FIRST:LAST")
+    add(
+        "--columns", help="names with commas between them, or a range FIRST:LAST of names or values"
+    )
     add("--subject", metavar="COLUMN", help="for long data, the subject")
     add("--time", metavar="COLUMN", help="for long data, the time")
+    add(
+        "--time-order",
+        metavar="TIMES",
+        type=names_in,
+        help="the times with commas between them, earliest first",
+    )
     add("--by", metavar="COLUMN", help="fit each group separately")
     add("--weights", metavar="COLUMN", help="relative weights of the rows")
     _add_options(fit.add_argument_group("the estimator"))
@@ -91,7 +113,23 @@ def build_parser() -> argparse.ArgumentParser:
     add("--sep", help="the separator")
     add("--decimal", help="the decimal mark")
     add("--encoding", help="such as cp1250")
-    add("--sheet", help="the name of a workbook's sheet")
+    add("--sheet", help="the name of a workbook's sheet, or of a table in an .rda file")
+    add("--skip", type=int, metavar="N", help="skip the first N lines")
+    add(
+        "--skip-lines",
+        dest="skip",
+        type=_line_numbers,
+        metavar="A,B",
+        help="skip these lines, counted from 1",
+    )
+    add("--footer", type=int, metavar="N", help="skip the last N lines; 0 keeps all")
+    add("--transpose", action="store_true", help="the file has a column for each observation")
+    add(
+        "--no-value-labels",
+        dest="value_labels",
+        action="store_false",
+        help="keep the codes of SAS, SPSS or Stata",
+    )
 
     add = fit.add_argument_group("files to write").add_argument
     add("--report", metavar="FILE", help="a self-contained HTML report")

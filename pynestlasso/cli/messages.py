@@ -10,9 +10,15 @@ _SWITCHES = {
     "index=False": "--no-index",
     "center=False": "--no-center",
     "standardize=True": "--standardize",
-    "df.drop(columns=...)": "a formula",
+    "transpose=True": "--transpose",
+    "value_labels=False": "--no-value-labels",
+    ", or make the column an ordered Categorical": "",
+    ", or transpose the table": "",
 }
-_OTHERS = "cv groups columns subject time by n_jobs sep decimal encoding sheet"
+_OTHERS = (
+    "cv groups columns subject time time_order by weights validation n_jobs index sep decimal "
+    "encoding sheet skip footer"
+)
 _FLAGS = "|".join([*DECLARED, *_OTHERS.split()])
 
 
@@ -21,6 +27,7 @@ def in_flags(message: object) -> str:
     text = " ".join(str(message).split())
     for argument, switch in _SWITCHES.items():
         text = text.replace(argument, switch)
+    text = re.sub(r"skip=\[([\d, ]+)\]", lambda m: "--skip-lines " + m[1].replace(" ", ""), text)
     return re.sub(
         rf"(?<![\w.])({_FLAGS})=(?:\"([\w-]+)\"|(?=([\d\"'\[])))?",
         lambda m: "--" + m[1].replace("_", "-") + (f" {m[2]}" if m[2] else " " * bool(m[3])),

@@ -89,6 +89,16 @@ class Factor:
         coef = self.coef * (scale[rows] / scale[rows - lags])
         return Factor(coef, self.k, self.variance * scale**2)
 
+    def with_independent(self, positions: Ints, variance: Floats) -> "Factor":
+        """Insert variables that are independent of all others, so that they get these positions."""
+        place = np.delete(np.arange(self.p + len(positions)), positions)
+        before = positions - np.arange(len(positions))
+        k = np.insert(place - place[np.arange(self.p) - self.k], before, 0)
+        rows, lags = self.positions()
+        coef = np.zeros(k.sum())
+        coef[(np.cumsum(k) - k)[place[rows]] + place[rows] - place[rows - lags] - 1] = self.coef
+        return Factor(coef, k, np.insert(self.variance, before, variance))
+
     def inflated(self, multiplier: float | Floats) -> "Factor":
         return Factor(self.coef, self.k, self.variance * multiplier)
 

@@ -9,7 +9,8 @@ import pandas as pd
 
 from ..inputs.dataset import codes_of, row_weights, usable_rows
 from ..inputs.formulas.sides import single_name, split_formula
-from ..inputs.frames.layout import Layout, Table, find_layout, formula_and_data, is_name
+from ..inputs.frames.layout import Layout, Table, is_name
+from ..inputs.frames.roles import formula_and_data, read_first
 from ..support.arrays import Floats, Ints
 from ..support.wording import listing
 
@@ -61,8 +62,7 @@ def read_labelled(
     elif y is None:
         raise TypeError('The class labels are missing. Pass (X, y), or "label ~ ." with data=.')
     per_row = {"label": y, **per_row}
-    layout = find_layout(source, formula, columns, None, None, per_row)[0]
-    table = layout.read(source, "data", per_row)
+    layout, _, table = read_first(source, formula, columns, per_row)
     label = table.per_row["label"]
     if not is_name(y) and label.name in layout.labels and layout.named and hasattr(y, "name"):
         raise ValueError(

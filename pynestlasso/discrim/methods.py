@@ -38,6 +38,7 @@ def _fit(name: str, pooled: bool, arguments: Mapping[str, Any], **fixed: Any) ->
             raise TypeError("Naive Bayes is always diagonal. For another penalty, use lda or qda.")
     recipe = check_recipe(pooled, given | fixed, per_row["weights"] is not None)
     labelled = read_labelled(x, y, data, columns, per_row, recipe.options.missing)
+    recipe = recipe._replace(cv=labelled.table.on_kept_rows(recipe.cv))
     with Workers(*running) as workers:
         rule, fits = train(labelled, recipe, check_priors(priors, labelled), workers, call)
     model = ClassifierModel(

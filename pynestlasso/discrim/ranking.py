@@ -14,6 +14,7 @@ from ..support.arguments import check_seed, named_methods, one_of, proportion, w
 from ..support.calls import describe_call
 from ..support.hints import Columns, Methods, PathLike, PerRow, Priors, Splits, TableLike
 from ..support.parallel import Workers
+from ..support.warning import warn_once
 from ..support.wording import quoted
 from .labelled import Labelled, check_priors, class_codes, read_labelled
 from .training import Recipe, check_recipe, train
@@ -86,13 +87,26 @@ class ClassifierComparison:
         return self.summary().as_text()
 
 
+def _errors_of_peer(estimator: Any, training: Labelled, test: Labelled) -> int:
+    """It gets the user's labels, which its own settings may name, unless it cannot take them."""
+    from sklearn.base import clone
+    from sklearn.utils.validation import has_fit_parameter
+
+    labels = training.classes.infer_objects()
+    is_whole = labels.dtype.kind == "f" and (labels % 1 == 0).all()
+    usable = is_whole or labels.inferred_type in ("string", "integer", "boolean")
+    names = np.array(labels.tolist()) if usable else np.arange(len(labels))
+    weighted = {"sample_weight": training.weights} if "weights" in training.table.per_row else {}
+    if weighted and not has_fit_parameter(estimator, "sample_weight"):
+        raise ValueError(f"{type(estimator).__name__} takes no weights. Leave it or weights out.")
+    fitted = clone(estimator).fit(training.table.values, names[training.codes], **weighted)
+    return int((fitted.predict(np.asarray(test.table.values, float)) != names[test.codes]).sum())
+
+
 def _count_errors(name: str, recipe: Any, priors: Any, training: Labelled, test: Labelled) -> int:
     values = np.asarray(test.table.values, float)
     if not isinstance(recipe, Recipe):
-        from sklearn.base import clone
-
-        predicted = clone(recipe).fit(training.table.values, training.codes).predict(values)
-        return int((predicted != test.codes).sum())
+        return _errors_of_peer(recipe, training, test)
     try:
         with Workers(1) as workers:
             rule = train(training, recipe, check_priors(priors, training), workers, "")[0]
@@ -142,7 +156,7 @@ def _random_splits(data: Labelled, splits: Any, test_size: Any, seed: Any) -> tu
     if not (splits is None or isinstance(splits, int | np.integer)):
         if test_size is not None:
             raise ValueError("test_size does not apply when the splits are given. Leave it out.")
-        pairs = make_splits(n, splits, groups, seed, data.codes)[0]
+        pairs = make_splits(n, data.table.on_kept_rows(splits), groups, seed, data.codes)[0]
         return pairs, f"{len(pairs)} given splits"
     count = DEFAULT_SPLITS if splits is None else whole_number("splits", splits, 1)
     share = 1 / 3 if test_size is None else proportion("test_size", test_size)
@@ -220,9 +234,11 @@ def compare(
     results["n_test"] = [len(pairs[split - 1][1].codes) for split in results["split"]]
     results["error_rate"] = results["errors"] / results["n_test"]
     size = f"{len(pairs[0][0].codes):,} observations of {len(labelled.layout.labels):,} variables"
+    warn_once(labelled.layout.notes)
     lines = {
         "Call": call,
-        "Trained on": f"{size}, in {len(labelled.classes)} classes",
+        "Trained on": f"{size}, in {len(labelled.classes)} classes"
+        + f"; {labelled.n_dropped} row(s) dropped" * bool(labelled.n_dropped),
         "Tested on": how,
         "Tuned for": options.get("scoring", "likelihood"),
     }

@@ -24,12 +24,13 @@ from ..estimation.tuning.record import CVResult
 from ..estimation.tuning.setting_search import tune
 from ..estimation.tuning.tuner import Tuner
 from ..inputs.dataset import Dataset, make_dataset
+from ..inputs.frames.numeric import refuse_columns
 from ..penalties.table import PENALTIES
 from ..results.single import CovNestResult
 from ..support.arguments import one_of
 from ..support.arrays import Floats
 from ..support.parallel import Workers
-from ..support.wording import quoted
+from ..support.wording import columns_phrase, quoted
 from .error_criterion import ErrorRate, HeldOut
 from .labelled import Labelled
 
@@ -91,6 +92,18 @@ def _require_class_sizes(data: Labelled, least: int, purpose: str) -> None:
         raise ValueError(
             f"Class {quoted(data.classes[counts.argmin()])} has {counts.min()} observation(s), "
             f"but {purpose} needs at least {least}. Merge it with another class, or leave it out."
+        )
+
+
+def _require_values_in_each_class(data: Labelled) -> None:
+    seen = ~np.isnan(data.table.values)
+    for code, label in enumerate(data.classes):
+        refuse_columns(
+            ~seen[data.codes == code].any(axis=0),
+            data.layout.labels,
+            ("has", "have"),
+            f"no values in class {quoted(label)}, whose mean is therefore unknown. Leave such "
+            "columns out with columns=.",
         )
 
 
@@ -185,7 +198,14 @@ def train(
     """The rule, and the covariance fits behind it."""
     if not recipe.pooled:
         _require_class_sizes(data, 2, "a covariance matrix of its own")
+    if recipe.options.missing == "em":
+        _require_values_in_each_class(data)
     datasets = _datasets(data, recipe)
+    for dataset in (x for x in datasets if x.rare is not None):
+        names = columns_phrase(data.layout.labels[dataset.coverage.rare[:, 0]], "has", "have")
+        raise ValueError(
+            f"{names} too few values to classify by. Leave such columns out with columns=."
+        )
     settings = (
         [] if recipe.estimator is not None else _choose(data, datasets, recipe, priors, workers)
     )

@@ -57,6 +57,8 @@ def extension_lines(model: Model) -> list[Fact]:
         how += "; no finite covariance, so variances are scales" * (model.t_df <= 2)
         lowest = listing(model.t_weights.nsmallest(3).index)
         lines.append(("Family", f"t, {model.t_df:.4g} df ({how}); lowest weights: {lowest}"))
+    if model.n_weightless:
+        lines.append(("Weights", f"{model.n_weightless:,} row(s) of weight 0 left out"))
     if model.options.missing != "raise":
         text = f"{model.n_dropped:,} row(s) dropped"
         if model.options.missing == "em":

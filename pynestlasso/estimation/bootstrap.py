@@ -38,6 +38,8 @@ def _refit(
             )
             setting = choose_setting(model.options, tuning, workers)[0]
         factor: Factor = fit(resample, model.options, setting, workers).factor
+    if len(rare := model.coverage.rare[:, 0]):
+        factor = factor.with_independent(rare, np.ones(len(rare)))
     return factor.k, sparse.coo_array(factor.padded() != 0)
 
 
@@ -57,7 +59,7 @@ def run_bootstrap(
     if retune and not model.options.needs_tuning:
         raise ValueError("retune=True does not apply, as nothing in this fit was tuned.")
     seeds = np.random.SeedSequence(seed).spawn(n_resamples)
-    draws, counts = [], np.zeros((data.p, 0))
+    draws, counts = [], np.zeros((len(model.k), 0))
     try:
         for k, support in workers.run(
             [partial(_refit, model, data, units, retune, s) for s in seeds]

@@ -40,6 +40,8 @@ class ClassifierModel:
 
     @property
     def notes(self) -> list[str]:
+        if not self.fits:
+            return list(self.layout.notes)
         if self.pooled:
             return [note for fit in self.fits for note in notes_on(fit)]
         return notes_on_groups(self.named_fits, "Class")

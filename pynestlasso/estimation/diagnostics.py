@@ -43,8 +43,8 @@ def formula_notes(model: Model) -> list[str]:
     ]
 
 
-def notes_on(model: Model) -> list[str]:
-    found, marked = [], flags_of(model)
+def _fit_notes(model: Model) -> list[str]:
+    found, marked = model.coverage.notes(model.labels, model.mean_model.terms), flags_of(model)
     at_limit, unconverged, floored = (marked.index[marked[name].to_numpy()] for name in marked)
     if len(at_limit) and not model.options.limit_is_intended:
         found.append(_limit_note(model, at_limit))
@@ -70,5 +70,11 @@ def notes_on(model: Model) -> list[str]:
     return found
 
 
+def notes_on(model: Model) -> list[str]:
+    return [*model.layout.notes, *_fit_notes(model)]
+
+
 def notes_on_groups(models: Mapping[Any, Model], noun: str = "Group") -> list[str]:
-    return [f"{noun} {quoted(key)}: {note}" for key, x in models.items() for note in notes_on(x)]
+    shared = dict.fromkeys(note for model in models.values() for note in model.layout.notes)
+    own = [f"{noun} {quoted(key)}: {note}" for key, x in models.items() for note in _fit_notes(x)]
+    return [*shared, *own]

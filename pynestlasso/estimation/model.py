@@ -1,7 +1,7 @@
 """A fitted model with its labels: all that a result shows and a saved file holds."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from ..core.factor import Factor
 from ..core.likelihood import covariance_multiplier
 from ..core.options import Options, Setting
+from ..inputs.coverage import Coverage
 from ..inputs.formulas.mean_model import MeanModel
 from ..inputs.frames.layout import Layout
 from ..penalties.penalty import Penalty
@@ -38,7 +39,10 @@ class Model:
     weighted: bool
     grouped: bool
     index: pd.Index | None  # of the observations; kept only to label their t weights
+    n_weightless: int = 0  # rows left out for their weight of 0
+    coverage: Coverage = field(default_factory=Coverage)
     stability: BootstrapResult | None = None
+    member_of: tuple[Hashable, Hashable] | None = None  # the name of the by column, and the group
 
     @property
     def penalty(self) -> Penalty:
@@ -80,7 +84,7 @@ class Model:
     @property
     def df_model(self) -> int:
         estimated_df = self.options.family == "t" and self.options.t_df is None
-        means = np.isfinite(self.coefficients).sum()
+        means = np.isfinite(self.coefficients).sum() - len(self.coverage.open_variables)
         return int(np.count_nonzero(self.estimate.factor.coef) + len(self.k) + means + estimated_df)
 
     @property
@@ -105,6 +109,12 @@ class Model:
     def t_weights(self) -> pd.Series | None:
         weights = self.estimate.t_weights
         return None if weights is None else pd.Series(weights.copy(), self.index, name="weight")
+
+    def coefficient_table(self) -> pd.DataFrame:
+        """``coefficients`` keeps one solution where the data allow many; here those are NaN."""
+        unknown = self.coverage.unknown_coefficients(*self.coefficients.shape)
+        terms = pd.Index(self.mean_model.terms, name="term")
+        return pd.DataFrame(np.where(unknown, np.nan, self.coefficients), terms, self.labels)
 
     def bandwidth_table(self) -> pd.DataFrame:
         k, estimate = self.k, self.estimate

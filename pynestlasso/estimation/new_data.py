@@ -16,7 +16,7 @@ from .model import Model
 class NewData:
     index: pd.Index
     values: Floats
-    means: Floats
+    means: Floats  # NaN where the fitted data could not determine them
 
     @property
     def residuals(self) -> Floats:
@@ -30,15 +30,27 @@ def means_at(model: Model, covariates: pd.DataFrame) -> Floats:
         ("has", "have"),
         "missing values, but the model for the means needs them. Fill in or drop those rows.",
     )
-    return model.mean_model.design(covariates) @ np.nan_to_num(model.coefficients)
+    design = model.mean_model.design(covariates)
+    means = design @ np.nan_to_num(model.coefficients)
+    if len(model.coverage.open_variables):
+        means[model.coverage.unknown_means(design, means.shape[1])] = np.nan
+    return means
 
 
 def read_new(model: Model, new: Any, partial: bool = False) -> NewData:
     table = model.layout.read(new, partial=partial)
     scan_values(table.values, model.layout.labels)
-    return NewData(
+    rows = NewData(
         table.index, np.asarray(table.values, np.float64), means_at(model, table.covariates)
     )
+    if not partial and len(model.coverage.open_variables):
+        refuse_columns(
+            np.any(np.isnan(rows.means) & ~np.isnan(rows.values), axis=0),
+            model.labels,
+            ("has", "have"),
+            "values in rows whose mean the fit could not determine. Make those values NA.",
+        )
+    return rows
 
 
 def interval_half_widths(model: Model, new: NewData, given: Conditional, level: float) -> Floats:
@@ -56,4 +68,5 @@ def interval_half_widths(model: Model, new: NewData, given: Conditional, level: 
     if t_df is not None:
         variance *= ((t_df + given.distance) / (t_df + given.observed))[:, None]
         dof = np.minimum(dof, t_df + given.observed)
+    variance[~np.isnan(new.values)] = 0.0
     return stats.t.ppf(0.5 + level / 2, dof)[:, None] * np.sqrt(variance)

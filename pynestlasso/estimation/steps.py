@@ -13,6 +13,7 @@ from ..support.arrays import Floats
 from ..support.parallel import Workers
 from .fitting import fit
 from .model import Model
+from .rare_columns import with_rare_columns
 from .tuning.folds import TuningFolds, folds_from_splits, make_splits, validation_folds
 from .tuning.record import CVResult
 from .tuning.setting_search import tune
@@ -47,9 +48,15 @@ def fit_model(
 ) -> Model:
     data = dataset.observations
     estimate = fit(data, options, setting, workers)
+    if dataset.rare is not None:
+        estimate = with_rare_columns(estimate, dataset.rare, dataset.coverage.rare[:, 0])
     coefficients = dataset.basis @ estimate.coefficients
     coefficients[~dataset.basis.any(axis=1)] = np.nan
     average = data.row_weights() @ data.row_design() / data.row_weights().sum()
+    mean = average @ estimate.coefficients
+    if len(dataset.coverage.open_variables):
+        in_terms = np.linalg.lstsq(dataset.basis.T, average, rcond=None)[0]
+        mean[dataset.coverage.unknown_means(in_terms[None], len(mean))[0]] = np.nan
     return Model(
         call=call,
         options=options,
@@ -59,7 +66,9 @@ def fit_model(
         layout=dataset.layout,
         mean_model=dataset.mean_model,
         coefficients=coefficients,
-        mean=average @ estimate.coefficients,
+        mean=mean,
+        coverage=dataset.coverage,
+        n_weightless=dataset.n_weightless,
         nobs=data.n,
         n_dropped=dataset.n_dropped,
         n_gaps=dataset.n_gaps,
@@ -76,7 +85,9 @@ def tune_and_fit(
     if held_out is not None:
         tuning = validation_folds(data, dataset.held_out(held_out, options.missing), options.rule)
     elif options.needs_tuning or cv is not None or options.rule != "min":
-        tuning = cross_validation_folds(data, cv, dataset.groups, options.seed)
+        tuning = cross_validation_folds(
+            data, dataset.rows.on_kept_rows(cv), dataset.groups, options.seed
+        )
     return fit_model(dataset, options, *choose_setting(options, tuning, workers), workers, call)
 
 

@@ -1,13 +1,15 @@
 """Finding columns by name."""
 
 import difflib
-from collections.abc import Hashable, Iterable
+import re
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..support.arrays import Ints
+from ..support.arrays import Floats, Ints
 from ..support.wording import label_text, listing, quoted
 
 
@@ -44,15 +46,71 @@ def find_column(name: Any, columns: pd.Index, where: str) -> Hashable:
     return columns[int(locate([name], columns, where)[0])]
 
 
+def _axis_values(columns: pd.Index) -> tuple[Floats, Callable[[Any], float]]:
+    """Where each column lies, NaN for none, and how to place the end of a range."""
+    if columns.dtype.kind in "iuf":
+        return columns.to_numpy(float), float
+    if isinstance(columns, pd.DatetimeIndex):
+
+        def seconds(date: Any) -> float:
+            stamp = pd.Timestamp(date)
+            return (stamp if stamp.tz else stamp.tz_localize(columns.tz)).timestamp()
+
+        return np.array(list(map(seconds, columns))), seconds
+    # Names such as X900, 900 nm and nm_900.5, if they are the usual kind.
+    parts = [re.fullmatch(r"(\D*?)((?:^-)?\d+\.?\d*)(\D*|\s*cm-1)", label_text(x)) for x in columns]
+    usual = Counter((x[1], x[3]) for x in parts if x).most_common(1)
+    values = [float(x[2]) if x and (x[1], x[3]) == usual[0][0] else np.nan for x in parts]
+    return np.array(values), float
+
+
+def _range_by_value(ends: list[Any], columns: pd.Index) -> Ints | None:
+    values, place = _axis_values(columns)
+    known, placed = values[~np.isnan(values)], columns[~np.isnan(values)]
+    try:
+        at = positions_of(ends, columns)
+        limits = [
+            None if end is None else place(end) if i < 0 else values[i]
+            for end, i in zip(ends, at, strict=True)
+        ]
+    except (TypeError, ValueError):
+        return None
+    if len(known) == 0 or any(x is not None and np.isnan(x) for x in limits):
+        return None
+    onward = np.inf if known[0] <= known[-1] else -np.inf
+    low, high = sorted(
+        sign * onward if x is None else x for x, sign in zip(limits, (-1, 1), strict=True)
+    )
+    found = np.flatnonzero((values >= low) & (values <= high))
+    if len(found) == 0:
+        raise ValueError(
+            f"No column lies in the range of columns=, {ends[0]} to {ends[1]}. They run from "
+            f"{quoted(placed[0])} to {quoted(placed[-1])}."
+        )
+    return found
+
+
+def _select_range(selection: slice, columns: pd.Index) -> Ints:
+    """From one column to another; failing that, all whose value lies between the ends."""
+    ends, step = [selection.start, selection.stop], selection.step
+    start, stop = (None if end is None else int(positions_of([end], columns)[0]) for end in ends)
+    if -1 not in (start, stop):
+        found = pd.Series(np.arange(len(columns))).loc[start:stop:step].to_numpy()
+        if len(found):
+            return found
+    by_value = _range_by_value(ends[:: -1 if (step or 1) < 0 else 1], columns)
+    if by_value is None:
+        locate([end for end in ends if end is not None], columns, "columns")
+        raise ValueError(
+            f"In columns=, {quoted(ends[0])} comes after {quoted(ends[1])}. Exchange the ends."
+        )
+    return by_value[::step]
+
+
 def select_columns(selection: Any, columns: pd.Index) -> Ints:
-    """Positions for a list of labels, or a slice of labels that includes both ends."""
+    """Positions for a list of labels, or a slice that includes both ends."""
     if isinstance(selection, slice):
-        ends = [selection.start, selection.stop]
-        numeric = pd.api.types.is_numeric_dtype(columns) and columns.is_monotonic_increasing
-        if numeric and not any(isinstance(end, str) for end in ends):
-            return np.arange(len(columns))[columns.slice_indexer(*ends, selection.step)]
-        start, stop = (None if e is None else int(locate([e], columns, "columns")[0]) for e in ends)
-        return pd.Series(np.arange(len(columns))).loc[start : stop : selection.step].to_numpy()
+        return _select_range(selection, columns)
     single = isinstance(selection, str) or not np.iterable(selection)
     found = locate([selection] if single else selection, columns, "columns")
     repeated = columns[found][pd.Index(found).duplicated()]

@@ -1,17 +1,17 @@
 """The last step of input: drop or refuse gaps, build the design, and check what is left."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core.observations import Observations
 from ..support.arrays import Floats, Ints
-from ..support.wording import columns_phrase, listing
+from ..support.wording import columns_phrase, listing, quoted, row_name
+from .coverage import Coverage, find_coverage
 from .formulas.mean_model import MeanModel, orthogonal_basis
-from .frames.layout import Layout, Table, is_name, per_row_column
+from .frames.layout import Layout, Table
+from .frames.long_form import require_shared_times
 from .frames.numeric import Scan, refuse_columns, require_variation, scan_values
 
 # Data up to this size is copied, so that a result never changes with the caller's array.
@@ -28,6 +28,10 @@ class Dataset:
     groups: Ints | None
     n_dropped: int
     n_gaps: int
+    n_weightless: int
+    coverage: Coverage
+    rare: Observations | None  # the columns that coverage sets apart; observations has the others
+    rows: Table  # without its values, to place the caller's splits
 
     def held_out(self, table: Table, missing: str) -> Observations:
         """Further observations, in the same basis."""
@@ -35,7 +39,12 @@ class Dataset:
         if len(table.index) == 0:
             raise ValueError("validation has no usable rows.")
         design = self.mean_model.design(table.covariates) @ self.basis
-        return Observations(table.values, design, self.observations.centre, row_weights(table))
+        values = (
+            table.values
+            if self.rare is None
+            else np.delete(table.values, self.coverage.rare[:, 0], 1)
+        )
+        return Observations(values, design, self.observations.centre, row_weights(table))
 
 
 def row_weights(table: Table) -> Floats | None:
@@ -57,7 +66,7 @@ def row_weights(table: Table) -> Floats | None:
 def codes_of(column: pd.Series, role: str) -> tuple[Ints, pd.Index]:
     """Integer codes and the sorted distinct values of a grouping."""
     if column.isna().any():
-        row = listing(column.index[column.isna()][:1])
+        row = row_name(column.index, column.isna())
         raise ValueError(
             f"{role} has missing values, for example in row {row}. Fill them in, or drop them."
         )
@@ -76,8 +85,15 @@ def usable_rows(
         table = table.take(np.flatnonzero(weights))
     scan = scan_values(table.values, layout.labels)
     if len(table.index) and not of:
+        if layout.long and np.isnan(scan.lowest).all():
+            raise ValueError(f"Column {quoted(layout.long.value)} has no values.")
+        if layout.long and scan.gaps_by_row.any():
+            require_shared_times(~np.isnan(table.values), layout.labels, missing == "em")
         refuse_columns(
-            np.isnan(scan.lowest), layout.labels, ("has", "have"), "no values. Leave it out."
+            np.isnan(scan.lowest),
+            layout.labels,
+            ("has", "have"),
+            "no values. Leave it out with columns=.",
         )
     no_covariate = table.covariates.isna()
     gaps, unexplained = scan.gaps_by_row, no_covariate.to_numpy(bool).any(axis=1)
@@ -85,8 +101,11 @@ def usable_rows(
         names = [*layout.labels[scan.gaps_by_column > 0], *no_covariate.columns[no_covariate.any()]]
         what = "absent visits or missing values" if layout.long else "missing values"
         rows = table.index[(gaps > 0) | unexplained]
+        subject = columns_phrase(names, "has", "have")
+        if layout.long and not unexplained.any():
+            subject = subject.replace("Column", "Time", 1)
         raise ValueError(
-            f"{columns_phrase(names, 'has', 'have')} {what}, in {len(rows)} of the {len(gaps)} "
+            f"{subject} {what}, in {len(rows)} of the {len(gaps)} "
             f"{'subjects' if layout.long else 'rows'}{of} ({listing(rows, 3)}). "
             'Use missing="drop" to leave those out, or missing="em" to use what was observed.'
         )
@@ -124,6 +143,7 @@ def make_dataset(
 ) -> Dataset:
     if len(layout.labels) == 0:
         raise ValueError("There are no variables to fit. Check columns= and the formula.")
+    given = len(table.index)
     table, scan, n_dropped = usable_rows(table, layout, missing)
     n = len(table.index)
     after = f" after dropping {n_dropped} with missing values" if n_dropped else ""
@@ -148,34 +168,27 @@ def make_dataset(
         _require_residual_variation(data, scan, layout.labels)
     groups = codes_of(table.per_row["groups"], "groups")[0] if "groups" in table.per_row else None
     data = replace(data, weights=row_weights(table))
-    n_gaps = int(scan.gaps_by_column.sum())
-    return Dataset(data, layout, model, basis, table.index, groups, n_dropped, n_gaps)
-
-
-def dataset_to_resample(
-    kept: Dataset | None,
-    layout: Layout,
-    mean_model: MeanModel,
-    missing: str,
-    data: Any,
-    per_row: Mapping[str, Any],
-    needed: Mapping[str, bool],
-) -> Dataset:
-    """The data that a fit kept, with other groups if given; or else data passed anew."""
-    if data is not None:
-        for role in (role for role, value in per_row.items() if value is None and needed[role]):
-            raise ValueError(f"The fit used {role}. Pass {role}= along with data=.")
-        table = layout.read(data, "data", per_row, other_times=True)
-        return make_dataset(table, layout, mean_model.formula, missing, mean_model.python_rules)
-    if kept is None:
-        raise ValueError("This result does not hold its data. Pass it again: bootstrap(data=...).")
-    if per_row["weights"] is not None or is_name(per_row["groups"]):
-        raise ValueError("To use other weights, or groups by column name, pass data= as well.")
-    observations = kept.observations
-    now = Observations.centred(observations.values, observations.design).centre
-    if not np.allclose(now, observations.centre, rtol=1e-9, atol=0):
-        raise ValueError("The data has been changed since the fit. Pass the original as data=.")
-    if per_row["groups"] is None:
-        return kept
-    column = per_row_column("groups", per_row["groups"], pd.DataFrame(), kept.index)
-    return replace(kept, groups=codes_of(column, "groups")[0])
+    n_gaps, coverage, rare = int(scan.gaps_by_column.sum()), Coverage(), None
+    if n_gaps:
+        coverage = find_coverage(~np.isnan(values), data.design, basis, design, layout.labels)
+    if len(coverage.rare):
+        is_rare = np.isin(np.arange(data.p), coverage.rare[:, 0])
+        data, rare = (
+            replace(data, values=values[:, x], centre=data.centre[:, x])
+            for x in (~is_rare, is_rare)
+        )
+    rows = Table(np.zeros((n, 0)), table.index, pd.DataFrame(), {}, table.kept, table.n_given)
+    return Dataset(
+        data,
+        layout,
+        model,
+        basis,
+        table.index,
+        groups,
+        n_dropped,
+        n_gaps,
+        given - n - n_dropped,
+        coverage,
+        rare,
+        rows,
+    )

@@ -1,5 +1,7 @@
 """`load`: a saved file as a result."""
 
+from dataclasses import replace
+
 from ..estimation.diagnostics import formula_notes
 from ..estimation.model import GroupedModels, Model
 from ..storage.saved_file import read_saved
@@ -30,4 +32,5 @@ def load(path: PathLike) -> CovNestResult | GroupedResult:
     warn_once(list(dict.fromkeys(note for model in models for note in formula_notes(model))))
     if isinstance(saved, Model):
         return CovNestResult(saved)
-    return GroupedResult({key: CovNestResult(x) for key, x in saved.models.items()}, saved.by)
+    members = {key: replace(x, member_of=(saved.by, key)) for key, x in saved.models.items()}
+    return GroupedResult({key: CovNestResult(x) for key, x in members.items()}, saved.by)

@@ -17,9 +17,10 @@ from ..estimation.bootstrap import run_bootstrap
 from ..estimation.diagnostics import flags_of, notes_on
 from ..estimation.model import Model
 from ..estimation.new_data import interval_half_widths, read_new
+from ..estimation.refit_data import dataset_to_resample
 from ..estimation.stability import BootstrapResult
 from ..estimation.tuning.record import CVResult
-from ..inputs.dataset import PRIVATE_COPY_BYTES, Dataset, dataset_to_resample
+from ..inputs.dataset import PRIVATE_COPY_BYTES, Dataset
 from ..inputs.frames.numeric import refuse_columns
 from ..storage.saved_file import write_saved
 from ..support.arguments import check_seed, one_of, proportion, whole_number
@@ -149,8 +150,13 @@ class CovNestResult:
     @property
     def coefficients(self) -> pd.DataFrame:
         """The model for the means: a row for each term, a column for each variable."""
-        terms = pd.Index(self._model.mean_model.terms, name="term")
-        return pd.DataFrame(self._model.coefficients.copy(), terms, self._labels)
+        return self._model.coefficient_table()
+
+    @property
+    def undetermined(self) -> pd.DataFrame:
+        """What gaps kept the data from determining: ``what``, of which ``variable``, ``with``
+        which term or other variable, and the ``rows`` that bear on it."""
+        return self._model.coverage.table(self._labels, self._model.mean_model.terms)
 
     @property
     def bandwidths(self) -> pd.DataFrame:
@@ -267,23 +273,13 @@ class CovNestResult:
         seed : int or None, default 0
         data, groups, weights : optional
             By default those of the fit; whole groups are resampled. A loaded result holds no
-            data, so it needs them again.
+            data, so it needs the same again; a group's rows are picked from the whole table.
         n_jobs, progress
             As for `covnest`.
         """
         count, level = whole_number("n_resamples", n_resamples, 2), proportion("level", level)
         model = self._model
-        needed = {"weights": model.weighted, "groups": model.grouped}
-        given = {"weights": weights, "groups": groups}
-        dataset = dataset_to_resample(
-            self._dataset,
-            model.layout,
-            model.mean_model,
-            model.options.missing,
-            data,
-            given,
-            needed,
-        )
+        dataset = dataset_to_resample(model, self._dataset, data, weights, groups)
         with Workers(n_jobs, progress, "resample") as workers:
             outcome = run_bootstrap(
                 model,

@@ -11,7 +11,7 @@ from ..support.arguments import one_of, whole_number
 from ..support.arrays import Floats, Ints, require_room_for_dense
 from ..support.hints import Seed
 
-Reading = Literal["tables", "printed"]
+ModelReading = Literal["tables", "printed"]
 INNOVATION_VARIANCE = 0.01
 # Model 2 stops at this lag, where its coefficient is 1e-151, so that a large p stays banded.
 LONGEST_DECAY = 500
@@ -108,7 +108,7 @@ def _random_bandwidths(p: int, printed: bool, seed: Any) -> Ints:
     return np.minimum(j - drawn if printed else drawn, j - 1)
 
 
-def model(number: int, p: int, *, reading: Reading = "tables", seed: Seed = 0) -> TrueModel:
+def model(number: int, p: int, *, reading: ModelReading = "tables", seed: Seed = 0) -> TrueModel:
     """One of the paper's three models. All have innovation variance 0.01.
 
     Parameters

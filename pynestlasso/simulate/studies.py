@@ -27,7 +27,7 @@ from .losses import (
     quadratic_loss,
     zeros_recovered,
 )
-from .models import Reading, TrueModel, model
+from .models import ModelReading, TrueModel, model
 
 Source = int | TrueModel | ArrayLike | Callable[[int, np.random.Generator], TrueModel | ArrayLike]
 PAPER_METHODS = ("sample", "ledoit-wolf", "lasso", "J1", "J2", "band")
@@ -46,7 +46,7 @@ class _Design(NamedTuple):
     n: int
     n_validation: int
     t_df: float | None
-    reading: Reading
+    reading: ModelReading
     entropy: Any
 
 
@@ -128,7 +128,7 @@ def study(
     n_validation: int = 100,
     replications: int = 50,
     t_df: float | None = None,
-    reading: Reading = "tables",
+    reading: ModelReading = "tables",
     seed: int | None = 0,
     n_jobs: int | None = None,
     progress: bool | None = None,

@@ -120,13 +120,15 @@ def decode_label(stored: Any, depth: int = 0) -> Any:
 
 def encode_index(index: pd.Index) -> dict[str, Any]:
     if isinstance(index, pd.MultiIndex):
-        return {"levels": [encode_index(index.get_level_values(i)) for i in range(index.nlevels)]}
+        nameless = index.set_names([None] * index.nlevels)  # A level's name may be a number.
+        levels = (nameless.get_level_values(i).rename(x) for i, x in enumerate(index.names))
+        return {"levels": list(map(encode_index, levels))}
     stored: dict[str, Any] = {"name": encode_label(index.name)}
     if isinstance(index, pd.RangeIndex):
         return stored | {"range": [index.start, index.stop, index.step]}
     if isinstance(index, pd.CategoricalIndex):
-        levels = {"categories": encode_index(index.categories), "ordered": bool(index.ordered)}
-        return stored | levels | {"codes": index.codes.tolist()}
+        coding = {"categories": encode_index(index.categories), "ordered": bool(index.ordered)}
+        return stored | coding | {"codes": index.codes.tolist()}
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
         stored["freq"] = index.freqstr
     return stored | {"dtype": str(index.dtype), "values": list(map(encode_label, index))}

@@ -15,6 +15,7 @@ from ..estimation.model import Model
 from ..estimation.option_checks import check_options
 from ..estimation.stability import label_bootstrap
 from ..estimation.tuning.record import SMOOTHING_COLUMNS, CVResult, build_record
+from ..inputs.coverage import Coverage
 from ..inputs.formulas.interpreter import Budget
 from ..inputs.formulas.limits import DESIGN_COLUMNS
 from ..inputs.frames.layout import Layout, LongForm
@@ -51,7 +52,9 @@ def _decode_option(stored: Any) -> Any:
 
 def encode_model(model: Model) -> tuple[dict[str, Any], Arrays]:
     estimate, layout = model.estimate, model.layout
-    entry = _pick(model, "call", "nobs", "n_dropped", "n_gaps", "weighted", "grouped")
+    entry = _pick(
+        model, "call", "nobs", "n_dropped", "n_gaps", "weighted", "grouped", "n_weightless"
+    )
     entry |= _pick(estimate, "cost", "llf", "t_df", "iterations", "em_status")
     entry |= {
         "options": {name: _encode_option(x) for name, x in model.options.as_arguments().items()},
@@ -60,6 +63,8 @@ def encode_model(model: Model) -> tuple[dict[str, Any], Arrays]:
         "smoothing": model.setting.smoothing,
         "labels": encode_index(layout.labels),
         "named": layout.named,
+        "notes": list(layout.notes),
+        "member_of": encode_label(model.member_of),
         "long": layout.long and list(map(encode_label, layout.long)),
         "mean_model": encode_mean_model(model.mean_model),
         "index": None if model.index is None else encode_index(model.index),
@@ -77,6 +82,9 @@ def encode_model(model: Model) -> tuple[dict[str, Any], Arrays]:
         "aliases": model.mean_model.aliases,
         "mean": model.mean,
     }
+    entry["has_coverage"] = any(map(len, vars(model.coverage).values()))
+    if entry["has_coverage"]:
+        arrays |= {f"coverage_{name}": array for name, array in vars(model.coverage).items()}
     if estimate.t_weights is not None:
         arrays["t_weights"] = estimate.t_weights
     if (cv := model.cv) is not None:
@@ -178,6 +186,17 @@ def _bootstrap_parts(entry: Any, read: ReadArray, p: int) -> tuple[Ints, Floats,
     return draws, share, number(entry, "bootstrap_level", 0, 1)
 
 
+def _coverage(read: ReadArray, terms: int, p: int) -> Coverage:
+    rare, apart = read("coverage_rare", (None, 2), "i"), read("coverage_apart", (None, 3), "i")
+    variables = read("coverage_open_variables", (None,), "i")
+    positions = np.concatenate([rare[:, 0], apart[:, :2].ravel(), variables])
+    require(
+        ((positions >= 0) & (positions < p)).all() and (np.diff(rare[:, 0]) > 0).all(), "coverage"
+    )
+    directions = _finite(read, "coverage_open_directions", (len(variables), terms))
+    return Coverage(rare, apart, variables, directions)
+
+
 def decode_model(entry: Any, read: ReadArray, version: int, budget: Budget) -> Model:
     """The cheap checks come first, so that a refusal is quick."""
     options, p, nobs = (
@@ -194,7 +213,17 @@ def decode_model(entry: Any, read: ReadArray, version: int, budget: Budget) -> M
         "weighted": typed(entry, "weighted", bool),
         "grouped": typed(entry, "grouped", bool),
     }
-    estimate, mean = _estimate(entry, read, options, p), _finite(read, "mean", (p,))
+    estimate, mean = _estimate(entry, read, options, p), read("mean", (p,))
+    has_coverage = version > 1 and typed(entry, "has_coverage", bool)
+    coverage = _coverage(read, len(estimate.coefficients), p) if has_coverage else Coverage()
+    require(np.isfinite(np.delete(mean, coverage.open_variables)).all(), "mean")
+    notes = []
+    if version > 1:
+        member_of, notes = decode_label(entry["member_of"]), texts(entry, "notes")
+        require(
+            member_of is None or (isinstance(member_of, tuple) and len(member_of) == 2), "member_of"
+        )
+        facts |= {"member_of": member_of, "n_weightless": count(entry, "n_weightless")}
     cv = None if entry["cv"] is None else _tuning_record(entry["cv"], read, options)
     bootstrap = None if entry["bootstrap_level"] is None else _bootstrap_parts(entry, read, p)
     long = (
@@ -214,7 +243,8 @@ def decode_model(entry: Any, read: ReadArray, version: int, budget: Budget) -> M
         options=options,
         cv=cv,
         estimate=estimate,
-        layout=Layout(labels, typed(entry, "named", bool), list(means.covariates), long),
+        layout=Layout(labels, typed(entry, "named", bool), list(means.covariates), long, notes),
+        coverage=coverage,
         mean_model=means,
         coefficients=estimate.coefficients,
         mean=mean,

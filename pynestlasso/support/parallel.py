@@ -1,5 +1,6 @@
 """Running tasks on threads, or on whatever backend joblib is configured with."""
 
+import os
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -59,6 +60,18 @@ class _SingleThreadedBlas:
 _single_threaded_blas = _SingleThreadedBlas()
 
 
+def _cores_for_us() -> int:
+    """joblib counts a container's cores, and tells its worker processes their share of them."""
+    settings = [
+        os.environ.get(name, "").split(",")[0] for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS")
+    ]
+    limits = [int(limit) for limit in settings if limit.isdigit() and int(limit) > 0]
+    # Its other backends set no limit, and each of their workers already stands for a core.
+    if not limits and get_active_backend()[0].nesting_level:
+        return 1
+    return int(min([joblib.cpu_count(), *limits]))
+
+
 def _run_on_thread(stop: Ints, task: Callable[[], Result]) -> Result:
     _thread.stop = stop
     return task()
@@ -90,7 +103,7 @@ class Workers:
         if not self._use_joblib:
             threads = self._n_jobs
             if threads < 0:
-                threads = max(1, joblib.cpu_count() + 1 + threads)
+                threads = max(1, _cores_for_us() + 1 + threads)
             # The main thread only waits, so that it can take Ctrl-C in the middle of a kernel.
             if threads > 1 or threading.current_thread() is threading.main_thread():
                 self._pool = ThreadPoolExecutor(threads, thread_name_prefix="pynestlasso")

@@ -38,3 +38,9 @@ def columns_phrase(labels: Iterable[Any], singular: str, plural: str) -> str:
     found = list(labels)
     one = len(found) == 1
     return f"Column{'' if one else 's'} {listing(found)} {singular if one else plural}"
+
+
+def row_name(index: pd.Index, marked: Any) -> str:
+    """The first marked row's label or, if it has none, its place."""
+    at = int(np.argmax(marked))
+    return f"{at + 1} of the table" if np.any(pd.isna(index[at])) else quoted(index[at])

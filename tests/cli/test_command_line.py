@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
@@ -75,3 +76,43 @@ def test_errors_are_one_line(arguments, message, tmp_path, monkeypatch, capsys):
     assert exit_.value.code != 0
     assert (out, err.count("\n")) == ("", 1)
     assert message in err
+
+
+def test_a_sideways_file_and_a_range_by_value(frame, tmp_path, capsys):
+    path = tmp_path / "spectra.csv"
+    sideways = frame.set_axis(pd.Index(1800 - 3.9 * np.arange(80), name="Wavenumber"))
+    path.write_text("Exported,today" + ",x" * 9 + "\n" + sideways.to_csv())
+    assert main(["fit", str(path), "--skip", "1", "--penalty", "diagonal"]) == 0
+    assert "with --transpose." in capsys.readouterr().err
+    flags = (
+        f"--skip-lines 1 --transpose --columns 1600:1700 --penalty diagonal --save {tmp_path / 'f'}"
+    )
+    assert main(["fit", str(path), *flags.split()]) == 0
+    assert_allclose(load(tmp_path / "f").mean, sideways.loc[1700:1600].mean(axis=1))
+
+
+def test_the_order_of_times_is_asked_for_in_flags(long, tmp_path, capsys):
+    table = long[long["day"].isin(["t1", "t2", "t3"])].replace(
+        {"t1": "pre", "t2": "mid", "t3": "end"}
+    )
+    table.to_csv(tmp_path / "long.csv", index=False)
+    command = [
+        "fit",
+        str(tmp_path / "long.csv"),
+        "--formula",
+        "y ~ 1",
+        "--subject",
+        "id",
+        "--time",
+        "day",
+    ]
+    assert main(command) == 1
+    assert capsys.readouterr().err.endswith("earliest first, with --time-order.\n")
+    assert main([*command, "--time-order", "pre,mid,end"]) == 0
+    out = capsys.readouterr().out
+    assert (
+        out.index("\npre ")
+        < out.index("\nmid ")
+        < out.index("\nend ")
+        < out.index("'id' labels the rows")
+    )

@@ -164,3 +164,19 @@ def test_compare_on_splits(data):
     assert (found.table.iloc[0, 0], found.se.iloc[0, 0]) == pytest.approx(
         (errors.mean(), errors.sem())
     )
+
+
+def test_a_peer_gets_the_labels_and_the_weights(frame):
+    from sklearn.linear_model import LogisticRegression
+
+    y = np.r_[[1] * 10, [2] * 70]
+    weights = np.where(y == 1, 1000.0, 1.0)
+    for peer, given in (
+        (LogisticRegression(class_weight={1: 1000}), None),
+        (LogisticRegression(), weights),
+    ):
+        ranking = discrim.compare(frame, y, test=(frame, y), methods=[peer], weights=given)
+        scaled = None if given is None else given / given.mean()
+        assert (
+            ranking.table.iloc[0, 0] == (peer.fit(frame, y, scaled).predict(frame) != y).sum() > 10
+        )

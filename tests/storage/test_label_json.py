@@ -30,6 +30,7 @@ from pynestlasso import covnest, load
         pd.period_range("2020-01", periods=3, freq="M"),
         pd.to_timedelta([1, 2, 5], unit="h"),
         pd.interval_range(0, 3),
+        pd.MultiIndex.from_tuples([("a", 1), ("a", 2), ("b", 1)], names=[1, 0]),
         pd.CategoricalIndex(["b", "a", "c"], ["c", "b", "a", "unused"], ordered=True),
         pd.MultiIndex.from_tuples([("a", 1), ("a", 2), ("b", 1)], names=["x", None]),
     ],
@@ -113,7 +114,7 @@ def indexes(draw, size):
 def test_whatever_is_saved_opens(columns, rows, tmp_path_factory):
     path = tmp_path_factory.getbasetemp() / "labels.nest"
     table = pd.DataFrame(np.random.default_rng(0).normal(size=(6, 3)), rows, columns)
-    res = covnest(table, penalty="diagonal", family="t", t_df=30)
+    res = covnest(table, columns=columns, penalty="diagonal", family="t", t_df=30)
     res.save(path)
     back = load(path)
     for found, expected in ((back.mean.index, columns), (back.t_weights.index, rows)):
@@ -139,7 +140,7 @@ def test_any_levels_and_groups_open(levels, tmp_path_factory):
 
 
 def test_a_label_that_cannot_be_saved_is_refused(frame, tmp_path):
-    res = covnest(frame.rename(columns={"t1": frozenset("a")}))
+    res = covnest(frame.iloc[:, :2].rename(columns={"t1": frozenset("a")}))
     with pytest.raises(TypeError, match="frozenset, which a saved file cannot hold"):
         res.save(tmp_path / "fit")
     assert list(tmp_path.iterdir()) == []

@@ -121,3 +121,13 @@ def test_a_plain_fit_imports_little_and_says_nothing(frame):
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert (done.stdout.strip(), done.stderr) == ("", "")
+
+
+@pytest.mark.parametrize("backend", ["loky", "threading"])
+def test_joblibs_workers_take_only_their_share(backend):
+    def threads():
+        with Workers() as workers:
+            return workers._pool._max_workers if workers._pool else 1
+
+    count = max(2, joblib.cpu_count())
+    assert joblib.Parallel(count, backend)(joblib.delayed(threads)() for _ in range(2)) == [1, 1]

@@ -78,6 +78,18 @@ def _checked(split: Any, n: int, groups: Ints | None) -> Split:
     return train, test
 
 
+def _from_splitter(splitter: Any, n: int, groups: Ints | None, strata: Ints | None) -> Any:
+    name = type(splitter).__name__
+    if strata is None and "Stratified" in name:
+        raise ValueError(
+            f"cv={name}() balances classes, but there are no classes here. Use KFold, a number "
+            "of folds, or the list of splits that it makes from your labels."
+        )
+    if groups is None and "Group" in name:
+        raise ValueError(f"cv={name}() needs groups. Give groups=, or use KFold.")
+    return splitter.split(np.empty((n, 0)), strata, groups)
+
+
 def make_splits(
     n: int, cv: Any, groups: Ints | None, seed: Any, strata: Ints | None = None
 ) -> tuple[list[Split], str]:
@@ -88,7 +100,7 @@ def make_splits(
         kind = "stratified " * (strata is not None) + "grouped " * (groups is not None)
         return _k_fold(n, int(cv), groups, strata, seed), f"{cv}-fold {kind}cross-validation"
     if hasattr(cv, "split") and not isinstance(cv, str):
-        pairs, name = cv.split(np.empty((n, 0)), strata, groups), type(cv).__name__
+        pairs, name = _from_splitter(cv, n, groups, strata), type(cv).__name__
     elif isinstance(cv, Iterable) and not isinstance(cv, str):
         pairs, name = cv, "given splits"
     else:

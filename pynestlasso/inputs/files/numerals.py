@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-MISSING = frozenset(
-    {"", "na", "n/a", "n.a.", "nan", "<na>", "#n/a", "#na", "#nv", "null", "none", ".", "-", "?"}
-    | {"--", "\u2013", "\u2014", "\\n"}
-)
+from .lines import Stored
+
+PLAINLY_MISSING = frozenset({"", "na", "n/a", "n.a.", "nan", "<na>", "#n/a", "#na", "#nv", "null"})
+MISSING = PLAINLY_MISSING | {"none", ".", "-", "?", "--", "\u2013", "\u2014", "\\n"}
 _GAPS = "[ \u00a0\u202f\u2009'\u2019]"
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}  # Digits and signs.
 _OTHER = {".": ",", ",": "."}
 
 
@@ -27,12 +28,14 @@ _PROOF = {
 _EITHER = {mark: re.compile(rf"(?m)^[-+\u2212]?[1-9]\d{{0,2}}[{mark}]\d{{3}}$") for mark in ".,"}
 
 
-def decimal_mark(columns: Sequence[Sequence[str]], sep: str | None) -> str:
-    """The mark that the columns of numbers use."""
+def decimal_mark(
+    columns: Sequence[Sequence[str]], sep: str | None, must_prove: bool = False
+) -> str | None:
+    """The mark that the columns of numbers use. With ``must_prove``, None if no cell shows it."""
     texts = [
-        "\n".join(column)
+        "\n".join(cell for cell in column if not isinstance(cell, Stored))
         for column in columns
-        if sum(bool(_NUMBER["."].fullmatch(c) or _NUMBER[","].fullmatch(c)) for c in column[:20])
+        if any(map(is_numeric, column[:20]))
     ]
     text = "\n".join(texts)
     proofs = {mark: _PROOF[mark].search(text) if mark in text else None for mark in ".,"}
@@ -43,6 +46,8 @@ def decimal_mark(columns: Sequence[Sequence[str]], sep: str | None) -> str:
         )
     if proofs["."] or proofs[","]:
         return "." if proofs["."] else ","
+    if must_prove:
+        return None
     usual = "," if sep == ";" else "."
     doubtful = _EITHER[_OTHER[usual]].search(text)
     # Points in every value of a semicolon file are decimal points; among whole numbers, unclear.
@@ -59,10 +64,17 @@ def decimal_mark(columns: Sequence[Sequence[str]], sep: str | None) -> str:
 
 
 def as_number(cell: str, mark: str) -> int | float | None:
+    if isinstance(cell, Stored):
+        return cell.value
+    cell = cell if cell.isascii() else cell.translate(_FULL_WIDTH)
     if not _NUMBER[mark].fullmatch(cell):
         return float(cell) if cell.lower().lstrip("+-") in ("inf", "infinity") else None
     plain = re.sub(f"[{_OTHER[mark]}]|{_GAPS}", "", cell).replace(mark, ".").replace("\u2212", "-")
     return int(plain) if plain.lstrip("+-").isdigit() else float(plain)
+
+
+def is_numeric(cell: str) -> bool:
+    return any(as_number(cell, mark) is not None for mark in ".,")
 
 
 def as_numbers(column: Sequence[str], mark: str) -> np.ndarray | None:

@@ -1,105 +1,209 @@
 """`read_table`: files as people save them."""
 
+import bz2
 import gzip
 import io
+import lzma
+import re
 import zlib
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from pathlib import Path
-from typing import Literal
+from typing import IO, Any, Literal, NamedTuple
 
 import pandas as pd
 
+from ...support.arguments import is_many, true_or_false, whole_number
+from ...support.extras import import_extra
 from ...support.hints import PathLike
-from ...support.warning import warn_once
-from ..column_lookup import find_column
-from .cells import decode, text_lines, workbook_lines
-from .identifiers import with_row_labels
-from .sheets import frame_from_lines
+from ...support.warning import ReadingNote, warn_once
+from ..frames.numeric import STRAY_CELLS
+from .columns import frame_from_lines
+from .delimited import decode, text_lines
+from .identifiers import with_given_labels, with_row_labels
+from .lines import Line, Remarks
+from .numerals import is_numeric
+from .r_objects import is_r_file, read_r
+from .statistical import read_statistical, statistical_format
+from .table_finder import Edges, table_lines, transposed, with_corner
+from .workbooks import require_calculated, workbook_lines
+
+_COMPRESSIONS = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ\0": lzma.open}
 
 
-def _read_parquet(raw: bytes) -> pd.DataFrame:
+class Reading(NamedTuple):
+    """The arguments of `read_table`."""
+
+    index: Any = None
+    header: bool | None = None
+    sep: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | int | None = None
+    skip: Any = None
+    footer: int | None = None
+    transpose: bool = False
+    value_labels: bool = True
+
+    def refuse(self, kind: str, *names: str) -> None:
+        for name in names:
+            if getattr(self, name) != self._field_defaults[name]:
+                raise ValueError(f"{name}= does not apply to {kind}. Leave it out.")
+
+
+_FOR_CELLS = ("header", "sep", "decimal", "skip", "footer")
+
+
+def _checked(how: Reading) -> Reading:
+    if how.decimal not in (None, ".", ","):
+        raise ValueError(f'decimal must be "." or ",", not {how.decimal!r}.')
+    for name in ("transpose", "value_labels", *["header"] * (how.header is not None)):
+        true_or_false(name, getattr(how, name))
+    if is_many(how.skip):
+        how = how._replace(skip=[whole_number("A line's number in skip", x, 1) for x in how.skip])
+    elif how.skip is not None:
+        how = how._replace(skip=whole_number("skip", how.skip))
+    return how if how.footer is None else how._replace(footer=whole_number("footer", how.footer))
+
+
+def _read_parquet(file: IO[bytes]) -> pd.DataFrame:
+    import_extra("pyarrow", "parquet", "Parquet")
     try:
-        return pd.read_parquet(io.BytesIO(raw))
-    except ImportError:
-        raise ImportError("Reading Parquet needs pyarrow: pip install pyarrow") from None
+        return pd.read_parquet(file)
     except (OSError, ValueError) as error:
         raise ValueError(f"it is a damaged Parquet file ({error}).") from None
 
 
-def _refuse_unused(kind: str, **arguments: object) -> None:
-    for name, value in arguments.items():
-        if value is not None:
-            raise ValueError(f"{name}= does not apply to {kind}. Leave it out.")
+def _from_lines(lines: list[Line], sep: str | None, how: Reading, remarks: Remarks) -> pd.DataFrame:
+    lines = with_corner(lines)
+    if not how.transpose:
+        return frame_from_lines(lines, how.header, how.decimal, sep, remarks)
+    lines = transposed(lines)
+    corner = lines[0].cells()[0]
+    has_names = not is_numeric(corner) if how.header is None else how.header
+    if len(lines) < 2:
+        raise ValueError("it has one column, and transpose=True needs the axis and the samples.")
+    frame = frame_from_lines(lines, True, how.decimal, sep, remarks)
+    if not has_names:
+        return frame
+    frame = frame.iloc[:, 1:].set_axis(pd.Index(frame.iloc[:, 0]).rename(None))
+    return frame.set_axis(pd.Index(list(frame.columns), name=str(corner) or None), axis=1)
+
+
+def _has_labels(frame: pd.DataFrame) -> bool:
+    return not isinstance(frame.index, pd.RangeIndex) or frame.index.name is not None
+
+
+def _read_typed(path: Path, file: IO[bytes], start: bytes, how: Reading, remarks: Remarks) -> Any:
+    """A format that knows its columns' names and types; None for any other."""
+    if start.startswith(b"PAR1") and b"\x00" in start:
+        how.refuse("Parquet", *_FOR_CELLS, "encoding", "sheet", "value_labels")
+        frame = _read_parquet(file)
+    elif is_r_file(start):
+        how.refuse("a file of R", *_FOR_CELLS, "value_labels")
+        frame = read_r(file.read(), how.sheet, how.encoding, remarks)
+    elif kind := statistical_format(start):
+        how.refuse("a file of SAS, SPSS or Stata", *_FOR_CELLS, "sheet")
+        frame = read_statistical(path, kind, how.encoding, how.value_labels, remarks)
+    else:
+        return None
+    if how.transpose:
+        frame = (
+            frame if _has_labels(frame) else frame.set_index(frame.columns[0])
+        ).T.infer_objects()
+    return frame
+
+
+def _read_frame(path: Path, file: IO[bytes], how: Reading, remarks: Remarks) -> pd.DataFrame:
+    start, _ = file.read(512), file.seek(0)
+    frame = _read_typed(path, file, start, how, remarks)
+    if frame is not None:
+        return frame
+    edges = Edges(how.skip, how.footer, how.transpose)
+    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        how.refuse("a workbook", "sep", "encoding", "value_labels")
+        lines = table_lines(workbook_lines(file.read(), how.sheet, remarks), edges, remarks)
+        require_calculated(lines)
+        return _from_lines(lines, None, how, remarks)
+    how.refuse("a text file", "sheet", "value_labels")
+    records, sep = text_lines(decode(file, how.encoding, remarks), how.sep)
+    return _from_lines(table_lines(records, edges, remarks), sep, how, remarks)
+
+
+def _labelled(frame: pd.DataFrame, index: Any, remarks: Remarks) -> pd.DataFrame:
+    if index is None:
+        return frame if _has_labels(frame) else with_row_labels(frame, remarks)
+    if _has_labels(frame):
+        unnamed_numbers = frame.index.names == [None] and frame.index.dtype.kind == "i"
+        frame = frame.reset_index(drop=unnamed_numbers)
+    return frame if index is False else with_given_labels(frame, index, remarks)
+
+
+def read_with_remarks(path: PathLike, how: Reading) -> tuple[pd.DataFrame, Remarks]:
+    how, remarks, place = _checked(how), Remarks(), Path(path).expanduser()
+    with open(place, "rb") as opened:
+        file: Any = opened if opened.seekable() else io.BytesIO(opened.read())
+        start, _ = re.sub(rb"^BZh\d", b"BZh9", file.read(8)), file.seek(0)
+        unpack: Any = next((x for mark, x in _COMPRESSIONS.items() if start.startswith(mark)), None)
+        try:
+            frame = _read_frame(place, file if unpack is None else unpack(file), how, remarks)
+        except (ValueError, EOFError, OSError, zlib.error, lzma.LZMAError) as error:
+            raise ValueError(" ".join([f"Cannot read {path}: {error}", *remarks.guesses])) from None
+    frame = _labelled(frame, how.index, remarks)
+    if remarks.stray_cells:
+        frame.attrs[STRAY_CELLS] = dict(list(remarks.stray_cells.items())[:20])
+    return frame, remarks
 
 
 def read_table(
     path: PathLike,
     *,
-    index: Hashable | Literal[False] | None = None,
+    index: Hashable | list[Hashable] | Literal[False] | None = None,
     header: bool | None = None,
     sep: str | None = None,
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
+    skip: int | Iterable[int] | None = None,
+    footer: int | None = None,
+    transpose: bool = False,
+    value_labels: bool = True,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, xlsx or Parquet file.
+    """Read a text file, a workbook, Parquet, or a file of R, SAS, SPSS or Stata.
 
-    The format, encoding, separator, decimal mark and header are found from the content. Titles
-    above the table, notes below it and empty rows are skipped. What cannot be told is an error
-    that names the argument to give, and a guess is a `CovNestWarning`.
+    The format, encoding, separator, decimal mark and header are found from the content. What
+    cannot be told is an error that names the argument to give. A guess is a `CovNestWarning`, and
+    whatever is skipped or turned into row labels is told in a `ReadingNote`.
 
     Parameters
     ----------
     path : str or Path
-    index : column name or False, optional
-        The column of row labels. By default, the first one if it looks like an identifier, and
-        any column of numbers with a name such as "id" or "year". Formulas can still name them.
+    index : column name, list of them, or False, optional
+        The row labels. By default, the first column if it looks like an identifier, and any column
+        of whole numbers with a name such as "id" or "year". Formulas can still name them.
     header : bool, optional
         Whether the first row holds names. Without them, the columns are V1, V2 and so on.
     sep : str, optional
     decimal : {".", ","}, optional
     encoding : str, optional
     sheet : str or int, optional
-        A workbook's sheet, by name or position from 0.
+        A workbook's sheet, or a table in an .rda file, by name or position from 0.
+    skip : int or list of int, optional
+        How many lines to skip at the top, or which, counted from 1 as an editor shows them. By
+        default, titles above the header and rows of units below it.
+    footer : int, optional
+        How many lines that are not empty to skip at the end. By default, notes below the table.
+    transpose : bool, default False
+        The file has a row for each variable, named in its first column, and a column for each
+        observation.
+    value_labels : bool, default True
+        Turn the codes of SAS, SPSS and Stata into categories, in their coded order.
 
     Returns
     -------
     DataFrame
     """
-    if decimal not in (None, ".", ","):
-        raise ValueError(f'decimal must be "." or ",", not {decimal!r}.')
-    if header is not None and not isinstance(header, bool):
-        raise TypeError(f"header must be True or False, not {header!r}.")
-    raw, notes = Path(path).expanduser().read_bytes(), list[str]()
-    try:
-        if raw.startswith(b"\x1f\x8b"):
-            raw = gzip.decompress(raw)
-        if raw.startswith(b"\xd0\xcf\x11\xe0"):
-            raise ValueError(
-                "it is an old or password-protected Excel file. Save it as xlsx or CSV."
-            )
-        if raw.startswith(b"PAR1") and b"\x00" in raw:
-            _refuse_unused(
-                "Parquet", header=header, sep=sep, decimal=decimal, encoding=encoding, sheet=sheet
-            )
-            frame = _read_parquet(raw)
-        elif raw.startswith(b"PK\x03\x04"):
-            _refuse_unused("a workbook", sep=sep, encoding=encoding)
-            frame = frame_from_lines(
-                workbook_lines(raw, sheet, notes), header, decimal, None, notes
-            )
-        else:
-            _refuse_unused("a text file", sheet=sheet)
-            lines, sep = text_lines(decode(raw, encoding, notes), sep)
-            frame = frame_from_lines(lines, header, decimal, sep, notes)
-    except (ValueError, EOFError, gzip.BadGzipFile, zlib.error) as error:
-        raise ValueError(f"Cannot read {path}: {error}") from None
-    labelled = any(name is not None for name in frame.index.names)
-    if index is None:
-        frame = frame if labelled else with_row_labels(frame, notes)
-    elif index is not False:
-        frame = frame.reset_index() if labelled else frame.drop(columns="", errors="ignore")
-        frame = frame.set_index([find_column(index, frame.columns, "index")])
-        frame = frame.set_axis(pd.Index(list(frame.columns)), axis=1)
-    warn_once(notes)
+    given = locals()
+    frame, remarks = read_with_remarks(path, Reading(*(given[name] for name in Reading._fields)))
+    warn_once(remarks.guesses)
+    warn_once(remarks.routine, category=ReadingNote)
     return frame

@@ -1,20 +1,20 @@
-"""Picks the ordered variables, covariates and per-row settings out of a user's table."""
+"""Where a fit's variables, covariates and per-row settings are in a table, and reading them."""
 
 import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ...support.arguments import is_many
 from ...support.arrays import Floats, Ints
 from ...support.wording import columns_phrase, listing
-from ..column_lookup import find_column, locate, positions_of, select_columns
-from ..formulas.sides import expand_dot, has_dot, select_variables, split_formula
-from ..formulas.terms import parse_right_side
-from .long_form import Subjects, ordered_times
-from .numeric import as_table, numeric_values
+from ..column_lookup import find_column, locate, positions_of
+from .foreign import as_pandas
+from .long_form import Subjects
+from .numeric import as_table, numeric_values, with_quiet_gaps
 
 
 class LongForm(NamedTuple):
@@ -31,10 +31,35 @@ class Table:
     index: pd.Index
     covariates: pd.DataFrame
     per_row: Mapping[str, pd.Series] = field(default_factory=dict)  # weights, groups and the like
+    kept: Ints | None = None  # these rows' positions among the caller's, if some are gone
+    n_given: int = 0  # the number of the caller's rows, likewise
 
     def take(self, rows: Ints) -> "Table":
-        per_row = {role: column.iloc[rows] for role, column in self.per_row.items()}
-        return Table(self.values[rows], self.index[rows], self.covariates.iloc[rows], per_row)
+        return Table(
+            self.values[rows],
+            self.index[rows],
+            self.covariates.iloc[rows],
+            {role: column.iloc[rows] for role, column in self.per_row.items()},
+            rows if self.kept is None else self.kept[rows],
+            self.n_given or len(self.index),
+        )
+
+    def on_kept_rows(self, cv: Any) -> Any:
+        """Splits that the caller gave as positions, as positions among the rows that are left."""
+        pairs = cv.split() if hasattr(cv, "test_fold") else cv  # scikit-learn's PredefinedSplit
+        if self.kept is None or not is_many(pairs):
+            return cv
+        now = np.full(self.n_given, -1)
+        now[self.kept] = np.arange(len(self.kept))
+        try:
+            moved = [[now[np.asarray(part)] for part in pair] for pair in pairs]
+        except (IndexError, TypeError, ValueError):
+            raise ValueError(
+                f"cv must give pairs of (training, held-out) positions among the {self.n_given} "
+                "observations."
+            ) from None
+        splits = [[part[part >= 0] for part in pair] for pair in moved]
+        return [pair for pair in splits if len(pair[-1])] or splits
 
 
 def is_name(value: Any) -> bool:
@@ -47,6 +72,9 @@ def per_row_column(role: str, value: Any, frame: Any, index: pd.Index) -> pd.Ser
         if not isinstance(frame, pd.DataFrame):
             raise ValueError(f"{role}={value!r} names a column, but the data is an array.")
         return frame[find_column(value, frame.columns, role)]
+    converted = as_pandas(value)
+    if converted is not value:  # Other libraries' rows have no labels to match.
+        value = converted.set_axis(index) if len(converted) == len(index) else converted
     if isinstance(value, pd.DataFrame) and value.shape[1] == 1:
         value = value.iloc[:, 0]
     if not isinstance(value, pd.Series):
@@ -86,7 +114,7 @@ def _row_index(table: pd.DataFrame | np.ndarray) -> pd.Index:
     return table.index if isinstance(table, pd.DataFrame) else pd.RangeIndex(len(table))
 
 
-def _as_slice(positions: Ints) -> Any:
+def as_slice(positions: Ints) -> Any:
     """Consecutive positions as a slice, which copies no data and keeps a date index's frequency."""
     if len(positions) and (np.diff(positions) == 1).all():
         return slice(positions[0], positions[-1] + 1)
@@ -94,10 +122,10 @@ def _as_slice(positions: Ints) -> Any:
 
 
 def _columns_at(table: pd.DataFrame | np.ndarray, positions: Ints) -> Floats:
-    part = _as_slice(positions)
-    return (
-        numeric_values(table.iloc[:, part]) if isinstance(table, pd.DataFrame) else table[:, part]
-    )
+    part = as_slice(positions)
+    if isinstance(table, pd.DataFrame):
+        return numeric_values(table.iloc[:, part])
+    return with_quiet_gaps(table[:, part])
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +136,7 @@ class Layout:
     named: bool = True  # False if the fit was given an array
     covariates: Sequence[str] = ()
     long: LongForm | None = None
+    notes: Sequence[str] = ()  # guesses and doubts about the table
 
     def read(
         self,
@@ -194,93 +223,3 @@ class Layout:
         values = np.full((len(table), p), np.nan)
         values[:, ~absent] = _columns_at(table, positions[~absent])
         return values
-
-
-def formula_and_data(x: Any, data: Any) -> tuple[str | None, pd.DataFrame | np.ndarray]:
-    if not isinstance(x, str):
-        if (x is None) == (data is None):
-            raise TypeError("Give the data once: either alone, or as data= after a formula.")
-        return None, as_table(data if x is None else x)
-    if data is None:
-        raise TypeError(
-            f"{x!r} is read as a formula, which needs data=. To fit a file, pass "
-            "pynestlasso.read_table(path)."
-        )
-    table = as_table(data)
-    if not isinstance(table, pd.DataFrame):
-        raise TypeError("A formula needs named columns. Pass data as a DataFrame.")
-    return x, table
-
-
-def find_layout(
-    table: pd.DataFrame | np.ndarray,
-    formula: str | None,
-    columns: Any,
-    subject: Any,
-    time: Any,
-    per_row: Mapping[str, Any],
-) -> tuple[Layout, str | None]:
-    """Decide which columns play which part. Also returns the formula's right side, if any."""
-    if (subject is None) != (time is None):
-        raise ValueError("Long data needs both subject= and time=. Give both, or neither.")
-    if isinstance(table, np.ndarray):
-        if subject is not None:
-            raise TypeError("subject= and time= name columns. Pass the long data as a DataFrame.")
-        return _narrowed(Layout(pd.RangeIndex(table.shape[1]), named=False), columns), None
-    roles = {"subject": subject, "time": time, **per_row}
-    table = with_index_as_columns(table, roles.values(), formula)
-    names = table.columns
-    taken = {r: find_column(value, names, r) for r, value in roles.items() if is_name(value)}
-    left, right = (".", None) if formula is None else split_formula(formula)
-    if columns is not None and subject is None:
-        if left != ".":
-            raise ValueError(
-                'Both columns= and the formula name the variables. Use ". ~ ..." with it.'
-            )
-        chosen = select_columns(columns, names)
-    elif right is not None and has_dot(right):
-        if has_dot(left):
-            raise ValueError('The formula has "." on both sides. Name the columns on one of them.')
-        chosen = select_variables(left, names, ())
-    else:
-        chosen = None
-    covariates: list[str] = []
-    if right is not None and right not in ("0", "1"):
-        if chosen is not None and has_dot(right):
-            right = expand_dot(right, names.delete(chosen).drop(list(taken.values()), "ignore"))
-        covariates = parse_right_side(right).columns
-        _refuse_attributes(covariates, names)
-    used = [*taken.values(), *names[locate(covariates, names, "The formula")]]
-    labels = names[_as_slice(select_variables(left, names, used) if chosen is None else chosen)]
-    twice = labels[positions_of(labels, pd.Index(used, dtype=object)) >= 0] if used else ()
-    if len(twice):
-        raise ValueError(
-            f"{columns_phrase(twice, 'is', 'are')} among the ordered variables and also used as a "
-            "covariate, key, weight or group. Give each column one part."
-        )
-    if subject is None:
-        return Layout(labels, True, covariates), right
-    if len(labels) != 1:
-        raise ValueError(
-            f"Long data has one column of measurements, but {len(labels)} could be it: "
-            f'{listing(labels)}. Name it in a formula, as in "weight ~ 1".'
-        )
-    long = LongForm(labels[0], taken["subject"], taken["time"])
-    times = ordered_times(table[long.time].dropna()).rename(long.time)
-    return _narrowed(Layout(times, True, covariates, long), columns), right
-
-
-def _narrowed(layout: Layout, columns: Any) -> Layout:
-    if columns is None:
-        return layout
-    return replace(layout, labels=layout.labels[select_columns(columns, layout.labels)])
-
-
-def _refuse_attributes(covariates: Sequence[str], columns: pd.Index) -> None:
-    for name in covariates:
-        owner = name.partition(".")[0]
-        if owner != name and (positions_of([name, owner], columns) >= 0).tolist() == [False, True]:
-            raise ValueError(
-                f"The formula names {name!r}, which is not a column. Attributes of the column "
-                f"{owner!r} are not allowed: add the result to the data as a column."
-            )

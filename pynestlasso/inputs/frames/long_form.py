@@ -1,79 +1,89 @@
 """From one row for each subject and time to one row for each subject."""
 
-import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from ...support.arrays import Floats, Ints
-from ...support.wording import listing, quoted
+from ...support.arguments import is_many
+from ...support.arrays import Bools, Floats, Ints
+from ...support.wording import listing, quoted, row_name
+from ..column_lookup import positions_of
 from .numeric import numeric_values
-
-# A minus counts as a sign only at the start of a word: "day -7", but "visit-2".
-_NUMBER = re.compile(r"(?:(?<![^\s(=])-)?\d+(?:\.\d+(?![\d.]))?")
-_ISO_DATE = re.compile(r"\d{4}[-/]\d{1,2}([-/]\d{1,2}([ T].+)?)?")
-_DAY_AND_MONTH = re.compile(r"(\d{1,2})[./-](\d{1,2})[./-](\d{2}|\d{4})")
-_NAMED_MONTH = re.compile(
-    r"(?i)(?=.*\b\d{4}\b).*\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec).*"
-)
+from .times import implied_order
 
 
-def _as_dates(texts: Sequence[str], form: str) -> Any:
-    dates = pd.to_datetime(pd.Series(texts), errors="coerce", format=form, utc=True)
-    return dates.dt.tz_localize(None).to_numpy() if dates.notna().all() else None
+def _in_given_order(levels: pd.Index, given: Any, name: Hashable) -> pd.Index:
+    if not is_many(given):
+        raise TypeError(f"time_order must list the times, earliest first; it is {given!r}.")
+    found = positions_of(given, levels)
+    found = found[found >= 0]
+    if len(set(found)) < len(found):
+        raise ValueError("time_order names a time more than once. List each once.")
+    if len(found) < len(levels):
+        raise ValueError(
+            f"time_order= leaves out {listing(levels.delete(found))}, which column {quoted(name)} "
+            "has. List every time; columns= chooses among them."
+        )
+    return levels[found]
 
 
-def _day_or_month_first(texts: Sequence[str]) -> Any:
-    """Dates such as 01/02/2024, if every valid reading puts them in the same order."""
-    plain = [_DAY_AND_MONTH.sub(r"\1 \2 \3", text) for text in texts]
-    forms = ("%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%y %m %d")
-    readings = [keys for form in forms if (keys := _as_dates(plain, form)) is not None]
-    return readings[0] if len({tuple(np.argsort(keys)) for keys in readings}) == 1 else None
+def _subjects_disagree(times: pd.Series, subjects: pd.Series) -> bool:
+    steps = times.cat.codes.groupby(subjects.to_numpy()).diff()
+    return bool((steps > 0).any() and (steps < 0).any())
 
 
-def _keys_in_text(texts: Sequence[str]) -> Any:
-    """Numbers or dates that put these labels in order, or None."""
-    numbers = pd.to_numeric(pd.Series(texts), errors="coerce")
-    if numbers.notna().all():
-        return numbers.to_numpy()
-    if all(_ISO_DATE.fullmatch(text) or _NAMED_MONTH.fullmatch(text) for text in texts):
-        return _as_dates(texts, "mixed")
-    if all(_DAY_AND_MONTH.fullmatch(text) for text in texts):
-        return _day_or_month_first(texts)
-    wording = {re.sub(r"s\b|\s", "", _NUMBER.sub("#", text).lower()) for text in texts}
-    if len(wording) > 1:
-        return None
-    found = np.array([list(map(float, _NUMBER.findall(text))) for text in texts])
-    varying = found[:, np.ptp(found, axis=0) > 0]
-    return varying[:, 0] if varying.shape[1] == 1 else None
-
-
-def ordered_times(times: pd.Series) -> pd.Index:
-    """The distinct times, earliest first."""
-    if isinstance(times.dtype, pd.CategoricalDtype):
-        levels = times.cat.remove_unused_categories().cat.categories
-        # Unordered categories in alphabetical order were most likely never put in order at all.
-        if times.cat.ordered or not levels.is_monotonic_increasing:
-            return levels
-    else:
-        levels = pd.Index(times.unique())
-    kind = types.infer_dtype(levels)
-    if len(levels) == 1:
-        return levels
-    if kind != "string" and kind not in ("mixed", "mixed-integer"):
-        return levels.sort_values()
-    keys = _keys_in_text([str(level).strip() for level in levels])
-    if keys is None or len(np.unique(keys)) < len(levels):
+def ordered_times(
+    times: pd.Series, subjects: pd.Series, given: Iterable[Any] | None
+) -> tuple[pd.Index, list[str]]:
+    """The distinct times, earliest first, and any guess that was made."""
+    coded = isinstance(times.dtype, pd.CategoricalDtype)
+    levels = (
+        times.cat.remove_unused_categories().cat.categories if coded else pd.Index(times.unique())
+    )
+    if given is not None:
+        return _in_given_order(levels, given, times.name), []
+    if len(levels) < 2 or (coded and times.cat.ordered):
+        return levels, []
+    found: pd.Index | None = None
+    doubt = ""
+    if types.infer_dtype(levels) not in ("string", "mixed", "mixed-integer"):
+        found = levels.sort_values()
+    elif (order := implied_order(list(levels))) is not None:
+        found, doubt = levels[np.argsort(order.keys)], order.doubt
+    # Unordered categories in alphabetical order were most likely never put in order at all.
+    if coded and not levels.is_monotonic_increasing:
+        if found is not None and not found.equals(levels):
+            doubt = "Its categories are unordered, and listed in another order than they imply."
+        elif found is None:
+            found = levels
+            if list(levels) == list(times.unique()) and _subjects_disagree(times, subjects):
+                doubt = "Its categories are unordered, and merely listed as they first appear."
+    if found is None:
         raise ValueError(
             f"Cannot tell the order of the times in column {quoted(times.name)}: "
-            f"{listing(levels)}. Use numbers or dates (year first, if text), or give their order: "
-            f"data[{times.name!r}] = pandas.Categorical(data[{times.name!r}], "
-            "[first, second, ...], ordered=True)."
+            f"{listing(levels)}. List them, earliest first, with time_order=, or make the column "
+            "an ordered Categorical."
         )
-    return levels[np.argsort(keys)]
+    told = f"The times in column {quoted(times.name)} were ordered {listing(found)}. {doubt}"
+    return found, [f"{told} Give their order with time_order=."] * bool(doubt)
+
+
+def require_shared_times(seen: Bools, times: pd.Index, allows_gaps: bool) -> None:
+    """Times that were measured, and not planned, give each subject columns of its own."""
+    typical, subjects = np.median(seen.sum(axis=0)), len(seen)
+    hopeless = (typical <= 1 < subjects) or typical < min(5, subjects / 4)
+    if hopeless or (not allows_gaps and seen.mean() < 0.5 and not seen.all(axis=1).any()):
+        raise ValueError(
+            f"The subjects do not share their times: column {quoted(times.name)} has "
+            f"{len(times):,} distinct values ({listing(times, 4)}), but a subject has about "
+            f"{np.median(seen.sum(axis=1)):.0f}. Round the times to the planned visits, or use a "
+            "column that numbers the visits."
+            + ' If the gaps are by design, use missing="em".'
+            * (not hopeless)
+        )
 
 
 class Subjects:
@@ -84,7 +94,7 @@ class Subjects:
             if frame[name].isna().any():
                 raise ValueError(
                     f"The {role} column {quoted(name)} has missing values, for example in row "
-                    f"{listing(frame.index[frame[name].isna()][:1])}. Fill in or drop those rows."
+                    f"{row_name(frame.index, frame[name].isna())}. Fill in or drop those rows."
                 )
         self.frame, self.time = frame, time
         self.codes, labels = pd.factorize(frame[subject], sort=True)
@@ -102,8 +112,17 @@ class Subjects:
     def spread(self, value: Hashable, positions: Ints, count: int) -> Floats:
         """The wide table, given each row's column; rows at position -1 are left out."""
         wide, kept = np.full((len(self.index), count), np.nan), positions >= 0
-        wide[self.codes[kept], positions[kept]] = numeric_values(self.frame[[value]])[kept, 0]
+        wide[self.codes[kept], positions[kept]] = self._numbers(value, kept)
         return wide
+
+    def _numbers(self, value: Hashable, kept: Bools) -> Floats:
+        part = self.frame.loc[kept, [value]]
+
+        def describe(row: int) -> str:
+            subject, time = self.index[self.codes[kept][row]], self.frame[self.time][kept].iloc[row]
+            return f" ({self.index.name} = {quoted(subject)}, {self.time} = {quoted(time)})"
+
+        return numeric_values(part, describe)[:, 0]
 
     def constant(self, column: pd.Series) -> pd.Series:
         """One value for each subject, from a column that must not change within a subject."""

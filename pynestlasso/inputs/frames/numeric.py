@@ -1,36 +1,28 @@
 """From tables and arrays to real numbers, with errors that name the columns at fault."""
 
-from typing import Any, NamedTuple
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
 from ...support.arrays import Bools, Floats, Ints, row_chunks
-from ...support.wording import columns_phrase, listing
+from ...support.wording import columns_phrase, listing, quoted
+from .foreign import as_pandas
 
 # Squares and products of values in this range, and their ratios, stay within floating point.
 LARGEST, SMALLEST_SPREAD = 1e70, 1e-70
+# In a frame's attrs: by column, a text among its numbers and where the file had it.
+STRAY_CELLS = "pynestlasso stray cells"
 _NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
-
-
-def _from_polars(table: Any) -> pd.DataFrame:
-    """Column by column, since polars' own conversion needs pyarrow."""
-    columns = {}
-    for series in table.get_columns():
-        columns[series.name] = series.to_numpy()
-        if type(series.dtype).__name__ == "Enum":
-            levels = series.dtype.categories.to_list()
-            columns[series.name] = pd.Categorical(series.to_list(), levels, ordered=True)
-    return pd.DataFrame(columns)
 
 
 def as_table(data: Any, argument: str = "data") -> pd.DataFrame | np.ndarray:
     """A DataFrame with unique names, or a two-dimensional numeric array. Nothing is copied."""
-    if type(data).__module__.startswith("polars"):
-        data = data.collect() if hasattr(data, "collect") else data
-        data = _from_polars(data.to_frame() if hasattr(data, "to_frame") else data)
-    elif isinstance(data, pd.Series):
+    data = as_pandas(data)
+    if isinstance(data, pd.Series):
         data = data.to_frame()
     elif isinstance(data, dict) or getattr(getattr(data, "dtype", None), "names", None):
         data = pd.DataFrame(data)
@@ -60,8 +52,50 @@ def as_table(data: Any, argument: str = "data") -> pd.DataFrame | np.ndarray:
     return array if array.dtype.kind in "fiub" and array.itemsize <= 8 else pd.DataFrame(array)
 
 
-def numeric_values(frame: pd.DataFrame) -> Floats:
-    """The frame's numbers, as a view where pandas allows."""
+def with_quiet_gaps(values: Floats) -> Floats:
+    """R's NA is a signalling NaN, on which all arithmetic warns. Only then is a copy made."""
+    if values.dtype not in (np.float32, np.float64):
+        return values
+    quiet_bit = 1 << (np.finfo(values.dtype).nmant - 1)
+    for rows in row_chunks(*values.shape):
+        block = values[rows]
+        if not (block[np.isnan(block)].view(f"u{values.itemsize}") & quiet_bit).all():
+            return np.where(np.isnan(values), np.nan, values)
+    return values
+
+
+def _refuse_text(
+    frame: pd.DataFrame, bad: list[Any], describe: Callable[[int], str] | None
+) -> NoReturn:
+    column = frame.iloc[:, bad[0]].astype(object).reset_index(drop=True).dropna()
+    is_number = pd.to_numeric(column, errors="coerce").notna()
+    odd = column[~is_number]
+    if len(odd) and (describe is not None or is_number.mean() >= 0.5):
+        name, (row, text) = frame.columns[bad[0]], next(iter(odd.items()))
+        place = f"row {listing(frame.index[[row]])}"
+        in_file = frame.attrs.get(STRAY_CELLS, {}).get(str(name), [None])
+        place = f"{in_file[1]} of the file" if in_file[0] == text else place
+        more = f", and {len(odd) - 1} more such cell(s)" * (len(odd) > 1)
+        raise ValueError(
+            f"Column {quoted(name)} is not numeric: it has {quoted(text)} in {place}"
+            f"{describe(row) if describe else ''}{more}. Correct it, or make it NA."
+            + " A row of units can be left out with skip=." * (row == 0)
+            + f" {columns_phrase(frame.columns[bad[1:]], 'has', 'have')} text too." * (len(bad) > 1)
+        )
+    example = listing((odd if len(odd) else column).head(1))
+    remedy = 'Choose the ordered variables with columns= or a formula such as ". - id ~ group".'
+    if is_number.all() and types.infer_dtype(column) == "string":
+        remedy = "Its numbers are stored as text or as categories: convert them."
+    elif len(bad) > frame.shape[1] / 2 and re.search(r"\d", example):
+        remedy = "Write plain numbers, without units or signs such as % and $."
+    raise ValueError(
+        f"{columns_phrase(frame.columns[bad], 'is', 'are')} not numeric "
+        f"(for example {example}). {remedy}"
+    )
+
+
+def numeric_values(frame: pd.DataFrame, describe: Callable[[int], str] | None = None) -> Floats:
+    """The frame's numbers, as a view where pandas allows. ``describe`` says more about a row."""
     dtypes = frame.dtypes
     distinct = set(dtypes)
     doubtful = [dtype for dtype in distinct if not types.is_any_real_numeric_dtype(dtype)]
@@ -69,18 +103,13 @@ def numeric_values(frame: pd.DataFrame) -> Floats:
         suspects = np.flatnonzero([dtype in doubtful for dtype in dtypes])
         bad = [i for i in suspects if types.infer_dtype(frame.iloc[:, i]) not in _NUMBER_KINDS]
         if bad:
-            values = frame.iloc[:, bad[0]].dropna().astype(object)
-            odd = values[pd.to_numeric(values, errors="coerce").isna()]
-            example = f" (for example {listing((odd if len(odd) else values).head(1))})"
-            raise ValueError(
-                f"{columns_phrase(frame.columns[bad], 'is', 'are')} not numeric{example}. Choose "
-                'the ordered variables with columns= or a formula such as ". - id ~ group", or '
-                "convert text to numbers with pandas.to_numeric."
-            )
+            _refuse_text(frame, bad, describe)
         frame = frame.astype(object).where(frame.notna(), np.nan)
-    if all(isinstance(dtype, np.dtype) for dtype in distinct):
-        return frame.to_numpy(np.float32 if distinct == {np.dtype(np.float32)} else np.float64)
-    return frame.to_numpy(np.float64, na_value=np.nan)
+    with np.errstate(invalid="ignore"):
+        if not all(isinstance(dtype, np.dtype) for dtype in distinct):
+            return with_quiet_gaps(frame.to_numpy(np.float64, na_value=np.nan))
+        single = distinct == {np.dtype(np.float32)}
+        return with_quiet_gaps(frame.to_numpy(np.float32 if single else np.float64))
 
 
 class Scan(NamedTuple):
@@ -108,7 +137,7 @@ def scan_values(values: Floats, labels: pd.Index) -> Scan:
         np.isinf(size),
         labels,
         ("has", "have"),
-        'infinite values. Correct them, or set them to NaN and use missing="drop" or "em".',
+        'infinite values. Correct them, or make them NA and use missing="drop" or "em".',
     )
     refuse_columns(
         size > LARGEST, labels, ("has", "have"), f"values beyond {LARGEST:g}. Rescale the data."
@@ -123,8 +152,15 @@ def refuse_columns(bad: Bools, labels: pd.Index, verbs: tuple[str, str], rest: s
 
 def require_variation(scan: Scan, labels: pd.Index, where: str = "") -> None:
     spread = scan.highest - scan.lowest
-    leave_out = "Leave such columns out, with df.drop(columns=...) or columns=."
+    leave_out = "Leave such columns out, with columns= or a formula."
     refuse_columns(np.isnan(spread), labels, ("has", "have"), f"no values{where}. {leave_out}")
+    refuse_columns(
+        len(scan.gaps_by_row) - scan.gaps_by_column == 1,
+        labels,
+        ("has", "have"),
+        f"only one value{where}, so no variance can be estimated. {leave_out} A time that was "
+        "mistyped, or not rounded, has this effect.",
+    )
     refuse_columns(
         spread == 0,
         labels,

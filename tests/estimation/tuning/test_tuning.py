@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import GroupKFold, KFold, ShuffleSplit, TimeSeriesSplit
 
-from pynestlasso import covnest, cv, simulate
+from pynestlasso import compare, covnest, cv, discrim, simulate
 
 
 @pytest.mark.parametrize(
@@ -102,3 +102,40 @@ def test_a_column_constant_in_one_fold(frame, penalty, standardize):
     res = covnest(frame, penalty=penalty, standardize=standardize)
     assert np.isfinite(res.cv.fold_scores).all().all()
     assert res.bandwidths["k"]["t2"] == 1
+
+
+@pytest.mark.parametrize("how", ["gaps", "weights"])
+def test_positions_count_the_callers_rows(frame, how):
+    from sklearn.model_selection import PredefinedSplit
+
+    gone, fold, y = np.arange(80) < 10, np.arange(80) // 27, np.arange(80) % 2
+    table, options = frame, {"weights": 1.0 * ~gone}
+    if how == "gaps":
+        table, options = frame.assign(t3=frame["t3"].mask(gone)), {"missing": "drop"}
+    kept, splits = list(PredefinedSplit(fold[~gone]).split()), list(PredefinedSplit(fold).split())
+    for given in (splits, PredefinedSplit(fold), [(fold != f, fold == f) for f in range(3)]):
+        assert_allclose(
+            covnest(table, cv=given, **options).cv.fold_scores,
+            covnest(frame[~gone], cv=kept).cv.fold_scores,
+        )
+    found, expected = (
+        compare(table, penalties="band", cv=splits, **options),
+        compare(frame[~gone], penalties="band", cv=kept),
+    )
+    assert_allclose(found.fold_scores, expected.fold_scores)
+    found, expected = (
+        discrim.lda(table, y, cv=splits, **options),
+        discrim.lda(frame[~gone], y[~gone], cv=kept),
+    )
+    assert_allclose(found.pooled.cv.fold_scores, expected.pooled.cv.fold_scores)
+    found = discrim.compare(table, y, methods="band", splits=splits, **options)
+    assert list(found.results["n_test"].unique()) == [17, 27, 26]
+
+
+def test_a_splitter_that_needs_classes_or_groups_says_so(frame):
+    from sklearn.model_selection import GroupKFold, StratifiedKFold
+
+    with pytest.raises(ValueError, match="there are no classes"):
+        covnest(frame, cv=StratifiedKFold())
+    with pytest.raises(ValueError, match="needs groups"):
+        covnest(frame, cv=GroupKFold())

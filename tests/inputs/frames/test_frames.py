@@ -1,10 +1,12 @@
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from pandas.testing import assert_frame_equal
 
-from pynestlasso import covnest
+from pynestlasso import covnest, discrim
 
 
 @pytest.mark.parametrize("dtype", ["int64", "Int32", "Float64", "float32", "uint16", object])
@@ -73,3 +75,25 @@ def test_dropping_rows_is_reported(frame):
     assert (res.nobs, res.n_dropped) == (78, 2)
     assert "2 row(s) dropped" in str(res.summary())
     assert_allclose(res.covariance, covnest(frame.drop([2, 5])).covariance)
+
+
+def test_other_libraries_frames_keep_names_and_the_order_of_categories(wide):
+    wide["group"] = pd.Categorical(wide["group"], ["b", "a"], ordered=True)
+    expected, arrow = covnest(". ~ group + age", wide), pa.Table.from_pandas(wide)
+    bare = arrow.replace_schema_metadata()
+    polars = pl.from_arrow(bare).with_columns(
+        pl.col("group").cast(pl.String).cast(pl.Enum(["b", "a"]))
+    )
+    for table in (arrow, bare, bare.to_batches()[0], polars, polars.lazy()):
+        res = covnest(". ~ group + age", table)
+        assert_frame_equal(res.coefficients, expected.coefficients)
+        assert_allclose(res.loglik(table), expected.loglik(wide))
+    for labels in (bare["group"], polars["group"]):
+        assert list(discrim.lda(wide.iloc[:, 2:].set_axis(range(100, 180)), labels).classes) == [
+            "b",
+            "a",
+        ]
+
+
+def test_rows_of_weight_zero_are_counted(frame):
+    assert "20 row(s) of weight 0" in str(covnest(frame, weights=np.arange(80) % 4).summary())

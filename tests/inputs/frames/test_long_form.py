@@ -2,10 +2,12 @@
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose
 
-from pynestlasso import covnest
+from pynestlasso import CovNestWarning, covnest
 
 KEYS = {"subject": "id", "time": "day"}
 
@@ -75,3 +77,74 @@ def test_absent_visits_follow_missing(long):
         covnest("y ~ 1", long.drop([0, 81]), **KEYS)
     assert covnest("y ~ 1", long.drop([0, 81]), missing="drop", **KEYS).nobs == 78
     assert covnest("y ~ 1", long.drop([0, 81]), missing="em", **KEYS).nobs == 80
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        [".25h", ".5h", ".75h"],
+        [".5h", "1h", "12h"],
+        ["D-3", "D0", "D+2"],
+        ["D-10", "D-3", "D1"],
+        ["Baseline", "Week 2", "Week 12"],
+        ["Screening", "baseline", "Day 1"],
+        ["Day -7", "Baseline", "Day 3"],
+        ["8:00", "8:30", "10:00"],
+        ["11:30 am", "12:15 PM", "1 pm"],
+        ["30 min", "2 h", "1 day"],
+    ],
+    ids=str,
+)
+def test_times_as_people_write_them(times):
+    assert list(covnest(three_visits(times), penalty="diagonal", **KEYS).mean.index) == times
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        ["D-3", "D-2", "D-1"],
+        ["Day-3", "Day-2", "Day-1"],
+        ["23:00", "0:00", "1:00"],
+        ["11:00", "12:00", "1:00"],
+        ["pre", "mid", "end"],
+    ],
+    ids=str,
+)
+def test_an_ambiguous_order_needs_time_order(times):
+    with pytest.raises(ValueError, match="Cannot tell the order.*time_order="):
+        covnest(three_visits(times), **KEYS)
+    for given in ({"time_order": times}, {"columns": times}):
+        assert list(covnest(three_visits(times), **given, **KEYS).mean.index) == times
+    with pytest.raises(ValueError, match=f"leaves out '{times[2]}'"):
+        covnest(three_visits(times), time_order=times[:2], **KEYS)
+
+
+def test_a_guess_about_a_hyphen_is_told():
+    with pytest.warns(CovNestWarning, match="not read as a minus"):
+        res = covnest(three_visits(["week-1", "week-2", "week-10"]), **KEYS)
+    assert list(res.mean.index) == ["week-1", "week-2", "week-10"]
+
+
+def test_categories_by_first_appearance_are_not_an_order():
+    table = three_visits(["w1", "w2", "w11"])
+    in_pandas = table.assign(day=pd.Categorical(table["day"], ["w11", "w2", "w1"]))
+    in_arrow = pa.table({**table, "day": pa.array(list(table["day"])).dictionary_encode()})
+    for data in (in_pandas, in_arrow, pl.from_arrow(in_arrow)):
+        with pytest.warns(CovNestWarning, match="were ordered 'w1', 'w2', 'w11'"):
+            assert list(covnest(data, **KEYS).mean.index) == ["w1", "w2", "w11"]
+    shuffled = three_visits(["pre", "mid", "end"]).sample(frac=1, random_state=1)
+    with pytest.warns(CovNestWarning, match="as they first appear"):
+        covnest(
+            shuffled.assign(day=pd.Categorical(shuffled["day"], shuffled["day"].unique())), **KEYS
+        )
+
+
+@pytest.mark.parametrize("missing", ["raise", "drop", "em"])
+@pytest.mark.parametrize("digits", [2, 9])
+def test_times_that_subjects_do_not_share(missing, digits):
+    random = np.random.default_rng(0)
+    table = pd.DataFrame({"id": np.repeat(range(40), 4), "y": random.normal(size=160)})
+    table["day"] = (np.tile([1, 2, 3, 4], 40) + random.normal(0, 0.1, 160)).round(digits)
+    with pytest.raises(ValueError, match="do not share their times.*Round") as caught:
+        covnest(table, missing=missing, **KEYS)
+    assert "missing=" not in str(caught.value)

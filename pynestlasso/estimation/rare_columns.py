@@ -1,0 +1,35 @@
+"""Putting back the columns that had too few values to be fitted with the others."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.observations import Observations, solve_normal_equations
+from ..solvers.batch import SOLVED, VARIANCE_FLOOR
+from ..support.arrays import Ints
+from .fitting import Estimate
+
+
+def with_rare_columns(estimate: Estimate, rare: Observations, positions: Ints) -> Estimate:
+    """Each gets its least-squares mean and variance, and no tie to any other variable."""
+    design, weights = rare.row_design(), rare.row_weights() / rare.row_weights().mean()
+    coefficients, variance, llf = np.empty_like(rare.centre), np.empty(rare.p), estimate.llf
+    for j, column in enumerate(rare.residuals(rare.centre).T):
+        seen = ~np.isnan(column)
+        weighted = design[seen].T * weights[seen]
+        shift = solve_normal_equations(weighted @ design[seen], weighted @ column[seen, None])[:, 0]
+        squares = np.square(column[seen] - design[seen] @ shift)
+        coefficients[:, j] = rare.centre[:, j] + shift
+        floor = VARIANCE_FLOOR * np.nanvar(rare.values[:, j])
+        variance[j] = max(np.average(squares, weights=weights[seen]), floor)
+        llf -= 0.5 * weights[seen] @ (np.log(2 * np.pi * variance[j]) + squares / variance[j])
+    before = positions - np.arange(len(positions))
+    return replace(
+        estimate,
+        factor=estimate.factor.with_independent(positions, variance),
+        coefficients=np.insert(estimate.coefficients, before, coefficients, axis=1),
+        variance=np.insert(estimate.variance, before, variance),
+        in_sample=np.insert(estimate.in_sample, before, variance),
+        status=np.insert(estimate.status, before, SOLVED),
+        llf=float(llf),
+    )

@@ -1,0 +1,156 @@
+"""From a text file to lines, which are cut into cells only when asked, to spare memory."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import IO
+
+from .lines import Remarks
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# A comma comes after the others because it is also a decimal mark.
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+_SAMPLE_LINES, _SAMPLE_CHARACTERS = 200, 1 << 20
+_UNDECODED = re.compile("[\udc80-\udcff]")
+
+
+def _decoded(file: IO[bytes], encoding: str, errors: str) -> list[str]:
+    file.seek(0)
+    stream = io.TextIOWrapper(file, encoding, errors)
+    try:
+        return [
+            line.rstrip("\n")
+            if line.isascii()
+            else line.rstrip("\n").replace("\ufeff", "").replace("\u00a0", " ")
+            for line in stream
+        ]
+    except UnicodeError:
+        raise ValueError(
+            f"it is not valid {encoding}. Save it as UTF-8, or give the right encoding=."
+        ) from None
+    finally:
+        stream.detach()
+
+
+def decode(file: IO[bytes], encoding: str | None, remarks: Remarks) -> list[str]:
+    file.seek(0)
+    start = file.read(400)
+    marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
+    if marked is None and encoding is None and start.count(0) > len(start) / 4:
+        marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    try:
+        "".encode(encoding or "utf-8")
+    except LookupError:
+        raise ValueError(f'encoding="{encoding}" is not a known encoding.') from None
+    lines = _decoded(file, marked or encoding or "utf-8", "surrogateescape")
+    bad = next((i for i, x in enumerate(lines, 1) if not x.isascii() and _UNDECODED.search(x)), 0)
+    if bad and (marked or encoding):
+        raise ValueError(
+            f"line {bad} is not valid {marked or encoding}. Save the file as UTF-8, or give the "
+            "right encoding=."
+        )
+    if bad:
+        lines.clear()
+        lines = _decoded(file, "cp1252", "replace")
+        remarks.guesses.append(
+            f"Line {bad} is not UTF-8, so the file was read as Windows-1252. Numbers are not "
+            "affected; if names look wrong, give encoding=."
+        )
+    lines[-1:] = [line.rstrip("\x00\x1a") for line in lines[-1:]]
+    if any("\x00" in line for line in lines):
+        raise ValueError("it is neither text nor a format that is known here. Save it as CSV.")
+    return lines
+
+
+def _unclosed(number: int) -> ValueError:
+    return ValueError(
+        f'line {number} opens a quote (") that it does not close. Remove or close it.'
+    )
+
+
+@dataclass(frozen=True, slots=True)
+class TextLine:
+    number: int
+    text: str
+    sep: str
+
+    @property
+    def place(self) -> str:
+        return f"line {self.number}"
+
+    def cells(self) -> list[str]:
+        text, sep = self.text, self.sep
+        if sep == " " and '"' not in text:
+            return [cell for cell in text.split(" ") if cell]
+        if '"' not in text:
+            return text.split(sep)
+        # Only the part with quotes needs the slower reader. Most often it is a row's name.
+        text = text.strip(" ") if sep == " " else text
+        end = -1 if sep == " " else text.find(sep, text.rfind('"'))
+        head = text if end < 0 else text[:end]
+        try:
+            cells, _ = csv.reader([head, ""], delimiter=sep, skipinitialspace=True)
+        except (csv.Error, ValueError):
+            raise _unclosed(self.number) from None
+        return cells + ([] if end < 0 else text[end + 1 :].split(sep))
+
+
+def _records(texts: list[str], sep: str) -> Iterator[TextLine]:
+    """A quoted cell may hold line breaks, but not whole rows of the table."""
+    at = 0
+    while at < len(texts):
+        count = 1
+        if texts[at].count('"') % 2:
+            rest = (texts[i] if i < len(texts) else "" for i in range(at, len(texts) + 1))
+            reader = csv.reader(rest, delimiter=sep, skipinitialspace=True)
+            try:
+                width, count = len(next(reader)), reader.line_num
+            except csv.Error:
+                raise _unclosed(at + 1) from None
+            whole_rows = sum(
+                text.count(sep) >= max(2, width - 1) for text in texts[at : at + count]
+            )
+            if at + count > len(texts) or (whole_rows > 1 and sep != " "):
+                raise _unclosed(at + 1)
+        text = texts[at] if count == 1 else "\n".join(texts[at : at + count])
+        if text and not text.isspace():
+            yield TextLine(at + 1, text, sep)
+        at += count
+
+
+def _guess_separator(texts: list[str]) -> str:
+    """The one that cuts most lines into the same number of cells; of equals, the first."""
+    longest = max(map(len, texts[:_SAMPLE_LINES]), default=0) or 1
+    sample = texts[: min(_SAMPLE_LINES, max(12, _SAMPLE_CHARACTERS // longest))]
+    agreement: dict[str, float] = {}
+    for sep in _SEPARATORS:
+        if sep == " " and max(agreement.values(), default=0) > 0.6:
+            break
+        try:
+            counts = Counter(len(line.cells()) for line in _records(sample, sep))
+        except ValueError:  # The right separator finds the quote that is not closed.
+            counts = Counter(text.count(sep) + 1 for text in sample if text)
+        width, lines = max(counts.items(), key=lambda item: item[::-1], default=(0, 0))
+        if width > 1:
+            agreement[sep] = lines / counts.total()
+    return max(agreement, key=agreement.__getitem__, default=",")
+
+
+def text_lines(texts: list[str], sep: str | None) -> tuple[list[TextLine], str]:
+    """The lines that are not blank, and the separator."""
+    if texts and (declared := re.fullmatch(r'"?sep=(.)"?', texts[0])):  # Excel's hint.
+        sep, texts[0] = sep or declared.group(1), ""
+    sep = "\t" if sep in ("\\t", "tab") else sep or _guess_separator(texts)
+    if len(sep) != 1:
+        raise ValueError(f'sep="{sep}" is not one character.')
+    return list(_records(texts, sep)), sep

@@ -1,0 +1,179 @@
+"""From a sheet of an xlsx, ods or xls workbook to rows of cells."""
+
+import datetime
+import io
+import re
+import zipfile
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from ...support.extras import import_extra
+from ...support.wording import label_text, listing
+from .lines import CellLine, Remarks, Stored
+from .numerals import is_numeric
+
+_UNCALCULATED = "#UNCALCULATED!"
+_MOST_CELLS = 200_000_000
+_ERROR_TYPE = re.compile(rb'(<(?:\w+:)?c\b[^<>]*\bt=)["\']e["\']')
+_NO_VALUE = re.compile(
+    rb"<((?:\w+:)?)c\b([^<>]*)>\s*<\1f\b[^<>]*(?:/>|>[^<]*</\1f>)\s*(<\1v\s*/>|<\1v></\1v>)?\s*</\1c>"
+)
+_ODS_CELL = re.compile(rb'<table:table-cell\b[^<>]*>(?=<text:p>([^<"]*)<|)')
+
+Rows = Iterable[Iterable[Any]]
+
+
+def _mark_uncalculated(match: re.Match[bytes]) -> bytes:
+    prefix, attributes, value = match.groups()
+    if value is not None and b't="str"' in attributes:  # The result is an empty text.
+        return match[0]
+    attributes = re.sub(rb'\bt="\w*"', b"", attributes) + b' t="str"'
+    return b"<%sc%s><%sv>%s</%sv></%sc>" % (
+        prefix,
+        attributes,
+        prefix,
+        _UNCALCULATED.encode(),
+        prefix,
+        prefix,
+    )
+
+
+def _mark_in_ods(match: re.Match[bytes]) -> bytes:
+    tag = match[0]
+    if b'calcext:value-type="error"' in tag:
+        text = match[1] or b"#ERROR"
+    elif b"table:formula=" in tag and b"office:value-type" not in tag and match[1] is None:
+        text = _UNCALCULATED.encode()
+    else:
+        return tag
+    tag = re.sub(rb' (office|calcext):(string-)?value(-type)?="[^"]*"', b"", tag)
+    return tag.replace(b" ", b' office:value-type="string" office:string-value="%s" ' % text, 1)
+
+
+def _require_compact(sheet: bytes) -> None:
+    """calamine takes memory for the whole rectangle around the values, and aborts without it."""
+    size = re.search(rb'<(?:\w+:)?dimension ref="\w+:([A-Z]+)(\d+)"', sheet[:4096])
+    if size and 26 ** len(size[1]) * int(size[2]) <= _MOST_CELLS:
+        return
+    places = re.findall(rb'c r="([A-Z]+)(\d+)"[^<>/]*>(?!</)', sheet)
+    column = max({letters for letters, _ in places}, key=lambda x: (len(x), x), default=b"A")
+    row = max((int(number) for _, number in places), default=1)
+    if row * sum((letter - 64) * 26**i for i, letter in enumerate(column[::-1])) > _MOST_CELLS:
+        raise ValueError(
+            f"a sheet has values as far out as column {column.decode()} and row {row:,}. Delete "
+            "the stray cells, or save the table as CSV."
+        )
+
+
+def _with_errors_as_text(raw: bytes) -> bytes:
+    """calamine reads #DIV/0!, and a formula with no stored value, as an empty cell."""
+    changed = {}
+    with zipfile.ZipFile(io.BytesIO(raw)) as book:
+        for name in book.namelist():
+            if re.fullmatch(r"xl/worksheets/[^/]*\.xml|content\.xml", name):
+                before = after = book.read(name)
+                if name == "content.xml":
+                    after = _ODS_CELL.sub(_mark_in_ods, before) if b"formula=" in before else before
+                else:
+                    _require_compact(before)
+                    if re.search(rb"t=[\"']e[\"']|[<:]f[ >]", before):
+                        after = _NO_VALUE.sub(
+                            _mark_uncalculated, _ERROR_TYPE.sub(rb'\1"str"', before)
+                        )
+                if after != before:
+                    changed[name] = after
+        if not changed:
+            return raw
+        copy = io.BytesIO()
+        with zipfile.ZipFile(copy, "w") as out:
+            for name in book.namelist():
+                out.writestr(name, changed.get(name) or book.read(name))
+    return copy.getvalue()
+
+
+def _zipped_sheets(raw: bytes) -> dict[str, Callable[[], Rows]]:
+    import python_calamine as calamine
+
+    def rows(name: str) -> Rows:
+        try:
+            return book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        except calamine.CalamineError as error:
+            raise ValueError(f"its sheet {name!r} is damaged ({error}).") from None
+
+    try:
+        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(_with_errors_as_text(raw)))
+    except (zipfile.BadZipFile, calamine.CalamineError, OSError):
+        raise ValueError("it is a zip archive, but not a readable xlsx or ods workbook.") from None
+    names = [x.name for x in book.sheets_metadata if x.typ == calamine.SheetTypeEnum.WorkSheet]
+    return {name: lambda name=name: rows(name) for name in names}  # type: ignore[misc]
+
+
+def _xls_sheets(raw: bytes) -> dict[str, Callable[[], Rows]]:
+    """By xlrd, which unlike calamine tells an error from an empty cell."""
+    xlrd = import_extra("xlrd", "excel", "an .xls file")
+
+    def value(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
+            return moment.time() if cell.value < 1 else moment
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+
+    try:
+        book = xlrd.open_workbook(file_contents=raw, logfile=io.StringIO(), ragged_rows=True)
+    except Exception:  # xlrd has errors of many kinds for a damaged file.
+        raise ValueError(
+            "it is a damaged, very old or password-protected Excel file. Save it as xlsx or CSV."
+        ) from None
+    return {x.name: lambda x=x: [list(map(value, row)) for row in x] for x in book.sheets()}  # type: ignore[misc]
+
+
+def _cell(value: Any) -> str:
+    if type(value) in (int, float):
+        return Stored.of(int(value) if abs(value) < 2**53 and value == int(value) else value)
+    if isinstance(value, datetime.timedelta):  # As the sheet shows it, such as 26:30:00.
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    return label_text(value).replace("\u00a0", " ").strip()
+
+
+def _lines(rows: Rows) -> list[CellLine]:
+    lines = [CellLine(number, list(map(_cell, row))) for number, row in enumerate(rows, 1)]
+    lines = [line for line in lines if any(line.content)]
+    width = max((len(line.content) for line in lines), default=0)
+    for line in lines:
+        line.content.extend([""] * (width - len(line.content)))
+    return lines
+
+
+def _holds_numbers(lines: list[CellLine]) -> bool:
+    counts = [sum(map(is_numeric, line.content[:50])) for line in lines[:200]]
+    return sum(count > 1 for count in counts) > 1 or sum(count > 0 for count in counts) > 5
+
+
+def workbook_lines(raw: bytes, sheet: str | int | None, remarks: Remarks) -> list[CellLine]:
+    sheets = _zipped_sheets(raw) if raw.startswith(b"PK") else _xls_sheets(raw)
+    if isinstance(sheet, int) and 0 <= sheet < len(sheets):
+        sheet = list(sheets)[sheet]
+    if sheet is not None and sheet not in sheets:
+        raise ValueError(f"it has no sheet {sheet!r}. Its sheets are {listing(sheets)}.")
+    found = {name: _lines(rows()) for name, rows in sheets.items() if sheet in (None, name)}
+    used = [name for name, lines in found.items() if lines]
+    if not used:
+        return []
+    name = next((name for name in used if _holds_numbers(found[name])), used[0])
+    if len(used) > 1:
+        remarks.guesses.append(
+            f"Of the sheets {listing(used)}, {name!r} was read; choose with sheet=."
+        )
+    return found[name]
+
+
+def require_calculated(lines: Iterable[Any]) -> None:
+    for line in lines:
+        if _UNCALCULATED in line.content:
+            raise ValueError(
+                f"{line.place} has formulas with no stored value. Open the workbook in a "
+                "spreadsheet program, recalculate it and save it."
+            )

@@ -1,0 +1,136 @@
+"""Signs that a wide table's columns are not the ordered variables, in their order."""
+
+import re
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from ...support.wording import columns_phrase, label_text, listing, quoted
+from .times import MONTHS, implied_order, wording_of
+
+# Of very many labels, this many at each end are looked at.
+_ENDS = 2_000
+_FEWEST_ROWS = 8
+_AXIS = re.compile(
+    r"(?i)wave[ _]?(length|number)|raman|chemical[ _]?shift|freq"
+    r"|(?<![a-z])(nm|cm\W{0,3}1|m/?z|ppm|lambda|wl|wn|hz|2\W?theta)(?![a-z])"
+)
+_A_TIME = re.compile(
+    r"(?i)base|screen|^pre|^post|follow|final|before|after|^(bl|fu|eo[st]|end|start|birth|initial)"
+)
+_WEEKDAYS = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+
+
+def _keys(labels: pd.Index) -> Any:
+    if types.is_numeric_dtype(labels) or labels.dtype.kind in "mM":
+        return None if labels.hasnans else labels.argsort().argsort()
+    if isinstance(labels, pd.MultiIndex) or getattr(labels, "ordered", False):
+        return None
+    texts = list(map(label_text, labels))
+    for cycle in (MONTHS, _WEEKDAYS):
+        starts = [text[:3].lower() for text in texts]
+        if set(starts) <= set(cycle) and len(set(starts)) == len(texts):
+            return np.array(list(map(cycle.index, starts)))
+    order = implied_order(texts)
+    return None if order is None else order.keys.argsort().argsort()
+
+
+def _order_note(labels: pd.Index) -> list[str]:
+    keys = _keys(labels) if len(labels) > 2 else None
+    if keys is None:
+        return []
+    falls = np.diff(keys) < 0
+    if falls.all() or not falls.any():
+        return []
+    texts = list(map(label_text, labels))
+    alphabetical = texts == sorted(texts) or texts == sorted(texts, key=str.lower)
+    # Hours 22, 23, 0, 1 and months from July to June go round once, and are in order.
+    if falls.sum() == 1 and keys[-1] < keys[0] and not alphabetical:
+        return []
+    at = int(np.argmax(falls != (falls.mean() > 0.5)))
+    return [
+        f"The columns were fitted in the table's order{', which is alphabetical' * alphabetical}, "
+        f"but their names imply another: {quoted(labels[at])} stands before "
+        f"{quoted(labels[at + 1])}. List them in the right order with columns=, as in "
+        f"{listing(labels[np.argsort(keys)], 4)}."
+    ]
+
+
+def _metadata_note(labels: pd.Index, numbered: np.ndarray) -> list[str]:
+    named = [label for label in labels[~numbered] if not _A_TIME.search(label_text(label))]
+    if not named or numbered.sum() < max(4, 2 * len(named)):
+        return []
+    if implied_order(list(map(label_text, labels))) is not None:
+        return []
+    first, last = labels[numbered][[0, -1]]
+    return [
+        f"{columns_phrase(named, 'was', 'were')} fitted among the numbered variables "
+        f"{quoted(first)} to {quoted(last)}. Choose the variables with columns=, as a list or a "
+        "range, or put the others on a formula's right side."
+    ]
+
+
+def _is_numbered(labels: pd.Index) -> np.ndarray:
+    """Whether each label has the commonest wording that holds a number."""
+    if types.is_numeric_dtype(labels) or isinstance(labels, pd.MultiIndex):
+        return np.ones(len(labels), bool)
+    texts = [
+        re.sub(r"(?<=\d)[._,](?=\d)|(?<=[a-z])[-+](?=\d)", "", label_text(x).lower())
+        for x in labels
+    ]
+    wordings = np.array(list(map(wording_of, texts)), object)
+    counts = Counter(wording for wording in wordings if "#" in wording)
+    return wordings == counts.most_common(1)[0][0] if counts else np.ones(len(labels), bool)
+
+
+def _runs_like_an_axis(values: Any, name: Any) -> bool:
+    steps = np.diff(np.asarray(values, float))
+    if not ((steps > 0).all() or (steps < 0).all()):
+        return False
+    # A sorted sample also rises, but by steps of all sizes.
+    smooth = np.abs(np.diff(steps)).max() <= 0.35 * abs(np.median(steps))
+    return bool(smooth or _AXIS.search(str(name)))
+
+
+def _axis_note(labels: pd.Index, values: np.ndarray, rows: pd.Index) -> list[str]:
+    if len(values) < _FEWEST_ROWS or len(labels) < 2:
+        return []
+    head = values[:_ENDS]
+    found = [j for j in {0, 1, len(labels) - 1} if _runs_like_an_axis(head[:, j], labels[j])]
+    if len(found) == 1:
+        name, ends = labels[found[0]], values[[0, -1], found[0]]
+        what, more = f"Column {quoted(name)} runs", " If it is a label, leave it out with columns=."
+    elif (
+        _AXIS.search(str(rows.name))
+        and rows.dtype.kind in "iuf"
+        and _runs_like_an_axis(rows, rows.name)
+    ):
+        ends, more = (
+            rows[[0, -1]],
+            " If the rows are observations, name the variables with columns=.",
+        )
+        what = f"The row labels {quoted(rows.name)} run"
+    else:
+        return []
+    return [
+        f"{what} steadily from {ends[0]:g} to {ends[1]:g}, like the axis of a transposed table, "
+        "with a column for each sample. If so, read the file with transpose=True, or transpose "
+        f"the table.{more}"
+    ]
+
+
+def suspicions(labels: pd.Index, values: np.ndarray, rows: pd.Index, chosen: bool) -> list[str]:
+    """With ``chosen``, the user gave a range: it names the variables, but not their order."""
+    notes = [] if chosen else _axis_note(labels, values, rows)
+    if len(labels) > 2 * _ENDS:
+        labels = labels[np.r_[:_ENDS, -_ENDS:0]]
+    if notes or len(labels) < 3:
+        return notes
+    numbered = _is_numbered(labels)
+    notes = [] if chosen else _metadata_note(labels, numbered)
+    return notes + (
+        _order_note(labels) or (_order_note(labels[numbered]) if not numbered.all() else [])
+    )
