@@ -1,7 +1,6 @@
 """The plain numbers of a large text file, by pandas' parser, which is several times as fast."""
 
 import io
-import warnings
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -37,22 +36,21 @@ def plain_numbers(
         if sep == " " or line.text.count(sep) != width - 1 or line.text.count('"') % 2:
             require_width(line, line.cells(), width, first)
             ragged = True
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-        try:
-            frame = pd.read_csv(
-                io.BufferedReader(_Stream(lines)),
-                sep=r"\s+" if sep == " " else sep,
-                header=None,
-                usecols=range(width) if ragged else None,
-                decimal=mark,
-                na_values=["", *gaps],
-                keep_default_na=False,
-                skipinitialspace=True,
-                skip_blank_lines=False,
-            )
-        except ValueError:  # Our own reader finds the cause, or has no trouble.
-            return pd.DataFrame()
+    try:
+        frame = pd.read_csv(
+            io.BufferedReader(_Stream(lines)),
+            sep=r"\s+" if sep == " " else sep,
+            header=None,
+            usecols=range(width) if ragged else None,
+            decimal=mark,
+            na_values=["", *gaps],
+            keep_default_na=False,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            low_memory=False,  # In chunks, a wide table takes three times as long.
+        )
+    except ValueError:  # Our own reader finds the cause, or has no trouble.
+        return pd.DataFrame()
     if frame.shape != (len(lines), width):
         return pd.DataFrame()
     plain = [dtype.kind in "if" for dtype in frame.dtypes]
