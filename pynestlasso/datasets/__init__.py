@@ -1,5 +1,23 @@
 """Public data sets, as tidy DataFrames. Only El Niño is available without a download."""
 
-from .loaders import load_cattle, load_elnino, load_gasoline, load_phoneme, load_prostate
+from .loaders import (
+    load_cattle,
+    load_elnino,
+    load_gasoline,
+    load_mayonnaise,
+    load_phoneme,
+    load_prostate,
+    load_tablets,
+    load_weather,
+)
 
-__all__ = ["load_cattle", "load_elnino", "load_gasoline", "load_phoneme", "load_prostate"]
+__all__ = [
+    "load_cattle",
+    "load_elnino",
+    "load_gasoline",
+    "load_mayonnaise",
+    "load_phoneme",
+    "load_prostate",
+    "load_tablets",
+    "load_weather",
+]

@@ -137,3 +137,56 @@ def load_gasoline(*, octane: bool = False, path: PathLike | None = None) -> pd.D
     wavelengths = pd.Index(np.asarray(raw["nm"])[0].astype("int64"), name="nm")
     table = pd.DataFrame(np.asarray(raw["NIR"]), columns=wavelengths)
     return table.assign(octane=np.asarray(raw["octane"])) if octane else table
+
+
+def load_mayonnaise(*, path: PathLike | None = None) -> pd.DataFrame:
+    """Near-infrared spectra of 54 mayonnaises, each measured three times (Indahl et al., 1999).
+
+    Parameters
+    ----------
+    path : str or Path, optional
+        mayonnaise.RData or its folder; see `load_prostate`.
+
+    Returns
+    -------
+    DataFrame
+        162 rows: positions 1 to 351 along the spectrum, then ``oil`` (1 to 6) and ``sample``.
+    """
+    raw = read_r_object("mayonnaise", path, constructor_dict={})
+    table = pd.DataFrame(np.asarray(raw["NIR"]), columns=range(1, 352))
+    return table.assign(oil=np.asarray(raw["oil.type"], "int64"), sample=table.index // 3 + 1)
+
+
+def load_weather(*, path: PathLike | None = None) -> pd.DataFrame:
+    """Daily mean temperatures through the year at 35 Canadian stations, in degrees Celsius.
+
+    Parameters
+    ----------
+    path : str or Path, optional
+        canWeather.rda or its folder; see `load_prostate`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each place, and days 1 to 365.
+    """
+    raw = read_r_object("CanWeather", path).rename(columns=str)
+    long = raw.assign(day=raw["time"].astype("int64"), place=list(map(str, raw["place"])))
+    return long.pivot(index="place", columns="day", values="T")
+
+
+def load_tablets(*, path: PathLike | None = None) -> pd.DataFrame:
+    """Near-infrared spectra of 615 tablets, from the first instrument of the 2002 IDRC shootout.
+
+    Parameters
+    ----------
+    path : str or Path, optional
+        shootout.RData or its folder; see `load_prostate`.
+
+    Returns
+    -------
+    DataFrame
+        The calibration and test sets, with positions 0 to 649 along the spectrum.
+    """
+    raw = read_r_object("shootout", path, constructor_dict={})
+    return pd.DataFrame(np.vstack([raw["calibrate.1"], raw["test.1"]]))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from ..support.hints import PathLike
 
 FOLDER_VARIABLE = "PYNESTLASSO_DATA"
-BASE_URL = "https://raw.githubusercontent.com/cran"
+BASE_URL = "https://raw.githubusercontent.com"
 TIMEOUT_SECONDS = (4, 20)  # to connect, and between pieces of the answer
 
 
@@ -18,10 +18,11 @@ class Source(NamedTuple):
     package: str
     version: str
     sha256: str
+    owner: str = "cran"
 
     @property
     def url(self) -> str:
-        return f"{BASE_URL}/{self.package}/{self.version}/data/{self.file}"
+        return f"{BASE_URL}/{self.owner}/{self.package}/{self.version}/data/{self.file}"
 
 
 SOURCES = {
@@ -48,6 +49,25 @@ SOURCES = {
         "ElemStatLearn",
         "2015.6.26.2",
         "4dea961c4450d436210417f01c8d12fa94e3ab4506bdd5680e0e976e1be4285c",
+    ),
+    "mayonnaise": Source(
+        "mayonnaise.RData",
+        "pls",
+        "2.9-0",
+        "5076816e44e7a4e9a311e9b608a8becc481da7d099b9f104b0c1ff90cba0f4da",
+    ),
+    "CanWeather": Source(
+        "canWeather.rda",
+        "gamair",
+        "1.0-2",
+        "dbcbb39aaaee8818f15a848d34abf60b906db80fcaa7df9c15bc015487732b1e",
+    ),
+    "shootout": Source(
+        "shootout.RData",
+        "ChemometricsWithR",
+        "9d15f50972ffa7fe254567c097eab7cbced586c6",
+        "75749374279e320bce2d8583452729ce8dbbb09f0883448c02e0741c4f26b30a",
+        owner="rwehrens",
     ),
 }
 
