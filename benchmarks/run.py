@@ -14,9 +14,12 @@ import joblib
 import objective
 import peers
 import reading
+import real_data
 import scaling
 
 SECTIONS = {
+    "real": real_data.section,
+    "models": real_data.models_section,
     "peers": peers.section,
     "objective": objective.section,
     "scaling": scaling.growth_section,

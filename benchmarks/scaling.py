@@ -14,13 +14,13 @@ from pynestlasso import covnest, simulate
 FIT = """
 import resource, sys, time, tracemalloc
 from pynestlasso import covnest, simulate
-n, p, traced = map(int, sys.argv[1:])
-covnest(simulate.model(1, 20).sample(50)).summary()
+n, p, traced = map(int, sys.argv[1:4])
+covnest(simulate.model(1, 20).sample(50), penalty=sys.argv[4]).summary()
 x = simulate.model(1, p).sample(n)
 if traced:
     tracemalloc.start()
 start = time.perf_counter()
-str(covnest(x).summary())
+str(covnest(x, penalty=sys.argv[4]).summary())
 seconds = time.perf_counter() - start
 unit = 1 if sys.platform == "darwin" else 1024
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 2**30
@@ -30,20 +30,20 @@ EL_NINO = "from pynestlasso import covnest, datasets; covnest(datasets.load_elni
 IMPORTS = "import statsmodels.api, sklearn.covariance"
 
 
-def _python(code: str, *arguments: int, **environment: str) -> subprocess.CompletedProcess:
+def _python(code: str, *arguments: int | str, **environment: str) -> subprocess.CompletedProcess:
     command = [sys.executable, "-c", code, *map(str, arguments)]
     return subprocess.run(
         command, env=os.environ | environment, capture_output=True, text=True, check=True
     )
 
 
-def _fit(n: int, p: int, traced: bool = False) -> list[float]:
-    return list(map(float, _python(FIT, n, p, int(traced)).stdout.split()))
+def fit_in_new_process(n: int, p: int, traced: bool = False, penalty: str = "J2") -> list[float]:
+    return list(map(float, _python(FIT, n, p, int(traced), penalty).stdout.split()))
 
 
 def _growth(small: tuple[int, int], large: tuple[int, int]) -> tuple[str, float]:
-    before = statistics.median(_fit(*small)[0] for _ in range(3))
-    after, peak = _fit(*large)
+    before = statistics.median(fit_in_new_process(*small)[0] for _ in range(3))
+    after, peak = fit_in_new_process(*large)
     return f"{after / before:.1f} times ({before:.3g} s to {after:.3g} s)", peak
 
 
@@ -63,7 +63,7 @@ def growth_section() -> str:
         )
     wide, peak = _growth((200, 10_000), (200, 100_000))
     tall = _growth((100_000, 100), (1_000_000, 100))[0]
-    copies = _fit(1_000_000, 100, traced=True)[1]
+    copies = fit_in_new_process(1_000_000, 100, traced=True)[1]
     rows += [
         ["n = 200, p from 10,000 to 100,000: time", wide, "at most 12"],
         ["peak memory of the process at p = 100,000", f"{peak:.2f} GiB", "at most 1.5"],

@@ -23,6 +23,7 @@ from .support.hints import (
     Family,
     InformationCriterion,
     Lam,
+    LowRankOption,
     Missing,
     PerRow,
     Smooth,
@@ -61,6 +62,7 @@ def covnest(
     weights: PerRow | None = None,
     missing: Missing = "raise",
     smooth: Smooth | None = None,
+    low_rank: LowRankOption | None = None,
     family: Family = "gaussian",
     t_df: float | None = None,
     n_jobs: int | None = None,
@@ -92,6 +94,7 @@ def covnest(
     weights: PerRow | None = None,
     missing: Missing = "raise",
     smooth: Smooth | None = None,
+    low_rank: LowRankOption | None = None,
     family: Family = "gaussian",
     t_df: float | None = None,
     n_jobs: int | None = None,
@@ -122,6 +125,7 @@ def covnest(
     weights: PerRow | None = None,
     missing: Missing = "raise",
     smooth: Smooth | None = None,
+    low_rank: LowRankOption | None = None,
     family: Family = "gaussian",
     t_df: float | None = None,
     n_jobs: int | None = None,
@@ -140,11 +144,14 @@ def covnest(
     data : DataFrame, optional
         The table that a formula refers to.
     penalty : str, default "J2"
-        "J2", "J1", "J0", "lasso", "ridge", "band", "band-smooth", "ledoit-wolf", "diagonal" or
-        "sample", in any letter case.
+        "J2" is the paper's estimator. "auto" is the best estimate that we can make: J2 or
+        "lag-ridge", with ``smooth`` and ``low_rank`` tuned too. The others are "J1", "J0",
+        "lasso", "ridge", "band", "band-smooth", "ledoit-wolf", "diagonal" and "sample". Any
+        letter case will do.
     lam : float, tuple or list, optional
         One value fixes the penalty and a list is the grid to search; by default it is tuned. For
         J2 one value is a tuple ``(lam1, lam2)``, and a lone number stands for both. For
+        "lag-ridge" it is ``(lam, power)``, with a power of 2 for a lone number. For
         "band-smooth" it is the smoother's width.
     bandwidth : int or list, optional
         Likewise, the common bandwidth of "band" and "band-smooth".
@@ -185,6 +192,11 @@ def covnest(
     smooth : "auto" or tuple, optional
         Borrow strength from neighbouring rows: tuned, or fixed at ``(amount, width)`` or
         ``(amount, width, variance, inflation)``.
+    low_rank : "auto" or tuple, optional
+        Add what no band captures, such as a random intercept: tuned, or fixed at ``(share,
+        components)`` or ``(share, components, band)``. The estimate is then ``band`` times the
+        banded one plus ``share`` times the sample covariance, with the leading principal
+        ``components`` as in the sample. Under ``penalty="auto"``, False turns it off.
     family : {"gaussian", "t"}, default "gaussian"
     t_df : float, optional
         Degrees of freedom of the t family; estimated by default.

@@ -102,7 +102,7 @@ def _score(
             estimate = fit(train, options, choose_setting(options, tuning, workers)[0], workers)
     except ValueError as error:
         raise ValueError(f"For {quoted(name)}, on a fold's training part: {error}") from None
-    given = estimate.factor.condition(test.residuals(estimate.coefficients))
+    given = estimate.whole.condition(test.residuals(estimate.coefficients))
     deviance = -2 * np.average(log_density(given, estimate.t_df), weights=test.row_weights())
     return float(deviance), float(estimate.factor.k.mean())
 

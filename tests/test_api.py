@@ -10,6 +10,8 @@ from pynestlasso import covnest, load
 from pynestlasso.penalties.table import PENALTIES
 
 OPTIONS = {
+    "low rank": {"low_rank": "auto"},
+    "fixed low rank": {"low_rank": (0.2, 1)},
     "smooth": {"smooth": "auto"},
     "t": {"family": "t"},
     "em": {"missing": "em"},

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.arrays import Floats, Ints
-from .factor import Factor
+from .corrected_factor import AnyFactor
 from .likelihood import log_density
 
 
 class BayesRule(NamedTuple):
     means: Floats  # (K, p)
-    factors: Sequence[Factor]  # one for all classes, or one for each
+    factors: Sequence[AnyFactor]  # one for all classes, or one for each
     t_dfs: Sequence[float | None]
     priors: Floats
 

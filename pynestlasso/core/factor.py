@@ -9,6 +9,7 @@ from scipy import linalg, sparse
 
 from ..solvers.batch import VARIANCE_FLOOR
 from ..solvers.gaps import condition_on_observed
+from ..solvers.triangular import multiply, solve_transposed, total_variances
 from ..support.arrays import Floats, Ints, row_chunks
 from ..support.parallel import raise_if_stopped
 
@@ -115,6 +116,9 @@ class Factor:
         matrix.eliminate_zeros()
         return matrix
 
+    def dense_cholesky(self) -> Floats:
+        return self.cholesky.toarray()
+
     def precision(self) -> sparse.csr_array:
         root = sparse.diags_array(self.variance**-0.5) @ self.cholesky
         return sparse.csr_array(root.T @ root)
@@ -130,8 +134,7 @@ class Factor:
         if np.count_nonzero(self.coef) < len(self.coef):
             pattern = self.cholesky.astype(bool)
             return int((pattern.T @ pattern).nnz - self.p) // 2
-        index = np.arange(self.p)
-        return int((index - np.minimum.accumulate((index - self.k)[::-1])[::-1]).sum())
+        return int(self._precision_reach().sum())
 
     def covariance(self, subset: Ints | None = None) -> Floats:
         """The covariance matrix, of all variables or of a subset."""
@@ -148,6 +151,35 @@ class Factor:
     def whiten(self, residuals: Floats) -> Floats:
         """Standardised innovations of each observation."""
         return (self.cholesky @ residuals.T).T / np.sqrt(self.variance)
+
+    def whiten_columns(self, columns: Floats) -> Floats:
+        """``D^-1/2 T columns``."""
+        out = np.empty(columns.shape)
+        multiply(self.coef, self.k, np.ascontiguousarray(columns), out)
+        return np.divide(out, np.sqrt(self.variance)[:, None], out=out)
+
+    def colour(self, white: Floats) -> Floats:
+        """The inverse of `whiten_columns`. It may overwrite its argument."""
+        work = np.ascontiguousarray(white)
+        work *= np.sqrt(self.variance)[:, None]
+        multiply(-self.coef, self.k, work, work)
+        return work
+
+    def on_innovations(self, weights: Floats) -> Floats:
+        """Columns of weights on the variables, as weights on their standardised innovations."""
+        work = np.array(weights, order="C")
+        solve_transposed(self.coef, self.k, work)
+        return np.multiply(work, np.sqrt(self.variance)[:, None], out=work)
+
+    def total_variances(self) -> Floats:
+        """The diagonal of the covariance matrix."""
+        reach, variance = self._precision_reach(), self.variance.copy()
+        total_variances(self.coef, self.k, reach, np.zeros((reach.max() + 1,) * 2), variance)
+        return variance
+
+    def _precision_reach(self) -> Ints:
+        index = np.arange(self.p)
+        return index - np.minimum.accumulate((index - self.k)[::-1])[::-1]
 
     def draw(self, n: int, random: np.random.Generator, t_df: float | None) -> Floats:
         """Observations of mean zero: normal, or t with this as the scale matrix."""

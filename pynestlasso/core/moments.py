@@ -7,7 +7,7 @@ band. Means, and scales if asked, come from the training part alone.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided, sliding_window_view
@@ -147,6 +147,7 @@ class Moments:
             observed = folds.pieces[part[0]].observed
             self.dof[f] = (self.nobs[f] if observed is None else observed) - self.rank
         self.tiles: dict[int, Tile] = {}
+        self.derived: dict[str, Any] = {}  # what penalties work out once from these moments
         self._hidden: list[Floats | None] = [None] * len(folds.pieces)
         width = NARROW_BAND
         if self.p <= FEW_VARIABLES and folds.pieces[0].hidden is None:

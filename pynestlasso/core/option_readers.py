@@ -1,11 +1,12 @@
 """From what users give for an option to its checked value."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
 
 from ..support.arguments import is_many, is_real_number, one_of, whole_number
+from .low_rank import MOST_COMPONENTS, LowRank
 from .smoothing import Smoothing
 
 
@@ -24,31 +25,33 @@ def _candidates(argument: str, value: Any) -> list[Any]:
     return candidates
 
 
-def _one_lam(value: Any, size: int, penalty: str) -> float | tuple[float, ...]:
-    if size == 1:
-        return _weight(value)
-    if not is_many(value):
-        return (_weight(value),) * size
-    if len(value) != size:
-        raise ValueError(f"For {penalty} one value of lam is a pair (lam1, lam2), not {value!r}.")
-    return tuple(map(_weight, value))
+def read_lam(lam: Any, penalty: str, parameters: Sequence[str], from_one_number: Any) -> Any:
+    """One value, which is a tuple if the penalty has two parameters, or a list of values."""
+    size = len(parameters)
 
+    def one(value: Any) -> float | tuple[float, ...]:
+        if size == 1 or not is_many(value):
+            return _weight(value) if size == 1 else from_one_number(_weight(value))
+        if len(value) != size:
+            raise ValueError(
+                f"For {penalty} one value of lam is a pair ({', '.join(parameters)}), "
+                f"not {value!r}."
+            )
+        return tuple(map(_weight, value))
 
-def read_lam(lam: Any, size: int, penalty: str) -> Any:
-    """One value, which is a tuple if the penalty has several parameters, or a list of values."""
     if not is_many(lam):
-        return _one_lam(lam, size, penalty)
+        return one(lam)
     candidates = _candidates("lam", lam)
     if size == 2 and not any(map(is_many, candidates)):
         if isinstance(lam, tuple):
-            return _one_lam(lam, size, penalty)
+            return one(lam)
         if len(candidates) == 2:
             a, b = candidates
             raise ValueError(
                 f"lam={lam!r} is ambiguous for {penalty}. Write the tuple ({a}, {b}) to fix both "
                 f"parameters, or a list of tuples such as [({a}, {a}), ({b}, {b})] to search."
             )
-    return list(dict.fromkeys(_one_lam(value, size, penalty) for value in candidates))
+    return list(dict.fromkeys(map(one, candidates)))
 
 
 def read_bandwidth(argument: str, value: Any) -> int | list[int]:
@@ -82,3 +85,32 @@ def read_smooth(argument: str, smooth: Any) -> Smoothing | Literal["auto"] | Non
             "of variances (0 to 1) and their inflation (above 0)."
         )
     return found
+
+
+def read_low_rank(argument: str, value: Any) -> LowRank | Literal["auto"] | None:
+    if isinstance(value, bool | np.bool_):
+        return "auto" if value else None
+    if isinstance(value, str):
+        return "auto" if one_of(argument, value, ("auto", "none")) == "auto" else None
+    given: dict[str, Any]
+    try:
+        if isinstance(value, Mapping):
+            given = {"share": 0.0, "components": 0} | dict(value)
+        elif is_many(value):
+            given = {"components": 0} | dict(zip(LowRank._fields[: len(value)], value, strict=True))
+        else:
+            given = (
+                {"share": value, "components": 0}
+                if 0 <= value < 1
+                else {"share": 0, "components": value}
+            )
+        share, count, band = map(float, LowRank(**{"band": 1 - given["share"]} | given))
+    except (TypeError, ValueError, KeyError):
+        share = count = band = np.nan
+    if not (0 <= share < np.inf and 0 < band < np.inf and count in range(MOST_COMPONENTS + 1)):
+        raise ValueError(
+            f'low_rank={value!r} is not understood. Give "auto", or (share, components) with a '
+            f"share of the sample covariance from 0 to below 1 and up to {MOST_COMPONENTS} "
+            "components, optionally followed by the weight of the band (above 0)."
+        )
+    return None if (share, count, band) == (0, 0, 1) else LowRank(share, int(count), band)

@@ -7,7 +7,8 @@ from typing import Any, Literal, NamedTuple, get_args
 
 from ..support.arguments import check_seed, one_of, true_or_false, whole_number
 from ..support.hints import ChoiceRule, Family, InformationCriterion, Missing, SolverName
-from .option_readers import read_bandwidth, read_positive, read_smooth
+from .low_rank import LowRank
+from .option_readers import read_bandwidth, read_low_rank, read_positive, read_smooth
 from .smoothing import Smoothing
 
 # Values of a penalty's tuning parameters; empty if it has none.
@@ -19,6 +20,8 @@ class Setting(NamedTuple):
 
     point: Point
     smoothing: Smoothing | None = None
+    low_rank: LowRank | None = None
+    penalty: str | None = None  # None for that of the options
 
 
 class Declaration(NamedTuple):
@@ -80,6 +83,9 @@ class Options:
     smooth: Smoothing | Literal["auto"] | None = _option(
         None, read_smooth, "auto, or AMOUNT,WIDTH", "auto", True
     )
+    low_rank: LowRank | Literal["auto"] | None = _option(
+        None, read_low_rank, "auto, or SHARE,COMPONENTS", "auto", True
+    )
     solver: str = _option(
         "auto", _choice(SolverName), "auto (default), lqa or shooting", special=True
     )
@@ -95,7 +101,7 @@ class Options:
 
     @property
     def needs_tuning(self) -> bool:
-        return self.fixed is None or self.smooth == "auto"
+        return self.fixed is None or "auto" in (self.smooth, self.low_rank)
 
     def as_arguments(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in DECLARED}

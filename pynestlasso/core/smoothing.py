@@ -49,7 +49,13 @@ def row_grams(band: Floats, folds: Ints, columns: Ints, window: int) -> Floats:
 
 
 def blended_grams(
-    band: Floats, folds: Ints, columns: Ints, window: int, pilot: Floats, smoothing: Smoothing
+    band: Floats,
+    folds: Ints,
+    columns: Ints,
+    window: int,
+    pilot: Floats,
+    smoothing: Smoothing,
+    with_own: bool,
 ) -> tuple[Floats, Floats]:
     """Blend each row's Gram matrix with its neighbours', and say how many rows' worth that is.
 
@@ -60,6 +66,8 @@ def blended_grams(
     around = np.arange(max(0, columns.min() - reach), min(band.shape[1], columns.max() + reach + 1))
     distance = around - columns[:, None]
     weights = _kernel(distance, smoothing.width)
+    if not with_own:  # The nearest rows count even if the kernel is very narrow.
+        weights = np.where(distance == 0, 0.0, weights + 1e-200 * (np.abs(distance) == 1))
     weights *= smoothing.amount / weights.sum(axis=1, keepdims=True)
     weights[distance == 0] += 1.0 - smoothing.amount
     blended = np.empty((len(columns), (window + 1) ** 2))

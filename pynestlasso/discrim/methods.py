@@ -98,8 +98,8 @@ def lda(
     columns : list or slice of labels, optional
     **options
         ``lam``, ``bandwidth``, ``criterion``, ``solver``, ``rule``, ``seed``, ``max_bandwidth``,
-        ``standardize``, ``weights``, ``missing``, ``smooth``, ``family``, ``t_df``, ``n_jobs``
-        and ``progress``, as for `pynestlasso.covnest`.
+        ``standardize``, ``weights``, ``missing``, ``smooth``, ``low_rank``, ``family``,
+        ``t_df``, ``n_jobs`` and ``progress``, as for `pynestlasso.covnest`.
 
     Returns
     -------

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..core.bayes_rule import BayesRule
+from ..core.corrected_factor import AnyFactor
 from ..core.factor import Factor
-from ..core.options import Options, Setting
+from ..core.options import Options
 from ..estimation.option_checks import check_options, require_penalty_takes
 from ..estimation.steps import choose_setting, fit_model
 from ..estimation.tuning.folds import (
@@ -20,8 +21,7 @@ from ..estimation.tuning.folds import (
     folds_from_splits,
     make_splits,
 )
-from ..estimation.tuning.record import CVResult
-from ..estimation.tuning.setting_search import tune
+from ..estimation.tuning.setting_search import Tuned, tune
 from ..estimation.tuning.tuner import Tuner
 from ..inputs.dataset import Dataset, make_dataset
 from ..inputs.frames.numeric import refuse_columns
@@ -70,6 +70,11 @@ def check_recipe(pooled: bool, given: Mapping[str, Any], weighted: bool) -> Reci
                 f"{used[0]} does not apply to a scikit-learn estimator, which has its own settings."
             )
     require_penalty_takes(options.penalty, {"weights": True if weighted else None})
+    if scoring == "error" and options.low_rank is not None:
+        raise ValueError(
+            'scoring="error" tunes the band alone, so it does not go with low_rank or with a '
+            "penalty that implies it. Leave scoring out."
+        )
     searched = options.fixed is None and options.grid is None and options.max_bandwidth is None
     if scoring == "error" and searched and PENALTIES[options.penalty].is_nested:
         options = replace(options, max_bandwidth=LAGS_FOR_CLASSIFYING, limit_is_intended=True)
@@ -154,7 +159,7 @@ def _tuning_folds(
 
 def _choose(
     data: Labelled, datasets: Sequence[Dataset], recipe: Recipe, priors: Floats, workers: Workers
-) -> list[tuple[Setting, CVResult | None]]:
+) -> list[Tuned]:
     options = recipe.options
     asked = recipe.cv is not None or recipe.scoring == "error" or options.rule != "min"
     if not (options.needs_tuning or asked):
@@ -177,7 +182,7 @@ def _choose(
     return [tune(tuners, criterion, options, how)] * len(datasets)
 
 
-def _fit_estimator(estimator: Any, dataset: Dataset) -> tuple[Any, Floats, Factor]:
+def _fit_estimator(estimator: Any, dataset: Dataset) -> tuple[Any, Floats, AnyFactor]:
     from sklearn.base import clone
 
     rows = dataset.observations
@@ -215,9 +220,9 @@ def train(
             if recipe.estimator is not None:
                 (fit, mean, factor), t_df = _fit_estimator(recipe.estimator, dataset), None
             else:
-                model = fit_model(dataset, recipe.options, *settings[code], workers, call)
+                model = fit_model(dataset, recipe.options, settings[code], workers, call)
                 fit, mean = CovNestResult(model, dataset), model.coefficients
-                factor, t_df = model.estimate.factor, model.estimate.t_df
+                factor, t_df = model.scale_factor, model.estimate.t_df
         fits.append(fit)
         means.append(mean)
         factors.append(factor)

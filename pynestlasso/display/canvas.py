@@ -16,6 +16,7 @@ from .rendering import shorten
 
 PANEL = (5.4, 4.0)
 ACCENT = "C3"
+MANY_VARIABLES = 600
 
 
 def literal(label: Any, most: int = 30) -> str:
@@ -103,3 +104,18 @@ class Ruler:
             crowded = axis.axis_name == "x" and len(texts) * max(map(len, texts)) > 30  # type: ignore[attr-defined]
             style: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
             axis.set_ticks(shown, texts, fontsize="small", **(style if crowded else {}))
+
+
+def trace(ax: Axes, ruler: Ruler, values: Floats, steps: bool = False, **style: Any) -> Any:
+    """A line with markers for few variables, a line for more, and dots for very many."""
+    p = len(values)
+    if p <= 40:
+        style = {"marker": "o", "ms": 4} | style
+    elif p <= MANY_VARIABLES or not steps:
+        style = {
+            "lw": 1.0 if p <= MANY_VARIABLES else 0.4,
+            "ds": "steps-mid" if steps else "default",
+        } | style
+    else:
+        style = {"ls": "", "marker": ".", "ms": 2, "alpha": 0.4} | style
+    return ax.plot(ruler.at, values, **style)[0]

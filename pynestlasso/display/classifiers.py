@@ -9,7 +9,14 @@ from ..estimation.classifier_model import ClassifierModel
 from ..support.arguments import one_of
 from ..support.wording import label_text
 from .rendering import Summary, grid_of
-from .summary import extension_lines, extension_notes, fits_grid, penalty_text, tuning_text
+from .summary import (
+    choice_lines,
+    extension_lines,
+    extension_notes,
+    fits_grid,
+    penalty_text,
+    tuning_text,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +38,7 @@ def summarise_classifier(fit: ClassifierModel) -> Summary:
         if first.cv is not None and not pooled and fit.scoring == "likelihood":
             tuning = f"{first.cv.method}, in each class"
         lines += [("Penalty", penalty_text(first, pooled)), ("Tuning", tuning)]
-        lines += extension_lines(first) if pooled else []
+        lines += choice_lines(first) + extension_lines(first) if pooled else []
         notes += [] if pooled else extension_notes(fits, "class")
     confusion = fit.confusion(fit.codes, fit.training_scores.argmax(axis=1))
     counts = confusion.sum(axis=1).to_numpy()

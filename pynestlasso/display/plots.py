@@ -1,6 +1,6 @@
 """The plots of a fit, and of several groups' fits."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -15,29 +15,13 @@ from ..core.factor import Factor, unit_diagonal
 from ..core.likelihood import covariance_multiplier
 from ..estimation.diagnostics import flags_of
 from ..estimation.model import GroupedModels, Model
+from ..inputs.dataset import Dataset
 from ..support.arguments import one_of
-from ..support.arrays import Floats
-from .canvas import Ruler, add_legend, literal, new_axes, new_panels
+from .canvas import MANY_VARIABLES, Ruler, add_legend, literal, new_axes, new_panels, trace
 from .heat_maps import draw_banded, draw_dense, evenly_spaced
+from .residual_plots import draw_residuals
 from .summary import penalty_text
 from .tuning_plot import draw_tuning
-
-MANY_VARIABLES = 600
-
-
-def trace(ax: Axes, ruler: Ruler, values: Floats, steps: bool = False, **style: Any) -> Any:
-    """A line with markers for few variables, a line for more, and dots for very many."""
-    p = len(values)
-    if p <= 40:
-        style = {"marker": "o", "ms": 4} | style
-    elif p <= MANY_VARIABLES or not steps:
-        style = {
-            "lw": 1.0 if p <= MANY_VARIABLES else 0.4,
-            "ds": "steps-mid" if steps else "default",
-        } | style
-    else:
-        style = {"ls": "", "marker": ".", "ms": 2, "alpha": 0.4} | style
-    return ax.plot(ruler.at, values, **style)[0]
 
 
 def _finish_bandwidth_axes(ax: Axes, ruler: Ruler) -> None:
@@ -50,6 +34,8 @@ def _finish_bandwidth_axes(ax: Axes, ruler: Ruler) -> None:
 def _bandwidth(ax: Axes, model: Model) -> None:
     ruler, k = Ruler(model.labels), model.k.astype(float)
     keys = {"k": trace(ax, ruler, k, steps=True)}
+    if model.estimate.effective is not None:
+        keys["effective lags"] = trace(ax, ruler, model.estimate.effective, color="C2")
     if len(k) > MANY_VARIABLES:
         running = pd.Series(k).rolling(len(k) // 50, center=True, min_periods=1).mean()
         keys["running mean"] = ax.plot(ruler.at, running.to_numpy(), color="C1")[0]
@@ -79,30 +65,33 @@ def _variance(ax: Axes, model: Model) -> None:
     total = model.estimate.variance * (covariance_multiplier(model.t_df) or 1.0)
     lines = [
         trace(ax, ruler, total, color="0.55"),
-        trace(ax, ruler, model.factor.variance, color="C0"),
+        trace(ax, ruler, model.band.variance, color="C0"),
     ]
     add_legend(ax, lines, ["total, in the sample", "innovation"])
     _finish_variance_axes(ax, ruler, model, "Variance, and what predecessors leave")
 
 
+def _of_the_band(model: Model) -> str:
+    return " of the banded part" * (model.estimate.corrected is not None)
+
+
 def _cholesky(ax: Axes, model: Model) -> None:
-    draw_banded(ax, Ruler(model.labels), model.scale_factor.cholesky, "entry of T (white: zero)")
-    ax.set_title("Cholesky factor T")
+    draw_banded(ax, Ruler(model.labels), model.band.cholesky, "entry of T (white: zero)")
+    ax.set_title("Cholesky factor T" + _of_the_band(model))
 
 
 def _precision(ax: Axes, model: Model) -> None:
-    draw_banded(ax, Ruler(model.labels), model.factor.precision(), "entry (white: zero)")
-    ax.set_title(
-        "Precision" if covariance_multiplier(model.t_df) else "Inverse of the scale matrix"
-    )
+    draw_banded(ax, Ruler(model.labels), model.band.precision(), "entry (white: zero)")
+    title = "Precision" if covariance_multiplier(model.t_df) else "Inverse of the scale matrix"
+    ax.set_title(title + _of_the_band(model))
 
 
 def _partial_correlation(ax: Axes, model: Model) -> None:
-    precision = model.scale_factor.precision()
+    precision = model.estimate.factor.precision()
     root = sparse.diags_array(precision.diagonal() ** -0.5)
     matrix = 2 * sparse.eye_array(len(model.labels)) - root @ precision @ root
     draw_banded(ax, Ruler(model.labels), matrix, "white: zero", cmap="coolwarm", vmin=-1, vmax=1)
-    ax.set_title("Partial correlation")
+    ax.set_title("Partial correlation" + _of_the_band(model))
 
 
 def _covariance(ax: Axes, model: Model, correlation: bool) -> None:
@@ -170,8 +159,10 @@ def draw_kinds(model: Model, kinds: list[str], where: Axes | Figure | None) -> F
     return figure
 
 
-def plot_model(model: Model, kind: str, ax: Axes | None) -> Figure | Axes:
-    kind = one_of("kind", kind, ("overview", *KINDS))
+def plot_model(model: Model, kind: str, ax: Axes | None, data: Dataset | None) -> Figure | Axes:
+    kind = one_of("kind", kind, ("overview", "residuals", *KINDS))
+    if kind == "residuals":
+        return draw_residuals([(model, data, "")], ax)
     if kind != "overview":
         ax = new_axes(ax)
         KINDS[kind](ax, model)
@@ -190,7 +181,7 @@ def overlay(ax: Axes, fits: dict[Any, Model], kind: str, title: Any) -> None:
     for i, fit in enumerate(fits.values()):
         # A small offset keeps equal bandwidths from hiding each other.
         offset = 0.12 * (i / max(1, len(fits) - 1) - 0.5) * (len(fits) > 1)
-        values = fit.k + offset if kind == "bandwidth" else fit.factor.variance
+        values = fit.k + offset if kind == "bandwidth" else fit.band.variance
         lines.append(trace(ax, ruler, values, steps=kind == "bandwidth"))
     add_legend(ax, lines, list(fits), title)
     if kind == "bandwidth":
@@ -199,8 +190,19 @@ def overlay(ax: Axes, fits: dict[Any, Model], kind: str, title: Any) -> None:
         _finish_variance_axes(ax, ruler, first, "Innovation variance")
 
 
-def plot_groups(groups: GroupedModels, kind: str, where: Axes | Figure | None) -> Figure | Axes:
-    kind, fits = one_of("kind", kind, ("overview", *KINDS)), dict(groups.models)
+def plot_groups(
+    groups: GroupedModels,
+    kind: str,
+    where: Axes | Figure | None,
+    data: Mapping[Any, Dataset | None],
+) -> Figure | Axes:
+    kind, fits = one_of("kind", kind, ("overview", "residuals", *KINDS)), dict(groups.models)
+    if kind == "residuals":
+        rows = [
+            (fit, data[key], f"\n{literal(groups.by)} = {literal(key)}")
+            for key, fit in fits.items()
+        ]
+        return draw_residuals(rows, where)
     if kind in ("bandwidth", "variance") and not isinstance(where, Figure):
         ax = new_axes(where)
         overlay(ax, fits, kind, groups.by)

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from .canvas import Ruler, add_legend, literal, new_axes
-from .plots import trace
+from .canvas import Ruler, add_legend, literal, new_axes, trace
 
 
 def _name_rows(ax: Axes, names: pd.Index) -> None:

@@ -12,6 +12,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..estimation.model import GroupedModels, Model
+from ..inputs.dataset import Dataset
 from ..support.hints import PathLike
 from ..support.wording import label_text
 from ..support.writing import atomic_file, require_writable
@@ -19,6 +20,7 @@ from ..version import VERSION
 from .canvas import new_panels
 from .plots import draw_kinds, plot_groups, was_tuned
 from .rendering import Grid, Summary, grid_as_html, grid_of
+from .residual_plots import draw_residuals
 from .summary import TITLE, bandwidth_grid, summarise, summarise_groups
 
 CITATION = (
@@ -80,13 +82,15 @@ def write_page(
         file.write("\n".join(parts).encode("utf-8", "xmlcharrefreplace"))
 
 
-def _fit_sections(model: Model, suffix: str) -> list[str]:
+def _fit_sections(model: Model, data: Dataset | None, suffix: str) -> list[str]:
     kinds = ["bandwidth", "variance", "cholesky", "precision", "correlation"]
     kinds += ["cv" if was_tuned(model) else "covariance"]
     kinds += ["weights"] * (model.t_df is not None) + ["stability"] * (model.stability is not None)
     return [
         heading(f"Plots{suffix}"),
         picture(draw_kinds(model, kinds, Figure()), f"Plots: {', '.join(kinds)}"),
+        heading(f"What the fit misses{suffix}"),
+        picture(draw_residuals([(model, data, "")], Figure()), "Plots: residuals"),
         heading(f"Bandwidth of each variable{suffix}"),
         long_table(bandwidth_grid(model, None)),
     ]
@@ -99,18 +103,20 @@ def _settings(model: Model) -> dict[str, Any]:
     return settings
 
 
-def report_fit(path: PathLike, model: Model) -> None:
+def report_fit(path: PathLike, model: Model, data: Dataset | None) -> None:
     require_writable(path)
-    write_page(path, TITLE, summarise(model), _fit_sections(model, ""), _settings(model))
+    write_page(path, TITLE, summarise(model), _fit_sections(model, data, ""), _settings(model))
 
 
-def report_groups(path: PathLike, groups: GroupedModels) -> None:
+def report_groups(
+    path: PathLike, groups: GroupedModels, data: Mapping[Any, Dataset | None]
+) -> None:
     require_writable(path)
-    body = [picture(plot_groups(groups, "overview", Figure()), "Bandwidths and variances")]
+    body = [picture(plot_groups(groups, "overview", Figure(), data), "Bandwidths and variances")]
     for key, model in groups.models.items():
         suffix = f", {label_text(groups.by)} = {label_text(key)}"
         body += [heading(f"Summary{suffix}"), summarise(model).as_html()]
-        body += _fit_sections(model, suffix)
+        body += _fit_sections(model, data[key], suffix)
     write_page(path, TITLE, summarise_groups(groups), body, _settings(model))
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 from ..core.likelihood import DF_RANGE
 from ..estimation.diagnostics import flags_of, notes_on, notes_on_groups
 from ..estimation.model import GroupedModels, Model
+from ..penalties.table import PENALTIES
 from ..support.wording import label_text, listing
 from .rendering import Fact, Grid, Summary, cell, grid_of
 
@@ -34,7 +35,9 @@ def tuning_text(model: Model) -> str:
 
 def penalty_text(model: Model, with_setting: bool = True) -> str:
     options = model.options
-    parts = [model.penalty.title, setting_text(model) * with_setting]
+    # Fits that are shown together may have chosen different penalties.
+    penalty = model.penalty if with_setting else PENALTIES[options.penalty]
+    parts = [penalty.title, setting_text(model) * with_setting]
     parts.append(model.penalty.describe(options))
     if options.max_bandwidth is not None:
         parts.append(f"k at most {options.max_bandwidth}")
@@ -51,6 +54,11 @@ def extension_lines(model: Model) -> list[Fact]:
         lines.append(("Smoothing", f"{text}, inflated {s.inflation:g}"))
     elif model.options.smooth is not None:
         lines.append(("Smoothing", "none did best"))
+    if (part := model.setting.low_rank) is not None:
+        text = f"{part.band:g} x band + {part.share:g} x sample covariance"
+        lines.append(("Low rank", f"{text}; {part.components} leading component(s)"))
+    elif model.options.low_rank is not None:
+        lines.append(("Low rank", "none did best"))
     if model.t_df is not None and model.t_weights is not None:
         how = "given" if model.options.t_df else "estimated"
         how += ", in effect normal" * (model.t_df == DF_RANGE[1])
@@ -66,6 +74,32 @@ def extension_lines(model: Model) -> list[Fact]:
             text = f"{model.n_gaps:,} value(s) ({share:.1%}) handled by EM; {text}"
         lines.append(("Missing", text))
     return lines
+
+
+def choice_lines(model: Model) -> list[Fact]:
+    """In plain words, what was chosen among penalties and what that gained."""
+    if model.gain is None:
+        return []
+    smoothing, part, p = model.setting.smoothing, model.setting.low_rank, len(model.k)
+    words = [model.penalty.title]
+    if smoothing is not None:
+        words += [model.penalty.smoothing_words] * (smoothing.amount > 0)
+        words += ["with variances pooled over neighbours"] * (smoothing.variance > 0)
+    if part is not None:
+        words += ["plus a share of the sample covariance"] * (part.share > 0)
+        words += [f"with the {part.components} leading component(s) as in the sample"] * (
+            part.components > 0
+        )
+    baseline, gain, se = model.gain
+    error = f" (SE {se / p:.2g})" * bool(np.isfinite(se))
+    gained = (
+        f"held-out deviance {abs(gain) / p:.2g}{error} {'lower' if gain >= 0 else 'higher'} for "
+        f"each variable than plain {baseline}'s"
+    )
+    return [
+        ("Chosen", ", ".join(words)),
+        ("Gain", gained if gain else f"none over plain {baseline}"),
+    ]
 
 
 def _means_line(model: Model) -> list[Fact]:
@@ -101,6 +135,8 @@ def bandwidth_grid(model: Model, most: int | None) -> Grid:
     if model.stability is not None:
         ranges = zip(table["k_lower"], table["k_upper"], strict=True)
         shown[f"{model.stability.level:.0%} range"] = [f"{low}-{high}" for low, high in ranges]
+    if "effective_lags" in table:
+        shown["effective lags"] = [f"{value:.1f}" for value in table["effective_lags"]]
     reach = table["reaches_back_to"]
     shown["reaches back to"] = [
         label_text(x) if k else "-" for x, k in zip(reach, table["k"], strict=True)
@@ -111,9 +147,21 @@ def bandwidth_grid(model: Model, most: int | None) -> Grid:
     return grid_of("", shown, "variable" if name is None else label_text(name), most)
 
 
+def _legend(model: Model) -> str:
+    legend = LEGEND
+    if model.estimate.effective is not None:
+        legend += " Effective lags: what those k amount to, once shrunken."
+    return legend + " The table describes the banded part." * (model.estimate.corrected is not None)
+
+
 def summarise(model: Model) -> Summary:
-    factor = model.scale_factor
-    lines = [("Call", model.call), ("Penalty", penalty_text(model)), ("Tuning", tuning_text(model))]
+    factor, banded = model.estimate.factor, "band's " * (model.estimate.corrected is not None)
+    lines = [
+        ("Call", model.call),
+        *choice_lines(model),
+        ("Penalty", penalty_text(model)),
+        ("Tuning", tuning_text(model)),
+    ]
     lines += _means_line(model) + extension_lines(model)
     if model.stability is not None:
         lines.append(("Bootstrap", f"{len(model.stability.draws)} resamples give the ranges of k"))
@@ -123,8 +171,11 @@ def summarise(model: Model) -> Summary:
     left = [
         ("Observations (n)", f"{model.nobs:,}" + " weighted" * model.weighted),
         ("Variables (p)", f"{factor.p:,}"),
-        ("Zeros below diagonal of T", _zeros(int(np.count_nonzero(factor.coef)), factor.p)),
-        ("Zeros in precision", _zeros(factor.precision_nonzeros(), factor.p)),
+        (
+            "Zeros in band's T" if banded else "Zeros below diagonal of T",
+            _zeros(int(np.count_nonzero(factor.coef)), factor.p),
+        ),
+        (f"Zeros in {banded}precision", _zeros(factor.precision_nonzeros(), factor.p)),
         ("Converged", converged),
     ]
     right = [
@@ -135,7 +186,7 @@ def summarise(model: Model) -> Summary:
         ("Rows at bandwidth limit", f"{flags_of(model)['at_limit'].sum():,}"),
     ]
     grids = [_bandwidth_counts(factor.k), bandwidth_grid(model, 12 if factor.p <= 12 else 9)]
-    return Summary(TITLE, lines, (left, right), grids, [LEGEND, *notes_on(model)])
+    return Summary(TITLE, lines, (left, right), grids, [_legend(model), *notes_on(model)])
 
 
 def fits_grid(fits: dict[object, Model], corner: str) -> Grid:
@@ -159,7 +210,7 @@ def extension_notes(fits: dict[object, Model], noun: str) -> list[str]:
     return [
         f"{name} in {noun} {label_text(key)}: {text}."
         for key, fit in list(fits.items())[:6]
-        for name, text in extension_lines(fit)
+        for name, text in choice_lines(fit) + extension_lines(fit)
     ]
 
 

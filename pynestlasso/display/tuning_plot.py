@@ -7,14 +7,14 @@ import pandas as pd
 from matplotlib import colors, ticker
 from matplotlib.axes import Axes
 
-from ..estimation.tuning.record import SMOOTHING_COLUMNS, CVResult
+from ..estimation.tuning.record import LOW_RANK_COLUMNS, NO_LOW_RANK, SMOOTHING_COLUMNS, CVResult
 from ..support.arrays import Floats
 from .canvas import ACCENT
 
 
 def _scale_axis(ax: Axes, which: str, values: pd.Series) -> None:
     axis, positive = getattr(ax, f"{which}axis"), values[values > 0]
-    if pd.api.types.is_integer_dtype(values):
+    if pd.api.types.is_integer_dtype(values) or values.isin(range(13)).all():
         axis.set_major_locator(ticker.MaxNLocator(integer=True))
     elif len(positive) and positive.max() > 3 * positive.min():
         options = {} if values.min() > 0 else {"linthresh": positive.min()}
@@ -37,13 +37,22 @@ def _curve(ax: Axes, table: pd.DataFrame, name: str, measure: str) -> None:
         ax.set_ylim(lowest - 1.2 * spread - 0.05 * (top - lowest), top)
 
 
-def _shade(ax: Axes, logs: Floats, excess: Floats, norm: colors.Normalize) -> None:
+def _shade(ax: Axes, x: pd.Series, y: pd.Series, excess: Floats, norm: colors.Normalize) -> None:
     """Interpolate between the points tried. Outside them the plot stays blank."""
     from scipy.interpolate import griddata
 
-    across, up = (np.linspace(column.min(), column.max(), 300) for column in logs.T)
-    shade = griddata(logs, excess**0.4, tuple(np.meshgrid(across, up)), rescale=True).clip(0) ** 2.5
-    ax.pcolormesh(np.exp(across), np.exp(up), shade, norm=norm, cmap="viridis_r", rasterized=True)
+    scales = ax.xaxis.get_transform(), ax.yaxis.get_transform()
+    points = np.column_stack(
+        [s.transform(v.to_numpy(float)) for s, v in zip(scales, (x, y), strict=True)]
+    )
+    if np.linalg.matrix_rank(points - points.mean(axis=0), tol=1e-6) < 2:
+        return
+    across, up = (np.linspace(column.min(), column.max(), 300) for column in points.T)
+    shade = (
+        griddata(points, excess**0.4, tuple(np.meshgrid(across, up)), rescale=True).clip(0) ** 2.5
+    )
+    edges = (s.inverted().transform(v) for s, v in zip(scales, (across, up), strict=True))
+    ax.pcolormesh(*edges, shade, norm=norm, cmap="viridis_r", rasterized=True)
 
 
 def _surface(ax: Axes, table: pd.DataFrame, names: list[str], measure: str) -> None:
@@ -51,10 +60,7 @@ def _surface(ax: Axes, table: pd.DataFrame, names: list[str], measure: str) -> N
     _scale_axis(ax, "x", x)
     _scale_axis(ax, "y", y)
     norm = colors.PowerNorm(0.4, 0, excess.max() or 1.0)
-    if (x > 0).all() and (y > 0).all():
-        logs = np.log(np.column_stack([x, y]))
-        if np.linalg.matrix_rank(logs - logs.mean(axis=0), tol=1e-6) == 2:
-            _shade(ax, logs, excess.to_numpy(), norm)
+    _shade(ax, x, y, excess.to_numpy(), norm)
     dots = ax.scatter(
         x, y, c=excess, norm=norm, cmap="viridis_r", edgecolors="white", s=36, zorder=2
     )
@@ -64,21 +70,31 @@ def _surface(ax: Axes, table: pd.DataFrame, names: list[str], measure: str) -> N
 
 def draw_tuning(ax: Axes, cv: CVResult, titles: Mapping[str, str]) -> None:
     table, title = cv.table, f"Tuning: {cv.method}"
-    names = [name for name in cv.grid if name not in SMOOTHING_COLUMNS]
+    names = [name for name in cv.grid if name not in SMOOTHING_COLUMNS + LOW_RANK_COLUMNS]
     if not names:
         raise ValueError('This penalty has no parameter, so there is no "cv" plot. See res.cv.')
     if "smooth_amount" in table:
         blend = SMOOTHING_COLUMNS[:2]
         table = table[(table[blend] == cv.choice[blend]).all(axis=1)]
         title += "\nat the chosen smoothing"
+    chosen = table.loc[cv.best]
+    whole = table.iloc[:0]
+    if "low_rank_share" in table:
+        plain = (table[LOW_RANK_COLUMNS] == NO_LOW_RANK).all(axis=1)
+        table, whole = (table[plain], table[~plain]) if plain.any() else (table, whole)
+        title += ", of the band alone" if "\n" in title else "\nof the band alone"
     if len(names) == 2:
         _surface(ax, table, names, cv.measure)
     else:
         _curve(ax, table, str(names[0]), cv.measure)
     for axis, name in zip((ax.xaxis, ax.yaxis), names, strict=False):
         axis.set_label_text(titles.get(name, name))
-    x, y = table.loc[cv.best, [*names, "score"][:2]]
+    x, y = chosen[[*names, "score"][:2]]
     (star,) = ax.plot(x, y, "*", color=ACCENT, ms=14, mec="white", zorder=3)
+    keys = {"chosen": star}
+    if len(whole):
+        across, up = (whole[name] for name in [*names, "score"][:2])
+        keys["tried with the low-rank part"] = ax.plot(across, up, "x", color=ACCENT, zorder=2)[0]
     # A fixed place, since searching for the best one would test every cell of the surface.
-    ax.legend([star], ["chosen"], fontsize="small", loc="lower left")
+    ax.legend(keys.values(), keys, fontsize="small", loc="lower left")
     ax.set_title(title)

@@ -37,7 +37,9 @@ def _refit(
                 resample, None, units[rows], int(random.integers(2**32))
             )
             setting = choose_setting(model.options, tuning, workers)[0]
-        factor: Factor = fit(resample, model.options, setting, workers).factor
+        factor: Factor = fit(
+            resample, model.options, setting._replace(low_rank=None), workers
+        ).factor
     if len(rare := model.coverage.rare[:, 0]):
         factor = factor.with_independent(rare, np.ones(len(rare)))
     return factor.k, sparse.coo_array(factor.padded() != 0)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..solvers.batch import CAPPED, UNCONVERGED, VARIANCE_FLOOR
@@ -33,6 +34,27 @@ def _limit_note(model: Model, labels: pd.Index) -> str:
     )
 
 
+# Fitted variances are far from the sample's if the median ratio is beyond the first factor, or a
+# tenth of the ratios are beyond the second.
+FAR_MEDIAN, FAR_TENTH = 1.5, 4.0
+
+
+def _variance_notes(model: Model) -> list[str]:
+    ratios = np.nan_to_num(model.variance_ratios, nan=np.inf, posinf=np.inf)
+    low, median, high = np.quantile(ratios, (0.1, 0.5, 0.9), method="nearest")
+    if 1 / FAR_MEDIAN <= median <= FAR_MEDIAN and low >= 1 / FAR_TENTH and high <= FAR_TENTH:
+        return []
+    remedy = 'Use penalty="auto" if the covariance itself matters.'
+    if model.options.low_rank == "auto":
+        remedy = 'Outliers do this: see plot("residuals"), and try family="t".'
+    elif "low_rank" in model.penalty.takes:
+        remedy = 'If the covariance itself matters, add low_rank="auto" or use penalty="auto".'
+    return [
+        f"The fitted variances are far from the sample's: {median:.2g} times them in the median, "
+        f"and from {low:.2g} to {high:.2g} for the middle 80% of the variables. {remedy}"
+    ]
+
+
 def formula_notes(model: Model) -> list[str]:
     if not model.mean_model.python_rules:
         return []
@@ -59,7 +81,7 @@ def _fit_notes(model: Model) -> list[str]:
             f"or an interpolation?), so the innovation variance was set to a floor of "
             f"{VARIANCE_FLOOR:g} times the variance. Consider leaving such columns out."
         )
-    found += formula_notes(model)
+    found += _variance_notes(model) + formula_notes(model)
     if model.estimate.em_status == "unconverged":
         found.append(f"EM did not converge in {model.estimate.iterations} iterations.")
     if model.estimate.em_status == "collapsed":

@@ -5,12 +5,16 @@ from functools import partial
 
 import numpy as np
 
+from ..core.corrected_factor import AnyFactor, CorrectedFactor
 from ..core.factor import Conditional, Factor
 from ..core.likelihood import estimate_df, log_density, t_weights
+from ..core.low_rank import LowRank, principal_axes, sample_root, with_low_rank
 from ..core.moments import Folds
 from ..core.observations import Observations
 from ..core.options import Options, Setting
 from ..core.smoothing import pooled_variances
+from ..penalties.table import PENALTIES
+from ..solvers.batch import VARIANCE_FLOOR
 from ..support.arrays import Floats, Ints, row_chunks
 from ..support.parallel import Workers
 from .fold_solver import FoldSolver
@@ -40,6 +44,20 @@ class Estimate:
     t_weights: Floats | None = None
     iterations: int = 0  # of EM
     em_status: str = "converged"  # or "unconverged" or "collapsed"
+    effective: Floats | None = None  # (p,) coefficients of each row, where a penalty counts so
+    # (p,) what allowing for overfitting multiplies the variances by. EM must not see it, as each
+    # step would inflate the gaps again, so it is applied once the fit is done.
+    allowance: Floats | float = 1.0
+    corrected: CorrectedFactor | None = None  # with the low-rank part; its band is the factor
+
+    @property
+    def whole(self) -> AnyFactor:
+        return self.corrected or self.factor
+
+    def with_whole(self, whole: AnyFactor) -> "Estimate":
+        if isinstance(whole, CorrectedFactor):
+            return replace(self, factor=whole.band, corrected=whole)
+        return replace(self, factor=whole, corrected=None)
 
 
 def needs_em(data: Observations, options: Options) -> bool:
@@ -53,13 +71,28 @@ def _solve_once(
     data: Observations, options: Options, setting: Setting, workers: Workers, quick: bool
 ) -> Estimate:
     solver = FoldSolver(Folds.whole(data), replace(options, smooth=setting.smoothing), workers)
-    solutions = solver.solve([setting.point], setting.smoothing, keep=True, quick=quick)
-    factor, in_sample = solutions.factor(0, 0), solutions.in_sample[0, 0]
-    if setting.smoothing is not None:
-        factor = replace(factor, variance=pooled_variances(factor.variance, setting.smoothing))
+    name, smoothing = setting.penalty or options.penalty, setting.smoothing
+    fits = solver.solve(name, [setting.point], smoothing, keep=True, quick=quick)
+    factor, in_sample = fits.factor(0, 0), fits.in_sample[0, 0]
     coefficients, variance = solver.moments.coefficients[0], solver.moments.variance[0]
-    cost = float(solutions.cost[0, 0])
-    return Estimate(factor, coefficients, variance, in_sample, solutions.status[0, 0], cost, np.nan)
+
+    def pooled(variances: Floats) -> Floats:
+        return variances if smoothing is None else pooled_variances(variances, smoothing)
+
+    final = own = pooled(factor.variance)
+    if PENALTIES[name].corrects_variances:
+        own = pooled(np.maximum(in_sample, VARIANCE_FLOOR * variance))
+    return Estimate(
+        replace(factor, variance=own),
+        coefficients,
+        variance,
+        in_sample,
+        fits.status[0, 0],
+        float(fits.cost[0, 0]),
+        np.nan,
+        effective=fits.effective[0, 0] if fits.effective.size else None,
+        allowance=final / own,
+    )
 
 
 def _complete(
@@ -154,18 +187,49 @@ def rough_fit(
     return _iterate(data, pilot, Setting((bandwidth,)), workers, guess, rough=True)
 
 
+def _add_low_rank(
+    expected: Observations, estimate: Estimate, options: Options, part: LowRank
+) -> Estimate:
+    """EM fits the band alone. This then uses the gaps and weights that it settled on."""
+    factor, root = estimate.factor, sample_root(expected, estimate.coefficients)
+    scale = np.sqrt(estimate.variance) if options.standardize else np.ones(factor.p)
+    axes = principal_axes(root, scale, part.components)
+    if axes.shape[1] < part.components:
+        raise ValueError(
+            f"low_rank asks for {part.components} components, but these data have only "
+            f'{axes.shape[1]}. Use fewer, or low_rank="auto".'
+        )
+    unseen = np.zeros(factor.p)
+    if expected.hidden is not None:
+        seen = np.square(factor.whiten_columns(root)).sum(axis=1) * factor.variance
+        unseen = np.maximum(estimate.in_sample - seen, 0.0)
+    return estimate.with_whole(with_low_rank(factor, root, axes, unseen, part))
+
+
 def fit(data: Observations, options: Options, setting: Setting, workers: Workers) -> Estimate:
     """Fit all of ``data``."""
-    inflation = 1.0 if setting.smoothing is None else setting.smoothing.inflation
-    if needs_em(data, options):
+    iterative, expected = needs_em(data, options), data
+    if iterative:
         estimate = rough_fit(data, options, workers, setting, rough_fit(data, options, workers))
         estimate = _iterate(data, options, setting, workers, estimate, rough=False)
-        factor, weights = estimate.factor.inflated(inflation), data.row_weights()
-        given = factor.condition(data.residuals(estimate.coefficients))
-        llf = weights @ log_density(given, estimate.t_df) / weights.mean()
+        expected = data if setting.low_rank is None else expected_data(data, estimate)
     else:
         estimate = _solve_once(data, options, setting, workers, quick=False)
-        factor = estimate.factor.inflated(inflation)
+    inflation = 1.0 if setting.smoothing is None else setting.smoothing.inflation
+    factor = estimate.factor.inflated(inflation * estimate.allowance)
+    estimate = replace(estimate, factor=factor, allowance=1.0)
+    if setting.low_rank is not None:
+        estimate = _add_low_rank(expected, estimate, options, setting.low_rank)
+    if iterative or setting.low_rank is not None:
+        llf = log_likelihood(data, estimate.coefficients, estimate.whole, estimate.t_df)
+    else:
         rows = np.log(2 * np.pi * factor.variance) + estimate.in_sample / factor.variance
         llf = -0.5 * data.n * rows.sum()
-    return replace(estimate, factor=factor, llf=float(llf))
+    return replace(estimate, llf=float(llf))
+
+
+def log_likelihood(
+    data: Observations, coefficients: Floats, factor: AnyFactor, t_df: float | None
+) -> float:
+    parts = [log_density(factor.condition(x), t_df) for _, x, _ in data.chunks(coefficients)]
+    return float(data.row_weights() @ np.concatenate(parts) / data.row_weights().mean())

@@ -2,11 +2,13 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..core.corrected_factor import AnyFactor, CorrectedFactor
 from ..core.factor import Factor
 from ..core.likelihood import covariance_multiplier
 from ..core.options import Options, Setting
@@ -19,7 +21,7 @@ from ..solvers.batch import UNCONVERGED
 from ..support.arrays import Floats, Ints
 from .fitting import Estimate
 from .stability import BootstrapResult
-from .tuning.record import CVResult
+from .tuning.record import CVResult, Gain
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,14 +41,20 @@ class Model:
     weighted: bool
     grouped: bool
     index: pd.Index | None  # of the observations; kept only to label their t weights
+    gain: Gain | None = None
     n_weightless: int = 0  # rows left out for their weight of 0
     coverage: Coverage = field(default_factory=Coverage)
     stability: BootstrapResult | None = None
     member_of: tuple[Hashable, Hashable] | None = None  # the name of the by column, and the group
 
     @property
+    def penalty_name(self) -> str:
+        """Of the penalty that was used, which tuning may have chosen."""
+        return self.setting.penalty or self.options.penalty
+
+    @property
     def penalty(self) -> Penalty:
-        return PENALTIES[self.options.penalty]
+        return PENALTIES[self.penalty_name]
 
     @property
     def labels(self) -> pd.Index:
@@ -61,14 +69,24 @@ class Model:
         return self.estimate.t_df
 
     @property
-    def scale_factor(self) -> Factor:
-        return self.estimate.factor
+    def scale_factor(self) -> AnyFactor:
+        return self.estimate.whole
 
     @property
-    def factor(self) -> Factor:
+    def factor(self) -> AnyFactor:
         """Of the covariance where that is finite, and of the scale matrix otherwise."""
         multiplier = covariance_multiplier(self.t_df) or 1.0
         return self.scale_factor if multiplier == 1 else self.scale_factor.inflated(multiplier)
+
+    @property
+    def band(self) -> Factor:
+        """The banded part of `factor`."""
+        return self.factor.band if isinstance(self.factor, CorrectedFactor) else self.factor
+
+    @cached_property
+    def variance_ratios(self) -> Floats:
+        """Each variable's fitted variance over its variance in the sample."""
+        return self.scale_factor.total_variances() / self.estimate.variance
 
     @property
     def lam(self) -> float | tuple[float, ...] | None:
@@ -85,7 +103,15 @@ class Model:
     def df_model(self) -> int:
         estimated_df = self.options.family == "t" and self.options.t_df is None
         means = np.isfinite(self.coefficients).sum() - len(self.coverage.open_variables)
-        return int(np.count_nonzero(self.estimate.factor.coef) + len(self.k) + means + estimated_df)
+        effective, p = self.estimate.effective, len(self.k)
+        terms = (
+            np.count_nonzero(self.estimate.factor.coef) if effective is None else effective.sum()
+        )
+        if (part := self.setting.low_rank) is not None:
+            rank = min(self.nobs, p)
+            free = max(rank * p - rank * (rank - 1) / 2 - p - terms, 0)  # in S, beyond the band's
+            terms += min(part.share, 1) * free + part.components * (part.components + 1) / 2
+        return round(float(terms + p + means + estimated_df))
 
     @property
     def aic(self) -> float:
@@ -124,9 +150,11 @@ class Model:
         columns = {
             "k": k,
             "reaches_back_to": earliest.where(k > 0),
-            "innovation_variance": self.factor.variance,
+            "innovation_variance": self.band.variance,
             "r_squared": np.where(k > 0, 1 - estimate.in_sample / estimate.variance, 0.0),
         }
+        if estimate.effective is not None:
+            columns["effective_lags"] = estimate.effective
         return pd.DataFrame(columns).set_axis(self.labels)
 
     def table_with_ranges(self) -> pd.DataFrame:

@@ -61,9 +61,14 @@ def interval_half_widths(model: Model, new: NewData, given: Conditional, level: 
     """
     from scipy import stats
 
-    factor, t_df, n = model.estimate.factor, model.estimate.t_df, model.nobs
-    used = np.minimum(np.isfinite(model.coefficients[:, 0]).sum() + factor.terms(), n // 2)
-    variance = factor.inflated((n + used) / (n - used)).gap_variances(new.residuals)
+    factor, t_df, n = model.scale_factor, model.estimate.t_df, model.nobs
+    effective = model.estimate.effective
+    terms = model.estimate.factor.terms() if effective is None else effective
+    used = np.minimum(np.isfinite(model.coefficients[:, 0]).sum() + terms, n // 2)
+    # Lag ridge and a low-rank part have had their variances fitted to new observations already.
+    if effective is None and model.options.low_rank != "auto":
+        factor = factor.inflated((n + used) / (n - used))
+    variance = factor.gap_variances(new.residuals)
     dof = np.full(len(variance), n - used.mean())
     if t_df is not None:
         variance *= ((t_df + given.distance) / (t_df + given.observed))[:, None]

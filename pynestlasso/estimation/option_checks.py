@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.option_readers import read_lam
 from ..core.options import DECLARED, Options
+from ..penalties.penalty import Penalty
 from ..penalties.table import PENALTIES
 from ..support.arguments import one_of
 
@@ -30,11 +31,11 @@ def _read(name: str, value: Any) -> Any:
     return None if unset else declared.read(name, value)
 
 
-def _points(given: Any, parameters: tuple[str, ...]) -> dict[str, Any]:
+def _points(given: Any, penalty: Penalty) -> dict[str, Any]:
     if isinstance(given, list):
         return {"grid": tuple(x if isinstance(x, tuple) else (x,) for x in given)}
     if given is None:
-        return {"fixed": None if parameters else ()}
+        return {"fixed": None if penalty.parameters or penalty.candidates else ()}
     return {"fixed": given if isinstance(given, tuple) else (given,)}
 
 
@@ -44,14 +45,16 @@ def check_options(given: Mapping[str, Any], caller: str = "covnest") -> Options:
             near = difflib.get_close_matches(name, DECLARED, n=1)
             hint = f"Did you mean {near[0]}?" if near else f"It takes {', '.join(DECLARED)}."
             raise TypeError(f"{caller} has no option {name}. {hint}")
-    values = {name: _read(name, given.get(name, x.default)) for name, x in DECLARED.items()}
-    name = values["penalty"] = one_of("penalty", values["penalty"], PENALTIES)
+    name = one_of("penalty", given.get("penalty", DECLARED["penalty"].default), PENALTIES)
+    penalty = PENALTIES[name]
+    implied = {key: value for key, value in penalty.defaults.items() if given.get(key) is None}
+    given = {**given, **implied, "penalty": name}
+    values = {key: _read(key, given.get(key, x.default)) for key, x in DECLARED.items()}
     special = {key: value for key, value in values.items() if DECLARED[key].is_special(value)}
     require_penalty_takes(name, special)
-    penalty = PENALTIES[name]
     if values["lam"] is not None:
-        values["lam"] = read_lam(values["lam"], len(penalty.parameters), name)
-    options = Options(**values, **_points(values[penalty.fixed_by], penalty.parameters))
+        values["lam"] = read_lam(values["lam"], name, penalty.parameters, penalty.from_one_number)
+    options = Options(**values, **_points(values[penalty.fixed_by], penalty))
 
     if options.t_df is not None and options.family != "t":
         raise ValueError('t_df applies only to family="t". Add that, or leave t_df out.')

@@ -25,8 +25,10 @@ def with_rare_columns(estimate: Estimate, rare: Observations, positions: Ints) -
         llf -= 0.5 * weights[seen] @ (np.log(2 * np.pi * variance[j]) + squares / variance[j])
     before = positions - np.arange(len(positions))
     return replace(
-        estimate,
-        factor=estimate.factor.with_independent(positions, variance),
+        estimate.with_whole(estimate.whole.with_independent(positions, variance)),
+        effective=None
+        if estimate.effective is None
+        else np.insert(estimate.effective, before, 0.0),
         coefficients=np.insert(estimate.coefficients, before, coefficients, axis=1),
         variance=np.insert(estimate.variance, before, variance),
         in_sample=np.insert(estimate.in_sample, before, variance),

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.likelihood import log_density
 from ..core.observations import Observations
 from ..inputs.dataset import Dataset, codes_of, make_dataset
 from ..inputs.frames.layout import is_name, per_row_column
 from ..inputs.frames.numeric import as_table
 from ..support.wording import quoted
 from .diagnostics import flags_of
+from .fitting import log_likelihood
 from .model import Model
 
 
@@ -27,11 +27,8 @@ def _is_the_fitted_data(model: Model, dataset: Dataset) -> bool:
             and dataset.n_gaps == model.n_gaps
         )
     fitted = np.linalg.lstsq(dataset.basis, np.nan_to_num(model.coefficients), rcond=None)[0]
-    parts = [
-        log_density(model.scale_factor.condition(x), model.t_df) for _, x, _ in data.chunks(fitted)
-    ]
-    weights = data.row_weights() if model.weighted else None
-    llf = data.n * np.average(np.concatenate(parts), weights=weights)
+    data = data if model.weighted else replace(data, weights=None)
+    llf = log_likelihood(data, fitted, model.scale_factor, model.t_df)
     # Rounding in a text file does no harm. At the floor, residuals are rounding and nothing else.
     allowed = 0.01 * np.sqrt(data.n * data.p) + data.n * flags_of(model)["floored"].sum()
     return bool(abs(llf - model.estimate.llf) <= allowed)

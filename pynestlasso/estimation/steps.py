@@ -15,8 +15,7 @@ from .fitting import fit
 from .model import Model
 from .rare_columns import with_rare_columns
 from .tuning.folds import TuningFolds, folds_from_splits, make_splits, validation_folds
-from .tuning.record import CVResult
-from .tuning.setting_search import tune
+from .tuning.setting_search import Tuned, tune
 from .tuning.tuner import Deviance, Tuner
 
 
@@ -27,13 +26,11 @@ def cross_validation_folds(
     return TuningFolds(folds_from_splits(data, splits), description)
 
 
-def choose_setting(
-    options: Options, tuning: TuningFolds | None, workers: Workers
-) -> tuple[Setting, CVResult | None]:
+def choose_setting(options: Options, tuning: TuningFolds | None, workers: Workers) -> Tuned:
     """Tune by held-out likelihood; without a tuning, the options fix everything."""
     if tuning is None:
-        assert options.fixed is not None and options.smooth != "auto"
-        return Setting(options.fixed, options.smooth), None
+        assert options.fixed is not None and options.smooth != "auto" and options.low_rank != "auto"
+        return Tuned(Setting(options.fixed, options.smooth, options.low_rank, options.penalty))
     tuner = Tuner(tuning.folds, options, workers)
     return tune([tuner], Deviance(tuner), options, tuning.description)
 
@@ -41,13 +38,12 @@ def choose_setting(
 def fit_model(
     dataset: Dataset,
     options: Options,
-    setting: Setting,
-    cv: CVResult | None,
+    tuned: Tuned,
     workers: Workers,
     call: str,
 ) -> Model:
     data = dataset.observations
-    estimate = fit(data, options, setting, workers)
+    estimate = fit(data, options, tuned.setting, workers)
     if dataset.rare is not None:
         estimate = with_rare_columns(estimate, dataset.rare, dataset.coverage.rare[:, 0])
     coefficients = dataset.basis @ estimate.coefficients
@@ -60,8 +56,9 @@ def fit_model(
     return Model(
         call=call,
         options=options,
-        setting=setting,
-        cv=cv,
+        setting=tuned.setting,
+        cv=tuned.record,
+        gain=tuned.gain,
         estimate=estimate,
         layout=dataset.layout,
         mean_model=dataset.mean_model,
@@ -88,7 +85,7 @@ def tune_and_fit(
         tuning = cross_validation_folds(
             data, dataset.rows.on_kept_rows(cv), dataset.groups, options.seed
         )
-    return fit_model(dataset, options, *choose_setting(options, tuning, workers), workers, call)
+    return fit_model(dataset, options, choose_setting(options, tuning, workers), workers, call)
 
 
 def fit_arrays(values: Floats, validation: Floats | None, options: Options) -> Model:

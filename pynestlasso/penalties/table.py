@@ -2,9 +2,11 @@
 
 from typing import Literal
 
+from .auto import AUTO
 from .band import BAND
 from .band_smooth import BAND_SMOOTH
 from .diagonal import DIAGONAL
+from .lag_ridge import LAG_RIDGE
 from .lasso import LASSO
 from .ledoit_wolf import LEDOIT_WOLF
 from .nested_lasso import NESTED_J0, NESTED_J1, NESTED_J2
@@ -16,6 +18,8 @@ PENALTIES: dict[str, Penalty] = {
     "J2": NESTED_J2,
     "J1": NESTED_J1,
     "J0": NESTED_J0,
+    "auto": AUTO,
+    "lag-ridge": LAG_RIDGE,
     "lasso": LASSO,
     "ridge": RIDGE,
     "band": BAND,
@@ -30,6 +34,8 @@ PenaltyName = (
         "J2",
         "J1",
         "J0",
+        "auto",
+        "lag-ridge",
         "lasso",
         "ridge",
         "band",

@@ -9,6 +9,7 @@ from ..display.rendering import Summary
 from ..display.summary import summarise_groups
 from ..estimation.diagnostics import notes_on_groups
 from ..estimation.model import GroupedModels
+from ..inputs.dataset import Dataset
 from ..storage.saved_file import write_saved
 from ..support.hints import PathLike, PlotKind
 from ..support.wording import listing, quoted
@@ -64,13 +65,13 @@ class GroupedResult(Mapping[Any, CovNestResult]):
         """
         from ..display.plots import plot_groups
 
-        return plot_groups(self._models(), kind, ax)
+        return plot_groups(self._models(), kind, ax, self._datasets())
 
     def report(self, path: PathLike) -> None:
         """Write one self-contained HTML page for all groups."""
         from ..display.report import report_groups
 
-        report_groups(path, self._models())
+        report_groups(path, self._models(), self._datasets())
 
     def to_csv(self, path: PathLike) -> None:
         """Write the `bandwidths` table, so that a spreadsheet reads no name as a formula."""
@@ -85,3 +86,6 @@ class GroupedResult(Mapping[Any, CovNestResult]):
 
     def _models(self) -> GroupedModels:
         return GroupedModels(self.by, {key: fit.__model__() for key, fit in self.items()})
+
+    def _datasets(self) -> dict[Any, Dataset | None]:
+        return {key: fit.__dataset__() for key, fit in self.items()}

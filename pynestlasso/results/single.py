@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..core.factor import Factor, unit_diagonal
+from ..core.corrected_factor import AnyFactor
+from ..core.factor import unit_diagonal
 from ..core.likelihood import covariance_multiplier, log_density
+from ..core.low_rank import LowRank
 from ..core.smoothing import Smoothing
 from ..display.rendering import Summary
 from ..display.summary import summarise
@@ -42,12 +44,15 @@ class CovNestResult:
     Attributes
     ----------
     penalty, family : str
+        Under ``penalty="auto"``, the penalty is the one that was chosen.
     lam : float, tuple or None
-        The penalty's weight; a pair for J2.
+        The penalty's weight; a pair for J2 and lag ridge.
     bandwidth : int or None
         The common bandwidth of "band" and "band-smooth".
     smooth : tuple or None
         The smoothing used: ``amount``, ``width``, ``variance`` and ``inflation``.
+    low_rank : tuple or None
+        The low-rank part: ``share``, ``components`` and ``band``.
     t_df : float or None
         Degrees of freedom of the t family.
     cv : CVResult or None
@@ -74,9 +79,10 @@ class CovNestResult:
             model.scale_factor,
             model.factor,
         )
-        self.penalty, self.family = model.options.penalty, model.options.family
+        self.penalty, self.family = model.penalty_name, model.options.family
         self.lam, self.bandwidth, self.t_df = model.lam, model.bandwidth, model.t_df
         self.smooth: Smoothing | None = model.setting.smoothing
+        self.low_rank: LowRank | None = model.setting.low_rank
         self.cv: CVResult | None = model.cv
         self.nobs, self.n_dropped, self.llf = model.nobs, model.n_dropped, model.estimate.llf
         self.df_model, self.aic, self.bic = model.df_model, model.aic, model.bic
@@ -86,6 +92,10 @@ class CovNestResult:
     def __model__(self) -> Model:
         """The plain model, for the package's other results. Users have no need of it."""
         return self._model
+
+    def __dataset__(self) -> Dataset | None:
+        """The fitted data, likewise; None once the result has been saved and loaded."""
+        return self._dataset
 
     @property
     def stability(self) -> BootstrapResult | None:
@@ -132,7 +142,7 @@ class CovNestResult:
     def cholesky(self) -> pd.DataFrame:
         """T: unit lower triangular, with each row's regression coefficients negated."""
         self._require_room("cholesky")
-        return self._square(self._scale_factor.cholesky.toarray())
+        return self._square(self._scale_factor.dense_cholesky())
 
     @property
     def innovation_variance(self) -> pd.Series:
@@ -160,7 +170,10 @@ class CovNestResult:
 
     @property
     def bandwidths(self) -> pd.DataFrame:
-        """For each variable: ``k``, ``reaches_back_to``, ``innovation_variance``, ``r_squared``."""
+        """For each variable: ``k``, ``reaches_back_to``, ``innovation_variance``, ``r_squared``.
+
+        All are of the banded part. Lag ridge adds ``effective_lags``.
+        """
         return self._model.bandwidth_table()
 
     @property
@@ -173,11 +186,23 @@ class CovNestResult:
         """Each observation's weight under the t family. Outliers have weights near 0."""
         return self._model.t_weights
 
-    def to_sparse(self, matrix: Literal["precision", "cholesky"] = "precision") -> sparse.csr_array:
-        """The "precision" or the "cholesky" factor T as a SciPy sparse array, never dense."""
-        if one_of("matrix", matrix, ("precision", "cholesky")) == "cholesky":
-            return self._scale_factor.cholesky.copy()
-        return self._finite_factor("precision").precision()
+    def to_sparse(
+        self, matrix: Literal["precision", "cholesky"] = "precision", *, band_only: bool = False
+    ) -> sparse.csr_array:
+        """The "precision" or the "cholesky" factor T as a SciPy sparse array, never dense.
+
+        With a low-rank part neither is sparse, and only ``band_only=True`` gives the band's.
+        """
+        which, band = one_of("matrix", matrix, ("precision", "cholesky")), self._model.band
+        if self._model.estimate.corrected is not None and not band_only:
+            raise ValueError(
+                f"This fit has a low-rank part, so its {which} is not sparse. Use .{which} for the "
+                "whole, band_only=True for the banded part alone, or fit with low_rank=False."
+            )
+        if which == "cholesky":
+            return band.cholesky.copy()
+        self._finite_factor("precision")
+        return band.precision()
 
     def loglik(self, new: TableLike) -> pd.Series:
         """Log density of each row of ``new``; of its observed entries, if it has gaps."""
@@ -305,24 +330,24 @@ class CovNestResult:
         ----------
         kind : str, default "overview"
             "overview", "bandwidth", "cholesky", "precision", "covariance", "correlation",
-            "partial_correlation", "variance", "cv", "weights" (t family) or "stability" (after
-            `bootstrap`).
+            "partial_correlation", "variance", "residuals" (what the fit misses), "cv", "weights"
+            (t family) or "stability" (after `bootstrap`).
         ax : Axes, optional
             Where to draw. The overview takes its place with a grid of panels.
 
         Returns
         -------
-        Figure for the overview, otherwise Axes
+        Figure for the overview and the residuals, otherwise Axes
         """
         from ..display.plots import plot_model
 
-        return plot_model(self._model, kind, ax)
+        return plot_model(self._model, kind, ax, self._dataset)
 
     def report(self, path: PathLike) -> None:
         """Write one self-contained HTML page: summary, plots, bandwidths, settings and citation."""
         from ..display.report import report_fit
 
-        report_fit(path, self._model)
+        report_fit(path, self._model, self._dataset)
 
     def to_csv(self, path: PathLike) -> None:
         """Write the `bandwidths` table, so that a spreadsheet reads no name as a formula."""
@@ -333,7 +358,7 @@ class CovNestResult:
         write_saved(path, self._model)
 
     def __repr__(self) -> str:
-        k = self._scale_factor.k
+        k = self._model.k
         return (
             f"<CovNestResult: {self.penalty}, n = {self.nobs}, p = {len(k)}, bandwidths "
             f"{k.min()} to {k.max()}; see .summary()>"
@@ -345,7 +370,7 @@ class CovNestResult:
             dataset = None
         return type(self), (self._model, dataset)
 
-    def _finite_factor(self, what: str) -> Factor:
+    def _finite_factor(self, what: str) -> AnyFactor:
         if covariance_multiplier(self.t_df) is None:
             raise ValueError(
                 f"There is no {what} matrix: with t_df = {self.t_df:.3g}, which is not above 2, "
@@ -355,6 +380,8 @@ class CovNestResult:
 
     def _require_room(self, what: str) -> None:
         remedy = 'Use to_sparse("precision") or to_sparse("cholesky"), which hold only the band.'
+        if self._model.estimate.corrected is not None:
+            remedy = "loglik, mahalanobis, whiten, predict and sample do not need it."
         require_room_for_dense(len(self._labels), what, remedy)
 
     def _square(self, matrix: Floats) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """Sends blocks of rows to a solver, widening the window of lags where a row asks for it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -31,6 +31,7 @@ class RowMethod:
     share_of_dof: float = 0.5
     scattered: bool = False
     flag_limit: bool = True  # whether reaching the limit on lags is news
+    counts_effective: bool = False  # whether the solver fills in effective coefficients
 
 
 class _Block(NamedTuple):
@@ -45,6 +46,7 @@ class _Block(NamedTuple):
     nobs: Floats
     reach: Ints
     max_terms: Ints
+    given: Floats
 
 
 class _Solved(NamedTuple):
@@ -54,6 +56,7 @@ class _Solved(NamedTuple):
     held_out: Floats
     k: Ints
     status: Ints
+    effective: Floats
     terms: Ints
     cost: Floats
     coef: list[list[Floats]]
@@ -64,21 +67,36 @@ def _make_batch(block: _Block, rows: Ints, window: int, points: Floats, status: 
     if block.blend is None:
         grams = row_grams(block.train, folds, columns, window)
     else:
-        smoothing, pilot = block.blend
-        grams, worth = blended_grams(block.train, folds, columns, window, pilot, smoothing)
+        smoothing, pilot, with_own = block.blend
+        grams, worth = blended_grams(
+            block.train, folds, columns, window, pilot, smoothing, with_own
+        )
         nobs = nobs * worth
     reach = block.reach[rows]
     coef, k = np.zeros((*status.shape, window)), np.zeros(status.shape, np.int64)
     limits = np.minimum(reach, window), reach, block.max_terms[rows]
-    return Batch(grams, nobs, *limits, points, coef, k, status, stop_flag())
+    return Batch(
+        grams,
+        nobs,
+        *limits,
+        points,
+        coef,
+        k,
+        status,
+        stop_flag(),
+        block.given[rows],
+        np.zeros(status.shape),
+    )
 
 
-def _solve_block(block: _Block, method: RowMethod, points: Floats, keep: bool) -> _Solved | int:
+def _solve_block(
+    block: _Block, method: RowMethod, points: Floats, keep: bool, costs: bool
+) -> _Solved | int:
     """Solve the rows, or return the width of band that some row needs and the block lacks."""
     block = block._replace(train=block.train.copy(), test=block.test.copy())
     shape = (len(block.columns), len(points))
     status, k = np.full(shape, PENDING, np.int64), np.zeros(shape, np.int64)
-    coef, cost = np.zeros((*shape, 0)), np.zeros(shape)
+    coef, cost, effective = np.zeros((*shape, 0)), np.zeros(shape), np.zeros(shape)
     pending, window = np.arange(shape[0]), method.window
     while len(pending):
         window = min(window, int(block.reach[pending].max()))
@@ -94,7 +112,8 @@ def _solve_block(block: _Block, method: RowMethod, points: Floats, keep: bool) -
             raise_if_stopped()
             r, point = np.nonzero(status[rows] == PENDING)
             coef[rows[r], point], k[rows[r], point] = batch.coef[r, point], batch.k[r, point]
-            if keep and method.cost is not None:
+            effective[rows[r], point] = batch.effective[r, point]
+            if costs and method.cost is not None:
                 cost[rows[r], point] = method.cost(batch)[r, point]
             status[rows] = batch.status
         pending, window = np.flatnonzero((status == PENDING).any(axis=1)), 2 * window
@@ -112,8 +131,9 @@ def _solve_block(block: _Block, method: RowMethod, points: Floats, keep: bool) -
         inside = by_fold(np.arange(coef.shape[2]) < k[:, :, None])
         for fold in zip(by_fold(coef), inside, strict=True):
             ragged.append([padded[mask] for padded, mask in zip(*fold, strict=True)])
-    terms = by_fold(np.count_nonzero(coef, axis=2) if method.scattered else k).sum(axis=2)
-    by_row = map(by_fold, (in_sample, held_out, k, status))
+    counted = np.count_nonzero(coef, axis=2) if method.scattered else k
+    terms = by_fold(effective if method.counts_effective else counted).sum(axis=2)
+    by_row = map(by_fold, (in_sample, held_out, k, status, effective))
     return _Solved._make([*by_row, terms, by_fold(cost).sum(axis=2), ragged])
 
 
@@ -130,7 +150,13 @@ def _limits(moments: Moments, method: RowMethod) -> tuple[Ints, Ints]:
 
 
 def _cut(
-    moments: Moments, tile: Tile, rows: range, reach: Ints, max_terms: Ints, blend: Blend | None
+    moments: Moments,
+    tile: Tile,
+    rows: range,
+    reach: Ints,
+    max_terms: Ints,
+    blend: Blend | None,
+    given: Floats,
 ) -> _Block:
     halo = 0 if blend is None else radius(blend.smoothing.width)
     start = max(tile.first, rows.start - halo - tile.width)
@@ -146,16 +172,22 @@ def _cut(
         np.repeat(moments.nobs.astype(float), len(rows)),
         reach[:, own].ravel(),
         max_terms[:, own].ravel(),
+        given[:, own].reshape(count * len(rows), given.shape[2]),
     )
 
 
-def solve_rows(moments: Moments, method: RowMethod, request: SolveRequest) -> Solutions:
-    """Solve every row in every fold at each of the points."""
+def solve_rows(
+    moments: Moments, method: RowMethod, request: SolveRequest, given: Floats | None = None
+) -> Solutions:
+    """Solve every row in every fold at each of the points. ``given`` is by fold and row."""
+    given = np.zeros((*moments.variance.shape, 0)) if given is None else given
     points, keep, blend = request.pairs(), request.keep, request.blend
+    costs = keep and not moments.folds.test
     reach, max_terms = _limits(moments, method)
     # The blocks depend on p alone, so that the result is the same for any number of workers.
     size = 128 if moments.p >= 1024 else 32 if moments.p > 128 else 16
-    if blend is not None:  # Each block also gathers its neighbours' matrices.
+    # A blended block also gathers its neighbours' matrices, and a linear solve is soon done.
+    if blend is not None or method.counts_effective:
         size = max(size, min(64, -(-moments.p // 2)))
     blocks = [
         (tile, moments.rows_of(tile)[start : start + size])
@@ -165,6 +197,7 @@ def solve_rows(moments: Moments, method: RowMethod, request: SolveRequest) -> So
     folds, shape = range(len(moments.nobs)), (len(moments.nobs), len(points), moments.p)
     in_sample, held_out = np.empty(shape), np.empty(shape if moments.folds.test else 0)
     k, status = np.empty(shape, np.int32), np.empty(shape, np.int8)
+    effective = np.empty(shape if method.counts_effective else 0)
     terms, cost = np.zeros((len(blocks), *shape[:2])), np.zeros((len(blocks), *shape[:2]))
     ragged: dict[int, list[list[Floats]]] = {}
     # Later rows have more predecessors. Starting with them keeps all workers busy to the end.
@@ -172,8 +205,8 @@ def solve_rows(moments: Moments, method: RowMethod, request: SolveRequest) -> So
     while todo:
         tasks = []
         for tile, rows in (blocks[b] for b in todo):
-            block = _cut(moments, moments.tiles[tile], rows, reach, max_terms, blend)
-            tasks.append(partial(_solve_block, block, method, points, keep))
+            block = _cut(moments, moments.tiles[tile], rows, reach, max_terms, blend, given)
+            tasks.append(partial(_solve_block, block, method, points, keep, costs))
         widths: dict[int, int] = {}
         for b, outcome in zip(todo, moments.workers.run(tasks), strict=True):
             tile, rows = blocks[b]
@@ -183,6 +216,8 @@ def solve_rows(moments: Moments, method: RowMethod, request: SolveRequest) -> So
             at = (..., slice(rows.start, rows.stop))
             in_sample[at], k[at], status[at] = outcome.in_sample, outcome.k, outcome.status
             terms[b], cost[b], ragged[b] = outcome.terms, outcome.cost, outcome.coef
+            if effective.size:
+                effective[at] = outcome.effective
             if held_out.size:
                 held_out[at] = outcome.held_out
         moments.widen(widths)
@@ -200,6 +235,7 @@ def solve_rows(moments: Moments, method: RowMethod, request: SolveRequest) -> So
         ]
         for f in (folds if keep else ())
     ]
-    return Solutions.in_data_units(
+    solutions = Solutions.in_data_units(
         moments, in_sample, held_out, terms.sum(axis=0), status, cost.sum(axis=0), coef
     )
+    return replace(solutions, effective=effective)

@@ -13,6 +13,7 @@ from ..support.arrays import Floats
 class Blend(NamedTuple):
     smoothing: Smoothing
     pilot: Floats  # (F, p) innovation variances, in the solvers' units
+    with_own: bool = True  # False leaves the row itself out of its neighbourhood
 
 
 class SolveRequest(NamedTuple):

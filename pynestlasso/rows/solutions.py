@@ -1,6 +1,6 @@
 """What a penalty returns: its fits in every fold at several tuning points."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ..solvers.batch import VARIANCE_FLOOR
 from ..support.arrays import Floats, Ints
 
 Ragged = tuple[Floats, Ints]
+_ARRAYS = ("variance", "in_sample", "held_out", "terms", "status", "cost", "effective")
 
 
 @dataclass(frozen=True)
@@ -21,8 +22,9 @@ class Solutions:
     held_out: Floats  # the same for the held-out parts; empty if there are none
     terms: Floats  # (F, L) nonzero coefficients
     status: Ints  # (F, L, p)
-    cost: Floats  # (F, L) the penalty's value; made only with the coefficients
+    cost: Floats  # (F, L) the penalty's value; made only for a fit with nothing held out
     coef: list[list[Ragged]]  # by fold and point, coefficients and bandwidths; empty unless kept
+    effective: Floats = field(default_factory=lambda: np.zeros(0))  # (F, L, p) if counted
 
     @classmethod
     def in_data_units(
@@ -53,12 +55,17 @@ class Solutions:
         """The points of several, side by side."""
         arrays = {
             name: np.concatenate([getattr(part, name) for part in parts], axis=1)
-            for name in ("variance", "in_sample", "held_out", "terms", "status", "cost")
+            for name in _ARRAYS
             if getattr(parts[0], name).size
         }
         by_fold = zip(*(part.coef for part in parts), strict=True)
         coef = [[ragged for part in fold for ragged in part] for fold in by_fold]
         return replace(parts[0], coef=coef, **arrays)
+
+    def at(self, point: int) -> "Solutions":
+        """Those of one point."""
+        arrays = {name: x[:, [point]] for name in _ARRAYS if (x := getattr(self, name)).size}
+        return replace(self, coef=[[fold[point]] for fold in self.coef], **arrays)
 
     def factor(self, fold: int, point: int) -> Factor:
         return Factor(*self.coef[fold][point], self.variance[fold, point])

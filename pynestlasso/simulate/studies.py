@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..core.corrected_factor import AnyFactor
 from ..core.factor import Factor
 from ..core.likelihood import covariance_multiplier
 from ..core.options import Options
@@ -60,7 +61,7 @@ def _oracle(truth: TrueModel, x: Floats) -> Factor:
 
 
 def _measure(
-    truth: TrueModel, t_df: float | None, factor: Factor, multiplier: float | None
+    truth: TrueModel, t_df: float | None, factor: AnyFactor, multiplier: float | None
 ) -> dict[str, float]:
     found = dict.fromkeys(LOSSES, np.inf)
     if multiplier is not None:
@@ -68,9 +69,9 @@ def _measure(
         estimate = factor.covariance() * multiplier
         found = {name: loss(target, estimate) for name, loss in LOSSES.items()}
     return found | {
-        "zeros_cholesky": zeros_recovered(truth.cholesky, factor.cholesky.toarray()),
+        "zeros_cholesky": zeros_recovered(truth.cholesky, factor.dense_cholesky()),
         "zeros_precision": zeros_recovered(truth.precision, factor.dense_precision()),
-        "mean_k": float(factor.k.mean()),
+        "mean_k": float((factor if isinstance(factor, Factor) else factor.band).k.mean()),
     }
 
 
@@ -99,7 +100,7 @@ def _replicate(
             validation = held_out if options.needs_tuning and len(held_out) else None
             estimate = fit_arrays(train, validation, options).estimate
             row |= _measure(
-                truth, design.t_df, estimate.factor, covariance_multiplier(estimate.t_df)
+                truth, design.t_df, estimate.whole, covariance_multiplier(estimate.t_df)
             )
         rows.append(row)
     return rows

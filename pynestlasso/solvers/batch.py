@@ -33,6 +33,8 @@ class Batch(NamedTuple):
     k: Ints  # (R, L) bandwidths
     status: Ints  # (R, L)
     stop: Ints  # (1,)
+    given: Floats  # (R, any) what else the penalty knows about each row
+    effective: Floats  # (R, L) effective coefficients, from a solver that counts them
 
 
 class RowRegression(NamedTuple):

@@ -1,8 +1,9 @@
 """Ridge on a row of the Cholesky factor (Huang, Liu, Pourahmadi and Liu, 2006).
 
 A stationary point of ``n log(rss) + lam |phi|^2`` is ordinary ridge with ``mu = lam rss / n``.
-Iterating that from the empty model descends to the first local minimum. The descent stops at
-``max_terms`` effective coefficients, because the objective has no bound once it can interpolate.
+Where a variable is almost determined by its lags there can be two minima: one near the empty
+model, and a lower one. So the whole path in mu is scanned. It stops at ``max_terms`` effective
+coefficients, because the objective has no bound once it can interpolate.
 """
 
 import math
@@ -10,7 +11,7 @@ import math
 import numpy as np
 
 from ..support.arrays import Floats
-from .batch import CAPPED, SOLVED, UNCONVERGED, VARIANCE_FLOOR, Batch
+from .batch import CAPPED, SOLVED, VARIANCE_FLOOR, Batch
 from .jit import allocating_kernel, helper
 
 
@@ -50,37 +51,63 @@ def _lanczos(gram: Floats, width: int, most: int) -> tuple[Floats, Floats]:
 
 
 @helper
-def _fit_at(spectrum: Floats, loading: Floats, mu: float) -> tuple[float, float]:
-    """Residual variance and effective number of coefficients."""
-    rss, terms = 1.0, 0.0
+def _fit_at(spectrum: Floats, loading: Floats, mu: float) -> tuple[float, float, float]:
+    """Residual variance, effective number of coefficients, and the sum of their squares."""
+    rss, terms, squares = 1.0, 0.0, 0.0
     for i in range(len(spectrum)):
         shrink = 1.0 / (spectrum[i] + mu)
-        rss -= (loading[i] * shrink) ** 2 * (spectrum[i] + 2.0 * mu)
+        square = (loading[i] * shrink) ** 2
+        rss -= square * (spectrum[i] + 2.0 * mu)
         terms += spectrum[i] * shrink
-    return max(rss, VARIANCE_FLOOR), terms
+        squares += square
+    return max(rss, VARIANCE_FLOOR), terms, squares
 
 
 @helper
-def _descend(
-    spectrum: Floats, loading: Floats, lam: float, n: float, max_terms: int
+def _scan_path(spectrum: Floats, loading: Floats, max_terms: int, path: Floats) -> bool:
+    """Fill ``path`` with mu and the residual variance. True if ``max_terms`` is what ends it."""
+    lowest, upper = 1e-30, 1e30
+    capped = _fit_at(spectrum, loading, lowest)[1] > max_terms
+    for _ in range(50 if capped else 0):
+        middle = math.sqrt(lowest * upper)
+        if _fit_at(spectrum, loading, middle)[1] > max_terms:
+            lowest = middle
+        else:
+            upper = middle
+    mu = upper if capped else 1e-16 * spectrum[-1]
+    for i in range(len(path)):
+        path[i, 0], path[i, 1] = mu, _fit_at(spectrum, loading, mu)[0]
+        mu *= 2.0
+    return capped
+
+
+@helper
+def _lowest_minimum(
+    spectrum: Floats, loading: Floats, path: Floats, capped: bool, lam: float, n: float
 ) -> tuple[float, int]:
-    mu = upper = lam / n
-    for _ in range(100_000):
-        rss, terms = _fit_at(spectrum, loading, mu)
-        if terms > max_terms:
-            while _fit_at(spectrum, loading, upper)[1] > max_terms and upper < 1e300:
-                upper *= 4.0
-            for _ in range(50):
-                middle = math.sqrt(mu) * math.sqrt(upper)
-                if _fit_at(spectrum, loading, middle)[1] > max_terms:
-                    mu = middle
-                else:
-                    upper = middle
-            return upper, CAPPED
-        upper, mu = mu, lam * rss / n
-        if mu > upper * (1.0 - 1e-12):
-            return mu, SOLVED
-    return mu, UNCONVERGED
+    """The objective falls as mu rises while ``mu < lam rss / n``, so minima lie where that ends."""
+    best, lowest, status, falling = lam / n, math.inf, SOLVED, True
+    for i in range(len(path) + 1):
+        fell, falling = falling, i < len(path) and path[i, 0] < lam * path[i, 1] / n
+        if falling or not fell:
+            continue
+        at_the_cap = i == 0 and capped
+        below = lam * VARIANCE_FLOOR / n if i == 0 else path[i - 1, 0]
+        mu = path[i, 0] if i < len(path) else lam / n
+        for _ in range(0 if at_the_cap else 44):
+            middle = math.sqrt(below) * math.sqrt(mu)
+            if middle < lam * _fit_at(spectrum, loading, middle)[0] / n:
+                below = middle
+            else:
+                mu = middle
+        rss, _, squares = _fit_at(spectrum, loading, mu)
+        if n * math.log(rss) + lam * squares < lowest:
+            best, lowest, status = (
+                mu,
+                n * math.log(rss) + lam * squares,
+                CAPPED if at_the_cap else SOLVED,
+            )
+    return best, status
 
 
 @allocating_kernel
@@ -103,8 +130,10 @@ def solve_ridge(batch: Batch) -> None:
             real = spectrum[i] > 1e-15 * spectrum[-1]
             loading[i] = length * vectors[0, i] if real else 0.0
             spectrum[i] = max(spectrum[i], 0.0)
+        path = np.empty((96, 2))
+        capped = _scan_path(spectrum, loading, batch.max_terms[r], path)
         for point in range(len(batch.points)):
-            mu, status = _descend(spectrum, loading, batch.points[point, 0], n, batch.max_terms[r])
+            mu, status = _lowest_minimum(spectrum, loading, path, capped, batch.points[point, 0], n)
             for i in range(len(basis)):
                 solution[i] = loading[i] / (spectrum[i] + mu)
             coef = np.dot(np.dot(vectors, solution), basis)

@@ -2,25 +2,35 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
 
+from ..core.corrected_factor import CorrectedFactor
 from ..core.factor import Factor
-from ..core.option_readers import read_smooth
+from ..core.low_rank import MOST_COMPONENTS, MOST_DIRECTIONS, LowRank
+from ..core.option_readers import read_low_rank, read_smooth
 from ..core.options import Options, Setting
 from ..core.smoothing import Smoothing
 from ..estimation.fitting import Estimate
 from ..estimation.model import Model
 from ..estimation.option_checks import check_options
 from ..estimation.stability import label_bootstrap
-from ..estimation.tuning.record import SMOOTHING_COLUMNS, CVResult, build_record
+from ..estimation.tuning.record import (
+    LOW_RANK_COLUMNS,
+    SMOOTHING_COLUMNS,
+    CVResult,
+    Gain,
+    build_record,
+)
 from ..inputs.coverage import Coverage
 from ..inputs.formulas.interpreter import Budget
 from ..inputs.formulas.limits import DESIGN_COLUMNS
 from ..inputs.frames.layout import Layout, LongForm
 from ..penalties.table import PENALTIES
 from ..solvers.batch import CAPPED, SOLVED, UNCONVERGED
+from ..support.arguments import one_of
 from ..support.arrays import Floats, Ints
 from .archive import Shape
 from .fields import count, number, numbers_in, require, texts, typed
@@ -61,6 +71,10 @@ def encode_model(model: Model) -> tuple[dict[str, Any], Arrays]:
         "limit_is_intended": model.options.limit_is_intended,
         "point": model.setting.point,
         "smoothing": model.setting.smoothing,
+        "low_rank": model.setting.low_rank,
+        "penalty": model.penalty_name,
+        "gain": model.gain,
+        "has_correction": estimate.corrected is not None,
         "labels": encode_index(layout.labels),
         "named": layout.named,
         "notes": list(layout.notes),
@@ -85,6 +99,10 @@ def encode_model(model: Model) -> tuple[dict[str, Any], Arrays]:
     entry["has_coverage"] = any(map(len, vars(model.coverage).values()))
     if entry["has_coverage"]:
         arrays |= {f"coverage_{name}": array for name, array in vars(model.coverage).items()}
+    if estimate.corrected is not None:
+        arrays |= {"directions": estimate.corrected.directions, "excess": estimate.corrected.excess}
+    if estimate.effective is not None:
+        arrays["effective"] = estimate.effective
     if estimate.t_weights is not None:
         arrays["t_weights"] = estimate.t_weights
     if (cv := model.cv) is not None:
@@ -122,16 +140,28 @@ def _options(entry: Any, version: int) -> Options:
     else:
         given = {name: _decode_option(value) for name, value in stored.items()}
         intended = typed(entry, "limit_is_intended", bool)
+        implied = PENALTIES[one_of("penalty", given["penalty"], PENALTIES)].defaults
+        given |= {name: False for name in implied if given.get(name) is None}  # Turned off.
     return replace(check_options(given, "it"), limit_is_intended=intended)
 
 
 def _setting(entry: Any, options: Options) -> Setting:
-    point = numbers_in(typed(entry, "point", list), "point")
-    require(point.shape == (len(PENALTIES[options.penalty].parameters),), "point")
+    point, name = (
+        numbers_in(typed(entry, "point", list), "point"),
+        entry.get("penalty", options.penalty),
+    )
+    require(name in (PENALTIES[options.penalty].candidates or [options.penalty]), "the penalty")
+    require(point.shape == (len(PENALTIES[name].parameters),), "point")
+    part: Any = entry.get("low_rank") and read_low_rank("low_rank", typed(entry, "low_rank", list))
+    require(
+        part is None or (isinstance(part, LowRank) and options.low_rank is not None), "low_rank"
+    )
     require((point >= 0).all(), "point")
     smoothing = read_smooth("smooth", typed(entry, "smoothing", list, None))
     require(smoothing is None or options.smooth is not None, "smoothing")
-    return Setting(tuple(entry["point"]), smoothing if isinstance(smoothing, Smoothing) else None)
+    return Setting(
+        tuple(entry["point"]), smoothing if isinstance(smoothing, Smoothing) else None, part, name
+    )
 
 
 def _estimate(entry: Any, read: ReadArray, options: Options, p: int) -> Estimate:
@@ -159,9 +189,30 @@ def _estimate(entry: Any, read: ReadArray, options: Options, p: int) -> Estimate
     )
 
 
-def _tuning_record(stored: Any, read: ReadArray, options: Options) -> CVResult:
-    columns, parameters = texts(stored, "columns"), list(PENALTIES[options.penalty].parameters)
-    require(columns in (parameters, parameters + SMOOTHING_COLUMNS), "the grid's parameters")
+def _with_extensions(entry: Any, read: ReadArray, estimate: Estimate, setting: Setting) -> Estimate:
+    p = estimate.factor.p
+    if PENALTIES[str(setting.penalty)].corrects_variances:
+        estimate = replace(estimate, effective=_finite(read, "effective", (p,), 0.0))
+    if "has_correction" not in entry or not typed(entry, "has_correction", bool):
+        return estimate
+    excess = _finite(read, "excess", (None,), np.nextafter(-1, 0))
+    require(setting.low_rank and 0 < len(excess) <= MOST_DIRECTIONS + MOST_COMPONENTS, "excess")
+    directions = _finite(read, "directions", (p, len(excess)))
+    require(np.allclose(directions.T @ directions, np.eye(len(excess)), atol=1e-8), "directions")
+    return estimate.with_whole(CorrectedFactor(estimate.factor, directions, excess))
+
+
+def _gain(stored: Any) -> Gain | None:
+    if stored is None:
+        return None
+    gain = Gain(*stored)._asdict()
+    return Gain(typed(gain, "baseline", str), number(gain, "mean"), typed(gain, "se", float))
+
+
+def _tuning_record(stored: Any, read: ReadArray, options: Options, penalty: str) -> CVResult:
+    columns, parameters = texts(stored, "columns"), list(PENALTIES[penalty].parameters)
+    extras = product(([], SMOOTHING_COLUMNS), ([], LOW_RANK_COLUMNS))
+    require(columns in [parameters + a + b for a, b in extras], "the grid's parameters")
     weights, terms = (
         _finite(read, "cv_weights", (None,), 0.0),
         _finite(read, "cv_nonzeros", (None,)),
@@ -207,13 +258,15 @@ def decode_model(entry: Any, read: ReadArray, version: int, budget: Budget) -> M
     require(p > 0 and (entry["index"] is None or index_length(entry["index"]) == nobs), "a length")
     facts = {
         "call": typed(entry, "call", str),
-        "setting": _setting(entry, options),
+        "setting": (setting := _setting(entry, options)),
+        "gain": _gain(entry.get("gain")),
         "n_dropped": count(entry, "n_dropped"),
         "n_gaps": count(entry, "n_gaps", most=nobs * p),
         "weighted": typed(entry, "weighted", bool),
         "grouped": typed(entry, "grouped", bool),
     }
     estimate, mean = _estimate(entry, read, options, p), read("mean", (p,))
+    estimate = _with_extensions(entry, read, estimate, setting)
     has_coverage = version > 1 and typed(entry, "has_coverage", bool)
     coverage = _coverage(read, len(estimate.coefficients), p) if has_coverage else Coverage()
     require(np.isfinite(np.delete(mean, coverage.open_variables)).all(), "mean")
@@ -224,7 +277,11 @@ def decode_model(entry: Any, read: ReadArray, version: int, budget: Budget) -> M
             member_of is None or (isinstance(member_of, tuple) and len(member_of) == 2), "member_of"
         )
         facts |= {"member_of": member_of, "n_weightless": count(entry, "n_weightless")}
-    cv = None if entry["cv"] is None else _tuning_record(entry["cv"], read, options)
+    cv = (
+        None
+        if entry["cv"] is None
+        else _tuning_record(entry["cv"], read, options, str(setting.penalty))
+    )
     bootstrap = None if entry["bootstrap_level"] is None else _bootstrap_parts(entry, read, p)
     long = (
         None if entry["long"] is None else LongForm(*map(decode_label, typed(entry, "long", list)))

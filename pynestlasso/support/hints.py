@@ -43,6 +43,7 @@ Methods: TypeAlias = str | Iterable[str | Estimator] | Mapping[str, Any]
 Lam: TypeAlias = float | Sequence[float] | Sequence[Sequence[float]] | np.ndarray
 Bandwidth: TypeAlias = int | Iterable[int]
 Smooth: TypeAlias = Literal["auto"] | bool | float | Sequence[float] | Mapping[str, float]
+LowRankOption: TypeAlias = Smooth
 InformationCriterion: TypeAlias = Literal["aic", "bic"]
 SolverName: TypeAlias = Literal["auto", "lqa", "shooting"]
 ChoiceRule: TypeAlias = Literal["min", "1se"]
@@ -58,6 +59,7 @@ PlotKind: TypeAlias = Literal[
     "correlation",
     "partial_correlation",
     "variance",
+    "residuals",
     "cv",
     "weights",
     "stability",

@@ -125,6 +125,10 @@ class Workers:
             self._bar.close()
         _single_threaded_blas.__exit__()
 
+    def run_here(self, tasks: Sequence[Callable[[], Result]]) -> Iterator[Result]:
+        """As `run`, for tasks that share memory and so cannot go to other processes."""
+        return (task() for task in tasks) if self._use_joblib else self.run(tasks)
+
     def run(self, tasks: Sequence[Callable[[], Result]]) -> Iterator[Result]:
         """Yield the tasks' results in order."""
         results: Iterable[Result]

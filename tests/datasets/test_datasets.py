@@ -50,7 +50,7 @@ def server(cache, monkeypatch):
 def test_a_download_is_cached_and_a_damaged_cache_replaced(server, cache):
     assert sources.fetch(SOURCE).read_bytes() == CONTENT
     sources.fetch(SOURCE)
-    assert server.paths == ["/package/1.0/data/x.rda"]
+    assert server.paths == ["/cran/package/1.0/data/x.rda"]
     (cache / "x.rda").write_bytes(b"damaged")
     assert sources.fetch(SOURCE).read_bytes() == CONTENT
 
@@ -122,3 +122,18 @@ def test_the_other_sets_load_and_fit():
     assert covnest(gasoline).converged
     res = covnest("weight ~ group", data=datasets.load_cattle(), subject="id", time="day")
     assert (res.nobs, list(res.mean.index[-2:])) == (60, [126, 133])
+
+
+@pytest.mark.public_data
+@pytest.mark.filterwarnings("ignore:.*stopped at")
+def test_the_further_sets_load_and_draw_no_doubts():
+    mayonnaise, weather, tablets = (
+        datasets.load_mayonnaise(),
+        datasets.load_weather(),
+        datasets.load_tablets(),
+    )
+    assert (mayonnaise.shape, weather.shape, tablets.shape) == ((162, 353), (35, 365), (615, 650))
+    assert (mayonnaise.groupby("sample")["oil"].nunique() == 1).all()
+    assert weather.loc["St. Johns", 1] == -3.6
+    for table in (mayonnaise.iloc[:, :351], weather, tablets, datasets.load_gasoline()):
+        assert covnest(table, penalty="diagonal").notes == []

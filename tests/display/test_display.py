@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import dates, pyplot
+from numpy.testing import assert_allclose
 
-from pynestlasso import compare, covnest, discrim, simulate
+from pynestlasso import compare, covnest, discrim, load, simulate
 from pynestlasso.display.plots import KINDS
 
 NAMES = ["<b>", "a_b & 5%", "$x$", "=1+1", r"$\oops{$", "_under", "[1]", "@sum", "-x", "end\nline"]
@@ -138,3 +139,21 @@ def test_the_tuning_surface_is_painted(elnino):
     x, y, width, height = map(int, ax.bbox.bounds)
     pixels = np.asarray(ax.figure.canvas.buffer_rgba())[::-1][y : y + height, x : x + width, :3]
     assert (pixels < 250).any(axis=2).mean() > 0.3
+
+
+@pytest.mark.parametrize(
+    "options", [{"penalty": "auto"}, {"family": "t"}, {"missing": "em"}, {"penalty": "diagonal"}]
+)
+def test_the_residuals_show_what_is_missed(frame, options, tmp_path):
+    frame.iloc[:9, 4] = np.nan if "missing" in options else frame.iloc[:9, 4]
+    res = covnest(frame, **options)
+    variances, correlations, distances = res.plot("residuals").axes
+    left, chance = correlations.lines[0].get_ydata()[0], correlations.lines[1].get_ydata()[0]
+    assert (left > 3 * chance) == (res.penalty == "diagonal")
+    if not {"family", "missing"} & set(options):
+        assert_allclose(variances.lines[1].get_ydata(), np.diag(res.covariance) / frame.var(ddof=0))
+        assert_allclose(distances.lines[0].get_ydata(), np.sort(res.mahalanobis(frame)))
+    res.report(tmp_path / "page")
+    assert "What the fit misses" in (tmp_path / "page").read_text("utf-8")
+    res.save(tmp_path / "fit")
+    assert len(load(tmp_path / "fit").plot("residuals").axes) == 1

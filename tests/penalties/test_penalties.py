@@ -109,3 +109,14 @@ def test_band_smooth_takes_its_bandwidth_from_the_criterion(criterion):
     x = simulate.model(2, 25).sample(100)
     scores = [getattr(covnest(x, penalty="band", bandwidth=k), criterion) for k in range(12)]
     assert covnest(x, penalty="band-smooth", criterion=criterion).bandwidth == np.argmin(scores)
+
+
+@quiet
+@pytest.mark.parametrize("lam", [30, 100, 300, 1000])
+def test_ridge_takes_the_lowest_of_its_minima(lam):
+    x = np.random.default_rng(0).normal(size=(40, 2)) @ [[1, 1], [0, 0.003]]
+    lag, y = (x - x.mean(axis=0)).T
+    slopes = np.linspace(0, 1.01, 200_001)
+    values = 40 * np.log(y @ y - 2 * slopes * (lag @ y) + slopes**2 * (lag @ lag)) + lam * slopes**2
+    found = -covnest(x, penalty="ridge", lam=lam).cholesky.iloc[1, 0]
+    assert found == pytest.approx(slopes[values.argmin()], abs=1e-4)

@@ -1,7 +1,7 @@
 # %% [markdown]
 # # Past the paper: when each option pays
 #
-# Smoothing, the t family, EM for gaps and the measures of uncertainty are our extensions, not
+# `penalty="auto"`, smoothing, the t family, EM for gaps and the measures of uncertainty are our extensions, not
 # part of Levina, Rothman and Zhu (2008). [Extensions](../../docs/extensions.md) defines them.
 # Here each is measured against the default call, with all tuning on the training part.
 
@@ -9,6 +9,7 @@
 import os
 import time
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -33,7 +34,43 @@ def mean_and_se(values):
 
 
 # %% [markdown]
-# ## Real spectra
+# ## The best estimate, on real data
+#
+# `penalty="auto"` chooses between J2 and lag ridge, and adds smoothing and a low-rank part where
+# they pay. Here is what it does with 40 gasoline spectra, and how it fares on the other 20.
+
+# %%
+shuffled = SPECTRA["gasoline"][0].sample(frac=1, random_state=0)
+best = covnest(shuffled[:40], penalty="auto")
+print(best.summary())
+for name, fit in {"J2": covnest(shuffled[:40]), "auto": best}.items():
+    deviance = -2 * fit.loglik(shuffled[40:]).mean() / shuffled.shape[1]
+    print(f"{name}: held-out deviance {deviance:.2f} for each variable")
+
+# %% [markdown]
+# The next table is from the [benchmarks](../../docs/benchmarks.md#real-data), which give its
+# method. It has the held-out deviance for each variable, less J2's, so lower is better and a
+# positive figure is a loss to J2. On the short series, cattle and El Niño, there is next to nothing
+# to gain, and the simpler methods can be ahead.
+
+# %%
+page = (Path(__file__).parents[2] / "docs" / "benchmarks.md").read_text("utf-8")
+lines = page.split("## Real data")[1].split("\n\n")[2].splitlines()
+header, _, *body = ([cell.strip() for cell in line.split("|")[1:-1]] for line in lines)
+pd.DataFrame(body, columns=header).set_index("data")
+
+# %% [markdown]
+# A good likelihood does not make a good covariance. `smooth="auto"` alone beats J2's likelihood
+# here, yet its variances stray far from the sample's, as the first panel of `plot("residuals")`
+# shows. Below it is the same view of `penalty="auto"`. The distances are those of the fitted rows,
+# which lie nearer than new ones would.
+
+# %%
+covnest(shuffled[:40], smooth="auto").plot("residuals")
+best.plot("residuals")
+
+# %% [markdown]
+# ## Smoothing and heavy tails on real spectra
 #
 # The gain is the fall in held-out deviance (-2 log-likelihood of one observation), divided by p,
 # averaged over random splits. `smooth="auto"` both blends neighbouring regressions and adjusts the

@@ -56,3 +56,27 @@ def search_lattice(
         point = also_around()
         centre = tuple(axis.values.index(x) for axis, x in zip(axes, point, strict=True))
         visit(_around(axes, centre, strides))
+
+
+def walk_up(
+    axes: Sequence[Axis],
+    start: Point,
+    evaluate: Callable[[list[Point]], Sequence[float]],
+    tolerance: Callable[[], float],
+) -> None:
+    """Raise each parameter in turn while that gains, for scores that are dear to compute.
+
+    The strongest penalty is tried too, as a far better score can lie there behind worse ones.
+    """
+    evaluate([tuple(axis.values[-1] for axis in axes)])
+    at, (lowest,) = (
+        [axis.values.index(x) for axis, x in zip(axes, start, strict=True)],
+        evaluate([start]),
+    )
+    for d, axis in enumerate(axes):
+        while (step := at[d] + min(axis.stride, 4)) < len(axis.values):
+            moved = [*at[:d], step, *at[d + 1 :]]
+            (score,) = evaluate([tuple(x.values[i] for x, i in zip(axes, moved, strict=True))])
+            if not score < lowest - tolerance():
+                break
+            at, lowest = moved, score

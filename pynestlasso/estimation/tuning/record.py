@@ -7,12 +7,23 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...core.low_rank import LowRank
 from ...core.options import Setting
 from ...core.smoothing import Smoothing
 from ...support.arrays import Floats
 
 SMOOTHING_COLUMNS = [f"smooth_{name}" for name in Smoothing._fields]
 NO_SMOOTHING = Smoothing(0.0, 0.0)
+LOW_RANK_COLUMNS = [f"low_rank_{name}" for name in LowRank._fields]
+NO_LOW_RANK = LowRank(0.0, 0, 1.0)
+
+
+class Gain(NamedTuple):
+    """How far the chosen setting's held-out score is below the best of a plain penalty."""
+
+    baseline: str
+    mean: float
+    se: float
 
 
 class Trial(NamedTuple):
@@ -135,8 +146,10 @@ def record_trials(
     smoothed = any(trial.setting.smoothing is not None for trial in trials)
     blends = [tuple(trial.setting.smoothing or NO_SMOOTHING) * smoothed for trial in trials]
     order = sorted(range(len(trials)), key=lambda i: (blends[i][:2], trials[i].setting.point))
-    rows = np.array([[*trials[i].setting.point, *blends[i]] for i in order], float)
-    columns = [*parameters, *SMOOTHING_COLUMNS * smoothed]
+    corrected = any(trial.setting.low_rank is not None for trial in trials)
+    parts = [tuple(trial.setting.low_rank or NO_LOW_RANK) * corrected for trial in trials]
+    rows = np.array([[*trials[i].setting.point, *blends[i], *parts[i]] for i in order], float)
+    columns = [*parameters, *SMOOTHING_COLUMNS * smoothed, *LOW_RANK_COLUMNS * corrected]
     scores = np.array([trials[i].fold_scores for i in order])
     terms = np.array([trials[i].terms for i in order])
     return build_record(columns, rows, scores, weights, terms, best=order.index(best), **words)

@@ -5,6 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
+from ...core.corrected_factor import AnyFactor
 from ...core.likelihood import log_density
 from ...core.moments import Folds
 from ...core.options import Options, Setting
@@ -47,6 +48,14 @@ class Tuner:
     def t_df(self, fold: int) -> float | None:
         fit = self._fits[fold]
         return None if fit is None else fit.t_df
+
+    def deviance(self, factor: AnyFactor, fold: int) -> float:
+        """Of a fold's held-out part, by the likelihood of what was observed."""
+        test = self.folds.test_set(fold)
+        given = factor.condition(test.residuals(self.solver.moments.coefficients[fold]))
+        return float(
+            -2 * np.average(log_density(given, self.t_df(fold)), weights=test.row_weights())
+        )
 
     def fold_weights(self) -> Floats:
         return np.array([self.folds.test_set(f).row_weights().sum() for f in range(self.count)])
@@ -94,9 +103,5 @@ class Deviance:
                 )
                 scores[f] = rows.sum(axis=1)
                 continue
-            test = tuner.folds.test_set(f)
-            residuals = test.residuals(tuner.solver.moments.coefficients[f])
-            for i in range(solutions.terms.shape[1]):
-                density = log_density(solutions.factor(f, i).condition(residuals), tuner.t_df(f))
-                scores[f, i] = -2 * np.average(density, weights=test.row_weights())
+            scores[f] = [tuner.deviance(solutions.factor(f, i), f) for i in range(len(scores[f]))]
         return scores

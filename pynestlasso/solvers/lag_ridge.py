@@ -1,0 +1,160 @@
+"""Ridge with a weight for each lag, toward a given centre: one linear solve for a row.
+
+The systems are too small for vector instructions one by one, so `LANES` rows are solved side by
+side, with the row as the last index of every array. All is in units of standard deviations.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..support.arrays import Floats
+from .batch import PENDING, SOLVED, Batch
+from .jit import helper, kernel, pointers
+from .lanes import LANES, subtract_products
+
+# The lag whose weight is lam itself. At 4, the best lam hardly moves with the power.
+PIVOT_LAG = 4.0
+# Twice the log Bayes factor for the window's last quarter, above which a row asks for more lags.
+WIDENING_EVIDENCE = 3.0
+
+
+class Lanes(NamedTuple):
+    corr: Floats  # (W, W, LANES) among the lags
+    lower: Floats  # its Cholesky factor with the ridge, and the inverse pivots on the diagonal
+    unit: Floats  # (W, LANES) a coefficient times this is in the data's units; 0 if out of reach
+    centre: Floats
+    target: Floats  # covariances of the lags with what the centre leaves unexplained
+    ridge: Floats
+    solution: Floats
+    column: Floats
+    by_row: Floats  # (4, LANES) pilot variance over n; evidence; effective terms; scratch
+
+
+def lag_weights(points: Floats, window: int) -> Floats:
+    return points[:, :1] * (np.arange(1, window + 1) / PIVOT_LAG) ** points[:, 1:]
+
+
+def solve_lag_ridge(batch: Batch, widens: bool) -> None:
+    """Each row of ``batch.given`` has a pilot innovation variance, and then the centre."""
+    window = batch.coef.shape[2]
+    lanes = Lanes._make(
+        [*np.zeros((2, window, window, LANES)), *np.zeros((6, window, LANES)), np.zeros((4, LANES))]
+    )
+    _lag_ridge_batch(batch, lag_weights(batch.points, window), widens, lanes)
+
+
+def lag_ridge_cost(batch: Batch) -> Floats:
+    window, variance = batch.coef.shape[2], np.einsum("raa->ra", batch.grams)
+    centre = np.zeros((len(variance), window))
+    shared = min(window, batch.given.shape[1] - 1)
+    centre[:, :shared] = batch.given[:, 1 : shared + 1] * (np.arange(shared) < batch.width[:, None])
+    squares = np.square(batch.coef - centre[:, None]) * (variance[:, 1:] / variance[:, :1])[:, None]
+    return (squares * lag_weights(batch.points, window)).sum(axis=2)
+
+
+@helper
+def _load(batch: Batch, first: int, window: int, lanes: Lanes) -> None:
+    corr, unit, centre = lanes.corr, lanes.unit, lanes.centre
+    for lane in range(LANES):
+        r = min(first + lane, len(batch.nobs) - 1)
+        gram = batch.grams[r]
+        inverse_variance = 1.0 / gram[0, 0]
+        lanes.by_row[0, lane] = batch.given[r, 0] * inverse_variance / batch.nobs[r]
+        for a in range(window):
+            usable = a < batch.width[r] and gram[a + 1, a + 1] > 0.0
+            unit[a, lane] = math.sqrt(gram[0, 0] / gram[a + 1, a + 1]) if usable else 0.0
+            given = usable and a + 1 < batch.given.shape[1]
+            centre[a, lane] = batch.given[r, a + 1] / unit[a, lane] if given else 0.0
+            scale = unit[a, lane] * inverse_variance
+            lanes.target[a, lane] = gram[0, a + 1] * scale
+            for b in range(a + 1):
+                corr[a, b, lane] = gram[a + 1, b + 1] * scale * unit[b, lane]
+    for a in range(window if batch.given.shape[1] > 1 else 0):
+        out = pointers(lanes.target[a])
+        for b in range(window):
+            x, y = pointers(corr[max(a, b), min(a, b)]), pointers(centre[b])
+            for lane in range(LANES):
+                out[lane] -= x[lane] * y[lane]
+
+
+@helper
+def _solve(window: int, weights: Floats, lanes: Lanes) -> None:
+    lower, ridge, solution, column = lanes.lower, lanes.ridge, lanes.solution, lanes.column
+    noise, evidence, terms, total = (
+        lanes.by_row[0],
+        lanes.by_row[1],
+        lanes.by_row[2],
+        lanes.by_row[3],
+    )
+    for lane in range(LANES):
+        evidence[lane], terms[lane] = 0.0, window
+    for a in range(window):
+        own = lower[a]
+        for b in range(a + 1):
+            out, source, pivot = (
+                pointers(lower[a, b]),
+                pointers(lanes.corr[a, b]),
+                pointers(lower[b, b]),
+            )
+            for lane in range(LANES):
+                out[lane] = source[lane]
+            subtract_products(out, own, lower[b], 0, b)
+            for lane in range(LANES if b < a else 0):
+                out[lane] *= pivot[lane]
+        for lane in range(LANES):
+            ridge[a, lane] = max(noise[lane] * weights[a], 1e-12)
+            lower[a, a, lane] = 1.0 / math.sqrt(max(lower[a, a, lane], 0.0) + ridge[a, lane])
+            solution[a, lane] = lanes.target[a, lane]
+        subtract_products(pointers(solution[a]), own, solution, 0, a)
+        for lane in range(LANES):
+            solution[a, lane] *= lower[a, a, lane]
+        for lane in range(LANES if 4 * a >= 3 * window else 0):
+            shrinkage = math.log(ridge[a, lane] * lower[a, a, lane] ** 2)
+            evidence[lane] += solution[a, lane] ** 2 / noise[lane] + shrinkage
+    for a in range(window - 1, -1, -1):
+        value = pointers(solution[a])
+        for lane in range(LANES):
+            value[lane] *= lower[a, a, lane]
+        for b in range(a):
+            out, source = pointers(solution[b]), pointers(lower[a, b])
+            for lane in range(LANES):
+                out[lane] -= source[lane] * value[lane]
+    # The effective terms are trace(I - inverse @ ridge), from the factor's inverse by columns.
+    for c in range(window):
+        for lane in range(LANES):
+            total[lane] = 0.0
+        for a in range(c, window):
+            out, pivot = pointers(column[a]), pointers(lower[a, a])
+            for lane in range(LANES):
+                out[lane] = 1.0 if a == c else 0.0
+            subtract_products(out, lower[a], column, c, a)
+            for lane in range(LANES):
+                out[lane] *= pivot[lane]
+                total[lane] += out[lane] * out[lane]
+        for lane in range(LANES):
+            terms[lane] -= total[lane] * ridge[c, lane]
+
+
+@kernel
+def _lag_ridge_batch(batch: Batch, weights: Floats, widens: bool, lanes: Lanes) -> None:
+    window, rows = batch.coef.shape[2], len(batch.nobs)
+    for first in range(0, rows, LANES):
+        if batch.stop[0]:
+            return
+        _load(batch, first, window, lanes)
+        for point in range(len(weights)):
+            _solve(window, pointers(weights[point]), lanes)
+            for r in range(first, min(first + LANES, rows)):
+                if batch.status[r, point] != PENDING:
+                    continue
+                lane, width = r - first, batch.width[r]
+                for a in range(width):
+                    beta = lanes.solution[a, lane] + lanes.centre[a, lane]
+                    batch.coef[r, point, a] = beta * lanes.unit[a, lane]
+                batch.k[r, point] = width
+                batch.effective[r, point] = max(lanes.by_row[2, lane], 0.0)
+                pays = widens and lanes.by_row[1, lane] > WIDENING_EVIDENCE
+                if width == batch.reach[r] or not pays:
+                    batch.status[r, point] = SOLVED

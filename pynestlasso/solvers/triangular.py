@@ -1,0 +1,58 @@
+"""T times a matrix, and its solves. ``coef`` and ``k`` are as in `Factor`; a variable is a row."""
+
+from ..support.arrays import Floats, Ints
+from .jit import kernel, pointers
+
+
+@kernel
+def multiply(coef: Floats, k: Ints, x: Floats, out: Floats) -> None:
+    """``out = T x``. With ``out`` the same array as ``x`` and ``coef`` negated, ``x = T^-1 x``."""
+    at, count = 0, x.shape[1]
+    for j in range(len(k)):
+        own, source = pointers(out[j]), pointers(x[j])
+        for i in range(count):
+            own[i] = source[i]
+        for lag in range(k[j]):
+            phi, earlier = coef[at + lag], pointers(x[j - 1 - lag])
+            for i in range(count):
+                own[i] -= phi * earlier[i]
+        at += k[j]
+
+
+@kernel
+def solve_transposed(coef: Floats, k: Ints, x: Floats) -> None:
+    """``x = T'^-1 x``."""
+    at, count = len(coef), x.shape[1]
+    for j in range(len(k) - 1, -1, -1):
+        at -= k[j]
+        own = pointers(x[j])
+        for lag in range(k[j]):
+            phi, earlier = coef[at + lag], pointers(x[j - 1 - lag])
+            for i in range(count):
+                earlier[i] += phi * own[i]
+
+
+@kernel
+def total_variances(coef: Floats, k: Ints, reach: Ints, recent: Floats, variance: Floats) -> None:
+    """Turn innovation variances into the diagonal of the covariance matrix.
+
+    Row j of the ring ``recent`` holds variable j's covariances with its ``reach[j]`` predecessors,
+    which are all that later rows need.
+    """
+    at, size = 0, len(recent)
+    for j in range(len(k)):
+        own, far = pointers(recent[j % size]), reach[j]
+        for lag in range(far + 1):
+            own[lag] = 0.0
+        for a in range(k[j]):
+            earlier, phi, total = pointers(recent[(j - 1 - a) % size]), coef[at + a], 0.0
+            for d in range(far - a):
+                own[a + 1 + d] += phi * earlier[d]
+            for d in range(k[j] - a - 1):
+                total += coef[at + a + 1 + d] * earlier[d + 1]
+            own[a + 1] += total
+        own[0] = variance[j]
+        for a in range(k[j]):
+            own[0] += coef[at + a] * own[a + 1]
+        variance[j] = own[0]
+        at += k[j]
