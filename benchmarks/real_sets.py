@@ -44,3 +44,28 @@ def curves() -> dict[str, tuple[np.ndarray, int]]:
 def split(rows: int, training: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
     order = np.random.default_rng(seed).permutation(rows)
     return order[:training], order[training : training + HELD_OUT]
+
+
+@cache
+def labelled() -> dict[str, tuple[np.ndarray, np.ndarray, int]]:
+    """By name: all rows, their classes, and how many are for training."""
+    patients, oils = datasets.load_prostate(), datasets.load_mayonnaise()
+    vowels = datasets.load_phoneme().query("phoneme in ['aa', 'ao']")
+    sets = {
+        "prostate": (patients.drop(columns="cancer"), patients["cancer"], 218),
+        "phonemes aa, ao": (vowels.iloc[:, :256], vowels["phoneme"].astype(str), 170),
+        "mayonnaise": (oils.iloc[:, :351], oils["oil"], 100),
+        "GunPoint": (*from_sktime("GunPoint"), 80),
+        "ArrowHead": (*from_sktime("ArrowHead"), 100),
+        "ItalyPowerDemand": (*from_sktime("ItalyPowerDemand"), 67),
+    }
+    return {name: (np.asarray(x, float), np.asarray(y), n) for name, (x, y, n) in sets.items()}
+
+
+def stratified_split(labels: np.ndarray, training: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    from sklearn.model_selection import train_test_split
+
+    train, test = train_test_split(
+        np.arange(len(labels)), train_size=training, stratify=labels, random_state=seed
+    )
+    return train, test[:HELD_OUT]

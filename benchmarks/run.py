@@ -10,6 +10,7 @@ import sys
 from importlib import metadata
 from pathlib import Path
 
+import classifying
 import joblib
 import objective
 import peers
@@ -20,6 +21,7 @@ import scaling
 SECTIONS = {
     "real": real_data.section,
     "models": real_data.models_section,
+    "classifiers": classifying.section,
     "peers": peers.section,
     "objective": objective.section,
     "scaling": scaling.growth_section,

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 from .api import covnest
 from .comparison import compare
 from .inputs.files.reading import read_table
+from .loading import load
 from .results.grouped import GroupedResult
-from .results.loading import load
 from .results.single import CovNestResult
 from .support.warning import CovNestWarning, ReadingNote
 from .version import VERSION

@@ -1,14 +1,20 @@
 """scikit-learn estimators: thin wrappers of `covnest`, `discrim.lda` and `discrim.qda`."""
 
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.base import (
+    BaseEstimator,
+    ClassifierMixin,
+    ClassNamePrefixFeaturesOutMixin,
+    TransformerMixin,
+)
+from sklearn.covariance import EmpiricalCovariance
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from .api import covnest
 from .discrim import Classifier, lda, qda
@@ -24,8 +30,10 @@ from .support.hints import (
     LowRankOption,
     Missing,
     PerRow,
+    Preprocess,
     Priors,
     Scoring,
+    Shrinkage,
     Smooth,
     SolverName,
     Splits,
@@ -59,6 +67,16 @@ class _Wrapper(BaseEstimator):
             ensure_min_samples=2 if fitting else 1,
             ensure_all_finite=True if self.missing == "raise" else "allow-nan",
         )
+
+    def _per_row(self, X: Floats, groups: Any, sample_weight: Any) -> dict[str, Any]:
+        """By position, whatever index they have."""
+        if sample_weight is not None:
+            sample_weight = check_array(sample_weight, ensure_2d=False, input_name="sample_weight")
+            if sample_weight.shape != (len(X),):
+                raise ValueError(f"sample_weight has shape {sample_weight.shape}, not ({len(X)},).")
+            if not sample_weight.any():
+                raise ValueError("sample_weight is all zero. Some rows need a positive weight.")
+        return {"groups": None if groups is None else np.asarray(groups), "weights": sample_weight}
 
     def _named(self, X: Floats) -> Any:
         """Put the names back, so that results and errors use them."""
@@ -100,11 +118,20 @@ class NestedLassoCovariance(_Wrapper):
     ) -> None:
         self._keep(locals())
 
-    def fit(self, X: TableLike, y: object = None, groups: PerRow | None = None) -> Self:
-        """Fit the rows of X. ``y`` is not used; rows of one of the ``groups`` share a fold."""
-        X = self._named(self._checked(X, fitting=True))
-        groups = None if groups is None else np.asarray(groups)
-        self.result_ = covnest(X, groups=groups, **self.get_params(deep=False))
+    def fit(
+        self,
+        X: TableLike,
+        y: object = None,
+        groups: PerRow | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> Self:
+        """Fit the rows of X. ``y`` is not used; rows of one of the ``groups`` share a fold.
+
+        ``sample_weight`` is relative, as `covnest`'s weights are, and does not repeat rows.
+        """
+        values = self._checked(X, fitting=True)
+        per_row = self._per_row(values, groups, sample_weight)
+        self.result_ = covnest(self._named(values), **per_row, **self.get_params(deep=False))
         self.location_ = self.result_.mean.to_numpy()
         self.bandwidths_ = self.result_.bandwidths["k"].to_numpy()
         return self
@@ -118,6 +145,22 @@ class NestedLassoCovariance(_Wrapper):
     def precision_(self) -> Floats:
         check_is_fitted(self)
         return self.result_.precision.to_numpy(copy=True)
+
+    def get_precision(self) -> Floats:
+        """The same as ``precision_``."""
+        return self.precision_
+
+    def error_norm(
+        self,
+        comp_cov: ArrayLike,
+        norm: Literal["frobenius", "spectral"] = "frobenius",
+        scaling: bool = True,
+        squared: bool = True,
+    ) -> float:
+        """The distance from another covariance matrix, as scikit-learn's estimators measure it."""
+        holder = EmpiricalCovariance()
+        holder.covariance_ = self.covariance_
+        return float(holder.error_norm(np.asarray(comp_cov), norm, scaling, squared))
 
     def score(self, X: TableLike, y: object = None) -> float:
         """Mean log-likelihood of the rows of X."""
@@ -139,6 +182,9 @@ class _Discriminant(ClassifierMixin, _Wrapper):
         *,
         priors: Priors | None = None,
         scoring: Scoring = "likelihood",
+        shrinkage: Shrinkage | None = None,
+        calibrate: bool | None = None,
+        preprocess: Preprocess | None = None,
         lam: Lam | None = None,
         bandwidth: Bandwidth | None = None,
         criterion: InformationCriterion | None = None,
@@ -157,13 +203,24 @@ class _Discriminant(ClassifierMixin, _Wrapper):
     ) -> None:
         self._keep(locals())
 
-    def fit(self, X: TableLike, y: ArrayLike, groups: PerRow | None = None) -> Self:
-        """Fit the rows of X with labels y. Rows of one of the ``groups`` share a fold."""
-        X, y = self._checked(X, y, fitting=True)
+    def fit(
+        self,
+        X: TableLike,
+        y: ArrayLike,
+        groups: PerRow | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> Self:
+        """Fit the rows of X with labels y. Rows of one of the ``groups`` share a fold.
+
+        ``sample_weight`` is relative, as `covnest`'s weights are, and does not repeat rows.
+        """
+        values, y = self._checked(X, y, fitting=True)
         check_classification_targets(y)
-        groups = None if groups is None else np.asarray(groups)
-        self.result_ = self._method(self._named(X), y, groups=groups, **self.get_params(deep=False))
-        self.classes_ = np.unique(y)
+        per_row = self._per_row(values, groups, sample_weight)
+        self.result_ = self._method(
+            self._named(values), y, **per_row, **self.get_params(deep=False)
+        )
+        self.classes_ = np.asarray(self.result_.classes, np.asarray(y).dtype)
         self.means_, self.priors_ = self.result_.means.to_numpy(), self.result_.priors.to_numpy()
         return self
 
@@ -178,22 +235,52 @@ class _Discriminant(ClassifierMixin, _Wrapper):
         X = self._checked(X)
         return self.result_.predict_proba(X).to_numpy()
 
+    def predict_log_proba(self, X: TableLike) -> Floats:
+        """Their logarithms."""
+        X = self._checked(X)
+        return self.result_.predict_log_proba(X).to_numpy()
+
     def predict(self, X: TableLike) -> np.ndarray:
         """The most probable class of each row."""
         X = self._checked(X)
         return np.asarray(self.result_.predict(X), self.classes_.dtype)
 
 
-class NestedLassoLDA(_Discriminant):
+def _against_the_first(by_class: Floats) -> Floats:
+    return by_class[1:] - by_class[:1] if len(by_class) == 2 else by_class.copy()
+
+
+class NestedLassoLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Discriminant):
     """`pynestlasso.discrim.lda` as a scikit-learn classifier, with the same parameters.
 
     Attributes
     ----------
     classes_, means_, priors_ : array
+    coef_, intercept_ : array
+        Of `decision_function`, on the preprocessed variables. With two classes there is one row.
     result_ : Classifier
     """
 
     _method = staticmethod(lda)
+
+    @property
+    def coef_(self) -> Floats:
+        check_is_fitted(self)
+        return _against_the_first(self.result_.coefficients.to_numpy())
+
+    @property
+    def intercept_(self) -> Floats:
+        check_is_fitted(self)
+        return _against_the_first(self.result_.intercepts.to_numpy())
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.result_.scalings.shape[1]
+
+    def transform(self, X: TableLike) -> Floats:
+        """The discriminant coordinates."""
+        X = self._checked(X)
+        return self.result_.transform(X).to_numpy()
 
 
 class NestedLassoQDA(_Discriminant):

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.covariance import EmpiricalCovariance
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -16,8 +17,12 @@ from pynestlasso.estimators import NestedLassoCovariance, NestedLassoLDA, Nested
 )
 @pytest.mark.parametrize("kind", [NestedLassoCovariance, NestedLassoLDA, NestedLassoQDA])
 def test_scikit_learns_checks(kind):
-    outcomes = check_estimator(kind(), on_fail=None)
-    assert [(o["check_name"], o["exception"]) for o in outcomes if o["status"] == "failed"] == []
+    relative = {"check_sample_weight_equivalence_on_dense_data": "Weights do not repeat rows."}
+    outcomes = check_estimator(kind(), on_fail=None, expected_failed_checks=relative)
+    # Two checks of weights have a column that is constant in each class, which we refuse.
+    for outcome in (o for o in outcomes if o["status"] == "failed"):
+        assert "sample_weights" in outcome["check_name"], outcome
+        assert "Column 1 is" in str(outcome["exception"])
     assert len(outcomes) > 30
 
 
@@ -51,3 +56,34 @@ def test_in_pipelines_and_searches(frame, wide):
         solver="lsqr", covariance_estimator=NestedLassoCovariance()
     ).fit(x, y)
     assert_allclose(lda.covariance_, np.mean([covnest(x[y == g]).covariance for g in "ab"], axis=0))
+
+
+@pytest.mark.parametrize("classes", [2, 3])
+def test_the_lda_has_scikit_learns_attributes(frame, classes):
+    y = np.arange(80) % classes
+    x = frame.add(0.1 * y, axis=0)
+    ours, theirs = NestedLassoLDA("sample").fit(x, y), LinearDiscriminantAnalysis(solver="eigen")
+    assert_allclose(ours.predict_log_proba(x), theirs.fit(x, y).predict_log_proba(x), atol=1e-7)
+    assert ours.coef_.shape == theirs.coef_.shape
+    linear = x.to_numpy() @ ours.coef_.T + ours.intercept_
+    assert_allclose(
+        *(np.diff(z) if classes > 2 else z.ravel() for z in (linear, ours.decision_function(x)))
+    )
+    both = np.corrcoef(ours.transform(x).T, theirs.transform(x).T)
+    assert_allclose(np.abs(np.diag(both, classes - 1)), 1)
+
+
+def test_whole_weights_repeat_rows_where_nothing_is_tuned(frame):
+    y, weights = np.arange(80) % 2, np.arange(80) % 3
+    rows = np.repeat(np.arange(80), weights)
+    for kind in (NestedLassoLDA, NestedLassoQDA):
+        weighted = kind("sample").fit(frame, y, sample_weight=weights)
+        repeated = kind("sample").fit(frame.iloc[rows], y[rows])
+        assert_allclose(weighted.predict_proba(frame), repeated.predict_proba(frame))
+    ours = NestedLassoCovariance("sample").fit(frame, sample_weight=weights)
+    theirs = EmpiricalCovariance().fit(frame.iloc[rows])
+    assert_allclose(ours.get_precision(), theirs.get_precision())
+    for norm in ("frobenius", "spectral"):
+        assert ours.error_norm(np.eye(10), norm) == pytest.approx(
+            theirs.error_norm(np.eye(10), norm)
+        )

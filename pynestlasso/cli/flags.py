@@ -2,11 +2,14 @@
 
 import argparse
 import csv
+from collections.abc import Collection
 from typing import Any, NoReturn
 
 from ..core.options import DECLARED
 from ..penalties.table import PENALTIES
 from ..version import VERSION
+
+_FORMATS = "text, a workbook, Parquet, or a file of R, SAS, SPSS or Stata"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -54,57 +57,19 @@ _TYPED: dict[str, dict[str, Any]] = {
 }
 
 
-def _add_options(group: Any) -> None:
+def _add_options(group: Any, left_out: Collection[str] = ()) -> None:
     for name, declared in DECLARED.items():
         flag, settings = "--" + name.replace("_", "-"), _TYPED[declared.typed]
         if isinstance(declared.default, bool):
             flag = "--no-" + flag[2:] if declared.default else flag
             settings = {"action": "store_false" if declared.default else "store_true"}
-        text = declared.help.format(penalties=", ".join(PENALTIES))
-        group.add_argument(flag, dest=name, help=text, **settings)
+        if name not in left_out:
+            text = declared.help.format(penalties=", ".join(PENALTIES))
+            group.add_argument(flag, dest=name, help=text, **settings)
 
 
-def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="pynestlasso", description="Covariance matrices of ordered variables.")
-    parser.add_argument("--version", action="version", version=f"pynestlasso {VERSION}")
-    fit = parser.add_subparsers(dest="command", required=True).add_parser(
-        "fit",
-        help="fit a table and print the summary",
-        description="Fit a table with a row for each observation, and print the summary.",
-        argument_default=argparse.SUPPRESS,
-        allow_abbrev=False,
-    )
-    fit.add_argument(
-        "file", metavar="FILE", help="text, a workbook, Parquet, or a file of R, SAS, SPSS or Stata"
-    )
-
-    add = fit.add_argument_group("what to fit").add_argument
-    add("--formula", help='variables ~ model for their means, such as ". - id ~ group"')
-    add(
-        "--columns", help="names with commas between them, or a range FIRST:LAST of names or values"
-    )
-    add("--subject", metavar="COLUMN", help="for long data, the subject")
-    add("--time", metavar="COLUMN", help="for long data, the time")
-    add(
-        "--time-order",
-        metavar="TIMES",
-        type=names_in,
-        help="the times with commas between them, earliest first",
-    )
-    add("--by", metavar="COLUMN", help="fit each group separately")
-    add("--weights", metavar="COLUMN", help="relative weights of the rows")
-    _add_options(fit.add_argument_group("the estimator"))
-
-    add = fit.add_argument_group("tuning").add_argument
-    add("--cv", type=int, metavar="FOLDS", help="5 by default")
-    add("--validation", metavar="FILE", help="tune on these observations instead")
-    add("--groups", metavar="COLUMN", help="keep rows of one group in one fold")
-    add(
-        "--bootstrap", type=int, metavar="N", help="add ranges for the bandwidths, from N resamples"
-    )
-    add("--n-jobs", type=int, metavar="N", help="threads; all cores by default")
-
-    add = fit.add_argument_group(
+def _add_reading(command: Any) -> None:
+    add = command.add_argument_group(
         "reading the file (found from its content by default)"
     ).add_argument
     add("--index", metavar="COLUMN", help="the column of row labels")
@@ -131,8 +96,92 @@ def build_parser() -> argparse.ArgumentParser:
         help="keep the codes of SAS, SPSS or Stata",
     )
 
-    add = fit.add_argument_group("files to write").add_argument
+
+def _add_rows(command: Any, title: str) -> Any:
+    """What `fit` and `classify` both say about the table."""
+    command.add_argument("file", metavar="FILE", help=_FORMATS)
+    add = command.add_argument_group(title).add_argument
+    add(
+        "--columns", help="names with commas between them, or a range FIRST:LAST of names or values"
+    )
+    add("--weights", metavar="COLUMN", help="relative weights of the rows")
+    return add
+
+
+def _add_tuning(command: Any) -> Any:
+    add = command.add_argument_group("tuning").add_argument
+    add("--cv", type=int, metavar="FOLDS", help="5 by default")
+    add("--groups", metavar="COLUMN", help="keep rows of one group in one fold")
+    add("--n-jobs", type=int, metavar="N", help="threads; all cores by default")
+    return add
+
+
+def _add_outputs(command: Any) -> Any:
+    add = command.add_argument_group("files to write").add_argument
     add("--report", metavar="FILE", help="a self-contained HTML report")
-    add("--save", metavar="FILE", help="the fit, for pynestlasso.load")
-    add("--bandwidths", metavar="FILE", help="the table of bandwidths, as CSV")
+    add("--save", metavar="FILE", help="the fit, for pynestlasso.load or pynestlasso predict")
+    return add
+
+
+def _add_fit(command: Any) -> None:
+    add = _add_rows(command, "what to fit")
+    add("--formula", help='variables ~ model for their means, such as ". - id ~ group"')
+    add("--subject", metavar="COLUMN", help="for long data, the subject")
+    add("--time", metavar="COLUMN", help="for long data, the time")
+    add(
+        "--time-order",
+        metavar="TIMES",
+        type=names_in,
+        help="the times with commas between them, earliest first",
+    )
+    add("--by", metavar="COLUMN", help="fit each group separately")
+    _add_options(command.add_argument_group("the estimator"))
+    add = _add_tuning(command)
+    add("--validation", metavar="FILE", help="tune on these observations instead")
+    add(
+        "--bootstrap", type=int, metavar="N", help="add ranges for the bandwidths, from N resamples"
+    )
+    _add_reading(command)
+    _add_outputs(command)("--bandwidths", metavar="FILE", help="the table of bandwidths, as CSV")
+
+
+def _add_classify(command: Any) -> None:
+    add = _add_rows(command, "what to classify")
+    add("--label", metavar="COLUMN", help="the column of classes")
+    add("--formula", help='in its place: classes ~ variables, such as "cancer ~ . - id"')
+    add("--test", metavar="FILE", help="labelled rows on which to measure the performance")
+    group = command.add_argument_group("the classifier")
+    add = group.add_argument
+    add("--method", choices=("lda", "qda", "naive-bayes"), default="lda", help="lda by default")
+    add("--shrinkage", type=_word_or_numbers, help="auto, or an amount")
+    add("--calibrate", action=argparse.BooleanOptionalAction, help="make the probabilities hold")
+    add("--preprocess", help="normal-scores or arcsinh")
+    add("--priors", type=_numbers, metavar="A,B", help="in the order of the sorted classes")
+    add("--scoring", help="likelihood (default) or error")
+    _add_options(group, left_out=["center"])
+    _add_tuning(command)
+    _add_reading(command)
+    _add_outputs(command)
+
+
+def _add_predict(command: Any) -> None:
+    command.add_argument("model", metavar="MODEL", help="a file from classify --save")
+    command.add_argument("file", metavar="FILE", help=_FORMATS)
+    command.add_argument("--output", metavar="FILE", help="the CSV to write; printed by default")
+    _add_reading(command)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="pynestlasso", description="Covariance matrices of ordered variables.")
+    parser.add_argument("--version", action="version", version=f"pynestlasso {VERSION}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, add_flags, text in (
+        ("fit", _add_fit, "fit a table with a row for each observation, and print the summary"),
+        ("classify", _add_classify, "fit a classifier to a labelled table, and print the summary"),
+        ("predict", _add_predict, "give each row of a table its class and probabilities"),
+    ):
+        settings: dict[str, Any] = {"argument_default": argparse.SUPPRESS, "allow_abbrev": False}
+        add_flags(
+            commands.add_parser(name, help=text, description=f"{text.capitalize()}.", **settings)
+        )
     return parser

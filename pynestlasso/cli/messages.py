@@ -10,6 +10,8 @@ _SWITCHES = {
     "index=False": "--no-index",
     "center=False": "--no-center",
     "standardize=True": "--standardize",
+    "calibrate=True": "--calibrate",
+    ".performance(test)": "--test FILE",
     "transpose=True": "--transpose",
     "value_labels=False": "--no-value-labels",
     ", or make the column an ordered Categorical": "",
@@ -17,7 +19,7 @@ _SWITCHES = {
 }
 _OTHERS = (
     "cv groups columns subject time time_order by weights validation n_jobs index sep decimal "
-    "encoding sheet skip footer"
+    "encoding sheet skip footer shrinkage preprocess priors scoring"
 )
 _FLAGS = "|".join([*DECLARED, *_OTHERS.split()])
 

@@ -38,3 +38,8 @@ def margins(scores: Floats, codes: Ints) -> Floats:
     """The true class's score less its best rival's; negative for a misclassified observation."""
     own = np.arange(scores.shape[1]) == codes[:, None]
     return scores[own] - np.where(own, -np.inf, scores).max(axis=1)
+
+
+def log_odds(scores: Floats, code: int) -> Floats:
+    """Of one class against all the others."""
+    return scores[:, code] - np.logaddexp.reduce(np.delete(scores, code, axis=1), axis=1)

@@ -45,9 +45,20 @@ class CorrectedFactor:
         loadings = self._loadings()
         return self.band.total_variances() + np.square(loadings, out=loadings) @ self.excess
 
+    @cached_property
+    def pulls(self) -> Floats:
+        """``W'Q``. The precision is the band's, less these weighted by excess / (1 + excess)."""
+        return self.band.cholesky.T @ (self.directions / np.sqrt(self.band.variance)[:, None])
+
+    def precision_times(self, columns: Floats) -> Floats:
+        white = self.band.whiten(columns.T).T
+        white -= self.directions @ (
+            (self.excess / (1 + self.excess))[:, None] * (self.directions.T @ white)
+        )
+        return self.band.cholesky.T @ (white / np.sqrt(self.band.variance)[:, None])
+
     def dense_precision(self) -> Floats:
-        pulls = self.band.cholesky.T @ (self.directions / np.sqrt(self.band.variance)[:, None])
-        part = (pulls * (self.excess / (1 + self.excess))) @ pulls.T
+        part = (self.pulls * (self.excess / (1 + self.excess))) @ self.pulls.T
         return self.band.dense_precision() - 0.5 * (part + part.T)
 
     @cached_property

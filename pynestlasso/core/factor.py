@@ -152,6 +152,9 @@ class Factor:
         """Standardised innovations of each observation."""
         return (self.cholesky @ residuals.T).T / np.sqrt(self.variance)
 
+    def precision_times(self, columns: Floats) -> Floats:
+        return self.cholesky.T @ (self.cholesky @ columns / self.variance[:, None])
+
     def whiten_columns(self, columns: Floats) -> Floats:
         """``D^-1/2 T columns``."""
         out = np.empty(columns.shape)
@@ -213,7 +216,8 @@ class Factor:
         return hidden
 
     @cached_property
-    def _precision_band(self) -> Floats:
+    def precision_band(self) -> Floats:
+        """``[c, lag]`` is the entry for c and c - lag."""
         entries = self.precision().tocoo()
         lower = entries.row >= entries.col
         band = np.zeros((self.p, self.k.max() + 1))
@@ -229,7 +233,7 @@ class Factor:
     ) -> tuple[Floats, Floats]:
         filled, log_determinants = np.array(residuals, order="C"), np.zeros(len(residuals))
         weights = np.ones(len(filled)) if weights is None else np.array(weights)
-        skip, band = np.zeros((0, 1)), self._precision_band
+        skip, band = np.zeros((0, 1)), self.precision_band
         for rows in row_chunks(len(filled), band.size):
             raise_if_stopped()
             condition_on_observed(

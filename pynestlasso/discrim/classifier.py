@@ -1,22 +1,32 @@
 """A fitted classifier."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Literal
+from collections.abc import Hashable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, cast, get_args
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
+from scipy.special import log_softmax, softmax
 
-from ..display.classifiers import plot_classifier, summarise_classifier
+from ..core.preprocessing import prepared
+from ..display.classifiers import summarise_classifier
 from ..display.rendering import Summary
-from ..estimation.classifier_model import ClassifierModel
+from ..estimation.classifier_model import ClassifierModel, HeldOutScores
+from ..estimation.discriminants import coordinates, discriminant_axes, region_table
+from ..estimation.performance import performance_table
+from ..inputs.frames.foreign import as_pandas
 from ..inputs.frames.layout import Table
 from ..inputs.frames.numeric import refuse_columns, scan_values
 from ..results.single import CovNestResult
+from ..storage.saved_file import write_saved
+from ..support.arguments import one_of, proportion, whole_number
 from ..support.arrays import Floats, Ints
-from ..support.hints import Estimator, PerRow, TableLike
+from ..support.hints import ClassifierPlotKind, Estimator, PathLike, PerRow, TableLike
+from ..support.parallel import Workers
 from ..support.wording import quoted
 from .labelled import class_codes
+from .training import Training
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +41,7 @@ class Classifier:
     classes : Index
     priors : Series
     means : DataFrame
-        A row for each class.
+        A row for each class; after any ``preprocess``.
     covariances : dict
         Each class's `CovNestResult`, or fitted scikit-learn estimator. In LDA they are all one.
     nobs, n_dropped : int
@@ -39,7 +49,13 @@ class Classifier:
         What the fit warned about.
     """
 
-    def __init__(self, model: ClassifierModel, fits: Sequence[CovNestResult | Estimator]) -> None:
+    def __init__(
+        self,
+        model: ClassifierModel,
+        fits: Sequence[CovNestResult | Estimator],
+        training: Training | None = None,
+    ) -> None:
+        self._training = training
         self._model, self._layout, classes = model, model.layout, model.classes
         self.classes, self.nobs, self.n_dropped = classes, len(model.codes), model.n_dropped
         self.priors = pd.Series(model.rule.priors, classes, name="prior", copy=True)
@@ -84,20 +100,136 @@ class Classifier:
         """The share of rows that are misclassified. The arguments are those of `confusion`."""
         return float(np.mean(np.not_equal(*self._outcomes(new, y))))
 
+    def predict_log_proba(self, new: TableLike) -> pd.DataFrame:
+        """Logarithms of the posterior probabilities, which stay exact where those round to 0."""
+        scores = self.decision_function(new)
+        return pd.DataFrame(log_softmax(scores.to_numpy(), axis=1), scores.index, self.classes)
+
+    def performance(
+        self,
+        new: TableLike,
+        y: PerRow | None = None,
+        *,
+        positive: Hashable | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """The error, sensitivity, specificity, AUC and log loss on labelled rows, with intervals.
+
+        Parameters
+        ----------
+        new : DataFrame or array
+        y : array, optional
+            The true classes; by default the label column of ``new``.
+        positive : label, optional
+            Of two classes the last by default. Of more, each in turn is set against the others.
+        level : float, default 0.95
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``lower`` and ``upper``. The rates have Wilson's intervals, and the AUC
+            has DeLong's. They treat the rows as independent.
+        """
+        code = 1 if len(self.classes) == 2 else None
+        if positive is not None:
+            code = int(class_codes(self.classes, pd.Series([positive]), "positive")[0])
+        tested = self._tested(new, y)
+        return performance_table(
+            tested.scores, tested.codes, self.classes, code, proportion("level", level)
+        )
+
+    @property
+    def scalings(self) -> pd.DataFrame:
+        """LDA's weights on the variables, with a column for each discriminant coordinate."""
+        axes = discriminant_axes(self._model)[0]
+        return pd.DataFrame(axes, self._layout.labels, [f"LD{i + 1}" for i in range(axes.shape[1])])
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """Normal LDA's `decision_function` is the (preprocessed) variables times these, plus
+        `intercepts`. There is a row for each class."""
+        if not self._model.rule.is_linear:
+            raise AttributeError("Only lda and pooled naive_bayes with normal classes are linear.")
+        return pd.DataFrame(self._model.rule.slopes.T, self.classes, self._layout.labels, copy=True)
+
+    @property
+    def intercepts(self) -> pd.Series:
+        """See `coefficients`."""
+        rule = self._model.rule
+        middles = (rule.means + rule.means.mean(axis=0)) / 2
+        return (rule.log_priors - (self.coefficients * middles).sum(axis=1)).rename("intercept")
+
+    def transform(self, new: TableLike) -> pd.DataFrame:
+        """LDA's discriminant coordinates LD1, LD2 and so on, scaled as by R's ``MASS::lda``."""
+        table = self._layout.read(new)
+        return self._coordinates(table).set_axis(table.index)
+
+    def regions(self, count: int = 12) -> pd.DataFrame:
+        """Which stretches of the variables carry the decision.
+
+        Returns
+        -------
+        DataFrame
+            For each of ``count`` equal stretches, its ``first`` and ``last`` variable, the share
+            of the class means' separation that it gives ``alone``, and the share that is
+            ``lost_without`` it. Correlated stretches overlap, so the shares need not add up to 1.
+        """
+        return region_table(self._model, whole_number("count", count, 1))
+
     def summary(self) -> Summary:
-        """The classes, the covariance fits and the training errors."""
-        return summarise_classifier(self._model)
+        """The classes, the rule, the covariance fits, and the training and held-out errors."""
+        return summarise_classifier(self._complete_model())
 
     def plot(
         self,
-        kind: Literal["overview", "means", "margins", "bandwidth"] = "overview",
+        kind: ClassifierPlotKind = "overview",
         ax: "Axes | None" = None,
+        *,
+        new: TableLike | None = None,
+        y: PerRow | None = None,
     ) -> "Figure | Axes":
-        """Draw the "overview", or only the "means", "margins" or "bandwidth".
+        """Draw the classifier. For the covariances' plots, use the fits in `covariances`.
 
-        For the other plots, use the fits in `covariances`.
+        Parameters
+        ----------
+        kind : str, default "overview"
+            "overview", "means", "margins", "bandwidth", "regions", "coordinates", "roc" or
+            "calibration".
+        ax : Axes, optional
+        new, y : optional
+            Labelled rows for the last three kinds, as for `performance`. By default they show
+            the training rows: for "roc" and "calibration", with their out-of-fold scores.
         """
-        return plot_classifier(self._model, kind, ax)
+        from ..display.classifier_plots import plot_classifier
+
+        kind = cast(ClassifierPlotKind, one_of("kind", kind, get_args(ClassifierPlotKind)))
+        if kind == "coordinates":
+            return plot_classifier(self._model, kind, ax, points=self._points(new, y))
+        if kind in ("roc", "calibration") and new is None:
+            return plot_classifier(self._complete_model(), kind, ax)
+        if new is not None and kind not in ("roc", "calibration"):
+            raise ValueError(f'The "{kind}" plot does not show new rows. Leave new out.')
+        return plot_classifier(self._model, kind, ax, None if new is None else self._tested(new, y))
+
+    def report(
+        self, path: PathLike, test: TableLike | None = None, y: PerRow | None = None
+    ) -> None:
+        """Write one self-contained HTML page; with labelled ``test`` rows, about those too."""
+        from ..display.report import report_classifier
+
+        tested, points = None if test is None else self._tested(test, y), None
+        with suppress(ValueError):  # Not every classifier, or every row, has coordinates.
+            points = self._points(test, y)
+        report_classifier(path, self._complete_model(), tested, points)
+
+    def save(self, path: PathLike) -> None:
+        """Write the classifier, without its data, for `pynestlasso.load`."""
+        if self._model.estimator is not None:
+            raise ValueError(
+                "A classifier with a scikit-learn estimator cannot be saved, as that would take a "
+                'pickle. Use one of our penalties, such as "ledoit-wolf".'
+            )
+        write_saved(path, self._complete_model())
 
     def __repr__(self) -> str:
         return (
@@ -109,18 +241,51 @@ class Classifier:
         if self._model.missing == "raise":
             remedy = 'missing values. Fit with missing="em" to classify from what was observed.'
             refuse_columns(gaps, self._layout.labels, ("has", "have"), remedy)
-        return self._model.rule.scores(np.asarray(table.values, float))
+        return self._model.scores(table.values)
 
     def _outcomes(self, new: Any, y: Any) -> tuple[Ints, Ints]:
         if new is None:
             if y is not None:
                 raise TypeError("y needs the observations that it labels. Pass new as well.")
             return self._model.codes, self._model.training_scores.argmax(axis=1)
-        if y is None and self.classes.name not in getattr(new, "columns", ()):
+        tested = self._tested(new, y)
+        return tested.codes, tested.scores.argmax(axis=1)
+
+    def _labelled(self, new: Any, y: Any) -> tuple[Table, Ints]:
+        new = as_pandas(new)
+        names = [*getattr(new, "columns", ()), *getattr(getattr(new, "index", None), "names", ())]
+        if y is None and self.classes.name not in names:
             raise ValueError(
                 f"new has no column {quoted(self.classes.name)}. Pass its labels as y."
             )
         table = self._layout.read(new, per_row={"y": self.classes.name if y is None else y})
-        return class_codes(self.classes, table.per_row["y"], "y"), self._scores(table).argmax(
-            axis=1
-        )
+        return table, class_codes(self.classes, table.per_row["y"], "y")
+
+    def _tested(self, new: Any, y: Any) -> HeldOutScores:
+        table, codes = self._labelled(new, y)
+        return HeldOutScores(self._scores(table), codes, np.ones(len(codes)))
+
+    def _coordinates(self, table: Table) -> pd.DataFrame:
+        gaps = scan_values(table.values, self._layout.labels).gaps_by_column > 0
+        remedy = "missing values, so those rows have no coordinates. Leave them out."
+        refuse_columns(gaps, self._layout.labels, ("has", "have"), remedy)
+        return coordinates(self._model, prepared(self._model.preprocessing, table.values))
+
+    def _points(self, new: Any, y: Any) -> tuple[pd.DataFrame, Ints]:
+        if new is not None:
+            table, codes = self._labelled(new, y)
+            return self._coordinates(table), codes
+        if self._training is None:
+            raise ValueError("A loaded classifier does not hold its rows. Pass some as new=.")
+        values = np.asarray(self._training.data.table.values, float)
+        complete = ~np.isnan(values).any(axis=1)
+        return coordinates(self._model, values[complete]), self._model.codes[complete]
+
+    def _complete_model(self) -> ClassifierModel:
+        """With held-out scores. They take five more fits, so they wait until they are needed."""
+        training, members = self._training, self._model.rule.members
+        if self._model.held_out is None and training is not None:
+            with suppress(ValueError), Workers() as workers:  # A class may be too small for folds.
+                held_out = training.held_out(members, *training.out_of_fold(members, workers))
+                self._model = replace(self._model, held_out=held_out)
+        return self._model

@@ -3,18 +3,27 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from ..estimation.classifier_model import ClassifierModel
 from ..penalties.table import PenaltyName
 from ..results.single import CovNestResult
 from ..support.calls import describe_call
-from ..support.hints import Columns, Estimator, PerRow, Priors, Scoring, Splits, TableLike
+from ..support.hints import (
+    Columns,
+    Estimator,
+    PerRow,
+    Preprocess,
+    Priors,
+    Scoring,
+    Shrinkage,
+    Splits,
+    TableLike,
+)
 from ..support.parallel import Workers
 from ..support.warning import warn_once
 from .classifier import Classifier
 from .labelled import check_priors, read_labelled
-from .training import check_recipe, train
+from .recipe import check_recipe
+from .training import train
 
 _TITLES = {
     "lda": "Linear discriminant analysis",
@@ -40,23 +49,26 @@ def _fit(name: str, pooled: bool, arguments: Mapping[str, Any], **fixed: Any) ->
     labelled = read_labelled(x, y, data, columns, per_row, recipe.options.missing)
     recipe = recipe._replace(cv=labelled.table.on_kept_rows(recipe.cv))
     with Workers(*running) as workers:
-        rule, fits = train(labelled, recipe, check_priors(priors, labelled), workers, call)
+        trained = train(labelled, recipe, check_priors(priors, labelled), workers, call)
     model = ClassifierModel(
         title=_TITLES[name],
         call=call,
         layout=labelled.layout,
         classes=labelled.classes,
-        rule=rule,
+        rule=trained.rule,
+        preprocessing=trained.preprocessing,
+        calibrated=recipe.calibrate,
         pooled=recipe.pooled,
         scoring=recipe.scoring,
         missing=recipe.options.missing,
-        fits=[fit.__model__() for fit in fits if isinstance(fit, CovNestResult)],
+        fits=[fit.__model__() for fit in trained.results if isinstance(fit, CovNestResult)],
         estimator=None if recipe.estimator is None else " ".join(repr(recipe.estimator).split()),
         codes=labelled.codes,
-        training_scores=rule.scores(np.asarray(labelled.table.values, float)),
+        training_scores=trained.scores(labelled.table.values),
         n_dropped=labelled.n_dropped,
+        held_out=trained.held_out,
     )
-    classifier = Classifier(model, fits)
+    classifier = Classifier(model, trained.results, trained.training)
     warn_once(classifier.notes, stacklevel=4)
     return classifier
 
@@ -72,6 +84,9 @@ def lda(
     cv: Splits | None = None,
     groups: PerRow | None = None,
     columns: Columns | None = None,
+    shrinkage: Shrinkage | None = None,
+    calibrate: bool | None = None,
+    preprocess: Preprocess | None = None,
     **options: Any,
 ) -> Classifier:
     """Linear discriminant analysis: all classes share one covariance matrix.
@@ -85,7 +100,9 @@ def lda(
     data : DataFrame, optional
         The table that a formula refers to.
     penalty : str or estimator, default "J2"
-        Any penalty of `pynestlasso.covnest`, or a scikit-learn covariance estimator.
+        Any penalty of `pynestlasso.covnest`, or a scikit-learn covariance estimator. "auto" is
+        the best rule that we can make: that covariance estimate, with ``shrinkage="auto"`` and
+        ``calibrate=True``, averaged over the best few rules.
     priors : list or dict, optional
         The classes' probabilities; by default their shares of the data.
     scoring : {"likelihood", "error"}, default "likelihood"
@@ -96,6 +113,14 @@ def lda(
     groups : column name or array, optional
         Rows of one group stay in one fold.
     columns : list or slice of labels, optional
+    shrinkage : "auto", float or tuple, optional
+        Add this amount of the pooled variances to the covariance in the rule; or, as ``(amount,
+        "identity")``, of their mean. "auto" chooses by out-of-fold scores.
+    calibrate : bool, optional
+        Scale the log-likelihoods so that the out-of-fold probabilities hold.
+    preprocess : {"normal-scores", "arcsinh"}, optional
+        Replace each value by the normal quantile of its rank in the training column, or by the
+        arcsinh of it over the column's median size. Means and covariances are then on that scale.
     **options
         ``lam``, ``bandwidth``, ``criterion``, ``solver``, ``rule``, ``seed``, ``max_bandwidth``,
         ``standardize``, ``weights``, ``missing``, ``smooth``, ``low_rank``, ``family``,
@@ -119,6 +144,9 @@ def qda(
     cv: Splits | None = None,
     groups: PerRow | None = None,
     columns: Columns | None = None,
+    shrinkage: Shrinkage | None = None,
+    calibrate: bool | None = None,
+    preprocess: Preprocess | None = None,
     **options: Any,
 ) -> Classifier:
     """Quadratic discriminant analysis: each class has its own covariance matrix.
@@ -141,13 +169,16 @@ def naive_bayes(
     pooled: bool = True,
     priors: Priors | None = None,
     columns: Columns | None = None,
+    shrinkage: Shrinkage | None = None,
+    calibrate: bool | None = None,
+    preprocess: Preprocess | None = None,
     **options: Any,
 ) -> Classifier:
     """Naive Bayes: discriminant analysis with a diagonal covariance matrix.
 
     Parameters
     ----------
-    x, y, data, priors, columns, **options : as for `lda`
+    x, y, data, priors, columns, shrinkage, calibrate, preprocess, **options : as for `lda`
     pooled : bool, default True
         The classes share their variances, as in the paper. False gives each its own.
 

@@ -2,22 +2,33 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
 
+from ..core.preprocessing import learn_preprocessing, prepared
 from ..display.rendering import Summary, grid_of
 from ..estimation.tuning.folds import make_splits
 from ..inputs.dataset import usable_rows
 from ..support.arguments import check_seed, named_methods, one_of, proportion, whole_number
 from ..support.calls import describe_call
-from ..support.hints import Columns, Methods, PathLike, PerRow, Priors, Splits, TableLike
+from ..support.hints import (
+    Columns,
+    Methods,
+    PathLike,
+    PerRow,
+    Preprocess,
+    Priors,
+    Splits,
+    TableLike,
+)
 from ..support.parallel import Workers
 from ..support.warning import warn_once
 from ..support.wording import quoted
 from .labelled import Labelled, check_priors, class_codes, read_labelled
-from .training import Recipe, check_recipe, train
+from .recipe import Recipe, check_recipe
+from .training import train
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -87,7 +98,9 @@ class ClassifierComparison:
         return self.summary().as_text()
 
 
-def _errors_of_peer(estimator: Any, training: Labelled, test: Labelled) -> int:
+def _errors_of_peer(
+    estimator: Any, preprocess: str | None, training: Labelled, test: Labelled
+) -> int:
     """It gets the user's labels, which its own settings may name, unless it cannot take them."""
     from sklearn.base import clone
     from sklearn.utils.validation import has_fit_parameter
@@ -99,17 +112,21 @@ def _errors_of_peer(estimator: Any, training: Labelled, test: Labelled) -> int:
     weighted = {"sample_weight": training.weights} if "weights" in training.table.per_row else {}
     if weighted and not has_fit_parameter(estimator, "sample_weight"):
         raise ValueError(f"{type(estimator).__name__} takes no weights. Leave it or weights out.")
-    fitted = clone(estimator).fit(training.table.values, names[training.codes], **weighted)
-    return int((fitted.predict(np.asarray(test.table.values, float)) != names[test.codes]).sum())
+    values = np.asarray(training.table.values, float)
+    change = (
+        None if preprocess is None else learn_preprocessing(preprocess, values, training.weights)
+    )
+    fitted = clone(estimator).fit(prepared(change, values), names[training.codes], **weighted)
+    return int((fitted.predict(prepared(change, test.table.values)) != names[test.codes]).sum())
 
 
 def _count_errors(name: str, recipe: Any, priors: Any, training: Labelled, test: Labelled) -> int:
     values = np.asarray(test.table.values, float)
     if not isinstance(recipe, Recipe):
-        return _errors_of_peer(recipe, training, test)
+        return _errors_of_peer(recipe[0], recipe[1], training, test)
     try:
         with Workers(1) as workers:
-            rule = train(training, recipe, check_priors(priors, training), workers, "")[0]
+            rule = train(training, recipe, check_priors(priors, training), workers, "")
     except ValueError as error:
         raise ValueError(f"For {quoted(name)}: {error}") from None
     return int((rule.scores(values).argmax(axis=1) != test.codes).sum())
@@ -122,10 +139,14 @@ def _recipes(
         one_of("classifiers", kind, ("LDA", "QDA")) for kind in np.atleast_1d(classifiers).tolist()
     ]
     recipes: dict[tuple[str, str], Any] = {}
+    preprocess = shared.get("preprocess")
     for name, method in named_methods(methods, "methods").items():
         if hasattr(method, "predict"):
             quadratic = "Quadratic" in type(method).__name__ and "QDA" in kinds
-            recipes["QDA" if quadratic else kinds[0], name] = method
+            recipes["QDA" if quadratic else kinds[0], name] = (
+                method,
+                preprocess and one_of("preprocess", preprocess, get_args(Preprocess)),
+            )
             continue
         own = dict(method) if isinstance(method, Mapping) else {"penalty": method}
         if "missing" in own:
@@ -205,7 +226,8 @@ def compare(
         The share held out in each split; a third by default.
     priors, groups, weights, columns, n_jobs, progress : as for `lda`
     **options
-        Options of `lda` that all methods share, such as ``scoring`` and ``seed``.
+        Options of `lda` that all methods share, such as ``scoring`` and ``seed``. Whole
+        scikit-learn classifiers get the same ``preprocess``.
 
     Returns
     -------

@@ -1,14 +1,12 @@
-"""The summary and plots of a classifier."""
+"""The summary of a classifier."""
 
-from typing import TYPE_CHECKING
-
+import numpy as np
 import pandas as pd
 
-from ..core.bayes_rule import margins
+from ..core.blended_rule import Member
 from ..estimation.classifier_model import ClassifierModel
-from ..support.arguments import one_of
 from ..support.wording import label_text
-from .rendering import Summary, grid_of
+from .rendering import Fact, Summary, grid_of
 from .summary import (
     choice_lines,
     extension_lines,
@@ -18,11 +16,36 @@ from .summary import (
     tuning_text,
 )
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
 MOST_CLASSES_IN_CONFUSION = 6
+
+
+def _member_text(member: Member) -> str:
+    added = "variances" if member.target == "diagonal" else "mean variance"
+    source = "estimate" if member.source == "estimate" else "robust covariance"
+    return source + f" + {member.amount:.2g} x {added}" * (member.amount > 0)
+
+
+def _rule_lines(fit: ClassifierModel) -> list[Fact]:
+    members, lines = sorted(fit.rule.members, key=lambda x: -x.weight), []
+    if fit.preprocessing is not None:
+        lines.append(("Variables", f"{fit.preprocessing.name}, learnt from the training rows"))
+    if len(members) > 1:
+        amounts = [member.amount for member in members]
+        sources = " or the ".join(sorted({_member_text(Member(x.source)) for x in members}))
+        added = f"{min(amounts):.2g} to {max(amounts):.2g} times a diagonal"
+        lines.append(("Rule", f"calibrated average of {len(members)}: the {sources}, plus {added}"))
+    elif members[0] != Member():
+        scaled = f"; calibrated, with temperature {1 / members[0].weight:.3g}" * fit.calibrated
+        lines.append(("Rule", _member_text(members[0]) + scaled))
+    if fit.held_out is not None:
+        scores, codes, weights = fit.held_out
+        error = np.average(scores.argmax(axis=1) != codes, weights=weights)
+        losses = np.logaddexp.reduce(scores, axis=1) - scores[np.arange(len(codes)), codes]
+        loss = np.average(np.where(weights > 0, losses, 0.0), weights=weights)
+        lines.append(
+            ("Held out", f"{error:.1%} errors and log loss {loss:.3g}, on the folds that tuned it")
+        )
+    return lines
 
 
 def summarise_classifier(fit: ClassifierModel) -> Summary:
@@ -40,6 +63,8 @@ def summarise_classifier(fit: ClassifierModel) -> Summary:
         lines += [("Penalty", penalty_text(first, pooled)), ("Tuning", tuning)]
         lines += choice_lines(first) + extension_lines(first) if pooled else []
         notes += [] if pooled else extension_notes(fits, "class")
+    lines += _rule_lines(fit)
+    notes += fit.overconfidence
     confusion = fit.confusion(fit.codes, fit.training_scores.argmax(axis=1))
     counts = confusion.sum(axis=1).to_numpy()
     wrong = counts - confusion.to_numpy().diagonal()
@@ -51,34 +76,5 @@ def summarise_classifier(fit: ClassifierModel) -> Summary:
     grids = [grid_of(title, table, "true class", 13)]
     if fits:
         grids.append(fits_grid(fits, "covariance"))
-    notes.insert(0, "Training errors are optimistic. For a test set, use .confusion(test).")
+    notes.insert(0, "Training errors are optimistic. For a test set, use .performance(test).")
     return Summary(fit.title, lines, grids=grids, notes=notes)
-
-
-def plot_classifier(fit: ClassifierModel, kind: str, ax: "Axes | None") -> "Figure | Axes":
-    from .canvas import new_axes, new_panels
-    from .plots import KINDS, overlay, was_tuned
-    from .rankings import draw_class_means, draw_margins
-
-    fits, leads = fit.named_fits, margins(fit.training_scores, fit.codes)
-    drawers = {
-        "means": lambda panel: draw_class_means(panel, fit.means),
-        "margins": lambda panel: draw_margins(panel, leads, fit.codes, fit.classes),
-    }
-    if fits:
-        drawers["bandwidth"] = lambda panel: overlay(panel, fits, "bandwidth", None)
-    kind = one_of("kind", kind, ("overview", *drawers))
-    if kind != "overview":
-        ax = new_axes(ax)
-        drawers[kind](ax)
-        return ax
-    if fits:
-        first = next(iter(fits.values()))
-        if was_tuned(first) and (len(fits) == 1 or fit.scoring == "error"):
-            drawers["cv"] = lambda panel: KINDS["cv"](panel, first)
-        else:
-            drawers["variance"] = lambda panel: overlay(panel, fits, "variance", None)
-    figure, panels = new_panels(len(drawers), ax)
-    for draw, panel in zip(drawers.values(), panels, strict=True):
-        draw(panel)
-    return figure

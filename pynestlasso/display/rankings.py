@@ -1,13 +1,13 @@
-"""Dot plots that compare methods, and the plots of a classifier's scores."""
+"""Dot plots that compare methods."""
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from .canvas import Ruler, add_legend, literal, new_axes, trace
+from .canvas import add_legend, literal, new_axes
 
 
-def _name_rows(ax: Axes, names: pd.Index) -> None:
+def name_rows(ax: Axes, names: pd.Index) -> None:
     ax.set_yticks(range(len(names)), [literal(name) for name in names])
     ax.set_ylim(len(names) - 0.5, -0.5)
     ax.grid(axis="x", color="0.9")
@@ -19,7 +19,7 @@ def plot_excess(table: pd.DataFrame, ax: Axes | None) -> Axes:
     ax.errorbar(excess, range(len(table)), xerr=table["excess_se"].fillna(0), fmt="o")
     if len(table) > 2 and excess.max() > 30 * excess.iloc[1] > 0:
         ax.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(excess.iloc[1])))
-    _name_rows(ax, table.index)
+    name_rows(ax, table.index)
     ax.set(xlabel="held-out deviance above the best (bars: 1 SE)", title="Covariance estimators")
     return ax
 
@@ -30,26 +30,6 @@ def plot_errors(errors: pd.DataFrame, se: pd.DataFrame, label: str, ax: Axes | N
         at = np.arange(errors.shape[1]) + 0.2 * (i - (len(errors) - 1) / 2)
         marks.append(ax.errorbar(errors.loc[kind], at, xerr=se.loc[kind].fillna(0), fmt="os"[i]))
     add_legend(ax, marks, list(errors.index))
-    _name_rows(ax, errors.columns)
+    name_rows(ax, errors.columns)
     ax.set(xlabel=f"{label} (bars: 1 SE)", title="Test errors")
     return ax
-
-
-def draw_class_means(ax: Axes, means: pd.DataFrame) -> None:
-    ruler = Ruler(means.columns)
-    lines = [trace(ax, ruler, row) for row in means.to_numpy()]
-    add_legend(ax, lines, list(means.index), means.index.name)
-    ruler.mark(ax.xaxis)
-    ax.set(title="Class means", ylabel="mean")
-
-
-def draw_margins(ax: Axes, margins: np.ndarray, codes: np.ndarray, classes: pd.Index) -> None:
-    """Each observation's lead for its own class; those left of zero are misclassified."""
-    jitter = (np.arange(len(codes)) * 0.618034 % 1 - 0.5) * 0.6
-    ax.scatter(margins, codes + jitter, s=10, alpha=0.6, c=[f"C{code % 10}" for code in codes])
-    ax.axvline(0, color="0.3", lw=1)
-    typical = float(np.median(np.abs(margins)))
-    if np.abs(margins).max() > 20 * typical > 0:
-        ax.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(typical)))
-    _name_rows(ax, classes)
-    ax.set(title="Training observations", xlabel="log odds of the true class over its best rival")

@@ -11,13 +11,17 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..estimation.classifier_model import ClassifierModel, HeldOutScores
 from ..estimation.model import GroupedModels, Model
+from ..estimation.performance import performance_table
 from ..inputs.dataset import Dataset
 from ..support.hints import PathLike
 from ..support.wording import label_text
 from ..support.writing import atomic_file, require_writable
 from ..version import VERSION
 from .canvas import new_panels
+from .classifier_plots import Points, draw_panels, drawers_for
+from .classifiers import summarise_classifier
 from .plots import draw_kinds, plot_groups, was_tuned
 from .rendering import Grid, Summary, grid_as_html, grid_of
 from .residual_plots import draw_residuals
@@ -135,3 +139,28 @@ def report_comparison(
     write_page(
         path, title, summary, [picture(figure, title), heading("Each split"), table], settings
     )
+
+
+def report_classifier(
+    path: PathLike, model: ClassifierModel, tested: HeldOutScores | None, points: Points | None
+) -> None:
+    require_writable(path)
+    drawers, body = drawers_for(model, tested, points), []
+    if tested is not None:
+        positive = 1 if len(model.classes) == 2 else None
+        table = performance_table(tested.scores, tested.codes, model.classes, positive, 0.95)
+        confusion = model.confusion(tested.codes, tested.scores.argmax(axis=1))
+        body += [
+            heading(f"Performance on {len(tested.codes):,} test rows"),
+            grid_as_html(
+                grid_of("With 95% intervals", table.map("{:.3f}".format), table.index.name or "")
+            ),
+            grid_as_html(grid_of("Predicted class, by true class", confusion, "true class")),
+        ]
+    order = ("roc", "calibration", "coordinates", "regions", "means", "margins", "bandwidth")
+    kinds = [kind for kind in order if kind in drawers][:6]
+    figure = draw_panels([drawers[kind] for kind in kinds], Figure())
+    body += [heading("Plots"), picture(figure, f"Plots: {', '.join(kinds)}")]
+    settings = _settings(model.fits[0]) if model.fits else {"penalty": model.estimator}
+    settings |= {"scoring": model.scoring, "calibrate": model.calibrated}
+    write_page(path, model.title, summarise_classifier(model), body, settings)

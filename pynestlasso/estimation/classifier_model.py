@@ -2,16 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..core.bayes_rule import BayesRule
+from ..core.blended_rule import BlendedRule
+from ..core.preprocessing import Preprocessing, prepared
 from ..inputs.frames.layout import Layout
 from ..support.arrays import Floats, Ints
 from .diagnostics import notes_on, notes_on_groups
 from .model import Model
+
+
+class HeldOutScores(NamedTuple):
+    """Log posteriors of training rows, each from a fit to the other folds."""
+
+    scores: Floats
+    codes: Ints
+    weights: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +29,9 @@ class ClassifierModel:
     call: str
     layout: Layout
     classes: pd.Index
-    rule: BayesRule
+    rule: BlendedRule  # on the preprocessed variables
+    preprocessing: Preprocessing | None
+    calibrated: bool
     pooled: bool
     scoring: str
     missing: str
@@ -29,6 +40,7 @@ class ClassifierModel:
     codes: Ints  # of the training rows' classes
     training_scores: Floats
     n_dropped: int
+    held_out: HeldOutScores | None = None  # None until someone needs them, or if folds fail
 
     @property
     def named_fits(self) -> dict[Any, Model]:
@@ -40,11 +52,30 @@ class ClassifierModel:
 
     @property
     def notes(self) -> list[str]:
-        if not self.fits:
-            return list(self.layout.notes)
-        if self.pooled:
-            return [note for fit in self.fits for note in notes_on(fit)]
-        return notes_on_groups(self.named_fits, "Class")
+        # A classifier does not show its variances, so it has no note on them.
+        if self.pooled and self.fits:
+            return notes_on(self.fits[0], variances=False)
+        return notes_on_groups(self.named_fits, "Class", variances=False) or list(self.layout.notes)
+
+    @property
+    def overconfidence(self) -> list[str]:
+        """A note, if held-out rows are wrong far more often than their probabilities allow."""
+        if self.held_out is None or self.calibrated:
+            return []
+        scores, codes, weights = self.held_out
+        top, weights = scores.max(axis=1), weights / weights.mean()
+        confidence = np.exp(top - np.logaddexp.reduce(scores, axis=1))
+        wrong, expected = weights @ (scores.argmax(axis=1) != codes), weights @ (1 - confidence)
+        if wrong <= 1.25 * expected + 2 * np.sqrt(expected) + 1:
+            return []
+        return [
+            f"The probabilities are overconfident: in cross-validation they allowed for "
+            f"{expected / len(codes):.1%} errors, and there were {wrong / len(codes):.1%}. Use "
+            'calibrate=True, or penalty="auto".'
+        ]
+
+    def scores(self, values: Floats) -> Floats:
+        return self.rule.scores(prepared(self.preprocessing, values))
 
     def confusion(self, true: Ints, predicted: Ints) -> pd.DataFrame:
         count = len(self.classes)

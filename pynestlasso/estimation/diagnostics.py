@@ -65,7 +65,7 @@ def formula_notes(model: Model) -> list[str]:
     ]
 
 
-def _fit_notes(model: Model) -> list[str]:
+def _fit_notes(model: Model, variances: bool) -> list[str]:
     found, marked = model.coverage.notes(model.labels, model.mean_model.terms), flags_of(model)
     at_limit, unconverged, floored = (marked.index[marked[name].to_numpy()] for name in marked)
     if len(at_limit) and not model.options.limit_is_intended:
@@ -81,7 +81,7 @@ def _fit_notes(model: Model) -> list[str]:
             f"or an interpolation?), so the innovation variance was set to a floor of "
             f"{VARIANCE_FLOOR:g} times the variance. Consider leaving such columns out."
         )
-    found += _variance_notes(model) + formula_notes(model)
+    found += (_variance_notes(model) if variances else []) + formula_notes(model)
     if model.estimate.em_status == "unconverged":
         found.append(f"EM did not converge in {model.estimate.iterations} iterations.")
     if model.estimate.em_status == "collapsed":
@@ -92,11 +92,17 @@ def _fit_notes(model: Model) -> list[str]:
     return found
 
 
-def notes_on(model: Model) -> list[str]:
-    return [*model.layout.notes, *_fit_notes(model)]
+def notes_on(model: Model, variances: bool = True) -> list[str]:
+    return [*model.layout.notes, *_fit_notes(model, variances)]
 
 
-def notes_on_groups(models: Mapping[Any, Model], noun: str = "Group") -> list[str]:
+def notes_on_groups(
+    models: Mapping[Any, Model], noun: str = "Group", variances: bool = True
+) -> list[str]:
     shared = dict.fromkeys(note for model in models.values() for note in model.layout.notes)
-    own = [f"{noun} {quoted(key)}: {note}" for key, x in models.items() for note in _fit_notes(x)]
+    own = [
+        f"{noun} {quoted(key)}: {note}"
+        for key, x in models.items()
+        for note in _fit_notes(x, variances)
+    ]
     return [*shared, *own]

@@ -206,15 +206,18 @@ def _add_low_rank(
     return estimate.with_whole(with_low_rank(factor, root, axes, unseen, part))
 
 
-def fit(data: Observations, options: Options, setting: Setting, workers: Workers) -> Estimate:
-    """Fit all of ``data``."""
+def fit(
+    data: Observations, options: Options, setting: Setting, workers: Workers, quick: bool = False
+) -> Estimate:
+    """Fit all of ``data``; with ``quick``, only as thoroughly as tuning does."""
     iterative, expected = needs_em(data, options), data
     if iterative:
         estimate = rough_fit(data, options, workers, setting, rough_fit(data, options, workers))
-        estimate = _iterate(data, options, setting, workers, estimate, rough=False)
+        if not quick:
+            estimate = _iterate(data, options, setting, workers, estimate, rough=False)
         expected = data if setting.low_rank is None else expected_data(data, estimate)
     else:
-        estimate = _solve_once(data, options, setting, workers, quick=False)
+        estimate = _solve_once(data, options, setting, workers, quick)
     inflation = 1.0 if setting.smoothing is None else setting.smoothing.inflation
     factor = estimate.factor.inflated(inflation * estimate.allowance)
     estimate = replace(estimate, factor=factor, allowance=1.0)

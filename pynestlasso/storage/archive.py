@@ -52,7 +52,9 @@ class Archive:
         limit = min(MOST_BYTES, UNPACKED_BYTES + EXPANSION * self.size)
         if unpacked > limit:
             raise ValueError(f"it unpacks to {unpacked:,} bytes, past the limit of {limit:,}")
-        self.unread = {x.filename for x in members if re.fullmatch(r"\d+/\w+\.npy", x.filename)}
+        self.unread = {
+            x.filename for x in members if re.fullmatch(r"(\d+|[a-z]+)/\w+\.npy", x.filename)
+        }
 
     def manifest(self) -> Any:
         member = self._zip.getinfo(MANIFEST)

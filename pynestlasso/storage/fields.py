@@ -1,11 +1,16 @@
 """Typed access to the parts of a manifest, none of which can be trusted."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ..support.arrays import Floats
+from .archive import Shape
+
+Arrays = dict[str, np.ndarray]
+ReadArray = Callable[..., np.ndarray]  # takes a name, a shape and perhaps a kind
 
 
 def require(condition: Any, what: str) -> None:
@@ -41,4 +46,19 @@ def numbers_in(value: Any, name: str) -> Floats:
     require(all(type(item) in (int, float) for item in items), name)
     array = np.array(value, float)
     require(np.isfinite(array).all(), name)
+    return array
+
+
+def finite_array(read: ReadArray, name: str, shape: Shape, least: float = -np.inf) -> Floats:
+    array = read(name, shape)
+    require(np.isfinite(array).all() and (array >= least).all(), name)
+    return array
+
+
+def orthonormal_array(read: ReadArray, name: str, shape: Shape) -> Floats:
+    """The vectors of the smallest eigenvalues are orthogonal only to a few digits."""
+    array = finite_array(read, name, shape, -2.0)
+    require(
+        (array <= 2).all() and np.allclose(array.T @ array, np.eye(array.shape[1]), atol=0.02), name
+    )
     return array

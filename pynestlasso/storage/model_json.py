@@ -1,6 +1,5 @@
 """One model as an entry of the manifest and some arrays, and back, with every part checked."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -33,13 +32,21 @@ from ..solvers.batch import CAPPED, SOLVED, UNCONVERGED
 from ..support.arguments import one_of
 from ..support.arrays import Floats, Ints
 from .archive import Shape
-from .fields import count, number, numbers_in, require, texts, typed
+from .fields import (
+    Arrays,
+    ReadArray,
+    count,
+    finite_array,
+    number,
+    numbers_in,
+    orthonormal_array,
+    require,
+    texts,
+    typed,
+)
 from .format_1 import upgraded_mean_model, upgraded_options
 from .label_json import decode_index, decode_label, encode_index, encode_label, index_length
 from .mean_model_json import decode_mean_model, encode_mean_model
-
-Arrays = dict[str, np.ndarray]
-ReadArray = Callable[..., np.ndarray]  # takes a name, a shape and perhaps a kind
 
 _EM_ENDS = ("converged", "unconverged", "collapsed")
 _CV_WORDS = ("rule", "method", "measure")
@@ -120,12 +127,6 @@ def encode_model(model: Model) -> tuple[dict[str, Any], Arrays]:
     return entry, arrays
 
 
-def _finite(read: ReadArray, name: str, shape: Shape, least: float = -np.inf) -> Floats:
-    array = read(name, shape)
-    require(np.isfinite(array).all() and (array >= least).all(), name)
-    return array
-
-
 def _bandwidths(read: ReadArray, name: str, shape: Shape) -> Ints:
     """Compiled code trusts these."""
     k = read(name, shape, "i")
@@ -166,7 +167,10 @@ def _setting(entry: Any, options: Options) -> Setting:
 
 def _estimate(entry: Any, read: ReadArray, options: Options, p: int) -> Estimate:
     tiny = np.finfo(float).tiny
-    innovation, k = _finite(read, "innovation_variance", (p,), tiny), _bandwidths(read, "k", (p,))
+    innovation, k = (
+        finite_array(read, "innovation_variance", (p,), tiny),
+        _bandwidths(read, "k", (p,)),
+    )
     status, coefficients = read("status", (p,), "i"), read("coefficients", (None, p))
     require(np.isin(status, (SOLVED, UNCONVERGED, CAPPED)).all(), "status")
     whole_rows = np.isfinite(coefficients).all(axis=1) | np.isnan(coefficients).all(axis=1)
@@ -175,15 +179,15 @@ def _estimate(entry: Any, read: ReadArray, options: Options, p: int) -> Estimate
     require(heavy == (entry["t_df"] is not None) == (entry["index"] is not None), "the family")
     require(entry["em_status"] in _EM_ENDS, "em_status")
     return Estimate(
-        Factor(_finite(read, "coef", (int(k.sum()),)), k, innovation),
+        Factor(finite_array(read, "coef", (int(k.sum()),)), k, innovation),
         coefficients,
-        _finite(read, "variance", (p,), tiny),
-        _finite(read, "in_sample", (p,), 0.0),
+        finite_array(read, "variance", (p,), tiny),
+        finite_array(read, "in_sample", (p,), 0.0),
         status,
         number(entry, "cost"),
         number(entry, "llf"),
         number(entry, "t_df", above=0) if heavy else None,
-        _finite(read, "t_weights", (entry["nobs"],), 0.0) if heavy else None,
+        finite_array(read, "t_weights", (entry["nobs"],), 0.0) if heavy else None,
         count(entry, "iterations"),
         entry["em_status"],
     )
@@ -192,13 +196,12 @@ def _estimate(entry: Any, read: ReadArray, options: Options, p: int) -> Estimate
 def _with_extensions(entry: Any, read: ReadArray, estimate: Estimate, setting: Setting) -> Estimate:
     p = estimate.factor.p
     if PENALTIES[str(setting.penalty)].corrects_variances:
-        estimate = replace(estimate, effective=_finite(read, "effective", (p,), 0.0))
+        estimate = replace(estimate, effective=finite_array(read, "effective", (p,), 0.0))
     if "has_correction" not in entry or not typed(entry, "has_correction", bool):
         return estimate
-    excess = _finite(read, "excess", (None,), np.nextafter(-1, 0))
+    excess = finite_array(read, "excess", (None,), np.nextafter(-1, 0))
     require(setting.low_rank and 0 < len(excess) <= MOST_DIRECTIONS + MOST_COMPONENTS, "excess")
-    directions = _finite(read, "directions", (p, len(excess)))
-    require(np.allclose(directions.T @ directions, np.eye(len(excess)), atol=1e-8), "directions")
+    directions = orthonormal_array(read, "directions", (p, len(excess)))
     return estimate.with_whole(CorrectedFactor(estimate.factor, directions, excess))
 
 
@@ -214,13 +217,13 @@ def _tuning_record(stored: Any, read: ReadArray, options: Options, penalty: str)
     extras = product(([], SMOOTHING_COLUMNS), ([], LOW_RANK_COLUMNS))
     require(columns in [parameters + a + b for a, b in extras], "the grid's parameters")
     weights, terms = (
-        _finite(read, "cv_weights", (None,), 0.0),
-        _finite(read, "cv_nonzeros", (None,)),
+        finite_array(read, "cv_weights", (None,), 0.0),
+        finite_array(read, "cv_nonzeros", (None,)),
     )
     require(weights.sum() > 0 and stored["rule"] == options.rule, "the record of tuning")
     return build_record(
         columns,
-        _finite(read, "cv_grid", (len(terms), len(columns)), 0.0),
+        finite_array(read, "cv_grid", (len(terms), len(columns)), 0.0),
         read("cv_scores", (len(terms), len(weights))),
         weights,
         terms,
@@ -232,7 +235,7 @@ def _tuning_record(stored: Any, read: ReadArray, options: Options, penalty: str)
 def _bootstrap_parts(entry: Any, read: ReadArray, p: int) -> tuple[Ints, Floats, float]:
     draws = _bandwidths(read, "bootstrap_k", (None, p))
     require(len(draws) > 1, "bootstrap_k")
-    share = _finite(read, "bootstrap_share", (p, int(draws.max())), 0.0)
+    share = finite_array(read, "bootstrap_share", (p, int(draws.max())), 0.0)
     require((share <= 1).all(), "bootstrap_share")
     return draws, share, number(entry, "bootstrap_level", 0, 1)
 
@@ -244,7 +247,7 @@ def _coverage(read: ReadArray, terms: int, p: int) -> Coverage:
     require(
         ((positions >= 0) & (positions < p)).all() and (np.diff(rare[:, 0]) > 0).all(), "coverage"
     )
-    directions = _finite(read, "coverage_open_directions", (len(variables), terms))
+    directions = finite_array(read, "coverage_open_directions", (len(variables), terms))
     return Coverage(rare, apart, variables, directions)
 
 

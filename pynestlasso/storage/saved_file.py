@@ -9,6 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from ..estimation.classifier_model import ClassifierModel
 from ..estimation.model import GroupedModels, Model
 from ..inputs.formulas.interpreter import Budget
 from ..inputs.formulas.syntax import abridged
@@ -16,9 +17,10 @@ from ..support.hints import PathLike
 from ..support.writing import atomic_file
 from ..version import VERSION
 from .archive import Archive, write_archive
-from .fields import count, require, typed
+from .classifier_json import decode_classifier, encode_classifier
+from .fields import Arrays, count, require, typed
 from .label_json import decode_label, encode_label
-from .model_json import Arrays, decode_model, encode_model
+from .model_json import decode_model, encode_model
 
 FORMAT, FORMAT_VERSION = "pynestlasso", 2
 # Values that rebuilding the mean models may compute, and how many more for each byte of the file.
@@ -28,7 +30,7 @@ _DAMAGE = (
     *(LookupError, ValueError, TypeError, AttributeError, MemoryError),
 )
 
-Saved = Model | GroupedModels
+Saved = Model | GroupedModels | ClassifierModel
 
 
 class _Newer(Exception):
@@ -38,21 +40,25 @@ class _Newer(Exception):
 def _encode(saved: Saved) -> tuple[dict[str, Any], Arrays]:
     manifest: dict[str, Any] = {"format": FORMAT, "version": FORMAT_VERSION, "written_by": VERSION}
     manifest |= {"kind": "covariance", "fits": []}
-    if isinstance(saved, GroupedModels):
-        keys = list(map(encode_label, saved.models))
-        manifest["by"] = {"name": encode_label(saved.by), "keys": keys}
     arrays: Arrays = {}
-    for i, model in enumerate(
-        saved.models.values() if isinstance(saved, GroupedModels) else [saved]
-    ):
+    if isinstance(saved, GroupedModels):
+        models, keys = list(saved.models.values()), list(map(encode_label, saved.models))
+        manifest["by"] = {"name": encode_label(saved.by), "keys": keys}
+    elif isinstance(saved, ClassifierModel):
+        models, (rule, own) = list(saved.fits), encode_classifier(saved)
+        manifest |= {"kind": "classifier", "classifier": rule}
+        arrays = {f"classifier/{name}": array for name, array in own.items()}
+    else:
+        models = [saved]
+    for i, model in enumerate(models):
         entry, own = encode_model(model)
         manifest["fits"].append(entry)
         arrays |= {f"{i}/{name}": array for name, array in own.items()}
     return manifest, arrays
 
 
-def _read_array(archive: Archive, fit: int, name: str, *expected: Any) -> np.ndarray:
-    return archive.array(f"{fit}/{name}", *expected)
+def _read_array(archive: Archive, folder: int | str, name: str, *expected: Any) -> np.ndarray:
+    return archive.array(f"{folder}/{name}", *expected)
 
 
 def _decode(file: IO[bytes]) -> Saved:
@@ -63,21 +69,28 @@ def _decode(file: IO[bytes]) -> Saved:
     version = count(manifest, "version", 1)
     if version > FORMAT_VERSION:
         raise _Newer(f"is in format {version}")
-    if version > 1 and typed(manifest, "kind", str) != "covariance":
-        raise _Newer(f"holds a result of the kind {abridged(manifest['kind'])}")
-    entries = typed(manifest, "fits", list)
-    keys = list(map(decode_label, typed(manifest["by"], "keys", list))) if "by" in manifest else [0]
+    kind = typed(manifest, "kind", str) if version > 1 else "covariance"
+    if kind not in ("covariance", "classifier"):
+        raise _Newer(f"holds a result of the kind {abridged(kind)}")
+    entries, budget = typed(manifest, "fits", list), Budget(WORK + WORK_FOR_A_BYTE * archive.size)
+    keys = list(range(len(entries) if kind == "classifier" else 1))
+    if "by" in manifest:
+        keys = list(map(decode_label, typed(manifest["by"], "keys", list)))
     require(0 < len(entries) == len(keys) == len(set(keys)), "the number of fits")
-    budget = Budget(WORK + WORK_FOR_A_BYTE * archive.size)
     models = [
         decode_model(entry, partial(_read_array, archive, i), version, budget)
         for i, entry in enumerate(entries)
     ]
+    require(len({len(model.labels) for model in models}) == 1, "the fits' number of variables")
+    saved: Saved = models[0]
+    if kind == "classifier":
+        saved = decode_classifier(manifest[kind], partial(_read_array, archive, kind), models)
+    elif "by" in manifest:
+        saved = GroupedModels(
+            decode_label(manifest["by"]["name"]), dict(zip(keys, models, strict=True))
+        )
     require(not archive.unread, f"the array {min(archive.unread, default='')}")
-    if "by" not in manifest:
-        return models[0]
-    require(len({len(model.labels) for model in models}) == 1, "the groups' number of variables")
-    return GroupedModels(decode_label(manifest["by"]["name"]), dict(zip(keys, models, strict=True)))
+    return saved
 
 
 def _reason(error: Exception) -> str:

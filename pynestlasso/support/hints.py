@@ -49,7 +49,14 @@ SolverName: TypeAlias = Literal["auto", "lqa", "shooting"]
 ChoiceRule: TypeAlias = Literal["min", "1se"]
 Missing: TypeAlias = Literal["raise", "drop", "em"]
 Family: TypeAlias = Literal["gaussian", "t"]
+Preprocess: TypeAlias = Literal["normal-scores", "arcsinh"]
+Shrinkage: TypeAlias = (
+    Literal["auto"] | bool | float | tuple[float, Literal["diagonal", "identity"]]
+)
 Scoring: TypeAlias = Literal["likelihood", "error"]
+ClassifierPlotKind: TypeAlias = Literal[
+    "overview", "means", "margins", "bandwidth", "regions", "coordinates", "roc", "calibration"
+]
 PlotKind: TypeAlias = Literal[
     "overview",
     "bandwidth",

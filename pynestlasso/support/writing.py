@@ -67,10 +67,15 @@ def _csv_cell(value: Any) -> str:
     return '"' + value.replace('"', '""') + '"' if needs_quotes else value
 
 
-def write_csv(path: PathLike, table: pd.DataFrame) -> None:
-    """UTF-8 with a byte-order mark, which is how Excel recognises it."""
+def csv_text(table: pd.DataFrame, ending: str) -> str:
     names = [name or "variable" for name in table.index.names]
     flat = table.rename_axis(names).reset_index(allow_duplicates=True).astype(object)
-    lines = (",".join(map(_csv_cell, row)) + os.linesep for row in [flat.columns, *flat.to_numpy()])
+    return "".join(
+        ",".join(map(_csv_cell, row)) + ending for row in [flat.columns, *flat.to_numpy()]
+    )
+
+
+def write_csv(path: PathLike, table: pd.DataFrame) -> None:
+    """UTF-8 with a byte-order mark, which is how Excel recognises it."""
     with atomic_file(path) as file:
-        file.write("".join(lines).encode("utf-8-sig", "backslashreplace"))
+        file.write(csv_text(table, os.linesep).encode("utf-8-sig", "backslashreplace"))

@@ -1,9 +1,9 @@
 # %% [markdown]
 # # Past the paper: when each option pays
 #
-# `penalty="auto"`, smoothing, the t family, EM for gaps and the measures of uncertainty are our extensions, not
-# part of Levina, Rothman and Zhu (2008). [Extensions](../../docs/extensions.md) defines them.
-# Here each is measured against the default call, with all tuning on the training part.
+# `penalty="auto"`, smoothing, the t family, EM for gaps and the measures of uncertainty are our
+# extensions, not part of Levina, Rothman and Zhu (2008). [Extensions](../../docs/extensions.md)
+# defines them. Each is measured against the default call, with all tuning on the training part.
 
 # %%
 import os

@@ -1,0 +1,141 @@
+"""What each command does."""
+
+import sys
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..api import covnest
+from ..display.rendering import WIDTH, Summary
+from ..inputs.files.reading import Reading, read_with_remarks
+from ..loading import load
+from ..support.warning import warn_once
+from ..support.wording import label_text, quoted
+from ..support.writing import csv_text, require_writable, write_csv
+from .flags import names_in
+from .messages import in_flags
+
+_OUTPUTS = {"save": "save", "bandwidths": "to_csv", "report": "report", "output": ""}
+_INPUTS = ("file", "validation", "test", "model")
+
+
+def _check_outputs(outputs: dict[str, str], inputs: Sequence[str]) -> None:
+    taken = {Path(path).expanduser().resolve() for path in inputs}
+    for flag, path in outputs.items():
+        target = require_writable(path)
+        if target in taken:
+            raise ValueError(
+                f"--{flag} {path} would overwrite a file of this run. Give another name."
+            )
+        taken.add(target)
+
+
+def _columns(text: str, table: pd.DataFrame) -> Any:
+    if ":" not in text or "," in text or text in table.columns:
+        return names_in(text)
+    # Of the ways to cut "8:00:10:00", the one in the middle.
+    colons = [at for at, character in enumerate(text) if character == ":"]
+    at = colons[len(colons) // 2]
+    return slice(text[:at].strip() or None, text[at + 1 :].strip() or None)
+
+
+class _Files:
+    """Takes the flags about files out of the arguments, and remembers what there is to tell."""
+
+    def __init__(self, arguments: dict[str, Any]) -> None:
+        self._how = Reading(**{x: arguments.pop(x) for x in Reading._fields if x in arguments})
+        self.outputs = {name: arguments.pop(name) for name in _OUTPUTS if name in arguments}
+        self._told: list[str] = []
+        _check_outputs(self.outputs, [arguments[name] for name in _INPUTS if name in arguments])
+
+    def read(self, path: str) -> pd.DataFrame:
+        table, remarks = read_with_remarks(path, self._how)
+        warn_once(remarks.guesses)
+        self._told += [note for note in remarks.routine if note not in self._told]
+        return table
+
+    def tell(self, stream: Any) -> None:
+        for note in self._told:
+            print(textwrap.fill(in_flags(note), WIDTH), file=stream)
+
+
+def _print_summary(summary: Summary) -> None:
+    # The notes stand below the last rule, and name Python's arguments.
+    body, rule, notes = summary.as_text().rpartition("=" * WIDTH + "\n")
+    print(body + rule + "\n".join(map(in_flags, notes.splitlines())))
+
+
+def _table(arguments: dict[str, Any], files: _Files) -> pd.DataFrame:
+    table = files.read(arguments.pop("file"))
+    if "columns" in arguments:
+        arguments["columns"] = _columns(arguments["columns"], table)
+    return table
+
+
+def run_fit(arguments: dict[str, Any]) -> None:
+    files = _Files(arguments)
+    formula, resamples = arguments.pop("formula", None), arguments.pop("bootstrap", None)
+    table = _table(arguments, files)
+    if "validation" in arguments:
+        arguments["validation"] = files.read(arguments["validation"])
+    result = covnest(*([table] if formula is None else [formula, table]), **arguments)
+    if resamples is not None:
+        for fit in result.values() if "by" in arguments else [result]:
+            fit.bootstrap(resamples, seed=arguments.get("seed", 0), n_jobs=arguments.get("n_jobs"))
+    for name, path in files.outputs.items():
+        getattr(result, _OUTPUTS[name])(path)
+    _print_summary(result.summary())
+    files.tell(sys.stdout)
+
+
+def run_classify(arguments: dict[str, Any]) -> None:
+    from ..discrim import lda, naive_bayes, qda
+
+    files = _Files(arguments)
+    label, formula = arguments.pop("label", None), arguments.pop("formula", None)
+    if (label is None) == (formula is None):
+        raise ValueError("Name the column of classes with --label, or give --formula; not both.")
+    method: Any = {"lda": lda, "qda": qda, "naive-bayes": naive_bayes}[arguments.pop("method")]
+    table = _table(arguments, files)
+    test = files.read(arguments.pop("test")) if "test" in arguments else None
+    fit = method(*((table, label) if formula is None else (formula, table)), **arguments)
+    if test is not None and fit.classes.name not in [*test.columns, *test.index.names]:
+        raise ValueError(f"The file of --test has no column {quoted(fit.classes.name)}.")
+    performance = None if test is None else fit.performance(test)
+    if "save" in files.outputs:
+        fit.save(files.outputs["save"])
+    if "report" in files.outputs:
+        fit.report(files.outputs["report"], test)
+    _print_summary(fit.summary())
+    if performance is not None:
+        print(f"\nOn the test rows, with 95% intervals:\n{performance.round(3).to_string()}")
+    files.tell(sys.stdout)
+
+
+def run_predict(arguments: dict[str, Any]) -> None:
+    from ..discrim import Classifier
+
+    files = _Files(arguments)
+    fit = load(arguments["model"])
+    if not isinstance(fit, Classifier):
+        raise ValueError(
+            f"{arguments['model']} is not a classifier. Make one with classify --save."
+        )
+    table = files.read(arguments["file"])
+    probabilities = fit.predict_proba(table)
+    out = probabilities.set_axis([f"P({label_text(label)})" for label in fit.classes], axis=1)
+    out.insert(0, "predicted", fit.classes[probabilities.to_numpy().argmax(axis=1)])
+    if isinstance(out.index, pd.RangeIndex) and out.index.name is None:
+        out.index += 1
+    out.index.names = [name or "row" for name in out.index.names]
+    if "output" in files.outputs:
+        write_csv(files.outputs["output"], out)
+    else:
+        print(csv_text(out, "\n"), end="")
+    files.tell(sys.stderr)
+
+
+COMMANDS = {"fit": run_fit, "classify": run_classify, "predict": run_predict}

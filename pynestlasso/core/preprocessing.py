@@ -1,0 +1,57 @@
+"""Changes of each variable's scale that are learnt from the training rows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..support.arrays import Floats
+
+# Normal scores keep at most this many values of each column, and interpolate between them.
+MOST_KNOTS = 512
+
+
+class Preprocessing(NamedTuple):
+    name: str
+    knots: Floats  # (p, m) rising values; for "arcsinh", m = 1 and they are the scales
+    scores: Floats  # (p, m) what those values become
+
+    def apply(self, values: Floats) -> Floats:
+        """Gaps stay gaps. Beyond the training range, a normal score stays at the last one."""
+        if self.name == "arcsinh":
+            return np.arcsinh(values / self.knots[:, 0])
+        changed = np.empty(values.shape)
+        for j, (knots, scores) in enumerate(zip(self.knots, self.scores, strict=True)):
+            changed[:, j] = np.interp(values[:, j], knots, scores)
+        return np.where(np.isnan(values), np.nan, changed)
+
+
+def _normal_scores(column: Floats, weights: Floats, count: int) -> tuple[Floats, Floats]:
+    """Tied values share the middle of their ranks."""
+    from scipy.special import ndtri
+
+    seen = ~np.isnan(column)
+    distinct, which = np.unique(column[seen], return_inverse=True)
+    mass = np.bincount(which, weights[seen])
+    scores = ndtri((np.cumsum(mass) - mass / 2) / mass.sum())
+    if len(distinct) <= count:
+        kept = np.minimum(np.arange(count), len(distinct) - 1)
+    else:  # Evenly in the scores, which keeps the tails and every large tie.
+        kept = np.abs(np.linspace(scores[0], scores[-1], count)[:, None] - scores).argmin(axis=1)
+    return distinct[kept], scores[kept]
+
+
+def learn_preprocessing(name: str, values: Floats, weights: Floats) -> Preprocessing:
+    if name == "arcsinh":
+        sizes = [np.abs(column[np.abs(column) > 0]) for column in values.T]
+        scales = np.array([[np.median(size) if len(size) else 1.0] for size in sizes])
+        return Preprocessing(name, scales, np.zeros_like(scales))
+    count = min(len(values), MOST_KNOTS)
+    knots, scores = zip(
+        *(_normal_scores(column, weights, count) for column in values.T), strict=True
+    )
+    return Preprocessing(name, np.array(knots), np.array(scores))
+
+
+def prepared(preprocessing: Preprocessing | None, values: Floats) -> Floats:
+    values = np.asarray(values, float)
+    return values if preprocessing is None else preprocessing.apply(values)

@@ -1,0 +1,45 @@
+"""`load`: a saved file as a result."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from .estimation.classifier_model import ClassifierModel
+from .estimation.diagnostics import formula_notes
+from .estimation.model import GroupedModels, Model
+from .results.grouped import GroupedResult
+from .results.single import CovNestResult
+from .storage.saved_file import read_saved
+from .support.hints import PathLike
+from .support.warning import warn_once
+
+if TYPE_CHECKING:
+    from .discrim.classifier import Classifier
+
+
+def load(path: PathLike) -> "CovNestResult | GroupedResult | Classifier":
+    """Read a fit or a classifier that ``res.save(path)`` wrote. No code from it is run.
+
+    Parameters
+    ----------
+    path : str or Path
+
+    Returns
+    -------
+    CovNestResult, GroupedResult or Classifier
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is not a saved fit, exceeds a limit, or needs a newer release.
+    """
+    saved = read_saved(path)
+    if isinstance(saved, ClassifierModel):
+        from .discrim.classifier import Classifier
+
+        return Classifier(saved, [CovNestResult(fit) for fit in saved.fits])
+    models = saved.models.values() if isinstance(saved, GroupedModels) else [saved]
+    warn_once(list(dict.fromkeys(note for model in models for note in formula_notes(model))))
+    if isinstance(saved, Model):
+        return CovNestResult(saved)
+    members = {key: replace(x, member_of=(saved.by, key)) for key, x in saved.models.items()}
+    return GroupedResult({key: CovNestResult(x) for key, x in members.items()}, saved.by)
