@@ -144,7 +144,9 @@ def paired(preprocess):
 pd.concat({"as measured": paired(None), "normal scores": paired("normal-scores")}).round(2)
 
 # %% [markdown]
-# RESULT
+# `penalty="auto"` makes fewer errors than scikit-learn's LDA, by two standard errors or more, and
+# ties with ridge logistic regression. The [benchmarks](../../docs/benchmarks.md#classifiers) use
+# other splits, on which its lead over scikit-learn is smaller.
 #
 # On the fixed test set, the ROC curves show how the patients are ranked. The calibration plots show
 # whether a stated probability is the share who have cancer.
