@@ -5,14 +5,16 @@ where Q has orthonormal columns. Nothing here takes more than linear time in p, 
 a p x p matrix.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import linalg
 
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Bools, Floats, Ints
 from .factor import Conditional, Factor
+from .moments import band_of_product
 
 _BLOCK = 128
 
@@ -95,6 +97,27 @@ class CorrectedFactor:
         self._condition(residuals, variances)
         return variances
 
+    def gap_covariances(self, residuals: Floats, weights: Floats, width: int) -> Floats:
+        hidden = self.band.gap_covariances(residuals, weights, width)
+        for rows, gaps, _, surprise, system in self._by_pattern(np.isnan(residuals)):
+            spread = np.zeros((len(system), self.p))
+            spread[:, gaps] = surprise
+            pulled = np.linalg.solve(system, self.excess[:, None] * spread)
+            hidden += weights[rows].sum() * band_of_product(spread, pulled, width)
+        return hidden
+
+    def _by_pattern(self, gaps: Bools) -> Iterator[tuple[list[int], Bools, Floats, Floats, Floats]]:
+        """The rows, their gaps, what is seen and unseen of the loadings, and Woodbury's matrix."""
+        loadings, patterns = self._loadings().T, dict[bytes, list[int]]()
+        for row in np.flatnonzero(gaps.any(axis=1)).tolist():
+            patterns.setdefault(gaps[row].tobytes(), []).append(row)
+        for rows in patterns.values():
+            hidden = gaps[rows[0]]
+            # The band's guess at each loading's hidden entries, from its observed ones.
+            guessed = self.band.condition(np.where(hidden, np.nan, loadings)).filled
+            seen, surprise = self.band.whiten(guessed), (loadings - guessed)[:, hidden]
+            yield rows, hidden, seen, surprise, np.eye(len(seen)) + self.excess[:, None] * (seen @ seen.T)
+
     def _loadings(self) -> Floats:
         return self.band.colour(self.directions.copy())
 
@@ -127,21 +150,13 @@ class CorrectedFactor:
         log_determinant = given.log_determinant + np.log1p(self.excess).sum()
         if not incomplete.any():
             return Conditional(residuals, distance, log_determinant, given.observed)
-        loadings, patterns = self._loadings().T, dict[bytes, list[int]]()
-        for row in np.flatnonzero(incomplete).tolist():
-            patterns.setdefault(gaps[row].tobytes(), []).append(row)
-        for rows in patterns.values():
-            hidden = gaps[rows[0]]
-            # The band's guess at each loading's hidden entries, from its observed ones.
-            guessed = self.band.condition(np.where(hidden, np.nan, loadings)).filled
-            seen, surprise = self.band.whiten(guessed), (loadings - guessed)[:, hidden]
-            system = np.eye(len(seen)) + self.excess[:, None] * (seen @ seen.T)
+        for rows, hidden, seen, surprise, system in self._by_pattern(gaps):
             posterior, pull = np.linalg.solve(system, np.diag(self.excess)), white[rows] @ seen.T
-            given.filled[np.ix_(rows, hidden)] += pull @ posterior @ surprise
+            given.filled[np.ix_(rows, np.flatnonzero(hidden))] += pull @ posterior @ surprise
             distance[rows] = given.distance[rows] - (pull @ posterior * pull).sum(axis=1)
             log_determinant[rows] = given.log_determinant[rows] + np.linalg.slogdet(system)[1]
             if variances is not None:
-                variances[np.ix_(rows, hidden)] += (posterior @ surprise * surprise).sum(axis=0)
+                variances[np.ix_(rows, np.flatnonzero(hidden))] += (posterior @ surprise * surprise).sum(axis=0)
         return Conditional(given.filled, distance, log_determinant, given.observed)
 
 

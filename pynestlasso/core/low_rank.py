@@ -17,6 +17,7 @@ from .observations import Observations
 
 # S keeps this many directions, in the band's whitened coordinates. The others share their mean.
 MOST_DIRECTIONS = 256
+EVIDENT_DIRECTIONS = 8
 MOST_COMPONENTS = 64
 
 
@@ -79,6 +80,23 @@ def left_out(white: Floats, values: Floats) -> float:
     others = len(white) - len(values)
     cut = len(values) == MOST_DIRECTIONS and others > 0
     return max(float(np.vdot(white, white) - values.sum()), 0.0) / others if cut else 0.0
+
+
+def with_evident_directions(factor: Factor, root: Floats, in_sample: Floats, n: int) -> AnyFactor:
+    """The band, rescaled, with the few whitened directions of S that stand out from noise.
+
+    These are maximum likelihood given the band, with no tuned weight that EM could compound.
+    """
+    white = factor.whiten_columns(root)
+    values, mixing = leading_eigen(white, max(1, min(EVIDENT_DIRECTIONS, factor.p // 2, n // 3)))
+    others = np.maximum(factor.p - 1 - np.arange(len(values)), 1)
+    rest = ((in_sample / factor.variance).sum() - np.cumsum(values)) / others
+    noise_edge = 1.1 * (1 + np.sqrt(factor.p / n)) ** 2 * rest  # Marchenko and Pastur's
+    count = int(np.cumprod((values > noise_edge) & (rest > 1e-8)).sum())
+    if count == 0:
+        return factor
+    scale = float(rest[count - 1])
+    return CorrectedFactor(factor.inflated(scale), white @ mixing[:, :count], values[:count] / scale - 1)
 
 
 def with_low_rank(

@@ -73,7 +73,7 @@ def _lagged(columns: Floats, width: int, fill: float = 0.0) -> Floats:
     return sliding_window_view(padded, width + 1, axis=-1)[..., ::-1]
 
 
-def _band_of_product(left: Floats, right: Floats, width: int) -> Floats:
+def band_of_product(left: Floats, right: Floats, width: int) -> Floats:
     return np.einsum("qc,qcl->cl", left, _lagged(right, width))
 
 
@@ -107,7 +107,7 @@ def _make_tile(
         own = _Products._make(map(sum, zip(*(parts[i] for i in members), strict=True)))
         shift = solve_normal_equations(own.gram, own.cross)
         coefficients[f] = folds.pieces[members[0]].centre + shift
-        train[f] = (own.band - _band_of_product(own.cross, shift, width)) / own.weight
+        train[f] = (own.band - band_of_product(own.cross, shift, width)) / own.weight
         # A column that is constant in this fold alone is treated alike at every tuning point.
         constant[f] = train[f, :, 0] <= np.maximum(
             1e-12 * own.band[:, 0] / own.weight, 1e-24 * overall
@@ -119,7 +119,7 @@ def _make_tile(
         if folds.test:
             held = parts[folds.test[f]]
             half = held.cross - 0.5 * held.gram @ shift
-            explained = _band_of_product(np.vstack([half, shift]), np.vstack([shift, half]), width)
+            explained = band_of_product(np.vstack([half, shift]), np.vstack([shift, half]), width)
             test[f] = (held.band - explained) / held.weight
     if standardize:
         scale = np.sqrt(variance)

@@ -8,12 +8,13 @@ import numpy as np
 from ..core.corrected_factor import AnyFactor, CorrectedFactor
 from ..core.factor import Conditional, Factor
 from ..core.likelihood import estimate_df, log_density, t_weights
-from ..core.low_rank import LowRank, principal_axes, sample_root, with_low_rank
+from ..core.low_rank import LowRank, principal_axes, sample_root, with_evident_directions, with_low_rank
 from ..core.moments import Folds
 from ..core.observations import Observations
 from ..core.options import Options, Setting
 from ..core.smoothing import pooled_variances
 from ..penalties.table import PENALTIES
+from ..rows.request import Start
 from ..solvers.batch import VARIANCE_FLOOR
 from ..support.arrays import Floats, Ints, row_chunks
 from ..support.parallel import Workers
@@ -49,6 +50,7 @@ class Estimate:
     # step would inflate the gaps again, so it is applied once the fit is done.
     allowance: Floats | float = 1.0
     corrected: CorrectedFactor | None = None  # with the low-rank part; its band is the factor
+    filler: AnyFactor | None = None  # what EM fills gaps from, if more than the band
 
     @property
     def whole(self) -> AnyFactor:
@@ -68,11 +70,11 @@ def needs_em(data: Observations, options: Options) -> bool:
 
 
 def _solve_once(
-    data: Observations, options: Options, setting: Setting, workers: Workers, quick: bool
+    data: Observations, options: Options, setting: Setting, workers: Workers, quick: bool, start: Start | None = None
 ) -> Estimate:
     solver = FoldSolver(Folds.whole(data), replace(options, smooth=setting.smoothing), workers)
     name, smoothing = setting.penalty or options.penalty, setting.smoothing
-    fits = solver.solve(name, [setting.point], smoothing, keep=True, quick=quick)
+    fits = solver.solve(name, [setting.point], smoothing, keep=True, quick=quick, start=start)
     factor, in_sample = fits.factor(0, 0), fits.in_sample[0, 0]
     coefficients, variance = solver.moments.coefficients[0], solver.moments.variance[0]
 
@@ -95,6 +97,10 @@ def _solve_once(
     )
 
 
+def _condition(estimate: Estimate, residuals: Floats) -> Conditional:
+    return (estimate.filler or estimate.factor).condition(residuals)
+
+
 def _complete(
     data: Observations, estimate: Estimate, residuals: Floats, given: Conditional
 ) -> Observations:
@@ -107,14 +113,14 @@ def _complete(
     )
     if not gaps.any():
         return completed
-    hidden = partial(estimate.factor.gap_covariances, residuals, weights)
+    hidden = partial((estimate.filler or estimate.factor).gap_covariances, residuals, weights)
     return replace(completed, hidden=hidden, observed=data.n - gaps.sum(axis=0))
 
 
 def expected_data(data: Observations, estimate: Estimate) -> Observations:
     """The E step: data whose moments are the expected complete-data moments."""
     residuals = data.residuals(estimate.coefficients)
-    return _complete(data, estimate, residuals, estimate.factor.condition(residuals))
+    return _complete(data, estimate, residuals, _condition(estimate, residuals))
 
 
 def _first_guess(data: Observations, options: Options) -> Estimate:
@@ -142,9 +148,12 @@ def _iterate(
 ) -> Estimate:
     weights = data.row_weights() / data.row_weights().mean()
     lowest, stale, before, previous = np.inf, 0, np.inf, estimate
+    # Searching all bandwidths is dear. Between searches, the steps go downhill from the last.
+    searches = PENALTIES[setting.penalty or options.penalty].is_nested and options.solver == "auto"
+    local = False
     for step in range(MAX_ITERATIONS + 1):
         residuals = data.residuals(estimate.coefficients)
-        given = estimate.factor.condition(residuals)
+        given = _condition(estimate, residuals)
         if options.family == "t":
             t_df = options.t_df or estimate_df(given, weights)
             estimate = replace(estimate, t_df=t_df, t_weights=t_weights(given, t_df))
@@ -160,14 +169,23 @@ def _iterate(
             exact = estimate.cost == 0 and setting.smoothing is None
             tolerance = data.p * (ROUGH_TOLERANCE if rough else 0.0 if exact else TOLERANCE)
             stale = 0 if objective < lowest - tolerance else stale + 1
-            if abs(objective - before) < tolerance or stale >= PATIENCE:
+            settled = abs(objective - before) < tolerance or stale >= PATIENCE
+            if settled and (rough or not local):
                 return estimate
+            local = searches and not settled
             lowest, before = min(lowest, objective), objective
         if step == (50 if rough else MAX_ITERATIONS):
             break
         previous = estimate
-        estimate = _solve_once(expected, options, setting, workers, quick=rough)
+        start = Start(estimate.factor, local) if searches else None
+        estimate = _solve_once(expected, options, setting, workers, rough, start)
         estimate = replace(estimate, iterations=previous.iterations + 1)
+        if setting.low_rank is not None and expected.hidden is not None:
+            # The band leaves long-range correlation to the low-rank part, so alone it would fill
+            # the gaps as if there were none.
+            root = sample_root(expected, estimate.coefficients)
+            filler = with_evident_directions(estimate.factor, root, estimate.in_sample, data.n)
+            estimate = replace(estimate, filler=filler)
     return replace(estimate, em_status="unconverged")
 
 
@@ -190,7 +208,7 @@ def rough_fit(
 def _add_low_rank(
     expected: Observations, estimate: Estimate, options: Options, part: LowRank
 ) -> Estimate:
-    """EM fits the band alone. This then uses the gaps and weights that it settled on."""
+    """From the gaps and weights that EM settled on."""
     factor, root = estimate.factor, sample_root(expected, estimate.coefficients)
     scale = np.sqrt(estimate.variance) if options.standardize else np.ones(factor.p)
     axes = principal_axes(root, scale, part.components)
@@ -220,7 +238,7 @@ def fit(
         estimate = _solve_once(data, options, setting, workers, quick)
     inflation = 1.0 if setting.smoothing is None else setting.smoothing.inflation
     factor = estimate.factor.inflated(inflation * estimate.allowance)
-    estimate = replace(estimate, factor=factor, allowance=1.0)
+    estimate = replace(estimate, factor=factor, allowance=1.0, filler=None)
     if setting.low_rank is not None:
         estimate = _add_low_rank(expected, estimate, options, setting.low_rank)
     if iterative or setting.low_rank is not None:

@@ -8,7 +8,7 @@ from ..core.smoothing import MAX_TUNED_WIDTH, Smoothing, radius
 from ..penalties.grids import Axis
 from ..penalties.table import PENALTIES
 from ..rows.pilot import pilot_variances, solve_priced
-from ..rows.request import Blend, SolveRequest
+from ..rows.request import Blend, SolveRequest, Start
 from ..rows.solutions import Solutions
 from ..support.parallel import Workers
 
@@ -30,9 +30,10 @@ class FoldSolver:
         smoothing: Smoothing | None,
         keep: bool,
         quick: bool,
+        start: Start | None = None,
     ) -> Solutions:
         """Fits with blended Gram matrices, but with the variances not yet pooled or inflated."""
-        request = SolveRequest(points, keep, quick, self._blend(smoothing))
+        request = SolveRequest(points, keep, quick, self._blend(smoothing), start)
         return PENALTIES[penalty].solve(self.moments, self.options, request)
 
     def solve_stand_in(

@@ -51,10 +51,12 @@ def _two_weight_axes(moments: Moments, options: Options, wide: bool) -> list[Axi
     ]
 
 
-def _method(kind: int, moments: Moments, options: Options, quick: bool) -> RowMethod:
+def _method(kind: int, moments: Moments, options: Options, request: SolveRequest) -> RowMethod:
     cost, limit = partial(nested_cost, kind=kind), options.max_bandwidth
     if options.solver == "auto":
-        return RowMethod(partial(search_bandwidths, kind=kind, quick=quick), cost, max_lag=limit)
+        local = request.start is not None and request.start.local
+        search = partial(search_bandwidths, kind=kind, quick=request.quick, local=local)
+        return RowMethod(search, cost, max_lag=limit)
     marginal, shooting = bool(moments.p >= moments.nobs.min()), options.solver == "shooting"
     solve = partial(iterate, kind=kind, shooting=shooting, marginal_start=marginal)
     return RowMethod(solve, cost, window=PAPER_WINDOW, max_lag=limit)
@@ -64,7 +66,10 @@ def _solve(kind: int, moments: Moments, options: Options, request: SolveRequest)
     def solve(part: SolveRequest) -> Solutions:
         if part.points[0][-1] == 0:  # Without its ratios, J2 is the lasso.
             return LASSO.solve(moments, options, part)
-        return solve_rows(moments, _method(kind, moments, options, part.quick), part)
+        given = None
+        if part.start is not None:
+            given = part.start.factor.rescaled(1 / moments.scale[0]).padded()[None]
+        return solve_rows(moments, _method(kind, moments, options, part), part, given)
 
     return solve_zeros_apart(solve, request)
 

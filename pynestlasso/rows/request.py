@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.factor import Factor
 from ..core.options import Point
 from ..core.smoothing import Smoothing
 from ..support.arrays import Floats
@@ -16,11 +17,19 @@ class Blend(NamedTuple):
     with_own: bool = True  # False leaves the row itself out of its neighbourhood
 
 
+class Start(NamedTuple):
+    """The solution for nearly the same data, as in EM."""
+
+    factor: Factor
+    local: bool  # whether it is enough to go downhill from there
+
+
 class SolveRequest(NamedTuple):
     points: Sequence[Point]
     keep: bool  # return coefficients, not just residual variances
     quick: bool = False  # a grid scan, for which a slightly higher objective will do
     blend: Blend | None = None
+    start: Start | None = None  # for a single fold; a penalty is free to ignore it
 
     def pairs(self) -> Floats:
         """The points as solvers take them, with a lone parameter repeated."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.arrays import Floats, Ints
+from .vectors import padded
 
 # Innovation variances are at least this share of the variable's own variance. Below it, a
 # residual sum of squares computed from cross-products is mostly rounding error.
@@ -45,6 +46,7 @@ class RowRegression(NamedTuple):
 
     corr: Floats  # (W, W) correlations among the lags
     chol: Floats  # (W, W) lower Cholesky factor of corr
+    upper: Floats  # its transpose
     inverse_pivot: Floats  # (W,) zero for a lag that the nearer ones determine
     target: Floats  # (W,) correlations of the variable with its lags
     z: Floats  # (W,)
@@ -53,5 +55,5 @@ class RowRegression(NamedTuple):
 
 
 def new_row(window: int) -> RowRegression:
-    square, vector = (window, window), window + 1
-    return RowRegression(np.zeros(square), np.zeros(square), *(np.zeros(vector) for _ in range(5)))
+    size = padded(window)
+    return RowRegression._make([*np.zeros((3, size, size)), *np.zeros((5, size))])

@@ -8,33 +8,11 @@ import math
 
 from ..support.arrays import Floats
 from .batch import VARIANCE_FLOOR, RowRegression
+from .blocked import factorise
 from .jit import helper
+from .vectors import RUN, load, minus_times, store, times
 
 ALIASED = 1e-12
-
-
-@helper
-def cholesky(matrix: Floats, k: int, tolerance: float, lower: Floats, inverse_pivot: Floats) -> int:
-    """Factorise, skipping pivots below ``tolerance`` times their diagonal; count those."""
-    skipped = 0
-    for i in range(k):
-        for j in range(i):
-            total = matrix[i, j]
-            for s in range(j):
-                total -= lower[i, s] * lower[j, s]
-            lower[i, j] = total * inverse_pivot[j]
-        total = matrix[i, i]
-        least = tolerance * abs(total)
-        for s in range(i):
-            total -= lower[i, s] * lower[i, s]
-        if total > least:
-            lower[i, i] = math.sqrt(total)
-            inverse_pivot[i] = 1.0 / lower[i, i]
-        else:
-            lower[i, i] = 0.0
-            inverse_pivot[i] = 0.0
-            skipped += 1
-    return skipped
 
 
 @helper
@@ -79,9 +57,18 @@ def standardise_row(gram: Floats, width: int, row: RowRegression) -> None:
 def load_row(gram: Floats, width: int, row: RowRegression) -> None:
     """Standardise and factorise a row, which gives least squares for every bandwidth."""
     standardise_row(gram, width, row)
-    cholesky(row.corr, width, ALIASED, row.chol, row.inverse_pivot)
-    copy(row.target, width, row.z)
-    forward_solve(row.chol, row.inverse_pivot, width, row.z)
+    upper, chol = row.upper, row.chol
+    for t in range(width):
+        for j in range(t - t % RUN, width + RUN, RUN):
+            store(upper, (t, j), load(row.corr, (t, j)))
+        upper[t, width] = row.target[t]
+    factorise(upper, width, width + 1, ALIASED, row.inverse_pivot, False)
+    for t in range(width):
+        row.z[t] = upper[t, width]
+        for s in range(t + 1):
+            chol[t, s] = upper[s, t]
+        for s in range(t - t % RUN, t):
+            upper[t, s] = 0.0
     left = 1.0
     row.rss[0] = left + VARIANCE_FLOOR
     for t in range(width):
@@ -98,16 +85,25 @@ def least_squares(row: RowRegression, k: int, beta: Floats) -> None:
 @helper
 def residual_variance(row: RowRegression, k: int, beta: Floats, misfit: Floats) -> float:
     """Residual variance of ``beta``; leaves the vector e of `RowRegression` in ``misfit``."""
-    chol = row.chol
+    for j in range(0, k, RUN):
+        run = load(row.z, j)
+        for t in range(j, k):
+            run = minus_times(run, beta[t], load(row.chol, (t, j)))
+        store(misfit, j, times(-1.0, run))
+    squares = row.rss[k]
     for t in range(k):
-        value = beta[t]
-        for s in range(t):
-            misfit[s] += chol[t, s] * value
-        misfit[t] = chol[t, t] * value - row.z[t]
-    total = row.rss[k]
-    for t in range(k):
-        total += misfit[t] * misfit[t]
-    return total
+        squares += misfit[t] * misfit[t]
+    return squares
+
+
+@helper
+def half_gradient(row: RowRegression, k: int, misfit: Floats, out: Floats) -> None:
+    """Of the residual variance by beta, from the ``misfit`` that `residual_variance` left."""
+    for j in range(0, k, RUN):
+        run = times(0.0, 0.0)
+        for s in range(min(j + RUN, k)):
+            run = minus_times(run, misfit[s], load(row.upper, (s, j)))
+        store(out, j, times(-1.0, run))
 
 
 @helper

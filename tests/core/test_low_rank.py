@@ -175,3 +175,26 @@ def test_nothing_dense_is_formed():
 def test_refusals(frame, options, message):
     with pytest.raises(ValueError, match=message):
         covnest(frame, **options)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_dropout_does_not_thin_a_random_intercept(seed):
+    x = simulate.TrueModel.from_covariance(np.eye(30) + 2).sample(120, seed=seed)
+    complete = np.cov(x.T, bias=True)
+    x[::2, 20:] = np.nan
+    with warnings.catch_warnings(action="ignore"):
+        found = covnest(x, low_rank="auto", missing="em").covariance.to_numpy()
+    assert found[:20, 20:].mean() == pytest.approx(complete[:20, 20:].mean(), rel=0.1)
+    assert np.diag(found)[20:].mean() == pytest.approx(np.diag(complete)[20:].mean(), rel=0.15)
+
+
+def test_the_gaps_covariances_are_those_of_the_whole():
+    x = with_intercept(30, 9)
+    res = covnest(x, penalty="band", bandwidth=1, low_rank=(0.3, 1))
+    covariance, weights, total = res.covariance.to_numpy(), np.arange(30.0), np.zeros((9, 9))
+    gaps = np.random.default_rng(0).random(x.shape) < 0.3
+    for row, weight in zip(gaps, weights, strict=True):
+        total[np.ix_(row, row)] += weight * np.linalg.inv(np.linalg.inv(covariance)[np.ix_(row, row)])
+    band = res.__model__().estimate.whole.gap_covariances(np.where(gaps, np.nan, x), weights, 4)
+    for lag in range(5):
+        assert_allclose(band[lag:, lag], np.diag(total, lag), atol=1e-8)

@@ -12,11 +12,13 @@ import numpy as np
 from ...support.arrays import Floats, Ints
 from ..batch import RowRegression
 from ..jit import ZERO, helper, pointers
-from ..linalg import copy, residual_variance
+from ..linalg import copy, half_gradient, residual_variance
+from ..vectors import padded
 from .newton import NewtonWorkspace
 from .starts import bridged_least_squares, one_coefficient, shrunken
 
 ALL_SIGNS_UP_TO = 4
+SIGNS_TRUST_IN_BOUND = 0.3
 FLIPS_PER_PASS = 8
 # A bandwidth whose objective is this close to the best gets further starts.
 CONTENDER_MARGIN = 4.0
@@ -40,7 +42,7 @@ class BandwidthSearch(NamedTuple):
 
 def new_search(window: int) -> BandwidthSearch:
     size = window + 1
-    fit, ratios, bound, value, reached, flip_cost, beta = np.zeros((7, size))
+    fit, ratios, bound, value, reached, flip_cost, beta = np.zeros((7, padded(window)))
     settled, starts, flips = np.ones((3, size), np.int64)
     solution = np.zeros((size, size))
     return BandwidthSearch(
@@ -115,16 +117,19 @@ def next_bandwidth(
     The bound flatters wide rows. How much is learnt from the nearest bandwidth already tried.
     """
     chosen, promise = 0, search.value[best] + slack
+    below, above = 0, 1  # the nearest tried on each side: 0, and past the width, if none
     for k in range(2, width + 1):
+        while above <= width and (above <= k or search.reached[above] == math.inf):
+            below = above if above <= k and search.reached[above] < math.inf else below
+            above += 1
         if search.starts[k] > 0 or not search.bound[k] < search.value[best]:
             continue
-        likely, distance = search.bound[k], width
-        for tried in range(2, width + 1):
-            if search.reached[tried] < math.inf and abs(tried - k) < distance:
-                distance = abs(tried - k)
-                shortfall = search.reached[tried] - search.bound[tried]
-                likely = search.bound[k] + 0.8 * shortfall * min((k - 1) / (tried - 1), 2.0)
-        if distance == width:
+        likely = search.bound[k]
+        tried = above if above <= width and (below == 0 or above - k < k - below) else below
+        if tried > 0:
+            shortfall = search.reached[tried] - search.bound[tried]
+            likely += 0.8 * shortfall * min((k - 1) / (tried - 1), 2.0)
+        else:
             likely += 0.5 * lam2 * search.ratios[k]
             promise = math.inf if chosen == 0 else promise
         if likely < promise:
@@ -167,12 +172,10 @@ def _flip_cheapest(
     copy(pointers(search.solution[k]), k, beta)
     if search.flips[k] == 0:
         residual_variance(row, k, beta, work.misfit)
+        half_gradient(row, k, work.misfit, cost)
         for t in range(k):
-            slope = 0.0
-            for s in range(t + 1):
-                slope += row.chol[t, s] * work.misfit[s]
             free = beta[t] * row.chol[t, t]
-            cost[t] = free * free - 2.0 * beta[t] * slope
+            cost[t] = free * free - 2.0 * beta[t] * cost[t]
     cheapest = 0
     for t in range(k):
         if cost[t] < cost[cheapest]:
@@ -190,12 +193,14 @@ def further_start(
     n: float,
     width: int,
     best: int,
+    lam2: float,
 ) -> int:
     """Propose a shrunken start, or other signs, in ``search.beta``. Returns its k, or 0."""
     lowest = search.value[best]
     for k in range(2, width + 1):
         tried = search.starts[k]
-        patterns = 1 << k if k <= ALL_SIGNS_UP_TO and search.fit[k] < lowest else 0
+        hopeful = search.fit[k] + SIGNS_TRUST_IN_BOUND * lam2 * search.ratios[k] < lowest
+        patterns = 1 << k if k <= ALL_SIGNS_UP_TO and hopeful else 0
         if tried == 1 or tried <= patterns > 0:
             bridged_least_squares(row, work, n, k, search.beta)
             if tried == 1:

@@ -13,7 +13,9 @@ import numpy as np
 from ...support.arrays import Floats
 from ..batch import Batch, RowRegression
 from ..jit import helper
-from ..linalg import back_solve, cholesky, copy, forward_solve, residual_variance
+from ..blocked import PANEL, factorise, solve_last_column
+from ..linalg import copy, half_gradient, residual_variance
+from ..vectors import RUN, load, minus_times, padded, store, times
 
 J0, J1, J2 = 0, 1, 2
 MAX_STEPS = 200
@@ -27,6 +29,8 @@ class NewtonWorkspace(NamedTuple):
     misfit: Floats
     slope: Floats  # derivative of n log(residual variance) by log|beta|
     gradient: Floats
+    links: Floats  # the cost of each coefficient's ratio to the one before
+    sizes: Floats  # and of its size
     step: Floats
     trial: Floats
     inverse_pivot: Floats
@@ -34,8 +38,8 @@ class NewtonWorkspace(NamedTuple):
 
 
 def new_workspace(window: int) -> NewtonWorkspace:
-    vectors = [np.zeros(window + 1) for _ in range(8)]
-    return NewtonWorkspace._make([*vectors, np.zeros((window, window))])
+    size = padded(window)
+    return NewtonWorkspace._make([*np.zeros((10, size)), np.zeros((size, size))])
 
 
 @helper
@@ -74,37 +78,36 @@ def _newton_step(
     The exact Hessian is tried first. Where it is indefinite, the penalty's Hessian in log|beta|
     stands in, as that is always positive semi-definite.
     """
-    chol, corr, hessian, slope = row.chol, row.corr, work.hessian, work.slope
-    curvature = 2.0 * n / rss
+    hessian, slope, links, curvature = work.hessian, work.slope, work.links, 2.0 * n / rss
+    half_gradient(row, k, work.misfit, slope)
+    links[0] = links[k] = 0.0
+    for t in range(k - 1):
+        links[t + 1] = work.ratio[t + 1] * abs(beta[t + 1] / beta[t])
     for t in range(k):
-        total = 0.0
-        for s in range(t + 1):
-            total += chol[t, s] * work.misfit[s]
-        slope[t] = curvature * beta[t] * total
+        slope[t] *= curvature * beta[t]
+        work.sizes[t] = work.size[t] * abs(beta[t])
+        work.gradient[t] = slope[t] + work.sizes[t] + links[t] - links[t + 1]
+    store(slope, k, 0.0)
+    store(beta, k, 0.0)
     for attempt in range(2):
         exact = attempt == 0
         rank_one = 1.0 / n if exact else 0.0
-        inward = 0.0
         for t in range(k):
             scaled, tilt = curvature * beta[t], rank_one * slope[t]
-            for s in range(t + 1):
-                hessian[t, s] = scaled * beta[s] * corr[t, s] - tilt * slope[s]
-            outward = work.ratio[t + 1] * abs(beta[t + 1] / beta[t]) if t + 1 < k else 0.0
-            own = work.size[t] * abs(beta[t]) + inward
-            work.gradient[t] = slope[t] + own - outward
-            hessian[t, t] += 2.0 * outward if exact else own + outward + 1e-9 * hessian[t, t]
-            if t > 0:
-                hessian[t, t - 1] -= inward
-            inward = outward
-        if cholesky(hessian, k, 1e-13, hessian, work.inverse_pivot) == 0:
+            for j in range(t - t % PANEL, k + 1, RUN):
+                fit = times(scaled, times(load(beta, j), load(row.corr, (t, j))))
+                store(hessian, (t, j), minus_times(fit, tilt, load(slope, j)))
+            outward = links[t + 1]
+            convex = work.sizes[t] + links[t] + outward + 1e-9 * hessian[t, t]
+            hessian[t, t] += 2.0 * outward if exact else convex
+            hessian[t, t + 1] -= outward
+            hessian[t, k] = -work.gradient[t]
+        if factorise(hessian, k, k + 1, 1e-13, work.inverse_pivot, exact):
             break
-    for t in range(k):
-        work.step[t] = -work.gradient[t]
-    forward_solve(hessian, work.inverse_pivot, k, work.step)
     decrement = 0.0
     for t in range(k):
-        decrement += work.step[t] * work.step[t]
-    back_solve(hessian, work.inverse_pivot, k, work.step)
+        decrement += hessian[t, k] * hessian[t, k]
+    solve_last_column(hessian, k, work.inverse_pivot, work.step)
     return decrement
 
 

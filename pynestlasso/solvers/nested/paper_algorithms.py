@@ -8,6 +8,7 @@ from ...support.arrays import Floats
 from ..batch import PENDING, SOLVED, UNCONVERGED, Batch, RowRegression, new_row
 from ..jit import helper, kernel, pointers
 from ..linalg import copy, least_squares, load_row, residual_variance, to_data_units
+from ..vectors import padded
 from .newton import NewtonWorkspace, new_workspace, set_weights
 from .starts import ridge_step
 
@@ -24,7 +25,7 @@ def iterate(batch: Batch, kind: int, shooting: bool, marginal_start: bool) -> No
     The start is least squares or, with ``marginal_start``, the regression on each lag alone.
     """
     window = batch.coef.shape[2]
-    beta = np.zeros(window + 1)
+    beta = np.zeros(padded(window))
     _iterate_batch(
         batch, kind, shooting, marginal_start, new_row(window), new_workspace(window), beta
     )

@@ -4,6 +4,7 @@ One factorisation gives least squares for every bandwidth k, and so a bound that
 them out. The rest are polished, most promising first. The thorough search, used for every
 reported fit, adds more starts and sign changes, and treats each tuning point on its own. The
 quick search, used to scan a grid, tries fewer bandwidths and starts from the previous point.
+A solution in ``batch.given`` is one more start, and a local search tries no other.
 """
 
 import math
@@ -27,10 +28,11 @@ from .newton import NewtonWorkspace, new_workspace, polish, set_weights
 from .starts import grow
 
 
-def search_bandwidths(batch: Batch, kind: int, quick: bool) -> None:
+def search_bandwidths(batch: Batch, kind: int, quick: bool, local: bool) -> None:
     """Solve a batch under penalty J0, J1 or J2."""
     window = batch.coef.shape[2]
-    _search_batch(batch, kind, quick, new_row(window), new_workspace(window), new_search(window))
+    scratch = new_row(window), new_workspace(window), new_search(window)
+    _search_batch(batch, kind, quick, local, *scratch)
 
 
 @kernel
@@ -38,6 +40,7 @@ def _search_batch(
     batch: Batch,
     kind: int,
     quick: bool,
+    local: bool,
     row_arrays: RowRegression,
     work_arrays: NewtonWorkspace,
     search_arrays: BandwidthSearch,
@@ -50,6 +53,11 @@ def _search_batch(
     beta, value, status, points = search.beta, search.value, batch.status, batch.points
     for r in range(len(status)):
         n, width, loaded = batch.nobs[r], batch.width[r], False
+        given = 0
+        while given < min(batch.given.shape[1], batch.reach[r]) and batch.given[r, given] != 0.0:
+            given += 1
+        if width < batch.reach[r] and 4 * given > 3 * width:
+            continue
         for point in range(len(points)):
             if status[r, point] != PENDING or batch.stop[0]:
                 continue
@@ -60,11 +68,17 @@ def _search_batch(
             lam2 = points[point, 1]
             set_weights(row, width, kind, points[point, 0], lam2, work)
             k = best = open_point(row, work, search, n, width, trust_in_bound * lam2)
-            tried, effort, growing, before = 0, 0, True, math.inf
+            tried, effort, growing, before, unused = 0, 0, True, math.inf, given > 1
             while True:
                 first = False
                 if growing and k < width and grow(row, work, n, k, beta):
                     k += 1
+                elif unused:
+                    k, before, unused = given, math.inf, False
+                    for t in range(k):
+                        beta[t] = batch.given[r, t] / row.unit[t]
+                elif local:
+                    break
                 else:
                     k, before = next_bandwidth(search, width, best, lam2, slack), math.inf
                     first = k > 0 and tried < tries and (tried < 2 or 2 * effort < budget)
@@ -75,7 +89,7 @@ def _search_batch(
                         done = quick or effort > budget
                         if width < batch.reach[r] and wants_more_lags(search, width, best, lam2):
                             done = True
-                        k = 0 if done else further_start(row, work, search, n, width, best)
+                        k = 0 if done else further_start(row, work, search, n, width, best, lam2)
                         if k == 0:
                             break
                 started, to_beat, effort = k, value[best] + margin, effort + k * k
@@ -84,6 +98,10 @@ def _search_batch(
                     search.reached[started] = reached
                 best = record(search, k, reached, settled, best)
                 growing, before = reached < min(before - tolerance, to_beat + 1.0), reached
+                # A wider window starts afresh, so all further work in this one would be lost.
+                if width < batch.reach[r] and (4 * best > 3 * width or tried > 2):
+                    if wants_more_lags(search, width, best, lam2):
+                        break
             batch.k[r, point] = best
             coef = pointers(batch.coef[r, point])
             to_data_units(row, best, pointers(search.solution[best]), coef)

@@ -5,7 +5,9 @@ import math
 from ...support.arrays import Floats
 from ..batch import RowRegression
 from ..jit import helper
-from ..linalg import back_solve, cholesky, copy, forward_solve, residual_variance
+from ..blocked import PANEL, factorise, solve_last_column
+from ..linalg import copy, residual_variance
+from ..vectors import RUN, load, minus_times, store
 from .newton import NewtonWorkspace
 
 TINY = 1e-8
@@ -46,9 +48,9 @@ def bridged_least_squares(
                 if stiffness * level * level * level > pull:
                     size = math.exp(math.log(pull / stiffness) / 3.0)
         value = math.copysign(size, value)
+        for j in range(0, t, RUN):
+            store(beta, j, minus_times(load(beta, j), value, load(row.chol, (t, j))))
         beta[t] = value
-        for s in range(t):
-            beta[s] -= row.chol[t, s] * value
 
 
 @helper
@@ -57,15 +59,14 @@ def ridge_step(row: RowRegression, work: NewtonWorkspace, n: float, k: int, beta
     variance = residual_variance(row, k, beta, work.misfit) / n
     before = 1.0
     for t in range(k):
-        for s in range(t + 1):
-            work.hessian[t, s] = row.corr[t, s]
+        for j in range(t - t % PANEL, k + 1, RUN):
+            store(work.hessian, (t, j), load(row.corr, (t, j)))
+        work.hessian[t, k] = row.target[t]
         size = abs(beta[t])
         work.hessian[t, t] += variance * (work.size[t] + work.ratio[t] / before) / (2.0 * size)
         before = size
-    cholesky(work.hessian, k, 1e-14, work.hessian, work.inverse_pivot)
-    copy(row.target, k, beta)
-    forward_solve(work.hessian, work.inverse_pivot, k, beta)
-    back_solve(work.hessian, work.inverse_pivot, k, beta)
+    factorise(work.hessian, k, k + 1, 1e-14, work.inverse_pivot, False)
+    solve_last_column(work.hessian, k, work.inverse_pivot, beta)
 
 
 @helper
