@@ -116,7 +116,13 @@ class CorrectedFactor:
             # The band's guess at each loading's hidden entries, from its observed ones.
             guessed = self.band.condition(np.where(hidden, np.nan, loadings)).filled
             seen, surprise = self.band.whiten(guessed), (loadings - guessed)[:, hidden]
-            yield rows, hidden, seen, surprise, np.eye(len(seen)) + self.excess[:, None] * (seen @ seen.T)
+            yield (
+                rows,
+                hidden,
+                seen,
+                surprise,
+                np.eye(len(seen)) + self.excess[:, None] * (seen @ seen.T),
+            )
 
     def _loadings(self) -> Floats:
         return self.band.colour(self.directions.copy())
@@ -156,7 +162,9 @@ class CorrectedFactor:
             distance[rows] = given.distance[rows] - (pull @ posterior * pull).sum(axis=1)
             log_determinant[rows] = given.log_determinant[rows] + np.linalg.slogdet(system)[1]
             if variances is not None:
-                variances[np.ix_(rows, np.flatnonzero(hidden))] += (posterior @ surprise * surprise).sum(axis=0)
+                variances[np.ix_(rows, np.flatnonzero(hidden))] += (
+                    posterior @ surprise * surprise
+                ).sum(axis=0)
         return Conditional(given.filled, distance, log_determinant, given.observed)
 
 

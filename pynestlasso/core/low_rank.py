@@ -96,7 +96,9 @@ def with_evident_directions(factor: Factor, root: Floats, in_sample: Floats, n: 
     if count == 0:
         return factor
     scale = float(rest[count - 1])
-    return CorrectedFactor(factor.inflated(scale), white @ mixing[:, :count], values[:count] / scale - 1)
+    return CorrectedFactor(
+        factor.inflated(scale), white @ mixing[:, :count], values[:count] / scale - 1
+    )
 
 
 def with_low_rank(

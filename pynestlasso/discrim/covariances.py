@@ -107,6 +107,12 @@ def class_splits(data: Labelled, recipe: Recipe) -> tuple[list[Split], str]:
         cv = int(np.clip(fewest, 2, DEFAULT_FOLDS))
     splits, how = make_splits(len(data.codes), cv, groups, recipe.options.seed, data.codes)
     for train, _ in splits:
+        absent = np.setdiff1d(data.codes, data.codes[train])
+        if len(absent) and groups is not None:
+            raise ValueError(
+                f"All groups of class {quoted(data.classes[absent[0]])} fall in one fold, so the "
+                "others cannot learn it. Each class needs rows from at least two groups."
+            )
         _require_class_sizes(data.take(train), 1 if recipe.pooled else 2, "each training fold")
     return splits, how
 

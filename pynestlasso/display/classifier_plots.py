@@ -98,8 +98,6 @@ def _coordinates(ax: Axes, fit: ClassifierModel, points: Points) -> None:
         f"{name} ({share:.0%} of the separation)"
         for name, share in zip(table, discriminant_axes(fit)[1], strict=True)
     ]
-    if not names:
-        raise ValueError("The classes have the same means, so there are no coordinates.")
     marks, edges = [], np.histogram_bin_edges(table["LD1"], 25).tolist()
     for code in range(len(fit.classes)):
         own, colour = table[codes == code], f"C{code % 10}"
@@ -136,7 +134,7 @@ def drawers_for(
     }
     if fits:
         drawers["bandwidth"] = lambda ax: overlay(ax, fits, "bandwidth", None)
-    if points is not None:
+    if points is not None and points[0].shape[1]:
         drawers["coordinates"] = partial(_coordinates, fit=fit, points=points)
     if (rows := tested or fit.held_out) is not None:
         shown: dict[str, Any] = {
@@ -165,7 +163,11 @@ def plot_classifier(
     drawers, fits = drawers_for(fit, tested, points), fit.named_fits
     if kind != "overview":
         if kind not in drawers:
-            needs = "one of our penalties" if kind == "bandwidth" else "labelled rows, as new="
+            reasons = {
+                "bandwidth": "one of our penalties",
+                "coordinates": "class means that differ",
+            }
+            needs = reasons.get(kind, "labelled rows, as new=")
             raise ValueError(f'The "{kind}" plot needs {needs}.')
         ax = new_axes(ax)
         drawers[kind](ax)

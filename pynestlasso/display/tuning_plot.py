@@ -77,12 +77,13 @@ def draw_tuning(ax: Axes, cv: CVResult, titles: Mapping[str, str]) -> None:
         blend = SMOOTHING_COLUMNS[:2]
         table = table[(table[blend] == cv.choice[blend]).all(axis=1)]
         title += "\nat the chosen smoothing"
-    chosen = table.loc[cv.best]
-    whole = table.iloc[:0]
+    chosen, corner = table.loc[cv.best], "lower left"
     if "low_rank_share" in table:
         plain = (table[LOW_RANK_COLUMNS] == NO_LOW_RANK).all(axis=1)
-        table, whole = (table[plain], table[~plain]) if plain.any() else (table, whole)
-        title += ", of the band alone" if "\n" in title else "\nof the band alone"
+        table = table[plain == plain[cv.best]]
+        title += ", " if "\n" in title else "\n"
+        title += "of the band alone" if plain[cv.best] else "with a low-rank part"
+        corner = corner if plain[cv.best] else "upper left"
     if len(names) == 2:
         _surface(ax, table, names, cv.measure)
     else:
@@ -91,10 +92,6 @@ def draw_tuning(ax: Axes, cv: CVResult, titles: Mapping[str, str]) -> None:
         axis.set_label_text(titles.get(name, name))
     x, y = chosen[[*names, "score"][:2]]
     (star,) = ax.plot(x, y, "*", color=ACCENT, ms=14, mec="white", zorder=3)
-    keys = {"chosen": star}
-    if len(whole):
-        across, up = (whole[name] for name in [*names, "score"][:2])
-        keys["tried with the low-rank part"] = ax.plot(across, up, "x", color=ACCENT, zorder=2)[0]
     # A fixed place, since searching for the best one would test every cell of the surface.
-    ax.legend(keys.values(), keys, fontsize="small", loc="lower left")
+    ax.legend([star], ["chosen"], fontsize="small", loc=corner)
     ax.set_title(title)

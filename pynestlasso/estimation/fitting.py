@@ -8,7 +8,13 @@ import numpy as np
 from ..core.corrected_factor import AnyFactor, CorrectedFactor
 from ..core.factor import Conditional, Factor
 from ..core.likelihood import estimate_df, log_density, t_weights
-from ..core.low_rank import LowRank, principal_axes, sample_root, with_evident_directions, with_low_rank
+from ..core.low_rank import (
+    LowRank,
+    principal_axes,
+    sample_root,
+    with_evident_directions,
+    with_low_rank,
+)
 from ..core.moments import Folds
 from ..core.observations import Observations
 from ..core.options import Options, Setting
@@ -70,7 +76,12 @@ def needs_em(data: Observations, options: Options) -> bool:
 
 
 def _solve_once(
-    data: Observations, options: Options, setting: Setting, workers: Workers, quick: bool, start: Start | None = None
+    data: Observations,
+    options: Options,
+    setting: Setting,
+    workers: Workers,
+    quick: bool,
+    start: Start | None = None,
 ) -> Estimate:
     solver = FoldSolver(Folds.whole(data), replace(options, smooth=setting.smoothing), workers)
     name, smoothing = setting.penalty or options.penalty, setting.smoothing

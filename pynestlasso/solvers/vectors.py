@@ -37,9 +37,15 @@ def _operation(result: Any, in_python: Callable[..., Any], build: Callable[..., 
         return in_python
 
     def typed(*kinds: Any) -> Any:
-        return result(*kinds), lambda context, builder, _, values: build(context, builder, kinds, *values)
+        return result(*kinds), lambda context, builder, _, values: build(
+            context, builder, kinds, *values
+        )
 
-    by_count = (lambda _, a: typed(a), lambda _, a, b: typed(a, b), lambda _, a, b, c: typed(a, b, c))
+    by_count = (
+        lambda _, a: typed(a),
+        lambda _, a, b: typed(a, b),
+        lambda _, a, b, c: typed(a, b, c),
+    )
     return intrinsic(by_count[in_python.__code__.co_argcount - 1])
 
 
@@ -95,5 +101,7 @@ minus_times = _operation(
     lambda run, x, y: run - x * y,
     lambda _, b, __, run, x, y: b.fsub(run, _times(b, x, y), flags=_FUSED),
 )
-lane = _operation(types.float64, lambda run, i: run[i], lambda _, b, __, run, i: b.extract_element(run, i))
+lane = _operation(
+    types.float64, lambda run, i: run[i], lambda _, b, __, run, i: b.extract_element(run, i)
+)
 total = _operation(types.float64, lambda run: run.sum(), _total)

@@ -194,7 +194,15 @@ def test_the_gaps_covariances_are_those_of_the_whole():
     covariance, weights, total = res.covariance.to_numpy(), np.arange(30.0), np.zeros((9, 9))
     gaps = np.random.default_rng(0).random(x.shape) < 0.3
     for row, weight in zip(gaps, weights, strict=True):
-        total[np.ix_(row, row)] += weight * np.linalg.inv(np.linalg.inv(covariance)[np.ix_(row, row)])
+        total[np.ix_(row, row)] += weight * np.linalg.inv(
+            np.linalg.inv(covariance)[np.ix_(row, row)]
+        )
     band = res.__model__().estimate.whole.gap_covariances(np.where(gaps, np.nan, x), weights, 4)
     for lag in range(5):
         assert_allclose(band[lag:, lag], np.diag(total, lag), atol=1e-8)
+
+
+def test_the_tuning_plot_shows_the_scores_that_the_choice_was_among():
+    res = covnest(with_intercept(40, 12), penalty="J1", low_rank="auto")
+    table = res.cv.table.query("low_rank_share + low_rank_components > 0")
+    assert_allclose(res.plot("cv").lines[0].get_ydata().astype(float), table["score"])

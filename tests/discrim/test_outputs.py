@@ -94,3 +94,9 @@ def test_the_roc_plot_encloses_the_auc(curves):
     false, true = fit.plot("roc", new=x, y=y).lines[0].get_data()
     area = np.diff(false) @ (true[1:] + true[:-1]) / 2
     assert area == pytest.approx(roc_auc_score(y, fit.predict_proba(x)["b"]))
+
+
+def test_classes_with_the_same_means_get_a_report(curves, tmp_path):
+    x = curves(p=4)[0].to_numpy()
+    discrim.lda(np.vstack([x, x]), np.repeat(["a", "b"], 60)).report(tmp_path / "report.html")
+    assert "2 classes" in (tmp_path / "report.html").read_text("utf-8")

@@ -194,3 +194,9 @@ def test_many_variables_need_no_square_matrix():
 def test_bad_settings_are_named(curves, name, value):
     with pytest.raises((ValueError, TypeError), match=name):
         discrim.lda(*curves(), **{name: value})
+
+
+def test_a_class_that_is_one_group_is_named(curves):
+    x, y = curves(p=4, classes="ab")
+    with pytest.raises(ValueError, match="groups of class 'a'"):
+        discrim.lda(x, y, calibrate=True, groups=np.where(y == "a", -1, np.arange(60)))

@@ -12,8 +12,8 @@ import numpy as np
 
 from ...support.arrays import Floats
 from ..batch import Batch, RowRegression
-from ..jit import helper
 from ..blocked import PANEL, factorise, solve_last_column
+from ..jit import helper
 from ..linalg import copy, half_gradient, residual_variance
 from ..vectors import RUN, load, minus_times, padded, store, times
 

@@ -99,9 +99,9 @@ def _search_batch(
                 best = record(search, k, reached, settled, best)
                 growing, before = reached < min(before - tolerance, to_beat + 1.0), reached
                 # A wider window starts afresh, so all further work in this one would be lost.
-                if width < batch.reach[r] and (4 * best > 3 * width or tried > 2):
-                    if wants_more_lags(search, width, best, lam2):
-                        break
+                may_widen = width < batch.reach[r] and (4 * best > 3 * width or tried > 2)
+                if may_widen and wants_more_lags(search, width, best, lam2):
+                    break
             batch.k[r, point] = best
             coef = pointers(batch.coef[r, point])
             to_data_units(row, best, pointers(search.solution[best]), coef)

@@ -4,8 +4,8 @@ import math
 
 from ...support.arrays import Floats
 from ..batch import RowRegression
-from ..jit import helper
 from ..blocked import PANEL, factorise, solve_last_column
+from ..jit import helper
 from ..linalg import copy, residual_variance
 from ..vectors import RUN, load, minus_times, store
 from .newton import NewtonWorkspace

@@ -1,0 +1,38 @@
+"""Files of format 2 keep their meaning. Running this file writes the fixtures that are absent."""
+
+import json
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_allclose
+
+from pynestlasso import covnest, datasets, discrim, load
+
+FOLDER = Path(__file__).parents[1] / "fixtures" / "format-2"
+YEARS = datasets.load_elnino().assign(late=lambda table: table.index >= 1980)
+FITS = {
+    "auto": lambda: covnest(". - late ~ late", YEARS, penalty="auto"),
+    "lag-ridge": lambda: covnest(". - late ~ 1", YEARS, penalty="lag-ridge", low_rank=(0.3, 2)),
+    "lda": lambda: discrim.lda(YEARS, "late", penalty="auto", preprocess="normal-scores"),
+    "qda": lambda: discrim.qda(YEARS, "late", penalty="auto", preprocess="arcsinh"),
+}
+
+
+def numbers(fit):
+    method = fit.predict_proba if isinstance(fit, discrim.Classifier) else fit.loglik
+    return method(YEARS[::12]).to_numpy().ravel().tolist()
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_a_file_gives_the_numbers_of_the_fit_that_wrote_it(name):
+    fit = load(FOLDER / f"{name}.nest")
+    assert_allclose(numbers(fit), json.loads((FOLDER / f"{name}.json").read_text()), rtol=1e-9)
+    assert "61" in str(fit.summary())
+
+
+if __name__ == "__main__":
+    FOLDER.mkdir(exist_ok=True)
+    for name in (name for name in FITS if not (FOLDER / f"{name}.nest").exists()):
+        fit = FITS[name]()
+        fit.save(FOLDER / f"{name}.nest")
+        (FOLDER / f"{name}.json").write_text(json.dumps(numbers(fit)) + "\n")
