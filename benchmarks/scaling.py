@@ -64,9 +64,15 @@ def growth_section() -> str:
     wide, peak = _growth((200, 10_000), (200, 100_000))
     tall = _growth((100_000, 100), (1_000_000, 100))[0]
     copies = fit_in_new_process(1_000_000, 100, traced=True)[1]
+    million = fit_in_new_process(100, 1_000_000)
     rows += [
         ["n = 200, p from 10,000 to 100,000: time", wide, "at most 12"],
         ["peak memory of the process at p = 100,000", f"{peak:.2f} GiB", "at most 1.5"],
+        [
+            "100 x 1,000,000, which is 0.75 GiB",
+            "{:.0f} s, with a peak of {:.2f} GiB".format(*million),
+            "",
+        ],
         ["p = 100, n from 100,000 to 1,000,000: time", tall, "at most 12"],
         ["extra memory at n = 1,000,000", f"{copies:.2f} copies of the data", "at most 1"],
     ]

@@ -16,6 +16,7 @@ from .model import Model
 from .rare_columns import with_rare_columns
 from .tuning.folds import TuningFolds, folds_from_splits, make_splits, validation_folds
 from .tuning.setting_search import Tuned, tune
+from .tuning.stretches import on_columns, sampled_columns, scaled_up
 from .tuning.tuner import Deviance, Tuner
 
 
@@ -31,6 +32,9 @@ def choose_setting(options: Options, tuning: TuningFolds | None, workers: Worker
     if tuning is None:
         assert options.fixed is not None and options.smooth != "auto" and options.low_rank != "auto"
         return Tuned(Setting(options.fixed, options.smooth, options.low_rank, options.penalty))
+    if (columns := sampled_columns(tuning, options)) is not None:
+        tuned = choose_setting(options, on_columns(tuning, columns), workers)
+        return scaled_up(tuned, tuning.folds.pieces[0].p / len(columns))
     tuner = Tuner(tuning.folds, options, workers)
     return tune([tuner], Deviance(tuner), options, tuning.description)
 

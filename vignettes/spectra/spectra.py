@@ -48,10 +48,12 @@ for name, fit in {"J2": covnest(shuffled[:40]), "auto": best}.items():
     print(f"{name}: held-out deviance {deviance:.2f} for each variable")
 
 # %% [markdown]
-# The next table is from the [benchmarks](../../docs/benchmarks.md#real-data), which give its
-# method. It has the held-out deviance for each variable, less J2's, so lower is better and a
-# positive figure is a loss to J2. On the short series, cattle and El Niño, there is next to nothing
-# to gain, and the simpler methods can be ahead.
+# On this one split it loses to J2: with 40 rows the choice is noisy, and gasoline's gain varies
+# much from split to split. The next table has means over ten, from the
+# [benchmarks](../../docs/benchmarks.md#real-data), which give the method. It has the held-out
+# deviance for each variable, less J2's, so lower is better and a positive figure is a loss to J2.
+# On the short series, cattle and El Niño, there is next to nothing to gain, and the simpler methods
+# can be ahead.
 
 # %%
 page = (Path(__file__).parents[2] / "docs" / "benchmarks.md").read_text("utf-8")
@@ -61,7 +63,7 @@ pd.DataFrame(body, columns=header).set_index("data")
 
 # %% [markdown]
 # A good likelihood does not make a good covariance. `smooth="auto"` alone beats J2's likelihood
-# here, yet its variances stray far from the sample's, as the first panel of `plot("residuals")`
+# on average, yet its variances stray far from the sample's, as the first panel of `plot("residuals")`
 # shows. Below it is the same view of `penalty="auto"`. The distances are those of the fitted rows,
 # which lie nearer than new ones would.
 

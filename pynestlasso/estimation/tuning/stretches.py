@@ -1,0 +1,52 @@
+"""Tuning on some stretches of very many variables.
+
+The score is a sum over variables, so a sample of them estimates it. Holding every fold's moments
+for all of them would take several times the memory of the data.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.options import Options
+from ...support.arrays import Ints
+from .folds import TuningFolds
+from .record import Gain
+from .setting_search import Tuned
+
+FEWEST_VARIABLES, ONE_IN = 16_384, 16
+# The first few rows of a stretch lack their predecessors, so stretches are long.
+STRETCH = 1024
+MOST_VALUES_COPIED = 1 << 25
+
+
+def sampled_columns(tuning: TuningFolds, options: Options) -> Ints | None:
+    """Evenly spread stretches, or None if tuning should see all variables."""
+    rows, p = tuning.folds.pieces[0].values.shape
+    count = max(FEWEST_VARIABLES, p // ONE_IN) // STRETCH
+    is_a_sum = options.low_rank is None and options.family != "t" and options.missing != "em"
+    searches = options.fixed is None and options.grid is None
+    size = count * STRETCH
+    if not (is_a_sum and searches) or p < 4 * size or rows * size > MOST_VALUES_COPIED:
+        return None
+    starts = ((np.arange(count) + 0.5) * p / count - STRETCH / 2).astype(np.int64)
+    return (starts[:, None] + np.arange(STRETCH)).ravel()
+
+
+def on_columns(tuning: TuningFolds, columns: Ints) -> TuningFolds:
+    pieces = tuning.folds.pieces
+    sources = {id(piece.values): piece.values for piece in pieces}
+    copies = {key: np.ascontiguousarray(values[:, columns]) for key, values in sources.items()}
+    narrow = [replace(x, values=copies[id(x.values)], centre=x.centre[:, columns]) for x in pieces]
+    description = f"{tuning.description}, on {len(columns):,} of the variables"
+    return TuningFolds(replace(tuning.folds, pieces=narrow), description)
+
+
+def scaled_up(tuned: Tuned, factor: float) -> Tuned:
+    """With the scores and counts estimated for all variables."""
+    record, gain = tuned.record, tuned.gain
+    assert record is not None
+    record = replace(
+        record, fold_scores=record.fold_scores * factor, nonzeros=record.nonzeros * factor
+    )
+    return Tuned(tuned.setting, record, gain and Gain(gain[0], *(x * factor for x in gain[1:])))
