@@ -62,8 +62,8 @@ header, _, *body = ([cell.strip() for cell in line.split("|")[1:-1]] for line in
 pd.DataFrame(body, columns=header).set_index("data")
 
 # %% [markdown]
-# A good likelihood does not make a good covariance. `smooth="auto"` alone beats J2's likelihood
-# on average, yet its variances stray far from the sample's, as the first panel of `plot("residuals")`
+# A good likelihood does not make a good covariance. `smooth="auto"` alone beats J2's likelihood on
+# average, yet its variances stray far from the sample's, as the first panel of `plot("residuals")`
 # shows. Below it is the same view of `penalty="auto"`. The distances are those of the fitted rows,
 # which lie nearer than new ones would.
 
