@@ -158,11 +158,13 @@ class CorrectedFactor:
             return Conditional(residuals, distance, log_determinant, given.observed)
         for rows, hidden, seen, surprise, system in self._by_pattern(gaps):
             posterior, pull = np.linalg.solve(system, np.diag(self.excess)), white[rows] @ seen.T
-            given.filled[np.ix_(rows, np.flatnonzero(hidden))] += pull @ posterior @ surprise
+            given.filled[np.ix_(np.array(rows), np.flatnonzero(hidden))] += (
+                pull @ posterior @ surprise
+            )
             distance[rows] = given.distance[rows] - (pull @ posterior * pull).sum(axis=1)
             log_determinant[rows] = given.log_determinant[rows] + np.linalg.slogdet(system)[1]
             if variances is not None:
-                variances[np.ix_(rows, np.flatnonzero(hidden))] += (
+                variances[np.ix_(np.array(rows), np.flatnonzero(hidden))] += (
                     posterior @ surprise * surprise
                 ).sum(axis=0)
         return Conditional(given.filled, distance, log_determinant, given.observed)

@@ -77,13 +77,13 @@ def draw_tuning(ax: Axes, cv: CVResult, titles: Mapping[str, str]) -> None:
         blend = SMOOTHING_COLUMNS[:2]
         table = table[(table[blend] == cv.choice[blend]).all(axis=1)]
         title += "\nat the chosen smoothing"
-    chosen, corner = table.loc[cv.best], "lower left"
+    chosen, has_part = table.loc[cv.best], False
     if "low_rank_share" in table:
         plain = (table[LOW_RANK_COLUMNS] == NO_LOW_RANK).all(axis=1)
         table = table[plain == plain[cv.best]]
         title += ", " if "\n" in title else "\n"
-        title += "of the band alone" if plain[cv.best] else "with a low-rank part"
-        corner = corner if plain[cv.best] else "upper left"
+        has_part = not plain[cv.best]
+        title += "with a low-rank part" if has_part else "of the band alone"
     if len(names) == 2:
         _surface(ax, table, names, cv.measure)
     else:
@@ -93,5 +93,5 @@ def draw_tuning(ax: Axes, cv: CVResult, titles: Mapping[str, str]) -> None:
     x, y = chosen[[*names, "score"][:2]]
     (star,) = ax.plot(x, y, "*", color=ACCENT, ms=14, mec="white", zorder=3)
     # A fixed place, since searching for the best one would test every cell of the surface.
-    ax.legend([star], ["chosen"], fontsize="small", loc=corner)
+    ax.legend([star], ["chosen"], fontsize="small", loc="upper left" if has_part else "lower left")
     ax.set_title(title)
