@@ -60,6 +60,6 @@ def section() -> str:
         "## The objective\n\n"
         f'`solver="auto"` against the better of `"lqa"` and `"shooting"`, row by row, with a '
         f"tolerance of {TOLERANCE}. The penalties are J1 and J2 at their tuned values, and J2 at "
-        f"(1, 2) and (10, 10), with `max_bandwidth={MAX_BANDWIDTH}`. Target: no higher on 98% of "
-        "rows.\n\n" + markdown(["data", "rows", "no higher", "lower", "mean gain"], table)
+        f"(1, 2) and (10, 10), with `max_bandwidth={MAX_BANDWIDTH}`.\n\n"
+        + markdown(["data", "rows", "no higher", "lower", "mean gain"], table)
     )

@@ -1,19 +1,21 @@
 """Time and accuracy beside scikit-learn's estimators."""
 
 import multiprocessing
+import time
 import warnings
 from functools import partial
 
 import numpy as np
-from common import markdown, spectra, timed
+from common import markdown, timed
+from real_sets import curves, split
 from sklearn.covariance import GraphicalLassoCV, LedoitWolf
 
-from pynestlasso import covnest, simulate
+from pynestlasso import covnest, datasets, discrim, simulate
 
-TIME_LIMIT = 30
+TIME_LIMIT = 90
 METHODS = {
     "covnest": covnest,
-    'covnest, solver="lqa"': partial(covnest, solver="lqa"),
+    'solver="lqa"': partial(covnest, solver="lqa"),
     "GraphicalLassoCV": lambda x: GraphicalLassoCV().fit(x),
     "LedoitWolf": lambda x: LedoitWolf().fit(x),
 }
@@ -27,37 +29,40 @@ def _warm_up(method: str) -> None:
 def _work(method: str, x: np.ndarray, pipe) -> None:
     _warm_up(method)
     pipe.send("warm")
+    start = time.perf_counter()
     try:
-        pipe.send(timed(partial(METHODS[method], x)))
-    except (FloatingPointError, ValueError) as error:
-        pipe.send((type(error).__name__, None))
+        pipe.send(timed(partial(METHODS[method], x), patience=1.0))
+    except (FloatingPointError, ValueError):
+        pipe.send((f"fails after {time.perf_counter() - start:.0f} s", None))
 
 
 def run_with_limit(method: str, x: np.ndarray):
     """Seconds, or words that say why there are none, and the fit."""
-    if method != "GraphicalLassoCV" and ("lqa" not in method or len(x) < 1000):
+    if method != "GraphicalLassoCV":
         _warm_up(method)
-        return timed(partial(METHODS[method], x))
+        return timed(partial(METHODS[method], x), patience=1.0)
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
     process = context.Process(target=_work, args=(method, x, theirs))
     process.start()
     ours.recv()
-    outcome = ours.recv() if ours.poll(TIME_LIMIT) else (f"over {TIME_LIMIT}", None)
+    outcome = ours.recv() if ours.poll(TIME_LIMIT) else (f"over {TIME_LIMIT} s", None)
     process.kill()
     return outcome
 
 
-def _rows(name: str, x: np.ndarray, score) -> tuple[list[list[str]], float]:
-    rows, base = [], np.nan
-    for method in METHODS:
+def _row(name: str, x: np.ndarray, score, relative: bool) -> list[str]:
+    base, ours = run_with_limit("covnest", x)
+    row, level = [name, f"{base:.2g}"], score(ours) if relative else 0.0
+    row += [f"{score(ours):.2f}"] * (not relative)
+    for method in list(METHODS)[1:]:
         seconds, fit = run_with_limit(method, x)
-        base = seconds if method == "covnest" else base
-        found = [seconds, "", ""]
-        if fit is not None:
-            found = [f"{seconds:.3g}", f"{seconds / base:.3g}", f"{score(fit):,.2f}"]
-        rows.append([name * (method == "covnest"), method, *found])
-    return rows, base
+        if fit is None:
+            row.append(seconds)
+        else:
+            ratio = float(f"{seconds / base:.2g}")
+            row.append(f"{ratio:,g} times; {score(fit) - level:{'+' * relative},.2f}")
+    return row
 
 
 def _loss(truth, fit) -> float:
@@ -65,41 +70,61 @@ def _loss(truth, fit) -> float:
 
 
 def _deviance(test: np.ndarray, fit) -> float:
-    return -2 * (fit.score(test) if hasattr(fit, "score") else fit.loglik(test).mean())
+    return (
+        -2 * (fit.score(test) if hasattr(fit, "score") else fit.loglik(test).mean()) / test.shape[1]
+    )
 
 
 def section() -> str:
-    simulated, real, whole = [], [], []
+    simulated, real = [], []
     for number in (1, 3):
-        for p in (100, 200):
-            truth = simulate.model(number, p)
-            name = f"model {number}, p = {p}"
-            simulated += _rows(name, truth.sample(100), partial(_loss, truth))[0]
-    sets = {"model 3": simulate.model(3, 100).sample(100), **spectra()}
-    covnest(sets["model 3"])
-    for name, x in sets.items():
-        seconds, res = timed(partial(covnest, x))
-        k, each = res.bandwidths["k"], seconds / x.shape[1]
-        whole.append(
-            [name, f"{len(x):,} x {x.shape[1]}", f"{seconds:.3g}", each, f"{k.min()} to {k.max()}"]
+        truth = simulate.model(number, 100)
+        simulated.append(_row(f"model {number}", truth.sample(100), partial(_loss, truth), False))
+    for name, (x, training) in curves().items():
+        train, test = (x[rows] for rows in split(len(x), training, 0))
+        real.append(
+            _row(f"{name}, {training} x {x.shape[1]}", train, partial(_deviance, test), True)
         )
-        if name != "model 3":
-            train, test = np.split(np.random.default_rng(0).permutation(x), [2 * len(x) // 3])
-            real += _rows(name, train, partial(_deviance, test))[0]
-    whole = [[*row[:3], f"{row[3] / whole[0][3]:.2f}", row[4]] for row in whole]
-    columns = ["data", "method", "seconds", "times covnest's"]
+    rivals = list(METHODS)[1:]
     return "\n".join(
         [
             "## Beside scikit-learn\n",
-            "Each library's default call, once compiled. Simulated data has n = 100, and the loss "
-            "is Kullback-Leibler. Target at p = 100: 10 times faster than `GraphicalLassoCV`, "
-            "with lower loss.\n",
-            markdown([*columns, "loss"], simulated),
-            "Real spectra are fitted on a random two thirds and scored on the rest, by -2 "
-            "log-likelihood for one observation. Lower is better.\n",
-            markdown([*columns, "held-out deviance"], real),
-            "The default call on whole data sets. Target for prostate and gasoline: at most 3 "
-            "times model 3's time for each variable.\n",
-            markdown(["data", "size", "seconds", "each variable, against model 3", "k"], whole),
+            "Each library's default call, once compiled. A cell has the time as a multiple of "
+            "`covnest`'s, and then the Kullback-Leibler loss, at n = p = 100.\n",
+            markdown(["data", "`covnest`, seconds", "its loss", *rivals], simulated),
+            "On one split of each real set, the second figure is the held-out deviance for each "
+            "variable, less `covnest`'s.\n",
+            markdown(["data", "`covnest`, seconds", *rivals], real),
         ]
+    )
+
+
+def whole_section() -> str:
+    """Every row of the larger sets, where bandwidths are wide."""
+    sets = {name: curves()[name][0] for name in ("gasoline", "prostate", "mayonnaise", "tablets")}
+    sets["tablets, all positions"] = tablets = datasets.load_tablets().to_numpy()
+    sets["phoneme"] = datasets.load_phoneme().iloc[:, :256].to_numpy()
+    jobs = {name: (covnest, x, {}) for name, x in sets.items()}
+    jobs["tablets, LDA of two groups"] = (
+        partial(discrim.lda, y=np.arange(400) % 2),
+        tablets[:400],
+        {},
+    )
+    x = sets["prostate"]
+    gappy = np.where(np.random.default_rng(0).random(x.shape) < 0.05, np.nan, x)
+    jobs['prostate, `family="t"`'] = (covnest, x, {"family": "t"})
+    jobs['prostate, 5% gaps, `missing="em"`'] = (covnest, gappy, {"missing": "em"})
+    jobs |= {f"prostate, {name}": (covnest, x, {"penalty": name}) for name in ("ridge", "lasso")}
+    rows = []
+    warnings.simplefilter("ignore")
+    for name, (fit, x, options) in jobs.items():
+        fit(x[:, :8], **options)
+        seconds, res = timed(partial(fit, x, **options))
+        banding = timed(partial(fit, x, **options | {"penalty": "band"}), patience=1.0)[0]
+        k = getattr(res, "pooled", res).bandwidths["k"].mean()
+        size = f"{len(x):,} x {x.shape[1]}"
+        rows.append([name, size, f"{k:.0f}", f"{seconds:.2g}", f"{seconds / banding:.0f}"])
+    header = ["data", "size", "mean k", "seconds", "times tuned banding, with the same options"]
+    return "## Whole data sets\n\nThe default call, unless the row says otherwise.\n\n" + markdown(
+        header, rows
     )

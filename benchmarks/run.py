@@ -11,6 +11,7 @@ from importlib import metadata
 from pathlib import Path
 
 import classifying
+import cluster
 import joblib
 import objective
 import peers
@@ -23,8 +24,10 @@ SECTIONS = {
     "models": real_data.models_section,
     "classifiers": classifying.section,
     "peers": peers.section,
+    "whole": peers.whole_section,
     "objective": objective.section,
     "scaling": scaling.growth_section,
+    "cluster": cluster.section,
     "start": scaling.start_section,
     "reading": reading.section,
 }
@@ -49,14 +52,13 @@ def main() -> None:
     chosen = sys.argv[1:]
     if set(chosen) - set(SECTIONS):
         sys.exit(f"The sections are {', '.join(SECTIONS)}.")
-    kept = re.split(r"\n(?=## )", PAGE.read_text("utf-8"))[1:] if chosen else [""] * len(SECTIONS)
-    parts = dict(zip(SECTIONS, kept, strict=True))
     for name in chosen or SECTIONS:
-        parts[name] = SECTIONS[name]()
-        print(parts[name], flush=True)
-    draft = PAGE.with_suffix(".part")
-    draft.write_text("\n".join([preamble(), *parts.values()]), encoding="utf-8")
-    draft.replace(PAGE)
+        print(text := SECTIONS[name](), flush=True)
+        kept = re.split(r"\n(?=## )", PAGE.read_text("utf-8"))[1:]
+        parts = dict(zip(SECTIONS, kept, strict=True)) | {name: text}
+        draft = PAGE.with_suffix(".part")
+        draft.write_text("\n".join([preamble(), *parts.values()]), encoding="utf-8")
+        draft.replace(PAGE)
 
 
 if __name__ == "__main__":

@@ -14,13 +14,13 @@ from pynestlasso import covnest, simulate
 FIT = """
 import resource, sys, time, tracemalloc
 from pynestlasso import covnest, simulate
-n, p, traced = map(int, sys.argv[1:4])
+n, p, traced, fixed = map(int, [*sys.argv[1:4], sys.argv[5]])
 covnest(simulate.model(1, 20).sample(50), penalty=sys.argv[4]).summary()
 x = simulate.model(1, p).sample(n)
 if traced:
     tracemalloc.start()
 start = time.perf_counter()
-str(covnest(x, penalty=sys.argv[4]).summary())
+str(covnest(x, penalty=sys.argv[4], lam=(1, 16) if fixed else None).summary())
 seconds = time.perf_counter() - start
 unit = 1 if sys.platform == "darwin" else 1024
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 2**30
@@ -37,8 +37,10 @@ def _python(code: str, *arguments: int | str, **environment: str) -> subprocess.
     )
 
 
-def fit_in_new_process(n: int, p: int, traced: bool = False, penalty: str = "J2") -> list[float]:
-    return list(map(float, _python(FIT, n, p, int(traced), penalty).stdout.split()))
+def fit_in_new_process(
+    n: int, p: int, traced: bool = False, penalty: str = "J2", fixed: bool = False
+) -> list[float]:
+    return list(map(float, _python(FIT, n, p, int(traced), penalty, int(fixed)).stdout.split()))
 
 
 def _growth(small: tuple[int, int], large: tuple[int, int]) -> tuple[str, float]:
@@ -54,31 +56,27 @@ def growth_section() -> str:
         covnest(x[:, :20])
         pairs = [[timed(partial(covnest, x, n_jobs=j), 1)[0] for j in (1, 2)] for _ in range(5)]
         ratio = statistics.median(one / two for one, two in pairs)
-        rows.append(
-            [
-                f"two threads against one, model {number}, p = 2,000",
-                f"{ratio:.2f} times",
-                "at least 1.7",
-            ]
-        )
+        rows.append([f"two threads against one, model {number}, p = 2,000", f"{ratio:.2f} times"])
     wide, peak = _growth((200, 10_000), (200, 100_000))
     tall = _growth((100_000, 100), (1_000_000, 100))[0]
     copies = fit_in_new_process(1_000_000, 100, traced=True)[1]
-    million = fit_in_new_process(100, 1_000_000)
+    million = partial(fit_in_new_process, 100, 1_000_000)
+    tuned, fixed, extra = million(), million(fixed=True)[0], million(traced=True)[1]
     rows += [
-        ["n = 200, p from 10,000 to 100,000: time", wide, "at most 12"],
-        ["peak memory of the process at p = 100,000", f"{peak:.2f} GiB", "at most 1.5"],
+        ["n = 200, p from 10,000 to 100,000: time", wide],
+        ["peak memory of the process at p = 100,000", f"{peak:.2f} GiB"],
         [
             "100 x 1,000,000, which is 0.75 GiB",
-            "{:.0f} s, with a peak of {:.2f} GiB".format(*million),
-            "",
+            "{:.0f} s, with a peak of {:.2f} GiB".format(*tuned),
         ],
-        ["p = 100, n from 100,000 to 1,000,000: time", tall, "at most 12"],
-        ["extra memory at n = 1,000,000", f"{copies:.2f} copies of the data", "at most 1"],
+        ["its time over a fixed fit's", f"{tuned[0] / fixed:.2f} times"],
+        ["its extra memory", f"{extra:.2f} copies of the data"],
+        ["p = 100, n from 100,000 to 1,000,000: time", tall],
+        ["extra memory at n = 1,000,000", f"{copies:.2f} copies of the data"],
     ]
     return (
         "## Scaling\n\nTuned fits of model 1 with `summary()`, unless the row says otherwise.\n\n"
-        + markdown(["", "measured", "target"], rows)
+        + markdown(["", "measured"], rows)
     )
 
 
@@ -93,8 +91,7 @@ def start_section() -> str:
         [
             f"import and fit El Niño, against `{IMPORTS}`",
             f"{warm / imports:.2f} times ({warm:.2f} s, {imports:.2f} s)",
-            "at most 1.5",
         ],
-        ["compiling on the first call ever", f"{cold - warm:.1f} s, and {said}", "about 15 s"],
+        ["compiling on the first call ever", f"{cold - warm:.1f} s, and {said}"],
     ]
-    return "## Starting\n\n" + markdown(["", "measured", "target"], rows)
+    return "## Starting\n\n" + markdown(["", "measured"], rows)

@@ -140,7 +140,8 @@ def covnest(
     ----------
     x : DataFrame, array or str
         One row for each observation, with the columns in the variables' order. Or a formula,
-        with the variables on the left and the model for their means on the right.
+        with the variables on the left and the model for their means on the right. A Dask array
+        is read in slices of columns, on the current cluster if there is one.
     data : DataFrame, optional
         The table that a formula refers to.
     penalty : str, default "J2"
@@ -235,7 +236,7 @@ def covnest(
             "validation takes the place of cross-validation, so cv and groups do not apply. Leave "
             "them out; res.bootstrap has its own groups argument."
         )
-    formula, source = formula_and_data(x, data)
+    formula, source = formula_and_data(x, data, lazy=options.works_by_columns)
     per_row = {"weights": weights, "groups": groups, "by": by}
     layout, right, table = read_first(source, formula, columns, per_row, subject, time, time_order)
     means = mean_formula(right, options.center)
@@ -253,10 +254,12 @@ def covnest(
             return result
         if np.iterable(cv):
             raise ValueError("A list of splits cannot be shared among by= groups. Give a splitter.")
-        fits, name = {}, table.per_row["by"].name
+        fits: dict[Any, CovNestResult] = {}
+        name, count = table.per_row["by"].name, table.per_row["by"].nunique()
         for key, part, held in _split_by(table, held_out):
             try:
-                fits[key] = fit_part(part, held, (name, key))
+                with workers.progress.step(1 / (count - len(fits))):
+                    fits[key] = fit_part(part, held, (name, key))
             except ValueError as error:
                 raise ValueError(f"In group {quoted(key)} of by: {error}") from None
     grouped = GroupedResult(fits, name)

@@ -163,8 +163,10 @@ def compare(
         for name, own in methods.items()
         for split in splits
     ]
-    with Workers(n_jobs, progress, "fit") as workers:
-        found = np.array(list(workers.run(tasks))).reshape(len(methods), len(splits), 2)
+    with Workers(n_jobs, progress) as workers:
+        found = np.array(list(workers.run_all(tasks, "comparing"))).reshape(
+            len(methods), len(splits), 2
+        )
     names, folds = (
         pd.Index(methods, name="estimator"),
         pd.RangeIndex(1, len(splits) + 1, name="fold"),

@@ -12,9 +12,9 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from ..support.arrays import Bools, Floats, Ints
+from ..solvers.moment_kernels import subtract_band_of_product
+from ..support.arrays import Bools, Floats, Ints, rows_by_pattern
 from .factor import Conditional, Factor
-from .moments import band_of_product
 
 _BLOCK = 128
 
@@ -103,15 +103,13 @@ class CorrectedFactor:
             spread = np.zeros((len(system), self.p))
             spread[:, gaps] = surprise
             pulled = np.linalg.solve(system, self.excess[:, None] * spread)
-            hidden += weights[rows].sum() * band_of_product(spread, pulled, width)
+            subtract_band_of_product(-weights[rows].sum() * spread, pulled, hidden)
         return hidden
 
     def _by_pattern(self, gaps: Bools) -> Iterator[tuple[list[int], Bools, Floats, Floats, Floats]]:
         """The rows, their gaps, what is seen and unseen of the loadings, and Woodbury's matrix."""
-        loadings, patterns = self._loadings().T, dict[bytes, list[int]]()
-        for row in np.flatnonzero(gaps.any(axis=1)).tolist():
-            patterns.setdefault(gaps[row].tobytes(), []).append(row)
-        for rows in patterns.values():
+        loadings = self._loadings().T
+        for rows in (x for x in rows_by_pattern(gaps) if gaps[x[0]].any()):
             hidden = gaps[rows[0]]
             # The band's guess at each loading's hidden entries, from its observed ones.
             guessed = self.band.condition(np.where(hidden, np.nan, loadings)).filled

@@ -9,7 +9,7 @@ from scipy import linalg, sparse
 
 from ..solvers.batch import VARIANCE_FLOOR
 from ..solvers.gaps import condition_on_observed
-from ..solvers.triangular import multiply, solve_transposed, total_variances
+from ..solvers.triangular import add_precision, multiply, solve_transposed, total_variances
 from ..support.arrays import Floats, Ints, row_chunks
 from ..support.parallel import raise_if_stopped
 
@@ -218,10 +218,8 @@ class Factor:
     @cached_property
     def precision_band(self) -> Floats:
         """``[c, lag]`` is the entry for c and c - lag."""
-        entries = self.precision().tocoo()
-        lower = entries.row >= entries.col
         band = np.zeros((self.p, self.k.max() + 1))
-        band[entries.row[lower], (entries.row - entries.col)[lower]] = entries.data[lower]
+        add_precision(self.coef, self.k, self.variance, band)
         return band
 
     def _fill(

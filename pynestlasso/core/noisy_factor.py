@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ..support.arrays import Floats
+from ..support.arrays import Floats, rows_by_pattern
 from .corrected_factor import AnyFactor, CorrectedFactor
 from .factor import Conditional
 
@@ -24,14 +24,12 @@ class NoisyFactor:
         return self.factor.precision_times(self._denoise(1 / self.noise, columns)[0])
 
     def condition(self, residuals: Floats) -> Conditional:
-        gaps, patterns = np.isnan(residuals), dict[bytes, list[int]]()
-        for row, pattern in enumerate(gaps):
-            patterns.setdefault(pattern.tobytes(), []).append(row)
+        gaps = np.isnan(residuals)
         filled, (distance, log_determinant) = (
             np.where(gaps, 0.0, residuals),
             np.empty((2, len(gaps))),
         )
-        for rows in patterns.values():
+        for rows in rows_by_pattern(gaps):
             seen = ~gaps[rows[0]]
             signal, of_system = self._denoise(seen / self.noise, filled[rows].T)
             given = self.factor.condition(signal.T)

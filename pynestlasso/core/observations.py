@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from ..support.arrays import Floats, Ints, row_chunks
-from ..support.parallel import raise_if_stopped
+from ..support.parallel import by_columns, raise_if_stopped
 
 
 def solve_normal_equations(gram: Floats, cross: Floats) -> Floats:
@@ -15,6 +16,23 @@ def solve_normal_equations(gram: Floats, cross: Floats) -> Floats:
     if len(gram) <= 1:
         return cross / np.where(gram > 0, gram, np.inf).reshape(-1, 1)
     return np.linalg.pinv(gram, rcond=1e-11, hermitian=True) @ cross
+
+
+def _rough_means(design: Floats, values: Floats) -> Floats:
+    total, count = np.zeros((2, values.shape[1]))
+    cross, unseen = np.zeros((2, design.shape[1], values.shape[1]))
+    for chunk in row_chunks(*values.shape):
+        block = np.asarray(values[chunk], dtype=np.float64)
+        gaps = np.isnan(block)
+        count += len(block)
+        if gaps.any():
+            block = np.where(gaps, 0.0, block)
+            unseen += design[chunk].T @ gaps
+            count -= gaps.sum(axis=0)
+        total += block.sum(axis=0)
+        cross += design[chunk].T @ block
+    cross += unseen * (total / np.maximum(count, 1))
+    return solve_normal_equations(design.T @ design, cross)
 
 
 @dataclass(frozen=True)
@@ -25,7 +43,7 @@ class Observations:
     large offset from swamping the covariances.
     """
 
-    values: Floats  # (N, p), any real dtype, perhaps memory-mapped; NaN marks a gap
+    values: Floats  # (N, p), any real dtype, perhaps memory-mapped or of Dask; NaN marks a gap
     design: Floats  # (N, q), well conditioned
     centre: Floats  # (q, p)
     weights: Floats | None = None  # (N,), relative
@@ -38,23 +56,10 @@ class Observations:
     @classmethod
     def centred(cls, values: Floats, design: Floats, weights: Floats | None = None) -> Self:
         """Wrap arrays, and find ``centre``."""
-        total, count = np.zeros(values.shape[1]), np.zeros(values.shape[1])
-        data = cls(values, design, np.zeros((design.shape[1], values.shape[1])), weights)
-        if design.shape[1] == 0:
-            return data
-        cross, unseen = np.zeros_like(data.centre), np.zeros_like(data.centre)
-        for chunk in row_chunks(*values.shape):
-            block = np.asarray(values[chunk], dtype=np.float64)
-            gaps = np.isnan(block)
-            count += len(block)
-            if gaps.any():
-                block = np.where(gaps, 0.0, block)
-                unseen += design[chunk].T @ gaps
-                count -= gaps.sum(axis=0)
-            total += block.sum(axis=0)
-            cross += design[chunk].T @ block
-        cross += unseen * (total / np.maximum(count, 1))
-        return replace(data, centre=solve_normal_equations(design.T @ design, cross))
+        centre = np.zeros((0, values.shape[1]))
+        if design.shape[1] > 0:
+            centre = np.hstack(by_columns(values, partial(_rough_means, design)))
+        return cls(values, design, centre, weights)
 
     @property
     def n(self) -> int:
@@ -67,12 +72,6 @@ class Observations:
     def take(self, rows: Ints) -> Self:
         """The observations at these positions."""
         return replace(self, rows=rows if self.rows is None else self.rows[rows])
-
-    def columns(self, start: int, stop: int) -> Self:
-        """A view of some columns, which is all that gets sent to a remote worker."""
-        part = slice(start, stop)
-        values, centre = self.values[:, part], self.centre[:, part]
-        return replace(self, values=values, centre=centre, hidden=None, observed=None)
 
     def row_design(self) -> Floats:
         return self.design if self.rows is None else self.design[self.rows]
@@ -89,7 +88,7 @@ class Observations:
             rows = chunk if self.rows is None else self.rows[chunk]
             design = self.design[rows]
             fitted = design * coefficients if len(coefficients) == 1 else design @ coefficients
-            residuals = np.subtract(self.values[rows], fitted, out=fitted)
+            residuals = np.subtract(np.asarray(self.values[rows]), fitted, out=fitted)
             yield design, residuals, None if self.weights is None else self.weights[rows]
 
     def residuals(self, coefficients: Floats) -> Floats:

@@ -103,6 +103,17 @@ class Options:
     def needs_tuning(self) -> bool:
         return self.fixed is None or "auto" in (self.smooth, self.low_rank)
 
+    @property
+    def works_by_columns(self) -> bool:
+        """Whether no step needs all variables of an observation at once."""
+        return self.low_rank is None and self.family != "t" and self.missing != "em"
+
+    @property
+    def scans_plainly(self) -> bool:
+        """Whether tuning is one search of our own grid, for its lowest score alone."""
+        given = self.fixed, self.grid, self.smooth, self.low_rank
+        return self.rule == "min" and all(x is None for x in given)
+
     def as_arguments(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in DECLARED}
 

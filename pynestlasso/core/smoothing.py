@@ -42,9 +42,14 @@ def _kernel(distance: Ints, width: float) -> Floats:
     return np.exp(-0.5 * np.square(distance / width)) * (np.abs(distance) <= radius(width))
 
 
-def row_grams(band: Floats, folds: Ints, columns: Ints, window: int) -> Floats:
-    grams = np.empty((len(columns), window + 1, window + 1))
-    gather_grams(band, folds, columns, grams)
+def row_grams(
+    band: Floats, folds: Ints, columns: Ints, windows: Ints, room: Floats | None = None
+) -> Floats:
+    """A row with less than the widest window has only its corner filled."""
+    size = windows.max() + 1
+    count = len(columns) * size * size
+    grams = (np.empty(count) if room is None else room[:count]).reshape(-1, size, size)
+    gather_grams(band, folds, columns, windows, grams)
     return grams
 
 
@@ -72,7 +77,7 @@ def blended_grams(
     weights[distance == 0] += 1.0 - smoothing.amount
     blended = np.empty((len(columns), (window + 1) ** 2))
     for fold in range(folds[0], folds[-1] + 1):
-        grams = row_grams(band, np.full(len(around), fold), around, window)
+        grams = row_grams(band, np.full_like(around, fold), around, np.full_like(around, window))
         own = folds == fold
         blended[own] = (weights[own] / pilot[fold, around]) @ grams.reshape(len(around), -1)
     return blended.reshape(-1, window + 1, window + 1), 1.0 / np.square(weights).sum(axis=1)

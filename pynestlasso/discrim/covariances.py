@@ -141,7 +141,10 @@ def choose_settings(
     splits, how = class_splits(data, recipe)
     chosen, tuners = [], []
     for code, dataset in enumerate(datasets):
-        with _about_class(data.classes[code], recipe.pooled):
+        with (
+            _about_class(data.classes[code], recipe.pooled),
+            workers.progress.step(1 / (len(datasets) - code)),
+        ):
             tuning = _tuning_folds(data, dataset, None if recipe.pooled else code, splits, how)
             if recipe.scoring == "likelihood":
                 chosen.append(choose_setting(options, tuning, workers))
@@ -153,7 +156,8 @@ def choose_settings(
         return chosen
     held_out = [HeldOut(data.table.values[t], data.codes[t], data.weights[t]) for _, t in splits]
     criterion = ErrorRate(tuners, [dataset.basis for dataset in datasets], held_out, priors)
-    return [tune(tuners, criterion, options, how)] * len(datasets)
+    with workers.progress.step(0.9, "tuning"):
+        return [tune(tuners, criterion, options, how)] * len(datasets)
 
 
 def _fit_estimator(estimator: Any, rows: Observations) -> tuple[Any, Floats, Factor]:
@@ -211,7 +215,10 @@ def fit_all_rows(
     """What users get for each covariance, and what the rule needs."""
     results, fits = [], []
     for code, dataset in enumerate(datasets):
-        with _about_class(data.classes[code], recipe.pooled):
+        with (
+            _about_class(data.classes[code], recipe.pooled),
+            workers.progress.step(1 / (len(datasets) - code)),
+        ):
             if recipe.estimator is not None:
                 result, own = _by_estimator(recipe, dataset.observations, dataset.basis)
             else:

@@ -37,6 +37,7 @@ class ErrorRate:
     measure = "smoothed error rate"
     needs_factors = True
     wide = True
+    adds_up = False
 
     def __init__(
         self,

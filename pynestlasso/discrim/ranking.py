@@ -251,8 +251,8 @@ def compare(
         for split, kind, name in cells
     ]
     results = pd.DataFrame(cells, columns=["split", "classifier", "method"])
-    with Workers(n_jobs, progress, "fit") as workers:
-        results["errors"] = list(workers.run(tasks))
+    with Workers(n_jobs, progress) as workers:
+        results["errors"] = list(workers.run_all(tasks, "comparing"))
     results["n_test"] = [len(pairs[split - 1][1].codes) for split in results["split"]]
     results["error_rate"] = results["errors"] / results["n_test"]
     size = f"{len(pairs[0][0].codes):,} observations of {len(labelled.layout.labels):,} variables"

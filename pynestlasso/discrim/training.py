@@ -40,7 +40,9 @@ class Training:
     def out_of_fold(self, members: Sequence[Member], workers: Workers) -> tuple[Floats, Ints]:
         """Log-likelihoods by member, held-out row and class, and those rows' positions."""
         splits = class_splits(self.data, self.recipe)[0]
-        parts = workers.run([partial(self._one_fold, members, *split) for split in splits])
+        parts = workers.run_all(
+            [partial(self._one_fold, members, *split) for split in splits], "calibrating"
+        )
         return np.concatenate(list(parts), axis=1), np.concatenate([test for _, test in splits])
 
     def held_out(self, members: Sequence[Member], likelihoods: Floats, rows: Ints) -> HeldOutScores:
@@ -89,12 +91,12 @@ def train(data: Labelled, recipe: Recipe, priors: Floats, workers: Workers, call
         values = values.copy()
     data = replace(data, table=replace(data.table, values=values))
     datasets = class_datasets(data, recipe)
-    settings = (
-        []
-        if recipe.estimator is not None
-        else choose_settings(data, datasets, recipe, priors, workers)
-    )
-    results, fits = fit_all_rows(data, datasets, recipe, settings, workers, call)
+    settings, share = [], 0.6 if recipe.adjusts else 1.0
+    with workers.progress.step(share):
+        if recipe.estimator is None:
+            with workers.progress.step(0.8):
+                settings = choose_settings(data, datasets, recipe, priors, workers)
+        results, fits = fit_all_rows(data, datasets, recipe, settings, workers, call)
     training, held_out = Training(data, recipe, priors, datasets, settings), None
     members = candidates_for(recipe)
     if recipe.adjusts:

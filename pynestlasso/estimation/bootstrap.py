@@ -63,8 +63,8 @@ def run_bootstrap(
     seeds = np.random.SeedSequence(seed).spawn(n_resamples)
     draws, counts = [], np.zeros((len(model.k), 0))
     try:
-        for k, support in workers.run(
-            [partial(_refit, model, data, units, retune, s) for s in seeds]
+        for k, support in workers.run_all(
+            [partial(_refit, model, data, units, retune, s) for s in seeds], "resampling"
         ):
             draws.append(k)
             counts = np.pad(counts, ((0, 0), (0, max(0, support.shape[1] - counts.shape[1]))))

@@ -15,10 +15,10 @@ from ..core.low_rank import (
     with_evident_directions,
     with_low_rank,
 )
-from ..core.moments import Folds
 from ..core.observations import Observations
 from ..core.options import Options, Setting
 from ..core.smoothing import pooled_variances
+from ..core.tiles import Folds
 from ..penalties.table import PENALTIES
 from ..rows.request import Start
 from ..solvers.batch import VARIANCE_FLOOR
@@ -30,7 +30,12 @@ PILOT_BANDWIDTH = 3
 MAX_ITERATIONS = 2000
 # EM ends when a step changes the objective by less than this for each row. Without a penalty the
 # M step is exact, and EM goes on until the objective changes by rounding alone.
-ROUGH_TOLERANCE, TOLERANCE = 1e-2, 1e-5
+TOLERANCE = 1e-5
+# For a start or for tuning, less than this for each row and observation will do.
+ROUGH_TOLERANCE = 5e-4
+# Searching all bandwidths is dear, so most steps only go downhill from the last. A fit searches
+# this many times, each when the steps have nearly settled.
+SEARCHES = 2
 # A non-convex solver can hop between equally good solutions for ever. This many steps without a
 # lower objective also end the iteration.
 PATIENCE = 4
@@ -62,6 +67,10 @@ class Estimate:
     def whole(self) -> AnyFactor:
         return self.corrected or self.factor
 
+    @property
+    def for_gaps(self) -> AnyFactor:
+        return self.filler or self.factor
+
     def with_whole(self, whole: AnyFactor) -> "Estimate":
         if isinstance(whole, CorrectedFactor):
             return replace(self, factor=whole.band, corrected=whole)
@@ -83,7 +92,9 @@ def _solve_once(
     quick: bool,
     start: Start | None = None,
 ) -> Estimate:
-    solver = FoldSolver(Folds.whole(data), replace(options, smooth=setting.smoothing), workers)
+    lags = None if start is None else min(int(start.windows().max()), data.n // 2)
+    options = replace(options, smooth=setting.smoothing)
+    solver = FoldSolver(Folds.whole(data), options, workers, lags)
     name, smoothing = setting.penalty or options.penalty, setting.smoothing
     fits = solver.solve(name, [setting.point], smoothing, keep=True, quick=quick, start=start)
     factor, in_sample = fits.factor(0, 0), fits.in_sample[0, 0]
@@ -108,10 +119,6 @@ def _solve_once(
     )
 
 
-def _condition(estimate: Estimate, residuals: Floats) -> Conditional:
-    return (estimate.filler or estimate.factor).condition(residuals)
-
-
 def _complete(
     data: Observations, estimate: Estimate, residuals: Floats, given: Conditional
 ) -> Observations:
@@ -124,14 +131,14 @@ def _complete(
     )
     if not gaps.any():
         return completed
-    hidden = partial((estimate.filler or estimate.factor).gap_covariances, residuals, weights)
+    hidden = partial(estimate.for_gaps.gap_covariances, residuals, weights)
     return replace(completed, hidden=hidden, observed=data.n - gaps.sum(axis=0))
 
 
 def expected_data(data: Observations, estimate: Estimate) -> Observations:
     """The E step: data whose moments are the expected complete-data moments."""
     residuals = data.residuals(estimate.coefficients)
-    return _complete(data, estimate, residuals, _condition(estimate, residuals))
+    return _complete(data, estimate, residuals, estimate.for_gaps.condition(residuals))
 
 
 def _first_guess(data: Observations, options: Options) -> Estimate:
@@ -159,12 +166,11 @@ def _iterate(
 ) -> Estimate:
     weights = data.row_weights() / data.row_weights().mean()
     lowest, stale, before, previous = np.inf, 0, np.inf, estimate
-    # Searching all bandwidths is dear. Between searches, the steps go downhill from the last.
-    searches = PENALTIES[setting.penalty or options.penalty].is_nested and options.solver == "auto"
-    local = False
+    warm = PENALTIES[setting.penalty or options.penalty].is_nested and options.solver == "auto"
+    searches, local = 0 if not warm else 1 if rough else SEARCHES, False
     for step in range(MAX_ITERATIONS + 1):
         residuals = data.residuals(estimate.coefficients)
-        given = _condition(estimate, residuals)
+        given = estimate.for_gaps.condition(residuals)
         if options.family == "t":
             t_df = options.t_df or estimate_df(given, weights)
             estimate = replace(estimate, t_df=t_df, t_weights=t_weights(given, t_df))
@@ -178,18 +184,20 @@ def _iterate(
         if step > 0:
             objective = estimate.cost - 2 * estimate.llf
             exact = estimate.cost == 0 and setting.smoothing is None
-            tolerance = data.p * (ROUGH_TOLERANCE if rough else 0.0 if exact else TOLERANCE)
+            nearly = rough or searches > 0
+            tolerance = data.p * (ROUGH_TOLERANCE * data.n if nearly else TOLERANCE * (not exact))
             stale = 0 if objective < lowest - tolerance else stale + 1
             settled = abs(objective - before) < tolerance or stale >= PATIENCE
-            if settled and (rough or not local):
+            if settled and not searches:
                 return estimate
-            local = searches and not settled
+            local, stale = warm and not settled, stale * (not settled)
             lowest, before = min(lowest, objective), objective
         if step == (50 if rough else MAX_ITERATIONS):
             break
         previous = estimate
-        start = Start(estimate.factor, local) if searches else None
-        estimate = _solve_once(expected, options, setting, workers, rough, start)
+        start, searches = Start(estimate.factor, local), searches - (warm and not local)
+        with workers.progress.step(0.01 if rough else 0.04 if local else 0.15, solves=True):
+            estimate = _solve_once(expected, options, setting, workers, rough, start)
         estimate = replace(estimate, iterations=previous.iterations + 1)
         if setting.low_rank is not None and expected.hidden is not None:
             # The band leaves long-range correlation to the low-rank part, so alone it would fill
@@ -246,7 +254,8 @@ def fit(
             estimate = _iterate(data, options, setting, workers, estimate, rough=False)
         expected = data if setting.low_rank is None else expected_data(data, estimate)
     else:
-        estimate = _solve_once(data, options, setting, workers, quick)
+        with workers.progress.step(1.0, solves=True):
+            estimate = _solve_once(data, options, setting, workers, quick)
     inflation = 1.0 if setting.smoothing is None else setting.smoothing.inflation
     factor = estimate.factor.inflated(inflation * estimate.allowance)
     estimate = replace(estimate, factor=factor, allowance=1.0, filler=None)

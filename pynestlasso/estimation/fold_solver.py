@@ -2,23 +2,27 @@
 
 from collections.abc import Sequence
 
-from ..core.moments import Folds, Moments
+from ..core.moments import Moments
 from ..core.options import Options, Point
 from ..core.smoothing import MAX_TUNED_WIDTH, Smoothing, radius
+from ..core.tiles import Folds
 from ..penalties.grids import Axis
 from ..penalties.table import PENALTIES
 from ..rows.pilot import pilot_variances, solve_priced
 from ..rows.request import Blend, SolveRequest, Start
 from ..rows.solutions import Solutions
+from ..support.arrays import Bools
 from ..support.parallel import Workers
 
 
 class FoldSolver:
-    def __init__(self, folds: Folds, options: Options, workers: Workers) -> None:
+    def __init__(
+        self, folds: Folds, options: Options, workers: Workers, lags: int | None = None
+    ) -> None:
         self.options, halo = options, 0
         if options.smooth is not None:
             halo = radius(MAX_TUNED_WIDTH if options.smooth == "auto" else options.smooth.width)
-        self.moments = Moments(folds, workers, options.standardize, halo)
+        self.moments = Moments(folds, workers, options.standardize, halo, lags)
 
     def axes(self, penalty: str, wide: bool) -> list[Axis]:
         return PENALTIES[penalty].axes(self.moments, self.options, wide)
@@ -31,9 +35,10 @@ class FoldSolver:
         keep: bool,
         quick: bool,
         start: Start | None = None,
+        cells: Bools | None = None,
     ) -> Solutions:
         """Fits with blended Gram matrices, but with the variances not yet pooled or inflated."""
-        request = SolveRequest(points, keep, quick, self._blend(smoothing), start)
+        request = SolveRequest(points, keep, quick, self._blend(smoothing), start, cells)
         return PENALTIES[penalty].solve(self.moments, self.options, request)
 
     def solve_stand_in(

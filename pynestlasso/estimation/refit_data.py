@@ -10,6 +10,7 @@ from ..core.observations import Observations
 from ..inputs.dataset import Dataset, codes_of, make_dataset
 from ..inputs.frames.layout import is_name, per_row_column
 from ..inputs.frames.numeric import as_table
+from ..support.lazy import gathered
 from ..support.wording import quoted
 from .diagnostics import flags_of
 from .fitting import log_likelihood
@@ -69,7 +70,8 @@ def dataset_to_resample(
         raise ValueError("This result does not hold its data. Pass it again: bootstrap(data=...).")
     if weights is not None or is_name(groups):
         raise ValueError("To use other weights, or groups by column name, pass data= as well.")
-    observations = kept.observations
+    values = gathered(kept.observations.values, "bootstrap")
+    kept = replace(kept, observations=(observations := replace(kept.observations, values=values)))
     now = Observations.centred(observations.values, observations.design).centre
     if not np.allclose(
         now, observations.centre, rtol=1e-9, atol=1e-12 * np.abs(now).max(initial=0)

@@ -35,8 +35,9 @@ def choose_setting(options: Options, tuning: TuningFolds | None, workers: Worker
     if (columns := sampled_columns(tuning, options)) is not None:
         tuned = choose_setting(options, on_columns(tuning, columns), workers)
         return scaled_up(tuned, tuning.folds.pieces[0].p / len(columns))
-    tuner = Tuner(tuning.folds, options, workers)
-    return tune([tuner], Deviance(tuner), options, tuning.description)
+    with workers.progress.step(0.6 if options.scans_plainly else 0.9, "tuning"):
+        tuner = Tuner(tuning.folds, options, workers)
+        return tune([tuner], Deviance(tuner), options, tuning.description)
 
 
 def fit_model(
@@ -47,7 +48,8 @@ def fit_model(
     call: str,
 ) -> Model:
     data = dataset.observations
-    estimate = fit(data, options, tuned.setting, workers)
+    with workers.progress.step(1.0, "fitting"):
+        estimate = fit(data, options, tuned.setting, workers)
     if dataset.rare is not None:
         estimate = with_rare_columns(estimate, dataset.rare, dataset.coverage.rare[:, 0])
     coefficients = dataset.basis @ estimate.coefficients

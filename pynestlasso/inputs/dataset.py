@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..core.observations import Observations
 from ..support.arrays import Floats, Ints
+from ..support.lazy import is_lazy
 from ..support.wording import columns_phrase, listing, quoted, row_name
 from .coverage import Coverage, find_coverage
 from .formulas.mean_model import MeanModel, orthogonal_basis
@@ -161,7 +162,9 @@ def make_dataset(
         )
     model = model.with_aliases(design, np.all(basis == 0, axis=1))
     values = table.values
-    if values.nbytes <= PRIVATE_COPY_BYTES and not isinstance(values, np.memmap):
+    if values.nbytes <= PRIVATE_COPY_BYTES and not (
+        isinstance(values, np.memmap) or is_lazy(values)
+    ):
         values = np.array(values, order="C")
     data = Observations.centred(values, design if model.is_constant else design @ basis)
     if not model.is_constant:

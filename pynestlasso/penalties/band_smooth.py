@@ -72,6 +72,7 @@ def _solve(moments: Moments, options: Options, request: SolveRequest) -> Solutio
     chosen = _chosen_bandwidths(moments, candidates, limit, options.criterion or "bic")
     distinct = sorted(set(chosen.tolist()))
     raw = solve_banded(moments, distinct, SolveRequest([], keep=True))
+    moments.hold(distinct[-1])
     in_sample, held_out = [], []
     coef: list[list[Ragged]] = []
     for f, bandwidth in enumerate(chosen):

@@ -15,7 +15,8 @@ import numpy as np
 from ..core.moments import FEW_VARIABLES, NARROW_BAND, Moments
 from ..core.options import Options
 from ..core.smoothing import Smoothing
-from ..rows.blocks import RowMethod, solve_rows
+from ..rows.block_solver import RowMethod
+from ..rows.blocks import solve_rows
 from ..rows.pilot import pilot_variances
 from ..rows.request import Blend, SolveRequest
 from ..rows.solutions import Solutions

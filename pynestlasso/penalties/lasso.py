@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.moments import Moments
 from ..core.options import Options
-from ..rows.blocks import RowMethod
+from ..rows.block_solver import RowMethod
 from ..rows.scattered import solve_scattered
 from ..solvers.lasso import lasso_cost, solve_lasso
 from .grids import Axis, geometric_axis, size_weight
@@ -14,7 +14,7 @@ from .penalty import SHRINKING, Penalty
 
 
 def _axes(moments: Moments, options: Options, wide: bool) -> list[Axis]:
-    axis = geometric_axis(size_weight(moments), 4, (-10, 16), np.arange(4, 12.1, 0.25).tolist(), 8)
+    axis = geometric_axis(size_weight(moments), 4, (-10, 16), np.arange(4, 14.1, 0.25).tolist(), 8)
     return [axis._replace(fill=True)]
 
 

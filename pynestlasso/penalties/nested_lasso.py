@@ -13,7 +13,8 @@ import numpy as np
 
 from ..core.moments import Moments
 from ..core.options import Options
-from ..rows.blocks import RowMethod, solve_rows
+from ..rows.block_solver import RowMethod
+from ..rows.blocks import solve_rows
 from ..rows.request import SolveRequest
 from ..rows.scattered import solve_zeros_apart
 from ..rows.solutions import Solutions
@@ -66,10 +67,11 @@ def _solve(kind: int, moments: Moments, options: Options, request: SolveRequest)
     def solve(part: SolveRequest) -> Solutions:
         if part.points[0][-1] == 0:  # Without its ratios, J2 is the lasso.
             return LASSO.solve(moments, options, part)
-        given = None
-        if part.start is not None:
+        given = windows = None
+        if part.start is not None and options.solver == "auto":
             given = part.start.factor.rescaled(1 / moments.scale[0]).padded()[None]
-        return solve_rows(moments, _method(kind, moments, options, part), part, given)
+            windows = part.start.windows()[None]
+        return solve_rows(moments, _method(kind, moments, options, part), part, given, windows)
 
     return solve_zeros_apart(solve, request)
 

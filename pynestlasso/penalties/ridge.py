@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.moments import Moments
 from ..core.options import Options
-from ..rows.blocks import RowMethod
+from ..rows.block_solver import RowMethod
 from ..rows.scattered import solve_scattered
 from ..solvers.ridge import ridge_cost, solve_ridge
 from .grids import Axis, geometric_axis, typical_slope

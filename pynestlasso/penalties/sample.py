@@ -21,7 +21,7 @@ def _solve(moments: Moments, options: Options, request: SolveRequest) -> Solutio
             'penalty, such as "J2" (the default), "band" or "ledoit-wolf".'
         )
     require_dense_workspace(p, "sample")
-    moments.widen(dict.fromkeys(moments.tiles, p))
+    moments.hold(p)
     factors = []
     for f, scale in enumerate(moments.scale):
         matrix = np.empty((p, p))

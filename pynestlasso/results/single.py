@@ -305,7 +305,7 @@ class CovNestResult:
         count, level = whole_number("n_resamples", n_resamples, 2), proportion("level", level)
         model = self._model
         dataset = dataset_to_resample(model, self._dataset, data, weights, groups)
-        with Workers(n_jobs, progress, "resample") as workers:
+        with Workers(n_jobs, progress) as workers:
             outcome = run_bootstrap(
                 model,
                 dataset.observations,

@@ -7,7 +7,8 @@ import numpy as np
 from ..core.moments import Moments
 from ..solvers.least_squares import solve_band
 from ..support.arrays import Floats
-from .blocks import RowMethod, solve_rows
+from .block_solver import RowMethod
+from .blocks import solve_rows
 from .request import SolveRequest
 from .solutions import Solutions
 

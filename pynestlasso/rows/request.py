@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.factor import Factor
+from ..core.moments import NARROW_BAND
 from ..core.options import Point
 from ..core.smoothing import Smoothing
-from ..support.arrays import Floats
+from ..solvers.nested.search import LOCAL_GROWTH
+from ..support.arrays import Bools, Floats, Ints
 
 
 class Blend(NamedTuple):
@@ -23,6 +25,13 @@ class Start(NamedTuple):
     factor: Factor
     local: bool  # whether it is enough to go downhill from there
 
+    def windows(self) -> Ints:
+        """The lags to offer each row. A search wants the far quarter of its window unused."""
+        k = self.factor.k
+        if self.local:
+            return k + LOCAL_GROWTH
+        return NARROW_BAND << np.ceil(np.log2(np.maximum(k / 0.75 / NARROW_BAND, 1))).astype(int)
+
 
 class SolveRequest(NamedTuple):
     points: Sequence[Point]
@@ -30,6 +39,7 @@ class SolveRequest(NamedTuple):
     quick: bool = False  # a grid scan, for which a slightly higher objective will do
     blend: Blend | None = None
     start: Start | None = None  # for a single fold; a penalty is free to ignore it
+    cells: Bools | None = None  # (F, p) the rows to solve, if not all; the others get no lags
 
     def pairs(self) -> Floats:
         """The points as solvers take them, with a lone parameter repeated."""

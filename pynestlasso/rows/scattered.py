@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from ..core.moments import Moments
 from ..core.options import Options
-from .blocks import RowMethod, solve_rows
+from .block_solver import RowMethod
+from .blocks import solve_rows
 from .request import SolveRequest
 from .solutions import Solutions
 from .unpenalised import solve_at_zero

@@ -6,7 +6,8 @@ from typing import Any
 
 from ..core.moments import Moments
 from ..solvers.least_squares import solve_band
-from .blocks import RowMethod, solve_rows
+from .block_solver import RowMethod
+from .blocks import solve_rows
 from .request import SolveRequest
 from .solutions import Solutions
 

@@ -187,8 +187,8 @@ def study(
         for size in ([source.p] if isinstance(source, TrueModel) else np.atleast_1d(p).tolist())
         for replication in range(1, whole_number("replications", replications, 1) + 1)
     ]
-    with Workers(n_jobs, progress, "replication") as workers:
-        rows = [row for found in workers.run(tasks) for row in found]
+    with Workers(n_jobs, progress) as workers:
+        rows = [row for found in workers.run_all(tasks, "simulating") for row in found]
     return pd.DataFrame(rows, columns=["model", "p", "replication", "method", *MEASURES])
 
 

@@ -16,15 +16,6 @@ ALIASED = 1e-12
 
 
 @helper
-def forward_solve(lower: Floats, inverse_pivot: Floats, k: int, x: Floats) -> None:
-    for i in range(k):
-        total = x[i]
-        for s in range(i):
-            total -= lower[i, s] * x[s]
-        x[i] = total * inverse_pivot[i]
-
-
-@helper
 def back_solve(lower: Floats, inverse_pivot: Floats, k: int, x: Floats) -> None:
     for i in range(k - 1, -1, -1):
         value = x[i] * inverse_pivot[i]
@@ -110,3 +101,30 @@ def half_gradient(row: RowRegression, k: int, misfit: Floats, out: Floats) -> No
 def to_data_units(row: RowRegression, k: int, beta: Floats, coef: Floats) -> None:
     for t in range(k):
         coef[t] = beta[t] * row.unit[t]
+
+
+@helper
+def subtract_rows(weights: Floats, matrix: Floats, count: int, width: int, out: Floats) -> None:
+    """``out -= weights @ matrix``, on the leading corner and up to a run past its ``width``."""
+    whole = count - count % 4
+    for i in range(0, whole, 4):
+        w0, w1, w2, w3 = weights[i], weights[i + 1], weights[i + 2], weights[i + 3]
+        for j in range(0, width, RUN):
+            run = minus_times(load(out, j), w0, load(matrix, (i, j)))
+            run = minus_times(run, w1, load(matrix, (i + 1, j)))
+            run = minus_times(run, w2, load(matrix, (i + 2, j)))
+            store(out, j, minus_times(run, w3, load(matrix, (i + 3, j))))
+    for i in range(whole, count):
+        for j in range(0, width, RUN):
+            store(out, j, minus_times(load(out, j), weights[i], load(matrix, (i, j))))
+
+
+@helper
+def reflect_rows(unit: Floats, matrix: Floats, count: int, width: int, spare: Floats) -> None:
+    """``matrix = (I - unit unit') matrix``, for a vector of squared length 2."""
+    for j in range(0, width, RUN):
+        store(spare, j, 0.0)
+    subtract_rows(unit, matrix, count, width, spare)
+    for i in range(count):
+        for j in range(0, width, RUN):
+            store(matrix, (i, j), minus_times(load(matrix, (i, j)), -unit[i], load(spare, j)))

@@ -5,14 +5,21 @@ from .jit import kernel, pointers
 
 
 @kernel
-def gather_grams(band: Floats, folds: Ints, columns: Ints, grams: Floats) -> None:
+def gather_grams(band: Floats, folds: Ints, columns: Ints, windows: Ints, grams: Floats) -> None:
     """Lay out the Gram matrix of each column and its lags. Lags before the start are zero."""
     for r in range(len(columns)):
-        fold, column = folds[r], columns[r]
-        for a in range(grams.shape[1]):
-            for b in range(a, grams.shape[1]):
-                value = band[fold, column - a, b - a] if b <= column else 0.0
-                grams[r, a, b] = grams[r, b, a] = value
+        fold, column, size = folds[r], columns[r], windows[r] + 1
+        real = min(size, column + 1)
+        for a in range(size):
+            line, filled = pointers(grams[r, a]), real if a < real else 0
+            if a < real:
+                own = pointers(band[fold, column - a])
+                for b in range(a):
+                    line[b] = grams[r, b, a]
+                for lag in range(real - a):
+                    line[a + lag] = own[lag]
+            for b in range(filled, size):
+                line[b] = 0.0
 
 
 @kernel
@@ -33,3 +40,20 @@ def residual_variances(
                         inner += phi[b] * lagged[b - a]
                     total += 2.0 * phi[a] * inner
             out[r, point] = total
+
+
+@kernel
+def add_band(square: Floats, band: Floats) -> None:
+    for c in range(len(band)):
+        for lag in range(min(c + 1, band.shape[1])):
+            band[c, lag] += square[c, c - lag]
+
+
+@kernel
+def subtract_band_of_product(left: Floats, right: Floats, band: Floats) -> None:
+    """``band`` less that of ``left' right``."""
+    for q in range(len(left)):
+        for c in range(len(band)):
+            line, other, weight = pointers(band[c]), pointers(right[q]), left[q, c]
+            for lag in range(min(c + 1, band.shape[1])):
+                line[lag] -= weight * other[c - lag]

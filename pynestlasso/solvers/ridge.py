@@ -7,136 +7,140 @@ coefficients, because the objective has no bound once it can interpolate.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Ints
 from .batch import CAPPED, SOLVED, VARIANCE_FLOOR, Batch
-from .jit import allocating_kernel, helper
+from .jit import helper, kernel, pointers
+from .tridiagonal import Tridiagonal, coefficients_at, fits_at, new_tridiagonal, reduce_row
+from .vectors import padded
+
+PATH = 96
+MINIMA_KEPT = 4  # for each point
+
+
+class _Trials(NamedTuple):
+    """Values of mu that are tried side by side."""
+
+    mu: Floats
+    below: Floats  # each minimum lies between these two
+    above: Floats
+    last_mu: Floats
+    last_gap: Floats
+    point: Ints
+    fits: Floats
+    pivots: Floats
+    best: Floats  # by point: mu and the objective
 
 
 def ridge_cost(batch: Batch) -> Floats:
     return batch.points[:, 0] * np.square(batch.coef).sum(axis=2)
 
 
-@allocating_kernel
-def _lanczos(gram: Floats, width: int, most: int) -> tuple[Floats, Floats]:
-    """An orthonormal basis that holds every ridge solution, and the Gram matrix in that basis.
-
-    It has at most n vectors, which is what keeps rows with many more lags than that cheap.
-    """
-    lags = np.empty((width, width))
-    vector = np.empty(width)
-    for t in range(width):
-        vector[t] = gram[0, t + 1] / gram[0, 0]
-        for s in range(width):
-            lags[t, s] = gram[t + 1, s + 1] / gram[0, 0]
-    basis, images = np.zeros((most, width)), np.zeros((most, width))
-    size, before = 0, 0.0
-    while size < most:
-        length = math.sqrt(np.dot(vector, vector))
-        if not length > 1e-14 * before:
-            break
-        for t in range(width):
-            basis[size, t] = vector[t] / length
-        vector = np.dot(lags, basis[size])
-        for t in range(width):
-            images[size, t] = vector[t]
-        size, before = size + 1, math.sqrt(np.dot(vector, vector))
-        for _ in range(2):
-            overlap = np.dot(np.dot(basis[:size], vector), basis[:size])
-            for t in range(width):
-                vector[t] -= overlap[t]
-    return basis[:size], np.dot(basis[:size], images[:size].T)
-
-
-@helper
-def _fit_at(spectrum: Floats, loading: Floats, mu: float) -> tuple[float, float, float]:
-    """Residual variance, effective number of coefficients, and the sum of their squares."""
-    rss, terms, squares = 1.0, 0.0, 0.0
-    for i in range(len(spectrum)):
-        shrink = 1.0 / (spectrum[i] + mu)
-        square = (loading[i] * shrink) ** 2
-        rss -= square * (spectrum[i] + 2.0 * mu)
-        terms += spectrum[i] * shrink
-        squares += square
-    return max(rss, VARIANCE_FLOOR), terms, squares
-
-
-@helper
-def _scan_path(spectrum: Floats, loading: Floats, max_terms: int, path: Floats) -> bool:
-    """Fill ``path`` with mu and the residual variance. True if ``max_terms`` is what ends it."""
-    lowest, upper = 1e-30, 1e30
-    capped = _fit_at(spectrum, loading, lowest)[1] > max_terms
-    for _ in range(50 if capped else 0):
-        middle = math.sqrt(lowest * upper)
-        if _fit_at(spectrum, loading, middle)[1] > max_terms:
-            lowest = middle
-        else:
-            upper = middle
-    mu = upper if capped else 1e-16 * spectrum[-1]
-    for i in range(len(path)):
-        path[i, 0], path[i, 1] = mu, _fit_at(spectrum, loading, mu)[0]
-        mu *= 2.0
-    return capped
-
-
-@helper
-def _lowest_minimum(
-    spectrum: Floats, loading: Floats, path: Floats, capped: bool, lam: float, n: float
-) -> tuple[float, int]:
-    """The objective falls as mu rises while ``mu < lam rss / n``, so minima lie where that ends."""
-    best, lowest, status, falling = lam / n, math.inf, SOLVED, True
-    for i in range(len(path) + 1):
-        fell, falling = falling, i < len(path) and path[i, 0] < lam * path[i, 1] / n
-        if falling or not fell:
-            continue
-        at_the_cap = i == 0 and capped
-        below = lam * VARIANCE_FLOOR / n if i == 0 else path[i - 1, 0]
-        mu = path[i, 0] if i < len(path) else lam / n
-        for _ in range(0 if at_the_cap else 44):
-            middle = math.sqrt(below) * math.sqrt(mu)
-            if middle < lam * _fit_at(spectrum, loading, middle)[0] / n:
-                below = middle
-            else:
-                mu = middle
-        rss, _, squares = _fit_at(spectrum, loading, mu)
-        if n * math.log(rss) + lam * squares < lowest:
-            best, lowest, status = (
-                mu,
-                n * math.log(rss) + lam * squares,
-                CAPPED if at_the_cap else SOLVED,
-            )
-    return best, status
-
-
-@allocating_kernel
 def solve_ridge(batch: Batch) -> None:
+    window, points = batch.coef.shape[2], len(batch.points)
+    size = padded(max(PATH, MINIMA_KEPT * points))
+    tables = np.zeros((3, size)), np.zeros((window + 2, size)), np.zeros((2, points))
+    trials = _Trials._make([*np.zeros((5, size)), np.zeros(size, np.int64), *tables])
+    _ridge_batch(batch, new_tridiagonal(window), trials)
+
+
+@helper
+def _weakest(form: Tridiagonal, m: int, max_terms: int, trials: _Trials) -> tuple[float, bool]:
+    """Where the path starts, and whether that is because of ``max_terms``."""
+    trace = 0.0
+    for i in range(1, m + 1):
+        trace += form.diagonal[i]
+    below, above = 1e-15 * trace, 1e17 * trace
+    for attempt in range(17):
+        for c in range(8):
+            trials.mu[c] = below * (above / below) ** (c / 8)
+        fits_at(form, m, 8, trials.mu, trials.fits, trials.pivots)
+        if attempt == 0 and trials.fits[1, 0] <= max_terms:
+            return below, False
+        for c in range(8):
+            if trials.fits[1, c] <= max_terms:
+                above = trials.mu[c]
+                break
+            below = trials.mu[c]
+    return above, True
+
+
+@helper
+def _bracket_minima(points: Floats, n: float, trials: _Trials) -> int:
+    """The objective falls as mu rises while ``mu < lam rss / n``, so minima lie where that ends."""
+    count = 0
+    for point in range(len(points)):
+        price, falling, found = points[point, 0] / n, True, 0
+        for i in range(PATH + 1):
+            fell = falling
+            falling = i < PATH and trials.mu[i] < price * max(trials.fits[0, i], VARIANCE_FLOOR)
+            if fell and not falling and found < MINIMA_KEPT:
+                trials.below[count] = trials.mu[max(i - 1, 0)]
+                trials.above[count] = trials.mu[i] if i < PATH else price
+                trials.point[count], count, found = point, count + 1, found + 1
+    return count
+
+
+@helper
+def _close_in(
+    form: Tridiagonal, m: int, count: int, points: Floats, n: float, trials: _Trials
+) -> None:
+    """Secant steps on all minima at once, and halving where a step leaves its bracket."""
+    mu, below, above = trials.mu, trials.below, trials.above
+    for c in range(count):
+        mu[c], trials.last_mu[c], trials.last_gap[c] = below[c], 0.0, math.inf
+    for _ in range(60):
+        fits_at(form, m, count, mu, trials.fits, trials.pivots)
+        moving = False
+        for c in range(count):
+            now, rss = mu[c], max(trials.fits[0, c], VARIANCE_FLOOR)
+            gap = now - points[trials.point[c], 0] * rss / n
+            if abs(gap) < 1e-12 * now or above[c] - below[c] < 1e-11 * now:
+                continue
+            below[c], above[c] = (now, above[c]) if gap < 0.0 else (below[c], now)
+            step = now - gap * (now - trials.last_mu[c]) / (gap - trials.last_gap[c])
+            mu[c] = (
+                step if below[c] < step < above[c] else math.sqrt(below[c]) * math.sqrt(above[c])
+            )
+            trials.last_mu[c], trials.last_gap[c], moving = now, gap, True
+        if not moving:
+            return
+
+
+@kernel
+def _ridge_batch(batch: Batch, form_arrays: Tridiagonal, trial_arrays: _Trials) -> None:
+    form, trials, points = pointers(form_arrays), pointers(trial_arrays), batch.points
+    mu, fits, best = trials.mu, trials.fits, trials.best
     for r in range(len(batch.nobs)):
         if batch.stop[0]:
             return
-        gram, width, n = batch.grams[r], batch.width[r], batch.nobs[r]
-        basis, reduced = _lanczos(gram, width, min(width, int(n) + 8))
-        for point in range(len(batch.points)):
-            batch.k[r, point], batch.status[r, point] = 0, SOLVED
-        if len(basis) == 0:
+        width, n = batch.width[r], batch.nobs[r]
+        m = reduce_row(batch.grams[r], width, min(width, int(n) + 8), form)
+        for point in range(len(points)):
+            batch.k[r, point], batch.status[r, point] = width if m > 0 else 0, SOLVED
+            best[0, point], best[1, point] = points[point, 0] / n, math.inf
+        if m == 0:
             continue
-        spectrum, vectors = np.linalg.eigh(reduced)
-        length = 0.0
-        for t in range(width):
-            length += basis[0, t] * gram[0, t + 1] / gram[0, 0]
-        loading, solution = np.empty(len(basis)), np.empty(len(basis))
-        for i in range(len(basis)):
-            real = spectrum[i] > 1e-15 * spectrum[-1]
-            loading[i] = length * vectors[0, i] if real else 0.0
-            spectrum[i] = max(spectrum[i], 0.0)
-        path = np.empty((96, 2))
-        capped = _scan_path(spectrum, loading, batch.max_terms[r], path)
-        for point in range(len(batch.points)):
-            mu, status = _lowest_minimum(spectrum, loading, path, capped, batch.points[point, 0], n)
-            for i in range(len(basis)):
-                solution[i] = loading[i] / (spectrum[i] + mu)
-            coef = np.dot(np.dot(vectors, solution), basis)
+        weakest, capped = _weakest(form, m, batch.max_terms[r], trials)
+        for i in range(PATH):
+            mu[i] = weakest if i == 0 else 2.0 * mu[i - 1]
+        fits_at(form, m, PATH, mu, fits, trials.pivots)
+        count = _bracket_minima(points, n, trials)
+        _close_in(form, m, count, points, n, trials)
+        for c in range(count):
+            point = trials.point[c]
+            value = n * math.log(max(fits[0, c], VARIANCE_FLOOR)) + points[point, 0] * fits[2, c]
+            if value < best[1, point]:
+                best[0, point], best[1, point] = mu[c], value
+                at_the_cap = capped and mu[c] <= weakest * (1 + 1e-13)
+                batch.status[r, point] = CAPPED if at_the_cap else SOLVED
+        for point in range(len(points)):
+            mu[point] = best[0, point]
+        fits_at(form, m, len(points), mu, fits, trials.pivots)
+        coefficients_at(form, m, width, len(points), trials.pivots)
+        for point in range(len(points)):
             for t in range(width):
-                batch.coef[r, point, t] = coef[t]
-            batch.k[r, point], batch.status[r, point] = width, status
+                batch.coef[r, point, t] = trials.pivots[t + 1, point]

@@ -56,3 +56,18 @@ def total_variances(coef: Floats, k: Ints, reach: Ints, recent: Floats, variance
             own[0] += coef[at + a] * own[a + 1]
         variance[j] = own[0]
         at += k[j]
+
+
+@kernel
+def add_precision(coef: Floats, k: Ints, variance: Floats, band: Floats) -> None:
+    """Add ``T' D^-1 T`` to ``band``, whose ``[c, lag]`` is the entry for c and c - lag."""
+    at = 0
+    for j in range(len(k)):
+        weight, phi = 1.0 / variance[j], pointers(coef[at:])
+        band[j, 0] += weight
+        for a in range(k[j]):
+            band[j, a + 1] -= weight * phi[a]
+            line, scaled = pointers(band[j - 1 - a]), weight * phi[a]
+            for lag in range(k[j] - a):
+                line[lag] += scaled * phi[a + lag]
+        at += k[j]

@@ -23,6 +23,14 @@ def row_chunks(n_rows: int, n_columns: int) -> Iterator[slice]:
         yield slice(start, min(start + step, n_rows))
 
 
+def rows_by_pattern(gaps: Bools) -> list[list[int]]:
+    """The positions of equal rows, together."""
+    patterns: dict[bytes, list[int]] = {}
+    for row, pattern in enumerate(gaps):
+        patterns.setdefault(pattern.tobytes(), []).append(row)
+    return list(patterns.values())
+
+
 def physical_memory() -> int:
     try:
         return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")

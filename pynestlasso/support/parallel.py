@@ -1,7 +1,6 @@
 """Running tasks on threads, or on whatever backend joblib is configured with."""
 
 import os
-import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
@@ -14,6 +13,8 @@ from joblib.parallel import ThreadingBackend, get_active_backend
 from threadpoolctl import ThreadpoolController
 
 from .arrays import Ints
+from .lazy import ColumnTask, cluster_for, column_slices, is_lazy, run_on_cluster
+from .progress import Progress
 
 Result = TypeVar("Result")
 
@@ -80,9 +81,7 @@ def _run_on_thread(stop: Ints, task: Callable[[], Result]) -> Result:
 class Workers:
     """A pool for the length of one job, with its progress bar. Use it in a ``with`` block."""
 
-    def __init__(
-        self, n_jobs: int | None = None, progress: bool | None = False, unit: str = "block"
-    ) -> None:
+    def __init__(self, n_jobs: int | None = None, progress: bool | None = False) -> None:
         if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
             raise ValueError(
                 f"n_jobs={n_jobs!r} is not a number of workers. Give a positive integer, or leave "
@@ -91,29 +90,24 @@ class Workers:
         # Asked to prefer threads, joblib reports one job whatever was configured.
         backend, configured = get_active_backend(prefer="threads")[0], get_active_backend()[1]
         # joblib's own threads are polled every 10 ms, which is a large part of a small fit.
-        self._use_joblib = type(backend) is not ThreadingBackend and n_jobs != 1
+        self.is_remote = type(backend) is not ThreadingBackend and n_jobs != 1
         self._n_jobs = int(n_jobs or configured or -1)
-        self._progress, self._unit = progress, unit
+        self._streams = getattr(backend, "supports_return_generator", False)
+        self.progress = Progress(progress)
         self._stop = stop_flag()
+        self._cluster: Any = None  # once a Dask array has been read there, all tasks go there
         self._pool: ThreadPoolExecutor | None = None
-        self._bar: Any = None
 
     def __enter__(self) -> Self:
         _single_threaded_blas.__enter__()
-        if not self._use_joblib:
+        if not self.is_remote:
             threads = self._n_jobs
             if threads < 0:
                 threads = max(1, _cores_for_us() + 1 + threads)
             # The main thread only waits, so that it can take Ctrl-C in the middle of a kernel.
             if threads > 1 or threading.current_thread() is threading.main_thread():
                 self._pool = ThreadPoolExecutor(threads, thread_name_prefix="pynestlasso")
-        watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
-        if self._progress or (self._progress is None and watched):
-            from tqdm import tqdm
-
-            self._bar = tqdm(
-                total=0, unit=self._unit, leave=False, delay=0 if self._progress else 2
-            )
+        self.progress.open()
         return self
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
@@ -121,30 +115,45 @@ class Workers:
             if failure is not None:
                 self._stop[0] = 1
             self._pool.shutdown(wait=failure is None, cancel_futures=True)
-        if self._bar is not None:
-            self._bar.close()
+        self.progress.close()
         _single_threaded_blas.__exit__()
 
     def run_here(self, tasks: Sequence[Callable[[], Result]]) -> Iterator[Result]:
         """As `run`, for tasks that share memory and so cannot go to other processes."""
-        return (task() for task in tasks) if self._use_joblib else self.run(tasks)
+        return (task() for task in tasks) if self.is_remote else self.run(tasks)
 
     def run(self, tasks: Sequence[Callable[[], Result]]) -> Iterator[Result]:
         """Yield the tasks' results in order."""
         results: Iterable[Result]
-        if self._use_joblib:
+        self._cluster = self._cluster or cluster_for(tasks)
+        if self._cluster is not None:
+            results = run_on_cluster(self._cluster, tasks)
+        elif self.is_remote:
             # With the data inside the callable, Dask keeps it in the task graph and can rerun the
             # task when a worker dies. Arguments would be scattered, and lost with the worker.
-            pool = joblib.Parallel(self._n_jobs, batch_size=1)
+            form = "generator" if self._streams else "list"
+            pool = joblib.Parallel(self._n_jobs, batch_size=1, return_as=form)
             results = pool(joblib.delayed(task)() for task in tasks)
         elif self._pool is not None:
             results = self._pool.map(partial(_run_on_thread, self._stop), tasks)
         else:
             results = (task() for task in tasks)
-        if self._bar is not None:
-            self._bar.total += len(tasks)
         for result in results:
             raise_if_stopped()
-            if self._bar is not None:
-                self._bar.update()
             yield result
+
+    def run_all(self, tasks: Sequence[Callable[[], Result]], words: str) -> Iterator[Result]:
+        """As `run`, for tasks that make up the whole job."""
+        with self.progress.step(1.0, words, solves=True):
+            for count, result in enumerate(self.run(tasks), 1):
+                self.progress.reach(count / len(tasks))
+                yield result
+
+
+def by_columns(values: Any, work: Callable[[Any], Result]) -> list[Result]:
+    """Apply ``work`` to an array, or to each slice of a Dask array's columns."""
+    if not is_lazy(values):
+        return [work(values)]
+    tasks = [ColumnTask(work, [values[:, part]]) for part in column_slices(*values.shape)]
+    with Workers() as workers:
+        return list(workers.run(tasks))

@@ -12,7 +12,8 @@ from pynestlasso.cli import main
 from pynestlasso.penalties.grids import Axis
 from pynestlasso.penalties.penalty import SHRINKING, Penalty
 from pynestlasso.penalties.table import PENALTIES
-from pynestlasso.rows.blocks import RowMethod, solve_rows
+from pynestlasso.rows.block_solver import RowMethod
+from pynestlasso.rows.blocks import solve_rows
 from pynestlasso.solvers.batch import SOLVED
 
 

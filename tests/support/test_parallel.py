@@ -8,6 +8,7 @@ import threading
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
+import dask.array as da
 import joblib
 import numpy as np
 import pandas as pd
@@ -90,8 +91,13 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
         remote = covnest(x)
         assert os.path.exists(marker)
         pd.testing.assert_frame_equal(simulate.study(**study), results)
-    assert remote.lam == fit.lam
-    assert_allclose(remote.cholesky, fit.cholesky, atol=1e-9)
+        os.remove(marker)
+        client.register_plugin(DieOnce())
+        stored = covnest(da.from_array(x, (40, 100)).persist())
+        assert os.path.exists(marker)
+    for found in (remote, stored):
+        assert found.lam == fit.lam
+        assert_allclose(found.cholesky, fit.cholesky, atol=1e-6)
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core.moments import Folds
 from ...core.observations import Observations
+from ...core.tiles import Folds
 from ...support.arrays import Ints
 
 DEFAULT_FOLDS = 5

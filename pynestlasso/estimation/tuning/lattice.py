@@ -18,16 +18,34 @@ def _around(axes: Sequence[Axis], centre: Position, strides: Sequence[int]) -> l
     return found
 
 
+def _along_valley(axes: Sequence[Axis], centre: Position) -> list[Position]:
+    """Two weights can stand in for each other, so that raising one pays only if the other falls."""
+    (size, ratio), middle = centre, axes[0].first[len(axes[0].first) // 2]
+    moves = [(size + 1, ratio - 1), (size - 1, ratio + 1)]
+    moves += [(middle, ratio - 1), (middle, ratio - 2)] * (size < middle - 2)
+    return [
+        at for at in moves if all(0 <= i < len(x.values) for i, x in zip(at, axes, strict=True))
+    ]
+
+
+def _nearest(axis: Axis, value: float) -> int:
+    return min(range(len(axis.values)), key=lambda i: abs(axis.values[i] - value))
+
+
 def search_lattice(
     axes: Sequence[Axis],
     evaluate: Callable[[list[Point]], Sequence[float]],
     tolerance: Callable[[], float],
     also_around: Callable[[], Point] | None = None,
+    earlier: Point | None = None,
+    is_cheap: Callable[[], bool] = lambda: False,
 ) -> None:
     """Call ``evaluate`` on batches of points until the best has no better neighbour.
 
     The search moves only for a gain above ``tolerance()``, so it ends on a plateau.
-    ``also_around`` names one more point whose neighbours are tried at the end.
+    ``also_around`` names one more point whose neighbours are tried at the end. An ``earlier``
+    choice, for nearly the same scores, is tried at the start; if it leads, the steps are short.
+    If points are cheap, it also looks diagonally before it ends.
     """
     scores: dict[Position, float] = {}
 
@@ -41,10 +59,15 @@ def search_lattice(
         least = min(scores.values())
         return next(at for at, score in scores.items() if not score > least + 1e-9)
 
-    visit(list(product(*(axis.first for axis in axes))))
-    centre, strides = lowest(), [axis.stride for axis in axes]
+    hint = [] if earlier is None else [tuple(map(_nearest, axes, earlier))]
+    visit([*product(*(axis.first for axis in axes)), *hint])
+    centre = lowest()
+    strides = [1 if centre in hint and not axis.fill else axis.stride for axis in axes]
     while True:
         visit(_around(axes, centre, strides))
+        stuck = not scores[lowest()] < scores[centre] - tolerance()
+        if stuck and strides == [1, 1] and is_cheap():
+            visit(_along_valley(axes, centre))
         if scores[lowest()] < scores[centre] - tolerance():
             centre = lowest()
         elif max(strides, default=1) > 1:

@@ -16,6 +16,7 @@ from ...support.arrays import Floats
 from .lattice import search_lattice, walk_up
 from .low_rank_scores import LowRankScorer
 from .record import Trial, choose, mean_and_error
+from .row_sample import RowSample
 from .tuner import Criterion, Tuner
 from .variance_choice import best_variances, with_variances
 
@@ -23,6 +24,7 @@ AMOUNTS = Axis((0.03, 0.1, 0.3, 0.6, 1.0), (2, 4), 1)
 WIDTHS = Axis((1.0, 2.0, 4.0, 8.0, float(MAX_TUNED_WIDTH)), (2,), 1)
 UNBLENDED = Smoothing(0.0, 4.0)
 STAND_IN_PRICES = (2.0, 4.0, 8.0, 16.0)
+SETTINGS_AHEAD = 14
 # Values of all folds' coefficients that may be held at once.
 _COEFFICIENTS_AT_ONCE = 1 << 23
 
@@ -37,6 +39,7 @@ class PenaltySearch:
         criterion: Criterion,
         options: Options,
         scorer: LowRankScorer | None,
+        earlier: Point | None = None,
     ) -> None:
         self.name, self.penalty = name, PENALTIES[name]
         self.tuners, self.criterion, self.options, self.scorer = tuners, criterion, options, scorer
@@ -47,6 +50,8 @@ class PenaltySearch:
         self._given = options.grid if options.fixed is None else [options.fixed]
         smallest = min(tuners, key=lambda tuner: tuner.solver.moments.nobs.min())
         self._axes = [] if self._given else smallest.solver.axes(name, criterion.wide)
+        self._earlier, self.sample = earlier, RowSample()
+        self._may_sample = criterion.adds_up and self.penalty.is_nested and options.scans_plainly
 
     def mean(self, trial: Trial) -> float:
         return self._means([trial])[0]
@@ -113,14 +118,24 @@ class PenaltySearch:
 
     def _tolerance(self) -> float:
         best = choose(self.trials, self.criterion.weights, "min")
-        return self.criterion.tolerance(self.trials[best].terms) * self.penalty.coarseness
+        least = self.criterion.tolerance(self.trials[best].terms) * self.penalty.coarseness
+        return max(least, self.sample.resolution())
 
     def _solve(
         self, points: Sequence[Point], blend: Smoothing | None, keep: bool
     ) -> list[Solutions]:
-        return [
-            x.solver.solve(self.name, points, blend, keep, not self._given) for x in self.tuners
-        ]
+        solved, cells, quick = [], self.sample.cells, not self._given
+        progress = self.tuners[0].workers.progress
+        # The number of settings still to come is not known. Those of the first batch are cheap.
+        work = len(points) if self.trials else 1
+        ahead = SETTINGS_AHEAD * (1 if self.options.scans_plainly else 4) * quick
+        with progress.step(work / (work + ahead)):
+            for left, tuner in zip(range(len(self.tuners), 0, -1), self.tuners, strict=True):
+                with progress.step(1 / left, solves=True):
+                    solved.append(
+                        tuner.solver.solve(self.name, points, blend, keep, quick, cells=cells)
+                    )
+        return solved
 
     def _adjusted(
         self, solved: Sequence[Solutions], blend: Smoothing | None
@@ -152,7 +167,13 @@ class PenaltySearch:
 
     def _evaluate(self, blend: Smoothing | None, points: Sequence[Point]) -> list[float]:
         solved = self._solve(points, blend, self.criterion.needs_factors)
-        trials = guide = self._score(points, solved, blend)
+        if self.sample.is_taken():
+            mixed = self._score(points, [self.sample.completed(solved[0])], blend)
+            trials = guide = list(map(self.sample.scaled_up, mixed))
+        else:
+            trials = guide = self._score(points, solved, blend)
+            if self._may_sample:
+                self.sample.observe(solved[0], trials, self._means(trials))
         rivals = [*trials, *filter(None, [self.leaders.get(blend)])]
         self.leaders[blend] = rivals[choose(rivals, self.criterion.weights, "min")]
         if self.options.smooth == "auto" and not self.penalty.corrects_variances:
@@ -174,7 +195,11 @@ class PenaltySearch:
             self._evaluate(blend, self._given)
         else:
             also_around = simplest if self.options.rule == "1se" else None
-            search_lattice(axes, partial(self._evaluate, blend), self._tolerance, also_around)
+            earlier = None if self.trials else self._earlier
+            evaluate = partial(self._evaluate, blend)
+            search_lattice(
+                axes, evaluate, self._tolerance, also_around, earlier, self.sample.is_taken
+            )
 
     def _scan_centres(self) -> None:
         """A row that is shrunk toward its neighbours wants a stronger penalty than toward zero."""

@@ -57,13 +57,14 @@ def _with_low_rank(searches: Sequence[PenaltySearch], weights: Floats, rule: str
 
 
 def _one_round(
-    tuners: Sequence[Tuner], criterion: Criterion, options: Options
+    tuners: Sequence[Tuner], criterion: Criterion, options: Options, earlier: Setting | None = None
 ) -> tuple[Trial, list[PenaltySearch]]:
     scorer = None
     if options.low_rank is not None:
         scorer = LowRankScorer(tuners[0], None if options.low_rank == "auto" else options.low_rank)
     names = PENALTIES[options.penalty].candidates or (options.penalty,)
-    searches = [PenaltySearch(name, tuners, criterion, options, scorer) for name in names]
+    hints = {} if earlier is None else {earlier.penalty: earlier.point}
+    searches = [PenaltySearch(x, tuners, criterion, options, scorer, hints.get(x)) for x in names]
     _search_blends(searches)
     if scorer is not None:
         return _with_low_rank(
@@ -91,7 +92,10 @@ def tune(tuners: Sequence[Tuner], criterion: Criterion, options: Options, method
     for _ in range(EM_ROUNDS - 1 if any(tuner.iterative for tuner in tuners) else 0):
         for tuner in (tuner for tuner in tuners if tuner.iterative):
             tuner.refresh(best.setting)
-        previous, (best, searches) = best.setting, _one_round(tuners, criterion, options)
+        previous, (best, searches) = (
+            best.setting,
+            _one_round(tuners, criterion, options, best.setting),
+        )
         # The grids move a little with the E step, so nearly the same point is the same choice.
         same = previous.penalty == best.setting.penalty
         if same and np.allclose(previous.point, best.setting.point, rtol=0.5):
@@ -99,6 +103,7 @@ def tune(tuners: Sequence[Tuner], criterion: Criterion, options: Options, method
     winner = next(search for search in searches if search.name == best.setting.penalty)
     trials = [*winner.trials, *winner.whole_trials.values()]
     at = next(i for i, trial in enumerate(trials) if trial is best)
+    method += winner.sample.words()
     words = {"rule": options.rule, "method": method, "measure": criterion.measure}
     record = record_trials(trials, at, winner.penalty.parameters, criterion.weights, **words)
     gain = _gain(best, searches[0], criterion.weights) if len(searches) > 1 else None

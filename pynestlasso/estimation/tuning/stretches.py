@@ -24,10 +24,13 @@ def sampled_columns(tuning: TuningFolds, options: Options) -> Ints | None:
     """Evenly spread stretches, or None if tuning should see all variables."""
     rows, p = tuning.folds.pieces[0].values.shape
     count = max(FEWEST_VARIABLES, p // ONE_IN) // STRETCH
-    is_a_sum = options.low_rank is None and options.family != "t" and options.missing != "em"
     searches = options.fixed is None and options.grid is None
     size = count * STRETCH
-    if not (is_a_sum and searches) or p < 4 * size or rows * size > MOST_VALUES_COPIED:
+    if (
+        not (options.works_by_columns and searches)
+        or p < 4 * size
+        or rows * size > MOST_VALUES_COPIED
+    ):
         return None
     starts = ((np.arange(count) + 0.5) * p / count - STRETCH / 2).astype(np.int64)
     return (starts[:, None] + np.arange(STRETCH)).ravel()
@@ -36,7 +39,7 @@ def sampled_columns(tuning: TuningFolds, options: Options) -> Ints | None:
 def on_columns(tuning: TuningFolds, columns: Ints) -> TuningFolds:
     pieces = tuning.folds.pieces
     sources = {id(piece.values): piece.values for piece in pieces}
-    copies = {key: np.ascontiguousarray(values[:, columns]) for key, values in sources.items()}
+    copies = {key: values[:, columns].copy() for key, values in sources.items()}
     narrow = [replace(x, values=copies[id(x.values)], centre=x.centre[:, columns]) for x in pieces]
     description = f"{tuning.description}, on {len(columns):,} of the variables"
     return TuningFolds(replace(tuning.folds, pieces=narrow), description)

@@ -1,19 +1,33 @@
 """The folds of one covariance matrix during a search, and their held-out likelihood."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 
 from ...core.corrected_factor import AnyFactor
 from ...core.likelihood import log_density
-from ...core.moments import Folds
+from ...core.observations import Observations
 from ...core.options import Options, Setting
+from ...core.tiles import Folds
 from ...rows.solutions import Solutions
 from ...support.arrays import Floats
 from ...support.parallel import Workers
 from ..fitting import Estimate, expected_data, needs_em, rough_fit
 from ..fold_solver import FoldSolver
+
+
+def _fit_fold(
+    train: Observations,
+    test: Observations,
+    options: Options,
+    setting: Setting | None,
+    start: Estimate | None,
+) -> tuple[Estimate, Observations, Observations]:
+    with Workers(1) as workers:
+        fit = rough_fit(train, options, workers, setting, start)
+    return fit, expected_data(train, fit), expected_data(test, fit)
 
 
 class Tuner:
@@ -37,11 +51,12 @@ class Tuner:
     def refresh(self, setting: Setting | None) -> None:
         trains = [self.folds.training_set(f) for f in range(self.count)]
         tests = [self.folds.test_set(f) for f in range(self.count)]
-        fits = [
-            rough_fit(train, self.options, self.workers, setting, start)
-            for train, start in zip(trains, self._fits, strict=True)
+        tasks = [
+            partial(_fit_fold, train, test, self.options, setting, start)
+            for train, test, start in zip(trains, tests, self._fits, strict=True)
         ]
-        pieces = [expected_data(*pair) for pair in zip(trains + tests, fits + fits, strict=True)]
+        fits, *parts = zip(*self.workers.run_here(tasks), strict=True)
+        pieces = [*parts[0], *parts[1]]
         folds = Folds(pieces, [[f] for f in range(self.count)], range(self.count, len(pieces)))
         self._fits, self.solver = fits, FoldSolver(folds, self.options, self.workers)
 
@@ -67,6 +82,7 @@ class Criterion(Protocol):
     measure: str
     needs_factors: bool
     wide: bool  # whether the grid should start from weak penalties too
+    adds_up: bool  # whether a score is nearly a sum over the rows of T
     weights: Floats  # of the folds
 
     def __call__(self, solved: Sequence[Solutions]) -> Floats:
@@ -81,6 +97,7 @@ class Deviance:
 
     measure = "held-out deviance"
     wide = False
+    adds_up = True
 
     def __init__(self, tuner: Tuner) -> None:
         self._tuner = tuner

@@ -145,12 +145,13 @@ class Layout:
         per_row: Mapping[str, Any] | None = None,
         partial: bool = False,
         other_times: bool = False,
+        lazy: bool = False,
     ) -> Table:
         """Match columns by name. With ``partial``, absent variables become gaps."""
         if isinstance(data, pd.Series):  # One observation, unless it can be the only variable.
             alone = len(self.labels) == 1 and not self.covariates
             data = data.to_frame(self.labels[0]) if alone else data.to_frame().T.infer_objects()
-        table = as_table(data, argument)
+        table = as_table(data, argument, lazy)
         if isinstance(table, np.ndarray) and np.ndim(data) == 1 and len(self.labels) > 1:
             table = table.T
         wanted = [*self.covariates, *(self.long or ()), *(per_row or {}).values()]
@@ -163,7 +164,7 @@ class Layout:
         covariates = self._covariates(table, index, argument)
         if (
             self.long is None
-            or isinstance(table, np.ndarray)
+            or not isinstance(table, pd.DataFrame)
             or self.long.time not in table.columns
         ):
             return Table(self._wide(table, argument, partial), index, covariates, extras)
@@ -204,7 +205,7 @@ class Layout:
         if columns.equals(self.labels):
             return _columns_at(table, np.arange(p))
         positions = positions_of(self.labels, columns)
-        if isinstance(table, np.ndarray) or (not self.named and (positions < 0).all()):
+        if not isinstance(table, pd.DataFrame) or (not self.named and (positions < 0).all()):
             if len(columns) == p:
                 positions = np.arange(p)
             elif self.named or (positions < 0).any() or self.labels.equals(pd.RangeIndex(p)):

@@ -9,6 +9,8 @@ import pandas as pd
 from pandas.api import types
 
 from ...support.arrays import Bools, Floats, Ints, row_chunks
+from ...support.lazy import gathered, is_lazy, with_known_shape
+from ...support.parallel import by_columns
 from ...support.wording import columns_phrase, listing, quoted
 from .foreign import as_pandas
 
@@ -19,9 +21,14 @@ STRAY_CELLS = "pynestlasso stray cells"
 _NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
 
 
-def as_table(data: Any, argument: str = "data") -> pd.DataFrame | np.ndarray:
-    """A DataFrame with unique names, or a two-dimensional numeric array. Nothing is copied."""
-    data = as_pandas(data)
+def as_table(data: Any, argument: str = "data", lazy: bool = False) -> pd.DataFrame | np.ndarray:
+    """A DataFrame with unique names, or a two-dimensional numeric array. Nothing is copied.
+
+    With ``lazy``, the array may be Dask's.
+    """
+    if lazy and is_lazy(data) and data.ndim == 2 and data.dtype.kind in "fiu":
+        return with_known_shape(data)
+    data = as_pandas(gathered(data, "This call"))
     if isinstance(data, pd.Series):
         data = data.to_frame()
     elif isinstance(data, dict) or getattr(getattr(data, "dtype", None), "names", None):
@@ -54,7 +61,7 @@ def as_table(data: Any, argument: str = "data") -> pd.DataFrame | np.ndarray:
 
 def with_quiet_gaps(values: Floats) -> Floats:
     """R's NA is a signalling NaN, on which all arithmetic warns. Only then is a copy made."""
-    if values.dtype not in (np.float32, np.float64):
+    if values.dtype not in (np.float32, np.float64) or is_lazy(values):
         return values
     quiet_bit = 1 << (np.finfo(values.dtype).nmant - 1)
     for rows in row_chunks(*values.shape):
@@ -119,8 +126,7 @@ class Scan(NamedTuple):
     gaps_by_row: Ints
 
 
-def scan_values(values: Floats, labels: pd.Index) -> Scan:
-    """One pass for ranges and gaps. Infinite and absurdly large values are refused."""
+def _scan(values: Floats) -> Scan:
     n, p = values.shape
     lowest, highest = np.full(p, np.nan), np.full(p, np.nan)
     by_column, by_row = np.zeros(p, np.int64), np.zeros(n, np.int64)
@@ -132,6 +138,13 @@ def scan_values(values: Floats, labels: pd.Index) -> Scan:
         if gaps.any():
             by_column += gaps.sum(axis=0)
             by_row[rows] = gaps.sum(axis=1)
+    return Scan(lowest, highest, by_column, by_row)
+
+
+def scan_values(values: Floats, labels: pd.Index) -> Scan:
+    """One pass for ranges and gaps. Infinite and absurdly large values are refused."""
+    *parts, by_row = zip(*by_columns(values, _scan), strict=True)
+    lowest, highest, by_column = map(np.concatenate, parts)
     size = np.fmax(np.abs(lowest), np.abs(highest))
     refuse_columns(
         np.isinf(size),
@@ -142,7 +155,7 @@ def scan_values(values: Floats, labels: pd.Index) -> Scan:
     refuse_columns(
         size > LARGEST, labels, ("has", "have"), f"values beyond {LARGEST:g}. Rescale the data."
     )
-    return Scan(lowest, highest, by_column, by_row)
+    return Scan(lowest, highest, by_column, np.sum(by_row, axis=0))
 
 
 def refuse_columns(bad: Bools, labels: pd.Index, verbs: tuple[str, str], rest: str) -> None:

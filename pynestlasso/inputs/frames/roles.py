@@ -18,17 +18,19 @@ from .numeric import as_table
 from .suspicions import suspicions
 
 
-def formula_and_data(x: Any, data: Any) -> tuple[str | None, pd.DataFrame | np.ndarray]:
+def formula_and_data(
+    x: Any, data: Any, lazy: bool = False
+) -> tuple[str | None, pd.DataFrame | np.ndarray]:
     if not isinstance(x, str):
         if (x is None) == (data is None):
             raise TypeError("Give the data once: either alone, or as data= after a formula.")
-        return None, as_table(data if x is None else x)
+        return None, as_table(data if x is None else x, lazy=lazy)
     if data is None:
         raise TypeError(
             f"{x!r} is read as a formula, which needs data=. To fit a file, pass "
             "pynestlasso.read_table(path)."
         )
-    table = as_table(data)
+    table = as_table(data, lazy=True)
     if not isinstance(table, pd.DataFrame):
         raise TypeError("A formula needs named columns. Pass data as a DataFrame.")
     return x, table
@@ -46,7 +48,7 @@ def _find_layout(
     """Decide which columns play which part. Also returns the formula's right side, if any."""
     if (subject is None) != (time is None):
         raise ValueError("Long data needs both subject= and time=. Give both, or neither.")
-    if isinstance(table, np.ndarray):
+    if not isinstance(table, pd.DataFrame):
         if subject is not None:
             raise TypeError("subject= and time= name columns. Pass the long data as a DataFrame.")
         return _narrowed(Layout(pd.RangeIndex(table.shape[1]), named=False), columns), None
@@ -114,7 +116,7 @@ def read_first(
         raise ValueError("time_order= applies to long data. To order a wide table, use columns=.")
     columns = list(columns) if is_many(columns) else columns
     layout, right = _find_layout(source, formula, columns, subject, time, per_row, time_order)
-    table = layout.read(source, "data", per_row, other_times=True)
+    table = layout.read(source, "data", per_row, other_times=True, lazy=True)
     if columns is None:
         listed = formula is not None and not has_dot(split_formula(formula)[0])
     else:

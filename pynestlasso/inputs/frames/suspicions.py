@@ -98,10 +98,11 @@ def _runs_like_an_axis(values: Any, name: Any) -> bool:
 def _axis_note(labels: pd.Index, values: np.ndarray, rows: pd.Index) -> list[str]:
     if len(values) < _FEWEST_ROWS or len(labels) < 2:
         return []
-    head = values[:_ENDS]
-    found = [j for j in {0, 1, len(labels) - 1} if _runs_like_an_axis(head[:, j], labels[j])]
+    outer = sorted({0, 1, len(labels) - 1})
+    head = np.asarray(values[:_ENDS, outer]).T
+    found = [j for j, x in zip(outer, head, strict=True) if _runs_like_an_axis(x, labels[j])]
     if len(found) == 1:
-        name, ends = labels[found[0]], values[[0, -1], found[0]]
+        name, ends = labels[found[0]], np.asarray(values[[0, -1], found[0]])
         what, more = f"Column {quoted(name)} runs", " If it is a label, leave it out with columns=."
     elif (
         _AXIS.search(str(rows.name))

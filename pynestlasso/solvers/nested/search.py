@@ -27,6 +27,9 @@ from .candidates import (
 from .newton import NewtonWorkspace, new_workspace, polish, set_weights
 from .starts import grow
 
+# Lags that a local search may add to the given solution.
+LOCAL_GROWTH = 4
+
 
 def search_bandwidths(batch: Batch, kind: int, quick: bool, local: bool) -> None:
     """Solve a batch under penalty J0, J1 or J2."""
@@ -56,7 +59,10 @@ def _search_batch(
         given = 0
         while given < min(batch.given.shape[1], batch.reach[r]) and batch.given[r, given] != 0.0:
             given += 1
-        if width < batch.reach[r] and 4 * given > 3 * width:
+        is_last_window = local or width == batch.reach[r]
+        if local:
+            width = min(width, given + LOCAL_GROWTH)
+        elif not is_last_window and 4 * given > 3 * width:
             continue
         for point in range(len(points)):
             if status[r, point] != PENDING or batch.stop[0]:
@@ -87,7 +93,7 @@ def _search_batch(
                         first_start(row, work, search, n, k, quick)
                     else:
                         done = quick or effort > budget
-                        if width < batch.reach[r] and wants_more_lags(search, width, best, lam2):
+                        if not is_last_window and wants_more_lags(search, width, best, lam2):
                             done = True
                         k = 0 if done else further_start(row, work, search, n, width, best, lam2)
                         if k == 0:
@@ -99,11 +105,11 @@ def _search_batch(
                 best = record(search, k, reached, settled, best)
                 growing, before = reached < min(before - tolerance, to_beat + 1.0), reached
                 # A wider window starts afresh, so all further work in this one would be lost.
-                may_widen = width < batch.reach[r] and (4 * best > 3 * width or tried > 2)
+                may_widen = not is_last_window and (4 * best > 3 * width or tried > 2)
                 if may_widen and wants_more_lags(search, width, best, lam2):
                     break
             batch.k[r, point] = best
             coef = pointers(batch.coef[r, point])
             to_data_units(row, best, pointers(search.solution[best]), coef)
-            if width == batch.reach[r] or not wants_more_lags(search, width, best, lam2):
+            if is_last_window or not wants_more_lags(search, width, best, lam2):
                 status[r, point] = SOLVED if search.settled[best] else UNCONVERGED
