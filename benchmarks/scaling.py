@@ -30,7 +30,9 @@ EL_NINO = "from pynestlasso import covnest, datasets; covnest(datasets.load_elni
 IMPORTS = "import statsmodels.api, sklearn.covariance"
 
 
-def _python(code: str, *arguments: int | str, **environment: str) -> subprocess.CompletedProcess:
+def in_new_process(
+    code: str, *arguments: int | str, **environment: str
+) -> subprocess.CompletedProcess:
     command = [sys.executable, "-c", code, *map(str, arguments)]
     return subprocess.run(
         command, env=os.environ | environment, capture_output=True, text=True, check=True
@@ -40,7 +42,9 @@ def _python(code: str, *arguments: int | str, **environment: str) -> subprocess.
 def fit_in_new_process(
     n: int, p: int, traced: bool = False, penalty: str = "J2", fixed: bool = False
 ) -> list[float]:
-    return list(map(float, _python(FIT, n, p, int(traced), penalty, int(fixed)).stdout.split()))
+    return list(
+        map(float, in_new_process(FIT, n, p, int(traced), penalty, int(fixed)).stdout.split())
+    )
 
 
 def _growth(small: tuple[int, int], large: tuple[int, int]) -> tuple[str, float]:
@@ -81,11 +85,14 @@ def growth_section() -> str:
 
 
 def start_section() -> str:
-    _python(EL_NINO)
-    pairs = [[timed(partial(_python, code), 1)[0] for code in (EL_NINO, IMPORTS)] for _ in range(7)]
+    in_new_process(EL_NINO)
+    pairs = [
+        [timed(partial(in_new_process, code), 1)[0] for code in (EL_NINO, IMPORTS)]
+        for _ in range(7)
+    ]
     warm, imports = map(statistics.median, zip(*pairs, strict=True))
     with tempfile.TemporaryDirectory() as empty:
-        cold, process = timed(partial(_python, EL_NINO, NUMBA_CACHE_DIR=empty), 1)
+        cold, process = timed(partial(in_new_process, EL_NINO, NUMBA_CACHE_DIR=empty), 1)
     said = "says so" if "compiling" in process.stderr else "does not say so"
     rows = [
         [

@@ -20,7 +20,7 @@ WIDE_ROWS = 6  # mean coefficients
 # if it spares most of the work.
 FEWEST_CELLS, CELLS_BY_SPREAD, LEAST_SHARE, MOST_SHARE = 96, 600, 1 / 16, 0.4
 FEWEST_TILES = 6
-RESOLUTION = 5e-4  # for each variable
+RESOLUTION = 2e-3  # for each variable
 # Steps of this fraction never fall in with a period of the data.
 GOLDEN = (5**0.5 - 1) / 2
 
