@@ -13,6 +13,7 @@ from pathlib import Path
 import classifying
 import cluster
 import joblib
+import mean_tests
 import objective
 import peers
 import reading
@@ -23,6 +24,8 @@ SECTIONS = {
     "real": real_data.section,
     "models": real_data.models_section,
     "classifiers": classifying.section,
+    "tests": mean_tests.section,
+    "gls": mean_tests.cost_section,
     "peers": peers.section,
     "whole": peers.whole_section,
     "objective": objective.section,

@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING
 
 from .api import covnest
 from .comparison import compare
+from .inference.fitting import gls
 from .inputs.files.reading import read_table
 from .loading import load
+from .results.gls import GLSResult
 from .results.grouped import GroupedResult
 from .results.single import CovNestResult
 from .support.warning import CovNestWarning, ReadingNote
@@ -24,6 +26,7 @@ __version__ = VERSION
 __all__ = [
     "CovNestResult",
     "CovNestWarning",
+    "GLSResult",
     "GroupedResult",
     "ReadingNote",
     "compare",
@@ -32,6 +35,7 @@ __all__ = [
     "datasets",
     "discrim",
     "estimators",
+    "gls",
     "load",
     "read_table",
     "simulate",

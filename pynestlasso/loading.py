@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 
 from .estimation.classifier_model import ClassifierModel
 from .estimation.diagnostics import formula_notes
+from .estimation.gls_model import GlsModel
 from .estimation.model import GroupedModels, Model
+from .results.gls import GLSResult
 from .results.grouped import GroupedResult
 from .results.single import CovNestResult
 from .storage.saved_file import read_saved
@@ -16,7 +18,7 @@ if TYPE_CHECKING:
     from .discrim.classifier import Classifier
 
 
-def load(path: PathLike) -> "CovNestResult | GroupedResult | Classifier":
+def load(path: PathLike) -> "CovNestResult | GroupedResult | GLSResult | Classifier":
     """Read a fit or a classifier that ``res.save(path)`` wrote. No code from it is run.
 
     Parameters
@@ -25,7 +27,7 @@ def load(path: PathLike) -> "CovNestResult | GroupedResult | Classifier":
 
     Returns
     -------
-    CovNestResult, GroupedResult or Classifier
+    CovNestResult, GroupedResult, GLSResult or Classifier
 
     Raises
     ------
@@ -37,6 +39,8 @@ def load(path: PathLike) -> "CovNestResult | GroupedResult | Classifier":
         from .discrim.classifier import Classifier
 
         return Classifier(saved, [CovNestResult(fit) for fit in saved.fits])
+    if isinstance(saved, GlsModel):
+        return GLSResult(saved)
     models = saved.models.values() if isinstance(saved, GroupedModels) else [saved]
     warn_once(list(dict.fromkeys(note for model in models for note in formula_notes(model))))
     if isinstance(saved, Model):

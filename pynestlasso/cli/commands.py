@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..api import covnest
 from ..display.rendering import WIDTH, Summary
+from ..inference.fitting import gls
 from ..inputs.files.reading import Reading, read_with_remarks
 from ..loading import load
 from ..support.warning import warn_once
@@ -19,6 +20,7 @@ from .flags import names_in
 from .messages import in_flags
 
 _OUTPUTS = {"save": "save", "bandwidths": "to_csv", "report": "report", "output": ""}
+_GLS_TABLES = ("coefficients", "means", "differences")
 _INPUTS = ("file", "validation", "test", "model")
 
 
@@ -47,7 +49,9 @@ class _Files:
 
     def __init__(self, arguments: dict[str, Any]) -> None:
         self._how = Reading(**{x: arguments.pop(x) for x in Reading._fields if x in arguments})
-        self.outputs = {name: arguments.pop(name) for name in _OUTPUTS if name in arguments}
+        self.outputs = {
+            name: arguments.pop(name) for name in (*_OUTPUTS, *_GLS_TABLES) if name in arguments
+        }
         self._told: list[str] = []
         _check_outputs(self.outputs, [arguments[name] for name in _INPUTS if name in arguments])
 
@@ -88,6 +92,22 @@ def run_fit(arguments: dict[str, Any]) -> None:
     for name, path in files.outputs.items():
         getattr(result, _OUTPUTS[name])(path)
     _print_summary(result.summary())
+    files.tell(sys.stdout)
+
+
+def run_gls(arguments: dict[str, Any]) -> None:
+    files = _Files(arguments)
+    table = _table(arguments, files)
+    fit = gls(arguments.pop("formula"), table, **arguments)
+    makers = {
+        "coefficients": lambda: fit.coefficients,
+        "means": fit.means,
+        "differences": fit.differences,
+    }
+    tables = {name: make() for name, make in makers.items() if name in files.outputs}
+    for name, path in files.outputs.items():
+        write_csv(path, tables[name]) if name in tables else getattr(fit, name)(path)
+    _print_summary(fit.summary())
     files.tell(sys.stdout)
 
 
@@ -138,4 +158,4 @@ def run_predict(arguments: dict[str, Any]) -> None:
     files.tell(sys.stderr)
 
 
-COMMANDS = {"fit": run_fit, "classify": run_classify, "predict": run_predict}
+COMMANDS = {"fit": run_fit, "gls": run_gls, "classify": run_classify, "predict": run_predict}

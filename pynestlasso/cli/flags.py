@@ -98,7 +98,7 @@ def _add_reading(command: Any) -> None:
 
 
 def _add_rows(command: Any, title: str) -> Any:
-    """What `fit` and `classify` both say about the table."""
+    """What all the commands that fit say about the table."""
     command.add_argument("file", metavar="FILE", help=_FORMATS)
     add = command.add_argument_group(title).add_argument
     add(
@@ -123,17 +123,36 @@ def _add_outputs(command: Any) -> Any:
     return add
 
 
-def _add_fit(command: Any) -> None:
-    add = _add_rows(command, "what to fit")
-    add("--formula", help='variables ~ model for their means, such as ". - id ~ group"')
-    add("--subject", metavar="COLUMN", help="for long data, the subject")
-    add("--time", metavar="COLUMN", help="for long data, the time")
+def _add_keys(add: Any, required: bool) -> None:
+    for key in ("subject", "time"):
+        add(f"--{key}", metavar="COLUMN", required=required, help=f"the {key} of long data")
     add(
         "--time-order",
         metavar="TIMES",
         type=names_in,
         help="the times with commas between them, earliest first",
     )
+
+
+def _add_gls(command: Any) -> None:
+    add = _add_rows(command, "what to fit")
+    add("--formula", required=True, help='as in R, such as "weight ~ group * C(day)"')
+    _add_keys(add, required=True)
+    _add_options(
+        command.add_argument_group("the covariance (by default J2, --low-rank auto, --missing em)"),
+        left_out=["center"],
+    )
+    _add_tuning(command)
+    _add_reading(command)
+    add = _add_outputs(command)
+    for table in ("coefficients", "means", "differences"):
+        add(f"--{table}", metavar="FILE", help=f"the table of {table}, as CSV")
+
+
+def _add_fit(command: Any) -> None:
+    add = _add_rows(command, "what to fit")
+    add("--formula", help='variables ~ model for their means, such as ". - id ~ group"')
+    _add_keys(add, required=False)
     add("--by", metavar="COLUMN", help="fit each group separately")
     _add_options(command.add_argument_group("the estimator"))
     add = _add_tuning(command)
@@ -177,6 +196,7 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
     for name, add_flags, text in (
         ("fit", _add_fit, "fit a table with a row for each observation, and print the summary"),
+        ("gls", _add_gls, "fit a linear model to long data, and print the tests of its terms"),
         ("classify", _add_classify, "fit a classifier to a labelled table, and print the summary"),
         ("predict", _add_predict, "give each row of a table its class and probabilities"),
     ):

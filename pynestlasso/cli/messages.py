@@ -11,6 +11,7 @@ _SWITCHES = {
     "center=False": "--no-center",
     "standardize=True": "--standardize",
     "calibrate=True": "--calibrate",
+    "use pynestlasso.gls": "use pynestlasso gls",
     ".performance(test)": "--test FILE",
     "transpose=True": "--transpose",
     "value_labels=False": "--no-value-labels",

@@ -18,6 +18,7 @@ from ..estimation.model import GroupedModels, Model
 from ..inputs.dataset import Dataset
 from ..support.arguments import one_of
 from .canvas import MANY_VARIABLES, Ruler, add_legend, literal, new_axes, new_panels, trace
+from .coefficient_plots import draw_coefficients
 from .heat_maps import draw_banded, draw_dense, evenly_spaced
 from .residual_plots import draw_residuals
 from .summary import penalty_text
@@ -146,6 +147,10 @@ KINDS: dict[str, Callable[[Axes, Model], None]] = {
     "weights": _weights,
     "stability": _stability,
 }
+_WITH_DATA: dict[str, Callable[..., Figure]] = {
+    "residuals": draw_residuals,
+    "coefficients": draw_coefficients,
+}
 
 
 def was_tuned(model: Model) -> bool:
@@ -160,9 +165,9 @@ def draw_kinds(model: Model, kinds: list[str], where: Axes | Figure | None) -> F
 
 
 def plot_model(model: Model, kind: str, ax: Axes | None, data: Dataset | None) -> Figure | Axes:
-    kind = one_of("kind", kind, ("overview", "residuals", *KINDS))
-    if kind == "residuals":
-        return draw_residuals([(model, data, "")], ax)
+    kind = one_of("kind", kind, ("overview", *_WITH_DATA, *KINDS))
+    if kind in _WITH_DATA:
+        return _WITH_DATA[kind]([(model, data, "")], ax)
     if kind != "overview":
         ax = new_axes(ax)
         KINDS[kind](ax, model)
@@ -196,13 +201,13 @@ def plot_groups(
     where: Axes | Figure | None,
     data: Mapping[Any, Dataset | None],
 ) -> Figure | Axes:
-    kind, fits = one_of("kind", kind, ("overview", "residuals", *KINDS)), dict(groups.models)
-    if kind == "residuals":
+    kind, fits = one_of("kind", kind, ("overview", *_WITH_DATA, *KINDS)), dict(groups.models)
+    if kind in _WITH_DATA:
         rows = [
             (fit, data[key], f"\n{literal(groups.by)} = {literal(key)}")
             for key, fit in fits.items()
         ]
-        return draw_residuals(rows, where)
+        return _WITH_DATA[kind](rows, where)
     if kind in ("bandwidth", "variance") and not isinstance(where, Figure):
         ax = new_axes(where)
         overlay(ax, fits, kind, groups.by)

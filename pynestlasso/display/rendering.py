@@ -39,6 +39,7 @@ class Grid(NamedTuple):
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+    longest: int = LONGEST_CELL  # characters of a cell in plain text
 
 
 def cell(value: Any) -> str:
@@ -74,7 +75,7 @@ def _latex(text: str) -> str:
 
 
 def _grid_as_text(grid: Grid) -> list[str]:
-    rows = [[shorten(text) for text in row] for row in (grid.header, *grid.rows)]
+    rows = [[shorten(text, grid.longest) for text in row] for row in (grid.header, *grid.rows)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     gap = int(np.clip((WIDTH - sum(widths)) // max(1, len(widths) - 1), 2, 6))
     lines = [

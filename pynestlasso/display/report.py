@@ -12,6 +12,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..estimation.classifier_model import ClassifierModel, HeldOutScores
+from ..estimation.gls_model import GlsModel
 from ..estimation.model import GroupedModels, Model
 from ..estimation.performance import performance_table
 from ..inputs.dataset import Dataset
@@ -22,6 +23,10 @@ from ..version import VERSION
 from .canvas import new_panels
 from .classifier_plots import Points, draw_panels, drawers_for
 from .classifiers import summarise_classifier
+from .coefficient_plots import draw_coefficients
+from .gls import TITLE as GLS_TITLE
+from .gls import statistics_grid, summarise_gls
+from .gls_plots import plot_gls
 from .plots import draw_kinds, plot_groups, was_tuned
 from .rendering import Grid, Summary, grid_as_html, grid_of
 from .residual_plots import draw_residuals
@@ -90,7 +95,15 @@ def _fit_sections(model: Model, data: Dataset | None, suffix: str) -> list[str]:
     kinds = ["bandwidth", "variance", "cholesky", "precision", "correlation"]
     kinds += ["cv" if was_tuned(model) else "covariance"]
     kinds += ["weights"] * (model.t_df is not None) + ["stability"] * (model.stability is not None)
+    means = []
+    if model.errors is not None:
+        figure = draw_coefficients([(model, data, "")], Figure())
+        means = [
+            heading(f"The model for the means{suffix}"),
+            picture(figure, "Plots: coefficients"),
+        ]
     return [
+        *means,
         heading(f"Plots{suffix}"),
         picture(draw_kinds(model, kinds, Figure()), f"Plots: {', '.join(kinds)}"),
         heading(f"What the fit misses{suffix}"),
@@ -122,6 +135,30 @@ def report_groups(
         body += [heading(f"Summary{suffix}"), summarise(model).as_html()]
         body += _fit_sections(model, data[key], suffix)
     write_page(path, TITLE, summarise_groups(groups), body, _settings(model))
+
+
+def report_gls(path: PathLike, model: GlsModel, residuals: Dataset | None) -> None:
+    require_writable(path)
+    body = []
+    for by in (grid.levels.name for grid in model.grids):
+        body += [
+            heading("Means" + f" by {by}" * (by is not None)),
+            picture(plot_gls(model, "overview", Figure(), by), "Mean curves"),
+            long_table(
+                statistics_grid("Adjusted means, with 95% intervals", model.means(by, 0.05))
+            ),
+        ]
+        if by is not None:
+            title = f"Less {label_text(model.grid(by).levels[0])}; the adjusted p is for all rows"
+            table = model.differences(by, None, 0.05).drop(columns=["df", "t"]).iloc[:, :-2]
+            body.append(long_table(statistics_grid(title, table)))
+    body += [
+        heading("Coefficients"),
+        long_table(statistics_grid("With 95% intervals", model.coefficient_table())),
+    ]
+    body += _fit_sections(model.covariance, residuals, ": the residuals' covariance")
+    settings = _settings(model.covariance) | {"center": None}
+    write_page(path, GLS_TITLE, summarise_gls(model), body, settings)
 
 
 def report_comparison(

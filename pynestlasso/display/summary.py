@@ -106,7 +106,7 @@ def _means_line(model: Model) -> list[Fact]:
     means = model.mean_model
     if means.is_constant:
         return [("Means", "taken to be zero")] * (means.formula == "0")
-    return [("Means", f"~ {means.formula} ({len(means.terms)} terms; see .coefficients)")]
+    return [("Means", f"~ {means.formula} ({len(means.terms)} terms; see .coefficients, .anova())")]
 
 
 def _zeros(nonzeros: int, p: int) -> str:

@@ -244,12 +244,24 @@ def _add_low_rank(
 
 
 def fit(
-    data: Observations, options: Options, setting: Setting, workers: Workers, quick: bool = False
+    data: Observations,
+    options: Options,
+    setting: Setting,
+    workers: Workers,
+    quick: bool = False,
+    start: Estimate | None = None,
 ) -> Estimate:
-    """Fit all of ``data``; with ``quick``, only as thoroughly as tuning does."""
+    """Fit all of ``data``; with ``quick``, only as thoroughly as tuning does.
+
+    EM goes on from ``start``, a fit to nearly the same data.
+    """
     iterative, expected = needs_em(data, options), data
     if iterative:
-        estimate = rough_fit(data, options, workers, setting, rough_fit(data, options, workers))
+        if start is not None:
+            start = replace(start, filler=start.corrected, corrected=None)
+        estimate = rough_fit(
+            data, options, workers, setting, start or rough_fit(data, options, workers)
+        )
         if not quick:
             estimate = _iterate(data, options, setting, workers, estimate, rough=False)
         expected = data if setting.low_rank is None else expected_data(data, estimate)

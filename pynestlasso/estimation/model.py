@@ -19,6 +19,7 @@ from ..penalties.penalty import Penalty
 from ..penalties.table import PENALTIES
 from ..solvers.batch import UNCONVERGED
 from ..support.arrays import Floats, Ints
+from .coefficient_errors import CoefficientErrors
 from .fitting import Estimate
 from .stability import BootstrapResult
 from .tuning.record import CVResult, Gain
@@ -44,6 +45,7 @@ class Model:
     gain: Gain | None = None
     n_weightless: int = 0  # rows left out for their weight of 0
     coverage: Coverage = field(default_factory=Coverage)
+    errors: CoefficientErrors | None = None  # kept if there are covariates
     stability: BootstrapResult | None = None
     member_of: tuple[Hashable, Hashable] | None = None  # the name of the by column, and the group
 

@@ -62,15 +62,15 @@ def _passed_anew(model: Model, kept: Dataset | None, data: Any, per_row: dict[st
 
 
 def dataset_to_resample(
-    model: Model, kept: Dataset | None, data: Any, weights: Any, groups: Any
+    model: Model, kept: Dataset | None, data: Any, weights: Any, groups: Any, method: str
 ) -> Dataset:
     if data is not None:
         return _passed_anew(model, kept, data, {"weights": weights, "groups": groups})
     if kept is None:
-        raise ValueError("This result does not hold its data. Pass it again: bootstrap(data=...).")
+        raise ValueError(f"This result does not hold its data. Pass it again: {method}(data=...).")
     if weights is not None or is_name(groups):
         raise ValueError("To use other weights, or groups by column name, pass data= as well.")
-    values = gathered(kept.observations.values, "bootstrap")
+    values = gathered(kept.observations.values, method)
     kept = replace(kept, observations=(observations := replace(kept.observations, values=values)))
     now = Observations.centred(observations.values, observations.design).centre
     if not np.allclose(

@@ -11,7 +11,8 @@ from ..inputs.dataset import Dataset, make_dataset, mean_formula
 from ..inputs.frames.layout import Layout, Table
 from ..support.arrays import Floats
 from ..support.parallel import Workers
-from .fitting import fit
+from .coefficient_errors import coefficient_errors
+from .fitting import Estimate, fit
 from .model import Model
 from .rare_columns import with_rare_columns
 from .tuning.folds import TuningFolds, folds_from_splits, make_splits, validation_folds
@@ -47,9 +48,15 @@ def fit_model(
     workers: Workers,
     call: str,
 ) -> Model:
-    data = dataset.observations
     with workers.progress.step(1.0, "fitting"):
-        estimate = fit(data, options, tuned.setting, workers)
+        estimate = fit(dataset.observations, options, tuned.setting, workers)
+    return labelled_model(dataset, options, tuned, estimate, call)
+
+
+def labelled_model(
+    dataset: Dataset, options: Options, tuned: Tuned, estimate: Estimate, call: str
+) -> Model:
+    data = dataset.observations
     if dataset.rare is not None:
         estimate = with_rare_columns(estimate, dataset.rare, dataset.coverage.rare[:, 0])
     coefficients = dataset.basis @ estimate.coefficients
@@ -71,6 +78,7 @@ def fit_model(
         coefficients=coefficients,
         mean=mean,
         coverage=dataset.coverage,
+        errors=None if dataset.mean_model.is_constant else coefficient_errors(dataset, estimate),
         n_weightless=dataset.n_weightless,
         nobs=data.n,
         n_dropped=dataset.n_dropped,
@@ -81,17 +89,23 @@ def fit_model(
     )
 
 
+def tuning_for(
+    dataset: Dataset, held_out: Table | None, options: Options, cv: Any
+) -> TuningFolds | None:
+    data = dataset.observations
+    if held_out is not None:
+        return validation_folds(data, dataset.held_out(held_out, options.missing), options.rule)
+    if options.needs_tuning or cv is not None or options.rule != "min":
+        splits = dataset.rows.on_kept_rows(cv)
+        return cross_validation_folds(data, splits, dataset.groups, options.seed)
+    return None
+
+
 def tune_and_fit(
     dataset: Dataset, held_out: Table | None, options: Options, cv: Any, workers: Workers, call: str
 ) -> Model:
-    data, tuning = dataset.observations, None
-    if held_out is not None:
-        tuning = validation_folds(data, dataset.held_out(held_out, options.missing), options.rule)
-    elif options.needs_tuning or cv is not None or options.rule != "min":
-        tuning = cross_validation_folds(
-            data, dataset.rows.on_kept_rows(cv), dataset.groups, options.seed
-        )
-    return fit_model(dataset, options, choose_setting(options, tuning, workers), workers, call)
+    tuned = choose_setting(options, tuning_for(dataset, held_out, options, cv), workers)
+    return fit_model(dataset, options, tuned, workers, call)
 
 
 def fit_arrays(values: Floats, validation: Floats | None, options: Options) -> Model:

@@ -32,7 +32,7 @@ class Dataset:
     n_weightless: int
     coverage: Coverage
     rare: Observations | None  # the columns that coverage sets apart; observations has the others
-    rows: Table  # without its values, to place the caller's splits
+    rows: Table  # without its values, for the covariates and to place the caller's splits
 
     def held_out(self, table: Table, missing: str) -> Observations:
         """Further observations, in the same basis."""
@@ -180,7 +180,9 @@ def make_dataset(
             replace(data, values=values[:, x], centre=data.centre[:, x])
             for x in (~is_rare, is_rare)
         )
-    rows = Table(np.zeros((n, 0)), table.index, pd.DataFrame(), {}, table.kept, table.n_given)
+    rows = Table(
+        np.zeros((n, 0)), table.index, table.covariates.copy(), {}, table.kept, table.n_given
+    )
     return Dataset(
         data,
         layout,

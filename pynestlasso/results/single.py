@@ -16,16 +16,18 @@ from ..core.smoothing import Smoothing
 from ..display.rendering import Summary
 from ..display.summary import summarise
 from ..estimation.bootstrap import run_bootstrap
+from ..estimation.coefficient_bands import coefficient_bands, errors_of
 from ..estimation.diagnostics import flags_of, notes_on
 from ..estimation.model import Model
 from ..estimation.new_data import interval_half_widths, read_new
+from ..estimation.permutation import permutation_tests
 from ..estimation.refit_data import dataset_to_resample
 from ..estimation.stability import BootstrapResult
 from ..estimation.tuning.record import CVResult
 from ..inputs.dataset import PRIVATE_COPY_BYTES, Dataset
 from ..inputs.frames.numeric import refuse_columns
 from ..storage.saved_file import write_saved
-from ..support.arguments import check_seed, one_of, proportion, whole_number
+from ..support.arguments import check_seed, one_of, proportion, true_or_false, whole_number
 from ..support.arrays import Floats, require_room_for_dense
 from ..support.hints import PathLike, PerRow, PlotKind, Seed, TableLike
 from ..support.parallel import Workers
@@ -161,6 +163,72 @@ class CovNestResult:
     def coefficients(self) -> pd.DataFrame:
         """The model for the means: a row for each term, a column for each variable."""
         return self._model.coefficient_table()
+
+    @property
+    def bse(self) -> pd.DataFrame:
+        """The standard errors of `coefficients`."""
+        table = self.coefficients
+        return pd.DataFrame(errors_of(self._model, self._dataset).se, table.index, table.columns)
+
+    def conf_int(self, alpha: float = 0.05, *, simultaneous: bool = False) -> pd.DataFrame:
+        """Confidence intervals for `coefficients`.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+        simultaneous : bool, default False
+            Widen each term's intervals so that they hold for all variables together.
+
+        Returns
+        -------
+        DataFrame
+            ``out["lower"]`` and ``out["upper"]`` are each shaped like `coefficients`.
+        """
+        wide, terms = true_or_false("simultaneous", simultaneous), self.coefficients.index
+        tables = coefficient_bands(self._model, self._dataset, proportion("alpha", alpha), wide)
+        ends = {
+            end: pd.DataFrame(
+                [x[end + "_simultaneous" * wide].to_numpy() for x in tables], terms, self._labels
+            )
+            for end in ("lower", "upper")
+        }
+        return pd.concat(ends, axis=1)
+
+    def anova(
+        self,
+        n_permutations: int = 999,
+        *,
+        seed: int | None = 0,
+        data: TableLike | None = None,
+        groups: PerRow | None = None,
+        weights: PerRow | None = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """Test each term of the model for the means, over all variables together.
+
+        A term is tested after all others that do not contain it, by permutation, with the
+        covariance of the model without it. That holds also with more variables than observations.
+
+        Parameters
+        ----------
+        n_permutations : int, default 999
+            The smallest possible p-value is ``1 / (n_permutations + 1)``.
+        seed, data, groups, weights, n_jobs, progress
+            As for `bootstrap`. A term that is constant within groups is permuted between them,
+            and any other within them.
+
+        Returns
+        -------
+        DataFrame
+            By term: ``df`` for each variable, the whitened ``F`` ratio, and ``pvalue``.
+        """
+        count = whole_number("n_permutations", n_permutations, 1)
+        if self._model.mean_model.is_constant:
+            raise ValueError('There is no term to test. Fit with a formula, such as ". ~ group".')
+        dataset = dataset_to_resample(self._model, self._dataset, data, weights, groups, "anova")
+        with Workers(n_jobs, progress) as workers:
+            return permutation_tests(self._model, dataset, count, check_seed(seed), workers)
 
     @property
     def undetermined(self) -> pd.DataFrame:
@@ -304,7 +372,7 @@ class CovNestResult:
         """
         count, level = whole_number("n_resamples", n_resamples, 2), proportion("level", level)
         model = self._model
-        dataset = dataset_to_resample(model, self._dataset, data, weights, groups)
+        dataset = dataset_to_resample(model, self._dataset, data, weights, groups, "bootstrap")
         with Workers(n_jobs, progress) as workers:
             outcome = run_bootstrap(
                 model,
@@ -331,13 +399,14 @@ class CovNestResult:
         kind : str, default "overview"
             "overview", "bandwidth", "cholesky", "precision", "covariance", "correlation",
             "partial_correlation", "variance", "residuals" (what the fit misses), "cv", "weights"
-            (t family) or "stability" (after `bootstrap`).
+            (t family), "stability" (after `bootstrap`) or "coefficients" (each term of the means,
+            with 95% bands).
         ax : Axes, optional
             Where to draw. The overview takes its place with a grid of panels.
 
         Returns
         -------
-        Figure for the overview and the residuals, otherwise Axes
+        Figure for the overview, the residuals and the coefficients, otherwise Axes
         """
         from ..display.plots import plot_model
 

@@ -12,6 +12,7 @@ from ..core.low_rank import MOST_COMPONENTS, MOST_DIRECTIONS, LowRank
 from ..core.option_readers import read_low_rank, read_smooth
 from ..core.options import Options, Setting
 from ..core.smoothing import Smoothing
+from ..estimation.coefficient_errors import CoefficientErrors
 from ..estimation.fitting import Estimate
 from ..estimation.model import Model
 from ..estimation.option_checks import check_options
@@ -106,6 +107,9 @@ def encode_model(model: Model) -> tuple[dict[str, Any], Arrays]:
     entry["has_coverage"] = any(map(len, vars(model.coverage).values()))
     if entry["has_coverage"]:
         arrays |= {f"coverage_{name}": array for name, array in vars(model.coverage).items()}
+    entry["has_errors"] = model.errors is not None
+    if model.errors is not None:
+        arrays |= {f"errors_{name}": array for name, array in model.errors._asdict().items()}
     if estimate.corrected is not None:
         arrays |= {"directions": estimate.corrected.directions, "excess": estimate.corrected.excess}
     if estimate.effective is not None:
@@ -251,6 +255,12 @@ def _coverage(read: ReadArray, terms: int, p: int) -> Coverage:
     return Coverage(rare, apart, variables, directions)
 
 
+def _errors(read: ReadArray, shape: Shape) -> CoefficientErrors:
+    se = read("errors_se", shape)
+    require(not (se < 0).any() and not np.isinf(se).any(), "errors_se")
+    return CoefficientErrors(se, finite_array(read, "errors_df", shape, 1.0))
+
+
 def decode_model(entry: Any, read: ReadArray, version: int, budget: Budget) -> Model:
     """The cheap checks come first, so that a refusal is quick."""
     options, p, nobs = (
@@ -273,6 +283,8 @@ def decode_model(entry: Any, read: ReadArray, version: int, budget: Budget) -> M
     has_coverage = version > 1 and typed(entry, "has_coverage", bool)
     coverage = _coverage(read, len(estimate.coefficients), p) if has_coverage else Coverage()
     require(np.isfinite(np.delete(mean, coverage.open_variables)).all(), "mean")
+    if version > 2 and typed(entry, "has_errors", bool):
+        facts["errors"] = _errors(read, estimate.coefficients.shape)
     notes = []
     if version > 1:
         member_of, notes = decode_label(entry["member_of"]), texts(entry, "notes")

@@ -10,6 +10,7 @@ from typing import IO, Any
 import numpy as np
 
 from ..estimation.classifier_model import ClassifierModel
+from ..estimation.gls_model import GlsModel
 from ..estimation.model import GroupedModels, Model
 from ..inputs.formulas.interpreter import Budget
 from ..inputs.formulas.syntax import abridged
@@ -19,10 +20,11 @@ from ..version import VERSION
 from .archive import Archive, write_archive
 from .classifier_json import decode_classifier, encode_classifier
 from .fields import Arrays, count, require, typed
+from .gls_json import decode_gls, encode_gls
 from .label_json import decode_label, encode_label
 from .model_json import decode_model, encode_model
 
-FORMAT, FORMAT_VERSION = "pynestlasso", 2
+FORMAT, FORMAT_VERSION = "pynestlasso", 3
 # Values that rebuilding the mean models may compute, and how many more for each byte of the file.
 WORK, WORK_FOR_A_BYTE = 10_000_000, 20
 _DAMAGE = (
@@ -30,7 +32,7 @@ _DAMAGE = (
     *(LookupError, ValueError, TypeError, AttributeError, MemoryError),
 )
 
-Saved = Model | GroupedModels | ClassifierModel
+Saved = Model | GroupedModels | ClassifierModel | GlsModel
 
 
 class _Newer(Exception):
@@ -48,6 +50,10 @@ def _encode(saved: Saved) -> tuple[dict[str, Any], Arrays]:
         models, (rule, own) = list(saved.fits), encode_classifier(saved)
         manifest |= {"kind": "classifier", "classifier": rule}
         arrays = {f"classifier/{name}": array for name, array in own.items()}
+    elif isinstance(saved, GlsModel):
+        models, (means, own) = [saved.covariance], encode_gls(saved)
+        manifest |= {"kind": "gls", "gls": means}
+        arrays = {f"gls/{name}": array for name, array in own.items()}
     else:
         models = [saved]
     for i, model in enumerate(models):
@@ -70,7 +76,7 @@ def _decode(file: IO[bytes]) -> Saved:
     if version > FORMAT_VERSION:
         raise _Newer(f"is in format {version}")
     kind = typed(manifest, "kind", str) if version > 1 else "covariance"
-    if kind not in ("covariance", "classifier"):
+    if kind not in ("covariance", "classifier", "gls"):
         raise _Newer(f"holds a result of the kind {abridged(kind)}")
     entries, budget = typed(manifest, "fits", list), Budget(WORK + WORK_FOR_A_BYTE * archive.size)
     keys = list(range(len(entries) if kind == "classifier" else 1))
@@ -85,6 +91,8 @@ def _decode(file: IO[bytes]) -> Saved:
     saved: Saved = models[0]
     if kind == "classifier":
         saved = decode_classifier(manifest[kind], partial(_read_array, archive, kind), models)
+    elif kind == "gls":
+        saved = decode_gls(manifest[kind], partial(_read_array, archive, kind), models[0], budget)
     elif "by" in manifest:
         saved = GroupedModels(
             decode_label(manifest["by"]["name"]), dict(zip(keys, models, strict=True))

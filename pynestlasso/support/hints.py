@@ -37,6 +37,9 @@ Columns: TypeAlias = Iterable[Hashable] | slice | Hashable
 Splits: TypeAlias = int | Splitter | Iterable[tuple[ArrayLike, ArrayLike]]
 Seed: TypeAlias = int | np.random.Generator | None
 Priors: TypeAlias = Mapping[Any, float] | pd.Series | ArrayLike
+Contrasts: TypeAlias = (
+    str | Sequence[str] | Mapping[Any, Any] | pd.Series | pd.DataFrame | ArrayLike
+)
 # A name, or an estimator; in a mapping also a dict of options.
 Methods: TypeAlias = str | Iterable[str | Estimator] | Mapping[str, Any]
 
@@ -70,4 +73,5 @@ PlotKind: TypeAlias = Literal[
     "cv",
     "weights",
     "stability",
+    "coefficients",
 ]

@@ -35,6 +35,20 @@ class TermFactor(NamedTuple):
     names: dict[str, str]  # what each stand-in in its columns' names means
 
 
+class Term(NamedTuple):
+    """Of a formula, such as ``group:day``."""
+
+    factors: tuple[str, ...]  # none for the intercept
+    columns: list[int]  # of the design
+
+    @property
+    def name(self) -> str:
+        return ":".join(self.factors) or "Intercept"
+
+    def is_inside(self, other: "Term") -> bool:
+        return set(self.factors) < set(other.factors)
+
+
 def as_coded(value: Value, rows: int) -> Coded | None:
     """None for numbers."""
     if is_number(value):
@@ -149,8 +163,8 @@ def design_matrix(
     titles: Mapping[str, str],
     rows: int,
     budget: Budget,
-) -> tuple[Floats, list[str]]:
-    """The matrix, and the names of its columns."""
+) -> tuple[Floats, list[str], list[Term]]:
+    """The matrix, the names of its columns, and its terms."""
     from formulaic.errors import FormulaicError
 
     count = column_count(formula, factors)
@@ -172,4 +186,8 @@ def design_matrix(
         re.sub(r"_*x\d+(L\d+)?", lambda match: meanings[match[0]], name)
         for name in matrix.model_spec.column_names
     ]
-    return np.asarray(matrix, np.float64).reshape(rows, len(names)), names
+    terms, at = [], 0
+    for part in matrix.model_spec.structure:
+        own = tuple(titles[x.expr] for x in part.term.factors if x.expr in titles)
+        terms.append(Term(own, list(range(at, at := at + len(part.columns)))))
+    return np.asarray(matrix, np.float64).reshape(rows, len(names)), names, terms

@@ -6,11 +6,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ...support.arrays import Floats
+from ...support.arrays import Bools, Floats
 from ...support.wording import listing, quoted
 from .bases import Learnt
 from .coding import (
     Levels,
+    Term,
     TermFactor,
     as_coded,
     categorical_factor,
@@ -20,8 +21,9 @@ from .coding import (
     numeric_factor,
 )
 from .covariates import Covariate, describe, value_of
+from .functions import columns_in
 from .interpreter import Budget, Interpreter
-from .syntax import Column, abridged, text_of
+from .syntax import Column, Expression, abridged, text_of
 from .terms import parse_right_side
 
 
@@ -79,16 +81,35 @@ class MeanModel:
         """
         if self.is_constant:
             return ["Intercept"] * int(self.formula)
-        nothing = {
-            name: np.zeros(0, np.int64 if covariate.is_number else object)
-            for name, covariate in self.covariates.items()
-        }
-        return self._evaluate(pd.DataFrame(nothing), budget, count)[1]
+        return self._evaluate(self._no_rows(), budget, count)[1]
+
+    def whole_terms(self) -> list[Term]:
+        if self.is_constant:
+            return [Term((), [0])] * int(self.formula)
+        return self._evaluate(self._no_rows(), Budget())[2]
+
+    def factor_columns(self) -> set[str]:
+        """The covariates that are coded by their levels somewhere in the formula."""
+        if self.is_constant:
+            return set()
+        nodes = parse_right_side(self.formula, self.python_rules).factors.values()
+        return {name for node in nodes if _key(node) in self.levels for name in columns_in(node)}
+
+    def undetermined(self, design: Floats) -> Bools:
+        """The rows whose mean the fitted rows cannot tell."""
+        if len(self.aliases) == 0:
+            return np.zeros(len(design), bool)
+        size = np.abs(design) @ np.abs(self.aliases.T)
+        return (np.abs(design @ self.aliases.T) > 1e-6 * np.maximum(size, 1.0)).any(axis=1)
+
+    def _no_rows(self) -> pd.DataFrame:
+        kinds = {name: np.int64 if x.is_number else object for name, x in self.covariates.items()}
+        return pd.DataFrame({name: np.zeros(0, kind) for name, kind in kinds.items()})
 
     def design(self, covariates: pd.DataFrame, budget: Budget | None = None) -> Floats:
         if self.is_constant:
             return np.ones((len(covariates), int(self.formula)))
-        design, names = self._evaluate(covariates, budget or Budget())
+        design, names, _ = self._evaluate(covariates, budget or Budget())
         bad = ~np.isfinite(design).all(axis=0)
         if bad.any():
             raise ValueError(
@@ -99,11 +120,7 @@ class MeanModel:
         return design
 
     def _require_determined(self, design: Floats, covariates: pd.DataFrame) -> None:
-        if len(self.aliases) == 0:
-            return
-        size = np.abs(design) @ np.abs(self.aliases.T)
-        unknown = (np.abs(design @ self.aliases.T) > 1e-6 * np.maximum(size, 1.0)).any(axis=1)
-        if unknown.any():
+        if (unknown := self.undetermined(design)).any():
             row = covariates.iloc[[int(unknown.argmax())]]
             values = ", ".join(f"{name} = {quoted(x.iloc[0])}" for name, x in row.items())
             raise ValueError(
@@ -114,7 +131,7 @@ class MeanModel:
 
     def _evaluate(
         self, covariates: pd.DataFrame, budget: Budget, count: int | None = None
-    ) -> tuple[Floats, list[str]]:
+    ) -> tuple[Floats, list[str], list[Term]]:
         right = parse_right_side(self.formula, self.python_rules)
         titles = {stand_in: text_of(node) for stand_in, node in right.factors.items()}
         factors = _factors(self, covariates, budget, learning=False)
@@ -124,6 +141,10 @@ class MeanModel:
         ):
             raise ValueError("The mean model has more terms than coefficients.")
         return design_matrix(right.formula, factors, titles, len(covariates), budget)
+
+
+def _key(node: Expression) -> str:
+    return f"`{text_of(node)}`" if isinstance(node, Column) else text_of(node)
 
 
 def _factors(
@@ -145,7 +166,7 @@ def _factors(
             continue
         budget.spend(rows)
         what = f"Column {quoted(text)}" if bare else f"The term {abridged(text)}"
-        key = f"`{text}`" if bare else text
+        key = _key(node)
         if learning:
             model.levels[key] = learn_levels(coded, what, rules)
         elif key not in model.levels:
@@ -160,14 +181,13 @@ def orthogonal_basis(design: Floats) -> Floats:
     A term that earlier ones determine gets a row of zeros, much as R's lm gives it NA.
     """
     n, count = design.shape
-    basis, columns = np.zeros((count, 0)), np.zeros((n, 0))
+    recipes, columns, rank = np.zeros((count, count)), np.empty((min(n, count), n)), 0
     for term in range(count):
-        column, recipe = design[:, term], np.eye(count)[term]
+        column, recipe = design[:, term], np.eye(1, count, term)[0]
         for _ in range(2):
-            overlap = columns.T @ column / n
-            column, recipe = column - columns @ overlap, recipe - basis @ overlap
+            overlap = columns[:rank] @ column / n
+            column, recipe = column - overlap @ columns[:rank], recipe - overlap @ recipes[:rank]
         size = np.sqrt(np.mean(column**2))
-        if size > 1e-11 * np.sqrt(np.mean(design[:, term] ** 2)):
-            basis = np.column_stack([basis, recipe / size])
-            columns = np.column_stack([columns, column / size])
-    return basis
+        if rank < n and size > 1e-11 * np.sqrt(np.mean(design[:, term] ** 2)):
+            recipes[rank], columns[rank], rank = recipe / size, column / size, rank + 1
+    return np.ascontiguousarray(recipes[:rank].T)

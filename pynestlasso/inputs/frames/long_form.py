@@ -134,6 +134,7 @@ class Subjects:
                 f"Column {quoted(column.name)} changes within {len(changing)} subject(s): for "
                 f"example {self.index.name} = {quoted(self.index[changing[0]])} has "
                 f"{listing(values, 3)}. It must have one value for each subject, such as the "
-                "baseline. Each time already has a mean of its own."
+                "baseline. Each time already has a mean of its own. For a formula with the time, "
+                "or a covariate that changes, among its terms, use pynestlasso.gls."
             )
         return by_subject.first().set_axis(self.index)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...support.arguments import is_many
-from ...support.wording import columns_phrase, listing
+from ...support.wording import columns_phrase, listing, quoted
 from ..column_lookup import find_column, locate, positions_of, select_columns
 from ..formulas.sides import expand_dot, has_dot, select_variables, split_formula
 from ..formulas.terms import parse_right_side
@@ -89,6 +89,12 @@ def _find_layout(
         raise ValueError(
             f"Long data has one column of measurements, but {len(labels)} could be it: "
             f'{listing(labels)}. Name it in a formula, as in "weight ~ 1".'
+        )
+    if positions_of(covariates, pd.Index([taken["time"]], dtype=object)).max(initial=-1) >= 0:
+        raise ValueError(
+            f"The formula has the time {quoted(taken['time'])} as a term, but here each time "
+            "already has coefficients of its own. Leave it out or, for one set of coefficients "
+            "with tests as in R's nlme, use pynestlasso.gls with this formula."
         )
     long = LongForm(labels[0], taken["subject"], taken["time"])
     timed = table.loc[table[long.time].notna(), [long.subject, long.time]]

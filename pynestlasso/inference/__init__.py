@@ -1,0 +1,1 @@
+"""Tests of the mean model for long data, by generalised least squares."""

@@ -1,0 +1,66 @@
+"""A model for long data as an entry of the manifest and some arrays. Its covariance is a fit."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..estimation.contrasts import TEST_COLUMNS, Uncertainty
+from ..estimation.gls_model import GlsModel, MeanGrid
+from ..estimation.model import Model
+from ..inputs.formulas.interpreter import Budget
+from ..inputs.formulas.limits import DESIGN_COLUMNS
+from .fields import Arrays, ReadArray, count, finite_array, require, texts, typed
+from .label_json import decode_index, encode_index, index_length
+from .mean_model_json import decode_mean_model, encode_mean_model
+
+_PLAIN = {"call": str, "response": str, "settled": bool, "rests_on_one": bool}
+_COUNTS = ("n_dropped", "iterations")
+
+
+def encode_gls(model: GlsModel) -> tuple[dict[str, Any], Arrays]:
+    entry = {name: getattr(model, name) for name in (*_PLAIN, *_COUNTS)} | {
+        "mean_model": encode_mean_model(model.mean_model),
+        "tested": list(model.tests.index),
+        "grids": [encode_index(grid.levels) for grid in model.grids],
+    }
+    arrays = {"params": model.params, "aliases": model.mean_model.aliases}
+    arrays |= vars(model.uncertainty) | {"tests": model.tests.to_numpy(float)}
+    for i, grid in enumerate(model.grids):
+        arrays |= {f"grid_{i}_rows": grid.rows, f"grid_{i}_observed": grid.observed}
+    return entry, arrays
+
+
+def _grid(stored: Any, read: ReadArray, i: int, p: int, q: int) -> MeanGrid:
+    size = index_length(stored)
+    rows, observed = read(f"grid_{i}_rows", (size, p, q)), read(f"grid_{i}_observed", (size, p))
+    levels = decode_index(stored)
+    counted = size == 1 if levels.name is None else size > 1 and isinstance(levels.name, str)
+    require(counted and levels.is_unique and not np.isinf(rows).any(), "a grid of means")
+    return MeanGrid(levels, rows, observed)
+
+
+def decode_gls(entry: Any, read: ReadArray, covariance: Model, budget: Budget) -> GlsModel:
+    params, p = read("params", (None,)), len(covariance.labels)
+    q = len(params)
+    require(0 < q <= DESIGN_COLUMNS and not np.isinf(params).any(), "params")
+    aliases = read("aliases", (int(np.isnan(params).sum()), q))
+    leverage = finite_array(read, "leverage", (None,), 0.0)
+    root, shares = (
+        finite_array(read, "root", (q, None)),
+        finite_array(read, "shares", (len(leverage), None, q)),
+    )
+    require(root.size and shares.size and (leverage < 1).all(), "the standard errors")
+    tested = pd.Index(texts(entry, "tested"), name="term")
+    tests = pd.DataFrame(read("tests", (len(tested), len(TEST_COLUMNS))), tested, TEST_COLUMNS)
+    require(tests["df"].isin(range(q + 1)).all() and typed(entry, "grids", list), "the tests")
+    return GlsModel(
+        mean_model=decode_mean_model(entry["mean_model"], aliases, budget),
+        params=params,
+        uncertainty=Uncertainty(root, shares, leverage),
+        tests=tests.astype({"df": "int64"}),
+        grids=[_grid(stored, read, i, p, q) for i, stored in enumerate(entry["grids"])],
+        covariance=covariance,
+        **{name: typed(entry, name, kind) for name, kind in _PLAIN.items()},
+        **{name: count(entry, name) for name in _COUNTS},
+    )
