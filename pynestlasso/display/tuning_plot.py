@@ -79,7 +79,7 @@ def draw_tuning(ax: Axes, cv: CVResult, titles: Mapping[str, str]) -> None:
         title += "\nat the chosen smoothing"
     chosen, has_part = table.loc[cv.best], False
     if "low_rank_share" in table:
-        plain = (table[LOW_RANK_COLUMNS] == NO_LOW_RANK).all(axis=1)
+        plain = (table[LOW_RANK_COLUMNS] == list(NO_LOW_RANK)).all(axis=1)
         table = table[plain == plain[cv.best]]
         title += ", " if "\n" in title else "\n"
         has_part = not plain[cv.best]

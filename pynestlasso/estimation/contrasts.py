@@ -19,6 +19,11 @@ def inverse_root(matrix: Floats) -> Floats:
     return vectors[:, real] / np.sqrt(values[real]) / scale[:, None]
 
 
+def narrowed(root: Floats) -> Floats:
+    """A triangle with the same product with its transpose."""
+    return np.transpose(np.linalg.qr(root.T, mode="r"))
+
+
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
     """Of q coefficients, from u independent units: subjects, or groups of them."""
@@ -77,7 +82,7 @@ def hotelling_test(estimate: Floats, rows: Floats, uncertainty: Uncertainty) -> 
     return [rank, left, statistic, float(fdtrc(rank, left, statistic))]
 
 
-BONFERRONI = np.zeros(1)  # in place of `smallest_pvalues`
+BONFERRONI: Floats = np.zeros(1)  # in place of `smallest_pvalues`
 
 
 def smallest_pvalues(root: Floats) -> Floats:
@@ -86,7 +91,7 @@ def smallest_pvalues(root: Floats) -> Floats:
 
     unit = root / np.maximum(np.linalg.norm(root, axis=1, keepdims=True), 1e-300)
     if unit.shape[1] > len(unit) > 0:
-        unit = np.linalg.qr(unit.T, mode="r").T
+        unit = narrowed(unit)
     random, step = np.random.default_rng(0), 1_000
     largest = [
         np.abs(unit @ random.standard_normal((unit.shape[1], step))).max(axis=0, initial=0.0)

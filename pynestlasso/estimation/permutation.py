@@ -1,8 +1,10 @@
 """One test of each term of the mean model, over all variables together.
 
 The residuals of the model without the term are whitened by a covariance fitted to them, which knows
-nothing of the term. The statistic is the share of their squares that the term explains. Its null
-distribution comes from permuting the term's columns, so it holds whatever p is.
+nothing of the term. The statistic is the likelihood ratio at that T: the mean over the variables of
+``-log(1 - share)``, for the share of an innovation's squares that the term explains. Unlike the
+share itself it has no bound, so a large effect at a few variables counts. Its null distribution
+comes from permuting the term's columns, so it holds whatever p is.
 """
 
 from dataclasses import replace
@@ -28,7 +30,7 @@ def _orthonormal(columns: Floats) -> Floats:
 def _whitened(
     model: Model, dataset: Dataset, others: Floats, workers: Workers
 ) -> tuple[Floats, Floats]:
-    """The reduced model's weighted innovations, with at most n columns, and the weights' roots."""
+    """The reduced model's weighted innovations, and the weights' roots."""
     values, weights = dataset.observations.values, dataset.observations.weights
     data = Observations.centred(values, _orthonormal(others) * np.sqrt(len(others)), weights)
     # The fit's own setting was chosen with the term in the model.
@@ -39,10 +41,8 @@ def _whitened(
     weights = data.row_weights() * (
         1.0 if estimate.t_df is None else t_weights(given, estimate.t_df)
     )
-    white = estimate.whole.whiten(given.filled) * np.sqrt(weights)[:, None]
-    return np.linalg.qr(white.T, mode="r").T if data.p > data.n else white, np.sqrt(weights)[
-        :, None
-    ]
+    roots = np.sqrt(weights)[:, None]
+    return estimate.whole.whiten(given.filled) * roots, roots
 
 
 class _Shuffler:
@@ -65,16 +65,21 @@ class _Shuffler:
         return found
 
 
-def _explained(columns: Floats, nuisance: Floats, white: Floats) -> Floats:
-    """For each of a stack of versions of the term."""
-    size = np.linalg.norm(columns, axis=(1, 2))
-    vectors, values, _ = np.linalg.svd(
-        columns - nuisance @ (nuisance.T @ columns), full_matrices=False
+def _log_ratios(columns: Floats, nuisance: Floats, white: Floats) -> Floats:
+    """For each of a stack of versions of the term. The columns of ``white`` have length 1."""
+    size, adjusted = (
+        np.linalg.norm(columns, axis=(1, 2)),
+        columns - nuisance @ (nuisance.T @ columns),
     )
-    along = vectors.swapaxes(1, 2).reshape(-1, len(white)) @ white
-    return (
-        np.square(along).sum(axis=1).reshape(values.shape) * (values > 1e-9 * size[:, None])
-    ).sum(axis=1)
+    vectors, values, _ = np.linalg.svd(adjusted, full_matrices=False)
+    rows = (
+        (vectors * (values > 1e-9 * size[:, None])[:, None]).swapaxes(1, 2).reshape(-1, len(white))
+    )
+    total = np.zeros(len(columns))
+    for part in row_chunks(white.shape[1], len(rows)):
+        shares = np.square(rows @ white[:, part]).reshape(*values.shape, -1).sum(axis=1)
+        total -= np.log1p(-np.minimum(shares, 1 - 1e-12)).sum(axis=1)
+    return total / white.shape[1]
 
 
 def permutation_tests(
@@ -98,13 +103,13 @@ def permutation_tests(
         with workers.progress.step(1 / (len(tested) - len(found))):
             white, roots = _whitened(model, dataset, others, workers)
         nuisance, random = _orthonormal(others * roots), np.random.default_rng(seed)
-        white = white - nuisance @ (nuisance.T @ white)
+        white -= nuisance @ (nuisance.T @ white)
+        white /= np.maximum(np.linalg.norm(white, axis=0), 1e-300)
         shuffler = _Shuffler(raw, adjusted, dataset.groups)
-        observed, beyond = _explained((adjusted * roots)[None], nuisance, white)[0], 0
+        observed, beyond = _log_ratios((adjusted * roots)[None], nuisance, white)[0], 0
         for part in row_chunks(count, adjusted.size):
             draws = np.array([shuffler.draw(random) * roots for _ in range(part.start, part.stop)])
-            beyond += int((_explained(draws, nuisance, white) >= observed * (1 - 1e-9)).sum())
-        statistic = observed / df / ((np.square(white).sum() - observed) / left)
-        found[term.name] = [df, statistic, (beyond + 1) / (count + 1)]
+            beyond += int((_log_ratios(draws, nuisance, white) >= observed * (1 - 1e-9)).sum())
+        found[term.name] = [df, np.expm1(observed) * left / df, (beyond + 1) / (count + 1)]
     table = pd.DataFrame(list(found.values()), pd.Index(found, name="term"), ["df", "F", "pvalue"])
     return table.astype({"df": "int64"})

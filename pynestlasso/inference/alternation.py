@@ -25,6 +25,8 @@ MOST_ROUNDS = 200
 # The rounds end when the coefficients move by less than this, in standard errors. An unpenalised
 # fit is a plain maximum of the likelihood, and is found to many digits.
 TOLERANCE, EXACT_TOLERANCE = 0.03, 1e-6
+# Under a mean that fits badly the steps shrink slowly. This is near enough when the rounds run out.
+NEARLY = 1e-3
 # A penalised fit can hop between equally good bandwidths for ever.
 PATIENCE = 3
 
@@ -125,7 +127,7 @@ def alternate(
             quick, stale, nearest = False, 0, np.inf
     assert estimate is not None
     llf = log_likelihood(dataset.observations, estimate.coefficients, estimate.whole, estimate.t_df)
-    settled = settled and moved < 0.5 * np.sqrt(design.q)
+    settled = moved < (0.5 if settled else NEARLY) * np.sqrt(design.q)
     return Alternated(
         coefficients, dataset, tuned, replace(estimate, llf=llf), rounds, bool(settled)
     )

@@ -109,8 +109,9 @@ def gls(
     Examples
     --------
     >>> from pynestlasso import datasets, gls
-    >>> long = datasets.load_elnino().melt(ignore_index=False, var_name="month").reset_index()
-    >>> fit = gls("value ~ month + YEAR", long, subject="YEAR", time="month")
+    >>> wide = datasets.load_elnino()
+    >>> long = wide.reset_index().melt("year", var_name="month")
+    >>> fit = gls("value ~ month + year", long, subject="year", time="month", time_order=list(wide))
     >>> fit.anova()["df"].tolist()
     [11, 1]
     """
@@ -121,20 +122,18 @@ def gls(
     if penalty is None:
         penalty, low_rank = "J2", "auto" if low_rank is None else low_rank
     options |= {"penalty": penalty, "lam": lam, "low_rank": low_rank, "seed": seed, "center": False}
-    checked, missing = (
+    checked, gaps = (
         check_options(options, "gls"),
         one_of("missing", missing, ("em", "drop", "raise")),
     )
     require_penalty_takes(checked.penalty, {"weights": weights})
     keys = {"subject": subject, "time": time, "time_order": time_order}
-    visits = read_visits(
-        formula, data, keys, {"weights": weights, "groups": groups}, columns, missing
-    )
+    visits = read_visits(formula, data, keys, {"weights": weights, "groups": groups}, columns, gaps)
     dataset = visits.dataset
     if dataset.n_gaps:
-        require_penalty_takes(checked.penalty, {"missing": missing})
+        require_penalty_takes(checked.penalty, {"missing": gaps})
     if dataset.n_gaps or dataset.n_dropped:
-        checked = replace(checked, missing=missing if dataset.n_gaps else "drop")
+        checked = replace(checked, missing=gaps if dataset.n_gaps else "drop")
     units = len(dataset.index) if dataset.groups is None else dataset.groups.max() + 1
     if units < FEWEST_UNITS:
         noun = "subjects" if groups is None else "groups"

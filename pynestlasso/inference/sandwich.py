@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.options import Options
-from ..estimation.contrasts import Uncertainty, inverse_root
+from ..estimation.contrasts import Uncertainty, inverse_root, narrowed
 from ..estimation.fitting import fit
 from ..estimation.tuning.folds import make_splits
 from ..penalties.table import PENALTIES
@@ -133,7 +133,7 @@ def sandwich(design: LongDesign, found: Alternated, folds: Sequence[Fold]) -> Sa
             padded[:, : rows.shape[1]] = rows
             shares.append(padded @ whitening.T)
         influences.append(np.vstack(own) @ whitening.T)
-    # The triangle has the same products, and does not show any one subject.
-    root = np.linalg.qr(np.vstack([*influences, *alone]), mode="r").T
+    # A triangle does not show any one subject.
+    root = narrowed(np.vstack([*influences, *alone]).T)
     uncertainty = Uncertainty(root, np.vstack(shares), np.minimum(np.concatenate(leverage), 0.9))
     return Sandwich(uncertainty, models, influences, any(map(len, alone)))

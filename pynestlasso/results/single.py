@@ -221,7 +221,8 @@ class CovNestResult:
         Returns
         -------
         DataFrame
-            By term: ``df`` for each variable, the whitened ``F`` ratio, and ``pvalue``.
+            By term: ``df`` for each variable, a typical ``F`` ratio of the innovations, and
+            ``pvalue``.
         """
         count = whole_number("n_permutations", n_permutations, 1)
         if self._model.mean_model.is_constant:

@@ -54,6 +54,8 @@ def decode_gls(entry: Any, read: ReadArray, covariance: Model, budget: Budget) -
     tested = pd.Index(texts(entry, "tested"), name="term")
     tests = pd.DataFrame(read("tests", (len(tested), len(TEST_COLUMNS))), tested, TEST_COLUMNS)
     require(tests["df"].isin(range(q + 1)).all() and typed(entry, "grids", list), "the tests")
+    facts: dict[str, Any] = {name: typed(entry, name, kind) for name, kind in _PLAIN.items()}
+    facts |= {name: count(entry, name) for name in _COUNTS}
     return GlsModel(
         mean_model=decode_mean_model(entry["mean_model"], aliases, budget),
         params=params,
@@ -61,6 +63,5 @@ def decode_gls(entry: Any, read: ReadArray, covariance: Model, budget: Budget) -
         tests=tests.astype({"df": "int64"}),
         grids=[_grid(stored, read, i, p, q) for i, stored in enumerate(entry["grids"])],
         covariance=covariance,
-        **{name: typed(entry, name, kind) for name, kind in _PLAIN.items()},
-        **{name: count(entry, name) for name in _COUNTS},
+        **facts,
     )

@@ -1,0 +1,45 @@
+"""Files of format 3 keep their meaning. Running this file writes the fixtures that are absent."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from pynestlasso import GLSResult, covnest, datasets, gls, load
+
+FOLDER = Path(__file__).parents[1] / "fixtures" / "format-3"
+YEARS = datasets.load_elnino().assign(late=lambda table: table.index >= 1980)
+LONG = YEARS.reset_index().melt(["year", "late"], var_name="month").iloc[:-3]
+FITS = {
+    "errors": lambda: covnest(". - late ~ late", YEARS),
+    "gls": lambda: gls(
+        "value ~ late + month", LONG, subject="year", time="month", time_order=list(YEARS)[:12]
+    ),
+}
+
+
+def numbers(fit):
+    is_long = isinstance(fit, GLSResult)
+    tables = [fit.means(), fit.anova()] if is_long else [fit.bse, fit.loglik(YEARS[::12])]
+    return np.concatenate([np.ravel(x) for x in [fit.conf_int(), *tables]]).tolist()
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_a_file_gives_the_numbers_of_the_fit_that_wrote_it(name):
+    fit = load(FOLDER / f"{name}.nest")
+    assert_allclose(numbers(fit), json.loads((FOLDER / f"{name}.json").read_text()), rtol=1e-9)
+
+
+def test_an_older_file_says_that_it_has_no_errors():
+    with pytest.raises(ValueError, match="saved without standard errors"):
+        _ = load(FOLDER.with_name("format-2") / "auto.nest").bse
+
+
+if __name__ == "__main__":
+    FOLDER.mkdir(exist_ok=True)
+    for name in (name for name in FITS if not (FOLDER / f"{name}.nest").exists()):
+        fit = FITS[name]()
+        fit.save(FOLDER / f"{name}.nest")
+        (FOLDER / f"{name}.json").write_text(json.dumps(numbers(fit)) + "\n")
