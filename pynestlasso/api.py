@@ -59,6 +59,7 @@ def covnest(
     max_bandwidth: int | None = None,
     center: bool = True,
     standardize: bool = False,
+    refit: bool = False,
     weights: PerRow | None = None,
     missing: Missing = "raise",
     smooth: Smooth | None = None,
@@ -91,6 +92,7 @@ def covnest(
     max_bandwidth: int | None = None,
     center: bool = True,
     standardize: bool = False,
+    refit: bool = False,
     weights: PerRow | None = None,
     missing: Missing = "raise",
     smooth: Smooth | None = None,
@@ -122,6 +124,7 @@ def covnest(
     max_bandwidth: int | None = None,
     center: bool = True,
     standardize: bool = False,
+    refit: bool = False,
     weights: PerRow | None = None,
     missing: Missing = "raise",
     smooth: Smooth | None = None,
@@ -147,15 +150,16 @@ def covnest(
     penalty : str, default "J2"
         "J2" is the paper's estimator. "auto" is the best estimate that we can make: J2 or
         "lag-ridge", with ``smooth`` and ``low_rank`` tuned too. The others are "J1", "J0",
-        "lasso", "ridge", "band", "band-smooth", "ledoit-wolf", "diagonal" and "sample". Any
-        letter case will do.
+        "varband", "lasso", "ridge", "band", "band-smooth", "cov-band", "cov-taper", "shrunk",
+        "ledoit-wolf", "diagonal" and "sample". Any letter case will do.
     lam : float, tuple or list, optional
         One value fixes the penalty and a list is the grid to search; by default it is tuned. For
         J2 one value is a tuple ``(lam1, lam2)``, and a lone number stands for both. For
         "lag-ridge" it is ``(lam, power)``, with a power of 2 for a lone number. For
-        "band-smooth" it is the smoother's width.
+        "band-smooth" it is the smoother's width, and for "shrunk" the diagonal's share.
     bandwidth : int or list, optional
-        Likewise, the common bandwidth of "band" and "band-smooth".
+        Likewise, the common bandwidth of "band" and "band-smooth", or the last lag that
+        "cov-band" and "cov-taper" keep.
     criterion : {"aic", "bic"}, optional
         How "band-smooth" chooses its bandwidth; "bic" by default.
     solver : {"auto", "lqa", "shooting"}, default "auto"
@@ -186,6 +190,9 @@ def covnest(
         False takes the means to be zero.
     standardize : bool, default False
         Penalise the coefficients of standardised variables. Results stay in the data's units.
+    refit : bool, default False
+        Least squares on the bandwidths that J0, J1, J2 or "varband" chose. Tuning then scores the
+        refitted estimate, and so may choose other bandwidths than without.
     weights : column name or array, optional
         Relative weights of the observations; n remains the number of rows of positive weight.
     missing : {"raise", "drop", "em"}, default "raise"

@@ -10,6 +10,7 @@ _SWITCHES = {
     "index=False": "--no-index",
     "center=False": "--no-center",
     "standardize=True": "--standardize",
+    "refit=True": "--refit",
     "calibrate=True": "--calibrate",
     "use pynestlasso.gls": "use pynestlasso gls",
     ".performance(test)": "--test FILE",

@@ -63,7 +63,11 @@ class Options:
         lambda value: value is not None,
     )
     bandwidth: int | list[int] | None = _option(
-        None, read_bandwidth, "for band: one value, or several to search", "wholes", True
+        None,
+        read_bandwidth,
+        "for the banding and tapering penalties: one value, or several to search",
+        "wholes",
+        True,
     )
     criterion: str | None = _option(
         None, _choice(InformationCriterion), "for band-smooth: bic (default) or aic", special=True
@@ -77,6 +81,9 @@ class Options:
     )
     center: bool = _option(True, true_or_false, "take the means to be zero")
     standardize: bool = _option(False, true_or_false, "penalise standardised coefficients")
+    refit: bool = _option(
+        False, true_or_false, "least squares on the chosen bandwidths", special=True
+    )
     missing: str = _option(
         "raise", _choice(Missing), "raise (default), drop or em", special=lambda x: x == "em"
     )

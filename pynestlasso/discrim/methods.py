@@ -123,8 +123,8 @@ def lda(
         arcsinh of it over the column's median size. Means and covariances are then on that scale.
     **options
         ``lam``, ``bandwidth``, ``criterion``, ``solver``, ``rule``, ``seed``, ``max_bandwidth``,
-        ``standardize``, ``weights``, ``missing``, ``smooth``, ``low_rank``, ``family``,
-        ``t_df``, ``n_jobs`` and ``progress``, as for `pynestlasso.covnest`.
+        ``standardize``, ``refit``, ``weights``, ``missing``, ``smooth``, ``low_rank``,
+        ``family``, ``t_df``, ``n_jobs`` and ``progress``, as for `pynestlasso.covnest`.
 
     Returns
     -------

@@ -39,6 +39,7 @@ def penalty_text(model: Model, with_setting: bool = True) -> str:
     penalty = model.penalty if with_setting else PENALTIES[options.penalty]
     parts = [penalty.title, setting_text(model) * with_setting]
     parts.append(model.penalty.describe(options))
+    parts += ["refitted by least squares" * options.refit, model.estimate.remark * with_setting]
     if options.max_bandwidth is not None:
         parts.append(f"k at most {options.max_bandwidth}")
     parts.append("on standardised variables" * options.standardize)
@@ -106,7 +107,7 @@ def _means_line(model: Model) -> list[Fact]:
     means = model.mean_model
     if means.is_constant:
         return [("Means", "taken to be zero")] * (means.formula == "0")
-    return [("Means", f"~ {means.formula} ({len(means.terms)} terms; see .coefficients, .anova())")]
+    return [("Means", f"~ {means.formula} ({len(means.terms)} terms; see .coefficients)")]
 
 
 def _zeros(nonzeros: int, p: int) -> str:

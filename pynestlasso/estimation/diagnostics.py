@@ -81,6 +81,8 @@ def _fit_notes(model: Model, variances: bool) -> list[str]:
             f"or an interpolation?), so the innovation variance was set to a floor of "
             f"{VARIANCE_FLOOR:g} times the variance. Consider leaving such columns out."
         )
+    if model.estimate.remark and model.options.fixed is not None:
+        found.append(f"The {model.penalty.title} was {model.estimate.remark}.")
     found += (_variance_notes(model) if variances else []) + formula_notes(model)
     if model.estimate.em_status == "unconverged":
         found.append(f"EM did not converge in {model.estimate.iterations} iterations.")

@@ -62,6 +62,7 @@ class Estimate:
     allowance: Floats | float = 1.0
     corrected: CorrectedFactor | None = None  # with the low-rank part; its band is the factor
     filler: AnyFactor | None = None  # what EM fills gaps from, if more than the band
+    remark: str = ""  # what the penalty had to do, in words for the user
 
     @property
     def whole(self) -> AnyFactor:
@@ -116,6 +117,7 @@ def _solve_once(
         np.nan,
         effective=fits.effective[0, 0] if fits.effective.size else None,
         allowance=final / own,
+        remark=fits.remark,
     )
 
 

@@ -38,7 +38,8 @@ class FoldSolver:
         cells: Bools | None = None,
     ) -> Solutions:
         """Fits with blended Gram matrices, but with the variances not yet pooled or inflated."""
-        request = SolveRequest(points, keep, quick, self._blend(smoothing), start, cells)
+        blend, refit = self._blend(smoothing), self.options.refit
+        request = SolveRequest(points, keep, quick, blend, start, cells, refit)
         return PENALTIES[penalty].solve(self.moments, self.options, request)
 
     def solve_stand_in(

@@ -99,7 +99,9 @@ class Model:
 
     @property
     def bandwidth(self) -> int | None:
-        return int(self.k.max()) if self.penalty.has_common_bandwidth else None
+        if self.penalty.has_common_bandwidth:
+            return int(self.k.max())
+        return int(self.setting.point[0]) if self.penalty.fixed_by == "bandwidth" else None
 
     @property
     def df_model(self) -> int:

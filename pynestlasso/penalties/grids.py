@@ -25,6 +25,14 @@ def geometric_axis(
     return Axis(values, [round((e - span[0]) * per_doubling) for e in first], stride)
 
 
+def whole_axis(most: int) -> Axis:
+    """Whole numbers from 0, at most four to a doubling. The first tries cover the whole range."""
+    exponents = np.arange(4 * np.log2(most + 1)) / 4
+    values = sorted({0, most, *np.minimum(np.round(2**exponents), most).astype(int).tolist()})
+    stride = 2 if len(values) < 16 else 4 if len(values) < 64 else 8
+    return Axis(values, [*range(0, len(values) - 1, 2 * stride), len(values) - 1], stride)
+
+
 def typical_slope(moments: Moments) -> float:
     """Typical slope of a row's deviance in its first coefficient, at zero, over 2n."""
     covariance, variance = moments.lag_one()

@@ -96,6 +96,7 @@ LAG_RIDGE = Penalty(
     from_one_number=lambda lam: (lam, 2.0),
     axis_titles={"lam": "lam (weight at lag 4)", "power": "power of the lag"},
     corrects_variances=True,
+    counts_effective=True,
     coarseness=2.0,
     smoothing_words="shrunk toward neighbouring rows",
 )

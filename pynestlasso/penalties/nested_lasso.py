@@ -76,7 +76,7 @@ def _solve(kind: int, moments: Moments, options: Options, request: SolveRequest)
     return solve_zeros_apart(solve, request)
 
 
-_nested = partial(Penalty, takes=SHRINKING | {"solver"}, is_nested=True)
+_nested = partial(Penalty, takes=SHRINKING | {"solver", "refit"}, is_nested=True)
 NESTED_J0 = _nested("nested Lasso J0", partial(_solve, newton.J0), ("lam",), _one_weight_axes)
 NESTED_J1 = _nested("nested Lasso J1", partial(_solve, newton.J1), ("lam",), _one_weight_axes)
 NESTED_J2 = _nested(

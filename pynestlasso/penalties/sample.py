@@ -1,11 +1,9 @@
 """The sample covariance."""
 
-import numpy as np
-
 from ..core.factor import Factor
 from ..core.moments import Moments
 from ..core.options import Options
-from ..rows.dense import require_dense_workspace, solutions_from_factors
+from ..rows.dense import require_dense_workspace, sample_matrix, solutions_from_factors
 from ..rows.request import SolveRequest
 from ..rows.solutions import Solutions
 from .penalty import REWEIGHTING, Penalty
@@ -22,13 +20,10 @@ def _solve(moments: Moments, options: Options, request: SolveRequest) -> Solutio
         )
     require_dense_workspace(p, "sample")
     moments.hold(p)
-    factors = []
-    for f, scale in enumerate(moments.scale):
-        matrix = np.empty((p, p))
-        for t, tile in moments.tiles.items():
-            for j in moments.rows_of(t):
-                matrix[j, : j + 1] = matrix[: j + 1, j] = tile.train[f, j, j::-1]
-        factors.append(Factor.from_covariance(matrix).rescaled(scale))
+    factors = [
+        Factor.from_covariance(sample_matrix(moments, f)).rescaled(scale)
+        for f, scale in enumerate(moments.scale)
+    ]
     return solutions_from_factors(moments, factors, [factor.variance for factor in factors])
 
 

@@ -5,6 +5,8 @@ from typing import Literal
 from .auto import AUTO
 from .band import BAND
 from .band_smooth import BAND_SMOOTH
+from .cov_band import COV_BAND
+from .cov_taper import COV_TAPER
 from .diagonal import DIAGONAL
 from .lag_ridge import LAG_RIDGE
 from .lasso import LASSO
@@ -13,6 +15,8 @@ from .nested_lasso import NESTED_J0, NESTED_J1, NESTED_J2
 from .penalty import Penalty
 from .ridge import RIDGE
 from .sample import SAMPLE
+from .shrunk import SHRUNK
+from .varband import VARBAND
 
 PENALTIES: dict[str, Penalty] = {
     "J2": NESTED_J2,
@@ -20,10 +24,14 @@ PENALTIES: dict[str, Penalty] = {
     "J0": NESTED_J0,
     "auto": AUTO,
     "lag-ridge": LAG_RIDGE,
+    "varband": VARBAND,
     "lasso": LASSO,
     "ridge": RIDGE,
     "band": BAND,
     "band-smooth": BAND_SMOOTH,
+    "cov-band": COV_BAND,
+    "cov-taper": COV_TAPER,
+    "shrunk": SHRUNK,
     "ledoit-wolf": LEDOIT_WOLF,
     "diagonal": DIAGONAL,
     "sample": SAMPLE,
@@ -36,10 +44,14 @@ PenaltyName = (
         "J0",
         "auto",
         "lag-ridge",
+        "varband",
         "lasso",
         "ridge",
         "band",
         "band-smooth",
+        "cov-band",
+        "cov-taper",
+        "shrunk",
         "ledoit-wolf",
         "diagonal",
         "sample",

@@ -31,6 +31,7 @@ class RowMethod:
     scattered: bool = False
     flag_limit: bool = True  # whether reaching the limit on lags is news
     counts_effective: bool = False  # whether the solver fills in effective coefficients
+    sets_variance: bool = False  # the same for variances; if not, they are mean squared residuals
 
 
 class Block(NamedTuple):
@@ -55,6 +56,7 @@ class Solved(NamedTuple):
     k: Ints
     status: Ints
     effective: Floats
+    variance: Floats
     terms: Ints
     cost: Floats
     coef: list[list[Floats]]
@@ -91,6 +93,7 @@ def _make_batch(
         stop_flag(),
         block.given[rows],
         np.zeros(status.shape),
+        np.zeros(status.shape),
     )
 
 
@@ -108,7 +111,7 @@ def solve_block(
     shape, windows = (len(block.columns), len(points)), block.windows.copy()
     status, k = np.full(shape, PENDING, np.int64), np.zeros(shape, np.int64)
     status[windows < 0] = SOLVED
-    coef, cost, effective = np.zeros((*shape, 0)), np.zeros(shape), np.zeros(shape)
+    coef, (cost, effective, variance) = np.zeros((*shape, 0)), np.zeros((3, *shape))
     while len(pending := np.flatnonzero((status == PENDING).any(axis=1))):
         np.minimum(windows, block.reach[pending].max(), out=windows)
         window = int(windows[pending].max())
@@ -128,6 +131,7 @@ def solve_block(
             coef[rows[r], point, : batch.coef.shape[2]] = batch.coef[r, point]
             k[rows[r], point] = batch.k[r, point]
             effective[rows[r], point] = batch.effective[r, point]
+            variance[rows[r], point] = batch.variance[r, point]
             if costs and method.cost is not None:
                 cost[rows[r], point] = method.cost(batch)[r, point]
             status[rows] = batch.status
@@ -148,5 +152,5 @@ def solve_block(
             ragged.append([padded[mask] for padded, mask in zip(*fold, strict=True)])
     counted = np.count_nonzero(coef, axis=2) if method.scattered else k
     terms = by_fold(effective if method.counts_effective else counted).sum(axis=2)
-    by_row = map(by_fold, (in_sample, held_out, k, status, effective))
+    by_row = map(by_fold, (in_sample, held_out, k, status, effective, variance))
     return Solved._make([*by_row, terms, by_fold(cost).sum(axis=2), ragged])

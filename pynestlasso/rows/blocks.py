@@ -13,6 +13,7 @@ from ..solvers.batch import CAPPED
 from ..support.arrays import Floats, Ints
 from ..support.lazy import ColumnTask
 from .block_solver import Block, RowMethod, solve_block, solve_from_columns
+from .refit import refitted
 from .request import Blend, SolveRequest
 from .solutions import Solutions
 
@@ -88,6 +89,7 @@ def solve_rows(
     """
     given = np.zeros((*moments.variance.shape, 0)) if given is None else given
     points, keep = request.pairs(), request.keep
+    method = refitted(method) if request.refit else method
     settings = method, points, keep, keep and not moments.folds.test
     reach, max_terms = _limits(moments, method)
     windows = np.broadcast_to(method.window if windows is None else windows, reach.shape)
@@ -98,6 +100,7 @@ def solve_rows(
     in_sample, held_out = np.zeros(shape), np.zeros(shape if moments.folds.test else 0)
     k, status = np.zeros(shape, np.int32), np.zeros(shape, np.int8)
     effective = np.empty(shape if method.counts_effective else 0)
+    variance = np.zeros(shape) if method.sets_variance else None
     terms, cost = np.zeros((len(blocks), *shape[:2])), np.zeros((len(blocks), *shape[:2]))
     ragged: dict[int, list[list[Floats]]] = {}
     # Later rows have more predecessors. Starting with them keeps all workers busy to the end.
@@ -118,6 +121,8 @@ def solve_rows(
             terms[b], cost[b], ragged[b] = outcome.terms, outcome.cost, outcome.coef
             if effective.size:
                 effective[at] = outcome.effective
+            if variance is not None:
+                variance[at] = outcome.variance
             if held_out.size:
                 held_out[at] = outcome.held_out
             moments.workers.progress.reach(len(ragged) / count)
@@ -137,6 +142,6 @@ def solve_rows(
         for f in (folds if keep else ())
     ]
     solutions = Solutions.in_data_units(
-        moments, in_sample, held_out, terms.sum(axis=0), status, cost.sum(axis=0), coef
+        moments, in_sample, held_out, terms.sum(axis=0), status, cost.sum(axis=0), coef, variance
     )
     return replace(solutions, effective=effective)

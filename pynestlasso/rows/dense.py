@@ -1,18 +1,36 @@
 """For estimators that make the whole p x p matrix, and so do not work row by row."""
 
-import numpy as np
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
-from ..core.factor import Factor
+import numpy as np
+from scipy import linalg
+
+from ..core.factor import Factor, unit_diagonal
 from ..core.moments import Moments
 from ..core.observations import Observations
+from ..core.options import Options
 from ..solvers.batch import SOLVED
-from ..support.arrays import Floats, require_room_for_dense
+from ..support.arrays import Floats, Ints, require_room_for_dense
+from ..support.parallel import raise_if_stopped
+from .request import SolveRequest
 from .solutions import Solutions
 
 
 def require_dense_workspace(p: int, name: str) -> None:
     remedy = 'Use a banded penalty such as "J2" or "band", and read the result with to_sparse().'
     require_room_for_dense(2 * p, f'The workspace of penalty="{name}"', remedy)
+
+
+def sample_matrix(moments: Moments, fold: int, held_out: bool = False) -> Floats:
+    """In the solvers' units. The moments must hold all lags."""
+    matrix = np.empty((moments.p, moments.p))
+    for t, tile in moments.tiles.items():
+        band = tile.test if held_out else tile.train
+        for j in moments.rows_of(t):
+            matrix[j, : j + 1] = matrix[: j + 1, j] = band[fold, j, j::-1]
+    return matrix
 
 
 def mean_squares(factor: Factor, data: Observations, coefficients: Floats) -> Floats:
@@ -40,3 +58,60 @@ def solutions_from_factors(
         np.zeros((len(factors), 1)),
         [[(factor.coef, factor.k)] for factor in factors],
     )
+
+
+def _definite(matrix: Floats) -> tuple[Factor, float]:
+    """Its factor, and the share by which it had to be shrunk toward its diagonal.
+
+    That keeps the variances and the zeros. The lowest eigenvalue of the correlations ends as far
+    above zero as it was below, since a barely positive one would wreck the precision.
+    """
+    try:
+        return Factor.from_covariance(matrix), 0.0
+    except ValueError:
+        lowest = linalg.eigvalsh(unit_diagonal(matrix.copy()), subset_by_index=(0, 0))[0]
+    share = float(2 * lowest / (2 * lowest - 1))
+    return Factor.from_covariance((1 - share) * matrix + share * np.diag(np.diag(matrix))), share
+
+
+def _weighted_fold(moments: Moments, fold: int, weights: Floats, keep: bool) -> list[tuple]:
+    sample, found = sample_matrix(moments, fold), []
+    parts = [sample, *([sample_matrix(moments, fold, True)] if moments.folds.test else [])]
+    for by_lag in weights:
+        raise_if_stopped()
+        factor, share = _definite(sample * linalg.toeplitz(by_lag))
+        cholesky = factor.dense_cholesky()
+        squares = [np.einsum("ij,ij->i", cholesky @ part, cholesky) for part in parts]
+        ragged = (factor.coef, factor.k) if keep else None
+        found.append((factor.variance, squares[0], squares[-1], ragged, share))
+    return found
+
+
+def solve_weighted(
+    name: str,
+    weigh: Callable[[Ints, float], Floats],
+    moments: Moments,
+    options: Options,
+    request: SolveRequest,
+) -> Solutions:
+    """Multiply each sample covariance by ``weigh(lag, parameter)``."""
+    require_dense_workspace(moments.p, name)
+    moments.hold(moments.p)
+    weights = np.array([weigh(np.arange(moments.p), x) for (x,) in request.points], float)
+    folds = range(len(moments.nobs))
+    tasks = [partial(_weighted_fold, moments, f, weights, request.keep) for f in folds]
+    by_fold = [zip(*found, strict=True) for found in moments.workers.run_here(tasks)]
+    variance, in_sample, held_out, ragged, shares = zip(*by_fold, strict=True)
+    effective = np.tile(weights.cumsum(axis=1) - 1, (len(folds), 1, 1))
+    solutions = Solutions.in_data_units(
+        moments,
+        np.array(in_sample),
+        np.array(held_out if moments.folds.test else []),
+        effective.sum(axis=2),
+        np.full(effective.shape, SOLVED, np.int8),
+        np.zeros(effective.shape[:2]),
+        list(map(list, ragged)) if request.keep else [],
+        np.array(variance),
+    )
+    remark = f"shrunk {shares[0][0]:.1%} toward its diagonal to be positive definite"
+    return replace(solutions, effective=effective, remark=remark * (shares[0][0] > 0))

@@ -40,6 +40,7 @@ class SolveRequest(NamedTuple):
     blend: Blend | None = None
     start: Start | None = None  # for a single fold; a penalty is free to ignore it
     cells: Bools | None = None  # (F, p) the rows to solve, if not all; the others get no lags
+    refit: bool = False  # keep the bandwidths, and take least squares on them
 
     def pairs(self) -> Floats:
         """The points as solvers take them, with a lone parameter repeated."""

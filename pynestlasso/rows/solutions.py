@@ -1,6 +1,7 @@
 """What a penalty returns: its fits in every fold at several tuning points."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class Solutions:
     cost: Floats  # (F, L) the penalty's value; made only for a fit with nothing held out
     coef: list[list[Ragged]]  # by fold and point, coefficients and bandwidths; empty unless kept
     effective: Floats = field(default_factory=lambda: np.zeros(0))  # (F, L, p) if counted
+    remark: str = ""  # what had to be done to the first fit, in words for the user
 
     @classmethod
     def in_data_units(
@@ -36,13 +38,18 @@ class Solutions:
         status: Ints,
         cost: Floats,
         coef: list[list[Ragged]],
+        variance: Floats | None = None,
     ) -> "Solutions":
-        """Build from results in the units of ``moments``, putting the floor under variances."""
+        """Build from results in the units of ``moments``, putting the floor under variances.
+
+        Those are the mean squared residuals, unless the penalty has its own.
+        """
         for squares in (in_sample, held_out):
             if squares.size:
                 np.maximum(squares, 0.0, out=squares)
                 squares *= np.square(moments.scale)[:, None]
-        variance = np.maximum(in_sample, VARIANCE_FLOOR * moments.variance[:, None])
+        variance = in_sample if variance is None else variance * np.square(moments.scale)[:, None]
+        variance = np.maximum(variance, VARIANCE_FLOOR * moments.variance[:, None])
         if moments.standardize:
             coef = [
                 [(Factor(*ragged, scale).rescaled(scale).coef, ragged[1]) for ragged in fold]
@@ -53,7 +60,7 @@ class Solutions:
     @classmethod
     def joined(cls, parts: list["Solutions"]) -> "Solutions":
         """The points of several, side by side."""
-        arrays = {
+        arrays: dict[str, Any] = {
             name: np.concatenate([getattr(part, name) for part in parts], axis=1)
             for name in _ARRAYS
             if getattr(parts[0], name).size
@@ -64,7 +71,9 @@ class Solutions:
 
     def at(self, point: int) -> "Solutions":
         """Those of one point."""
-        arrays = {name: x[:, [point]] for name in _ARRAYS if (x := getattr(self, name)).size}
+        arrays: dict[str, Any] = {
+            name: x[:, [point]] for name in _ARRAYS if (x := getattr(self, name)).size
+        }
         return replace(self, coef=[[fold[point]] for fold in self.coef], **arrays)
 
     def factor(self, fold: int, point: int) -> Factor:

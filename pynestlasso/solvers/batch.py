@@ -36,6 +36,7 @@ class Batch(NamedTuple):
     stop: Ints  # (1,)
     given: Floats  # (R, any) what else the penalty knows about each row
     effective: Floats  # (R, L) effective coefficients, from a solver that counts them
+    variance: Floats  # (R, L) innovation variances, from a solver that has its own
 
 
 class RowRegression(NamedTuple):

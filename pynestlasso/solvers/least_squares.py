@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Ints
 from .batch import SOLVED, Batch, RowRegression, new_row
 from .jit import kernel, pointers
 from .linalg import least_squares, load_row, to_data_units
@@ -40,3 +40,20 @@ def _band_batch(batch: Batch, row_arrays: RowRegression, beta_array: Floats) -> 
             to_data_units(row, k, beta, pointers(batch.coef[r, point]))
             batch.k[r, point] = k
             batch.status[r, point] = SOLVED
+
+
+def refit_rows(batch: Batch) -> None:
+    """Replace a solved batch's coefficients by least squares on its bandwidths."""
+    window = batch.coef.shape[2]
+    batch.coef[:] = 0.0
+    _refit_batch(batch, batch.k.max(axis=1), new_row(window), np.zeros(window + 1))
+
+
+@kernel
+def _refit_batch(batch: Batch, widest: Ints, row_arrays: RowRegression, beta_array: Floats) -> None:
+    row, beta = pointers(row_arrays), pointers(beta_array)
+    for r in range(len(batch.nobs)):
+        load_row(batch.grams[r], widest[r], row)
+        for point in range(len(batch.points)):
+            least_squares(row, batch.k[r, point], beta)
+            to_data_units(row, batch.k[r, point], beta, pointers(batch.coef[r, point]))

@@ -73,7 +73,7 @@ def encode_model(model: Model) -> tuple[dict[str, Any], Arrays]:
     entry = _pick(
         model, "call", "nobs", "n_dropped", "n_gaps", "weighted", "grouped", "n_weightless"
     )
-    entry |= _pick(estimate, "cost", "llf", "t_df", "iterations", "em_status")
+    entry |= _pick(estimate, "cost", "llf", "t_df", "iterations", "em_status", "remark")
     entry |= {
         "options": {name: _encode_option(x) for name, x in model.options.as_arguments().items()},
         "limit_is_intended": model.options.limit_is_intended,
@@ -199,8 +199,10 @@ def _estimate(entry: Any, read: ReadArray, options: Options, p: int) -> Estimate
 
 def _with_extensions(entry: Any, read: ReadArray, estimate: Estimate, setting: Setting) -> Estimate:
     p = estimate.factor.p
-    if PENALTIES[str(setting.penalty)].corrects_variances:
+    if PENALTIES[str(setting.penalty)].counts_effective:
         estimate = replace(estimate, effective=finite_array(read, "effective", (p,), 0.0))
+    if "remark" in entry:
+        estimate = replace(estimate, remark=typed(entry, "remark", str))
     if "has_correction" not in entry or not typed(entry, "has_correction", bool):
         return estimate
     excess = finite_array(read, "excess", (None,), np.nextafter(-1, 0))

@@ -14,6 +14,8 @@ YEARS = datasets.load_elnino().assign(late=lambda table: table.index >= 1980)
 LONG = YEARS.reset_index().melt(["year", "late"], var_name="month").iloc[:-3]
 FITS = {
     "errors": lambda: covnest(". - late ~ late", YEARS),
+    "cov-band": lambda: covnest(". - late ~ late", YEARS, penalty="cov-band", bandwidth=[1, 2]),
+    "varband": lambda: covnest(". - late ~ late", YEARS, penalty="varband", refit=True),
     "gls": lambda: gls(
         "value ~ late + month", LONG, subject="year", time="month", time_order=list(YEARS)[:12]
     ),

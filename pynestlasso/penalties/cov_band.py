@@ -1,0 +1,26 @@
+"""Banding of the covariance itself (Bickel and Levina, 2008): zeros beyond a bandwidth."""
+
+from functools import partial
+
+import numpy as np
+
+from ..core.moments import Moments
+from ..core.options import Options
+from ..rows.dense import solve_weighted
+from .grids import Axis, whole_axis
+from .penalty import REWEIGHTING, Penalty
+
+
+def _axes(moments: Moments, options: Options, wide: bool) -> list[Axis]:
+    return [whole_axis(moments.p - 1)]
+
+
+COV_BAND = Penalty(
+    "banded covariance",
+    partial(solve_weighted, "cov-band", np.less_equal),
+    ("bandwidth",),
+    _axes,
+    REWEIGHTING | {"bandwidth"},
+    fixed_by="bandwidth",
+    counts_effective=True,
+)

@@ -1,0 +1,49 @@
+"""Yu and Bien's convex hierarchical penalty, with ``lam`` on the scale of R's varband."""
+
+from functools import partial
+
+import numpy as np
+
+from ..core.moments import NARROW_BAND, Moments
+from ..core.options import Options
+from ..rows.block_solver import RowMethod
+from ..rows.blocks import solve_rows
+from ..rows.request import SolveRequest
+from ..rows.scattered import solve_zeros_apart
+from ..rows.solutions import Solutions
+from ..rows.unpenalised import solve_at_zero
+from ..solvers.varband import solve_varband, varband_cost
+from .grids import Axis, geometric_axis
+from .penalty import BANDING, Penalty
+
+# Up to this many variables a reported fit sees all lags, and so is the exact minimum.
+EXACT_UP_TO = 512
+
+
+def _axes(moments: Moments, options: Options, wide: bool) -> list[Axis]:
+    """At twice the largest standard deviation, every coefficient is zero."""
+    spread = np.sqrt(moments.lag_one()[1])
+    centre = float(np.median(spread))
+    top = 2 + round(float(np.log2(spread.max() / centre)))
+    return [geometric_axis(centre, 2, (-26, top), (-6, -4, -2) if wide else (-2, -1, 0), 4)]
+
+
+def _solve(moments: Moments, options: Options, request: SolveRequest) -> Solutions:
+    method = RowMethod(
+        partial(solve_varband, quick=request.quick),
+        varband_cost,
+        window=NARROW_BAND if request.quick or moments.p > EXACT_UP_TO else moments.p,
+        max_lag=options.max_bandwidth,
+        scattered=True,  # The objective has a minimum even with more lags than observations.
+        sets_variance=True,
+    )
+
+    def solve(part: SolveRequest) -> Solutions:
+        if part.points[0][0] == 0:
+            return solve_at_zero(moments, options.max_bandwidth, part)
+        return solve_rows(moments, method, part)
+
+    return solve_zeros_apart(solve, request)
+
+
+VARBAND = Penalty("varband", _solve, ("lam",), _axes, BANDING | {"lam", "refit"}, is_nested=True)
