@@ -101,6 +101,16 @@ def _directions(roots: Floats) -> tuple[Floats, Floats]:
     return values, np.sqrt(values)[:, :, None] * vectors.swapaxes(1, 2)
 
 
+def _through_gaps(moves: Floats, residuals: Floats) -> Floats:
+    """Rows of a root of what the covariance's own error adds, by a jackknife over the folds.
+
+    With gaps that error moves the coefficients at first order. Without them it is already counted,
+    so this part comes in gradually, and in full once half of the subjects have a gap.
+    """
+    share = min(1.0, 2 * np.isnan(residuals).any(axis=1).mean())
+    return (moves - moves.mean(axis=0)) * np.sqrt(share * (1 - 1 / len(moves)))
+
+
 def sandwich(design: LongDesign, found: Alternated, folds: Sequence[Fold]) -> Sandwich:
     start, groups = design.residuals(found.coefficients), found.residuals.groups
     everyone = np.arange(design.n)
@@ -110,11 +120,12 @@ def sandwich(design: LongDesign, found: Alternated, folds: Sequence[Fold]) -> Sa
     flatter = 1.0 if t_df is None else 1 + 2 / (t_df + np.isfinite(start).sum(axis=1).mean())
     kept = max(1, SHARE_VALUES // (int(units.max() + 1) * design.q))
     random = np.random.default_rng(0)
-    models, influences, alone, shares, leverage = [], [], [], [], []
+    models, moves, influences, alone, shares, leverage = [], [], [], [], [], []
     for fold in folds:
         information, score = design.normal_equations(fold.weighting, start, everyone)
         models.append(whitening := inverse_root(information))
-        residuals = design.residuals(found.coefficients + whitening @ (score @ whitening))
+        moves.append(whitening @ (score @ whitening))
+        residuals = design.residuals(found.coefficients + moves[-1])
         own = []
         for scores, roots in _by_unit(design, fold, units, residuals, whitening):
             values, rows = _directions(roots)
@@ -134,6 +145,6 @@ def sandwich(design: LongDesign, found: Alternated, folds: Sequence[Fold]) -> Sa
             shares.append(padded @ whitening.T)
         influences.append(np.vstack(own) @ whitening.T)
     # A triangle does not show any one subject.
-    root = narrowed(np.vstack([*influences, *alone]).T)
+    root = narrowed(np.vstack([*influences, *alone, _through_gaps(np.array(moves), start)]).T)
     uncertainty = Uncertainty(root, np.vstack(shares), np.minimum(np.concatenate(leverage), 0.9))
     return Sandwich(uncertainty, models, influences, any(map(len, alone)))
