@@ -184,8 +184,8 @@ def covnest(
     by : column name or array, optional
         Fit each group separately.
     max_bandwidth : int, optional
-        The most predecessors that a variable may use. Half the residual degrees of freedom is a
-        limit in any case.
+        The most predecessors that a variable may use. Except for "varband", half the residual
+        degrees of freedom is a limit in any case.
     center : bool, default True
         False takes the means to be zero.
     standardize : bool, default False

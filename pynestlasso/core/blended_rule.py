@@ -88,8 +88,6 @@ class BlendedRule:
 
     def scores(self, values: Floats) -> Floats:
         """Log posteriors, up to a term that is the same for all classes."""
-        if list(self.members) == [Member()]:
-            return self.base.scores(values)
         if self.is_linear and not np.isnan(values).any():
             return self._linear(self.slopes, values) + self.log_priors
         return sum(x.weight * self.likelihoods(x, values) for x in self.members) + self.log_priors

@@ -39,6 +39,11 @@ class LowRank(NamedTuple):
     band: float
 
 
+def narrowed(root: Floats) -> Floats:
+    """A triangle with the same product with its transpose."""
+    return np.transpose(np.linalg.qr(root.T, mode="r"))
+
+
 def sample_root(data: Observations, coefficients: Floats) -> Floats:
     """A (p, m) matrix whose product with its transpose is S. Tall data is folded to m = p."""
     total, folds = data.row_weights().sum(), data.p < data.n and data.p <= 2 * MOST_DIRECTIONS
@@ -46,7 +51,7 @@ def sample_root(data: Observations, coefficients: Floats) -> Floats:
     for _, residuals, weights in data.chunks(coefficients):
         residuals *= np.sqrt((1.0 if weights is None else weights[:, None]) / total)
         if folds:
-            root = np.transpose(np.linalg.qr(np.vstack([root.T, residuals]), mode="r"))
+            root = narrowed(np.vstack([root.T, residuals]).T)
         else:
             root[:, at : at + len(residuals)], at = residuals.T, at + len(residuals)
     return np.ascontiguousarray(root)

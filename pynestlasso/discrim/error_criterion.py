@@ -10,6 +10,7 @@ from ..core.bayes_rule import BayesRule, margins
 from ..estimation.tuning.tuner import Tuner
 from ..rows.solutions import Solutions
 from ..support.arrays import Floats, Ints
+from .calibration import prior_weights
 
 
 class HeldOut(NamedTuple):
@@ -49,11 +50,8 @@ class ErrorRate:
         self._tuners, self._bases, self._held_out, self._priors = tuners, bases, held_out, priors
         codes = np.concatenate([fold.codes for fold in held_out])
         weights = np.concatenate([fold.weights for fold in held_out])
-        # Errors count as they would where the classes occur with the prior probabilities.
-        seen = np.bincount(codes, weights, len(priors)) / weights.sum()
-        self._row_weights = [
-            fold.weights * priors[fold.codes] / seen[fold.codes] for fold in held_out
-        ]
+        self._ends = np.cumsum([len(fold.codes) for fold in held_out])[:-1]
+        self._row_weights = np.split(prior_weights(codes, weights, priors), self._ends)
         self.weights: Floats = np.array([fold.sum() for fold in self._row_weights])
 
     def tolerance(self, terms: float) -> float:
@@ -62,10 +60,9 @@ class ErrorRate:
 
     def __call__(self, solved: Sequence[Solutions]) -> Floats:
         scores = np.empty(solved[0].terms.shape)
-        ends = np.cumsum([len(fold.codes) for fold in self._held_out])[:-1]
         for point in range(solved[0].terms.shape[1]):
             leads = [self._margins(solved, f, point) for f in range(len(scores))]
-            errors = np.split(soft_errors(np.concatenate(leads)), ends)
+            errors = np.split(soft_errors(np.concatenate(leads)), self._ends)
             totals = [
                 fold @ weights for fold, weights in zip(errors, self._row_weights, strict=True)
             ]

@@ -16,6 +16,7 @@ from ..support.calls import describe_call
 from ..support.hints import (
     Columns,
     Methods,
+    Missing,
     PathLike,
     PerRow,
     Preprocess,
@@ -236,7 +237,7 @@ def compare(
     given = {name: value for name, value in locals().items() if name not in ("x", "options")}
     call = describe_call("compare", x, given | options, compare.__kwdefaults__)
     recipes = _recipes(methods, classifiers, options, weights is not None)
-    missing = one_of("missing", options.get("missing", "raise"), ("raise", "drop", "em"))
+    missing = one_of("missing", options.get("missing", "raise"), get_args(Missing))
     labelled = read_labelled(x, y, data, columns, {"groups": groups, "weights": weights}, missing)
     if test is None:
         rows, how = _random_splits(labelled, splits, test_size, check_seed(options.get("seed", 0)))

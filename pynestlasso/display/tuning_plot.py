@@ -14,7 +14,7 @@ from .canvas import ACCENT
 
 def _scale_axis(ax: Axes, which: str, values: pd.Series) -> None:
     axis, positive = getattr(ax, f"{which}axis"), values[values > 0]
-    if pd.api.types.is_integer_dtype(values) or values.isin(range(13)).all():
+    if values.isin(range(200 if pd.api.types.is_integer_dtype(values) else 13)).all():
         axis.set_major_locator(ticker.MaxNLocator(integer=True))
     elif len(positive) and positive.max() > 3 * positive.min():
         options = {} if values.min() > 0 else {"linthresh": positive.min()}

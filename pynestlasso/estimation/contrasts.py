@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..core.low_rank import narrowed
 from ..support.arrays import CHUNK_ELEMENTS, Floats
 
 DRAWS = 20_000
@@ -17,11 +18,6 @@ def inverse_root(matrix: Floats) -> Floats:
     values, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
     real = values > 1e-14 * values[-1]
     return vectors[:, real] / np.sqrt(values[real]) / scale[:, None]
-
-
-def narrowed(root: Floats) -> Floats:
-    """A triangle with the same product with its transpose."""
-    return np.transpose(np.linalg.qr(root.T, mode="r"))
 
 
 @dataclass(frozen=True, eq=False)

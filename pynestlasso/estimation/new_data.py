@@ -66,7 +66,7 @@ def interval_half_widths(model: Model, new: NewData, given: Conditional, level: 
     terms = model.estimate.factor.terms() if effective is None else effective
     used = np.minimum(np.isfinite(model.coefficients[:, 0]).sum() + terms, n // 2)
     # Lag ridge and a low-rank part have had their variances fitted to new observations already.
-    if effective is None and model.options.low_rank != "auto":
+    if not model.penalty.corrects_variances and model.options.low_rank != "auto":
         factor = factor.inflated((n + used) / (n - used))
     variance = factor.gap_variances(new.residuals)
     dof = np.full(len(variance), n - used.mean())

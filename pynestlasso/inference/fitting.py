@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -124,7 +124,7 @@ def gls(
     options |= {"penalty": penalty, "lam": lam, "low_rank": low_rank, "seed": seed, "center": False}
     checked, gaps = (
         check_options(options, "gls"),
-        one_of("missing", missing, ("em", "drop", "raise")),
+        one_of("missing", missing, get_args(Missing)),
     )
     require_penalty_takes(checked.penalty, {"weights": weights})
     keys = {"subject": subject, "time": time, "time_order": time_order}

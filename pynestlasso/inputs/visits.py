@@ -16,8 +16,7 @@ from .formulas.sides import expand_dot, has_dot, single_name, split_formula
 from .formulas.syntax import backticked
 from .formulas.terms import parse_right_side
 from .frames.layout import is_name, with_index_as_columns
-from .frames.numeric import as_table
-from .frames.roles import read_first
+from .frames.roles import formula_and_data, read_first
 
 
 @dataclass(frozen=True)
@@ -104,9 +103,7 @@ def read_visits(
         raise TypeError(
             'gls takes a formula and then the data, as in gls("y ~ group * day", data).'
         )
-    frame = as_table(data, lazy=True)
-    if not isinstance(frame, pd.DataFrame):
-        raise TypeError("A formula needs named columns. Pass data as a DataFrame.")
+    frame: Any = formula_and_data(formula, data)[1]
     roles = {"subject": keys["subject"], "time": keys["time"], **per_row}
     frame = with_index_as_columns(frame, roles.values(), formula)
     named = {r: find_column(x, frame.columns, r) for r, x in roles.items() if is_name(x)}

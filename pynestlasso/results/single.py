@@ -50,7 +50,8 @@ class CovNestResult:
     lam : float, tuple or None
         The penalty's weight; a pair for J2 and lag ridge.
     bandwidth : int or None
-        The common bandwidth of "band" and "band-smooth".
+        The common bandwidth of "band" and "band-smooth"; for "cov-band" and "cov-taper", the last
+        lag of the covariance that is kept.
     smooth : tuple or None
         The smoothing used: ``amount``, ``width``, ``variance`` and ``inflation``.
     low_rank : tuple or None
@@ -241,7 +242,8 @@ class CovNestResult:
     def bandwidths(self) -> pd.DataFrame:
         """For each variable: ``k``, ``reaches_back_to``, ``innovation_variance``, ``r_squared``.
 
-        All are of the banded part. Lag ridge adds ``effective_lags``.
+        All are of the banded part. Lag ridge, "cov-band", "cov-taper" and "shrunk" add
+        ``effective_lags``.
         """
         return self._model.bandwidth_table()
 

@@ -4,21 +4,13 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
+from row_helpers import coefficients, regression
 from sklearn.covariance import LedoitWolf
 from sklearn.linear_model import LassoLars
 
 from pynestlasso import CovNestWarning, covnest, simulate
 
 quiet = pytest.mark.filterwarnings("ignore::pynestlasso.CovNestWarning")
-
-
-def regression(x, j, lags=None):
-    centred = x - x.mean(axis=0)
-    return centred[:, :j][:, ::-1][:, :lags], centred[:, j]
-
-
-def coefficients(res, j):
-    return -res.cholesky.to_numpy()[j, :j][::-1]
 
 
 @pytest.mark.parametrize(

@@ -71,3 +71,12 @@ def test_the_search_is_as_good_as_a_fine_grid(elnino, options, grid):
 def test_a_share_above_one_is_refused(frame):
     with pytest.raises(ValueError, match="from 0 to 1, not 2"):
         covnest(frame, penalty="shrunk", lam=[0.5, 2])
+
+
+def test_prediction_intervals_allow_for_the_estimated_coefficients(frame):
+    new = frame.iloc[:2, :5]
+    shrunk, sample = (
+        covnest(frame, **options).predict(new, interval=0.9)
+        for options in ({"penalty": "shrunk", "lam": 0}, {"penalty": "sample"})
+    )
+    assert_allclose(shrunk, sample)

@@ -7,20 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from row_helpers import coefficients, regression
 from scipy import optimize
 
 from pynestlasso import covnest, datasets, simulate
 
 quiet = pytest.mark.filterwarnings("ignore::pynestlasso.CovNestWarning")
-
-
-def regression(x, j, lags=None):
-    centred = x - x.mean(axis=0)
-    return centred[:, :j][:, ::-1][:, :lags], centred[:, j]
-
-
-def coefficients(res, j):
-    return -res.cholesky.to_numpy()[j, :j][::-1]
 
 
 def objective(phi, lags, y, penalty, lam):
