@@ -18,10 +18,12 @@ import objective
 import peers
 import reading
 import real_data
+import rivals
 import scaling
 
 SECTIONS = {
     "real": real_data.section,
+    "rivals": rivals.section,
     "models": real_data.models_section,
     "classifiers": classifying.section,
     "tests": mean_tests.section,

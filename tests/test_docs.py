@@ -15,6 +15,7 @@ from pynestlasso.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+MODULES = (pynestlasso, cv, datasets, discrim, estimators, simulate)
 WITH_EXAMPLES = [page for page in PAGES if "```python" in page.read_text("utf-8")]
 
 
@@ -46,13 +47,20 @@ def test_links_lead_somewhere():
             assert (page.parent / link).exists(), f"{page.name}: {link}"
 
 
-def test_all_that_is_public_is_in_the_reference(frame):
+def test_the_generated_reference_has_every_public_name():
+    listed = set(re.findall(r":: ([\w.]+)", (ROOT / "docs" / "reference.md").read_text("utf-8")))
+    public = [(module, name) for module in MODULES for name in module.__all__]
+    names = {f"{x.__name__}.{name}" for x, name in public if getattr(x, name) not in MODULES}
+    assert names - listed == set()
+
+
+def test_all_that_is_public_is_listed(frame, long):
     reference = set(re.findall(r"\w+", (ROOT / "docs" / "api.md").read_text("utf-8")))
-    modules = (pynestlasso, cv, datasets, discrim, estimators, simulate)
-    names = {name for module in modules for name in module.__all__}
+    names = {name for module in MODULES for name in module.__all__}
     labels, res = [0, 1] * 40, covnest(frame)
     objects = [res, res.cv, res.summary(), res.bootstrap(2), simulate.model(1, 2)]
     objects += [discrim.naive_bayes(frame, labels), pynestlasso.compare(frame, penalties="band")]
     objects += [discrim.compare(frame, labels, methods="band", splits=2)]
+    objects += [pynestlasso.gls("y ~ age", long, subject="id", time="day", penalty="diagonal")]
     names |= {name for held in objects for name in dir(held) if not name.startswith("_")}
     assert (names | set(inspect.signature(covnest).parameters)) - reference == set()

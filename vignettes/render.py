@@ -14,6 +14,7 @@ import json
 import os
 import shutil
 import tempfile
+import textwrap
 import warnings
 from pathlib import Path
 
@@ -46,7 +47,8 @@ def run_cell(source: str, namespace: dict, figures: Path, caught: list) -> list[
             value = eval(
                 compile(ast.Expression(last.value), namespace["__file__"], "eval"), namespace
             )
-    text = printed.getvalue() + "".join(f"{w.category.__name__}: {w.message}\n" for w in caught)
+    warned = (textwrap.fill(f"{w.category.__name__}: {w.message}", 78) + "\n" for w in caught)
+    text = printed.getvalue() + "".join(warned)
     caught.clear()
     outputs = [f"```text\n{text}```"] if text else []
     if isinstance(value, pd.DataFrame):
@@ -72,6 +74,7 @@ def render(name: str, quick: bool, prose: bool) -> None:
         with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
             figures, namespace = Path(scratch, "figures"), {"__file__": str(folder / f"{name}.py")}
             figures.mkdir()
+            shutil.copytree(HERE.parent / "datasets", "datasets")
             with warnings.catch_warnings(record=True) as caught:
                 outputs = [run_cell(source, namespace, figures, caught) for source in code]
             if quick:

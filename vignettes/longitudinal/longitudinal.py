@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Cattle weights: from a long table to forecasts
+# # Cattle weights: do the treatments differ?
 #
 # Kenward (1987) weighed 60 animals 11 times, under two treatments. The table has one row for each
 # weighing.
@@ -8,7 +8,7 @@
 import matplotlib.pyplot as plt
 
 import pynestlasso
-from pynestlasso import covnest, datasets
+from pynestlasso import covnest, datasets, gls
 
 cattle = datasets.load_cattle()
 cattle.head(3)
@@ -83,3 +83,36 @@ axes[0].legend()
 res.report("cattle.html")
 res.save("cattle.nest")
 print(pynestlasso.load("cattle.nest"))
+
+# %% [markdown]
+# ## Whether the treatments differ
+#
+# `gls` fits a mean for each treatment and day. The interaction asks whether the two growth curves
+# are parallel.
+
+# %%
+fit = gls("weight ~ group * C(day)", cattle, **KEYS)
+print(fit.anova().to_string(float_format="{:.3g}".format))
+fit.plot()
+
+# %% [markdown]
+# They are not. Yet every band for the difference in weight holds zero, as the animals of one
+# treatment differ much among themselves. An animal's gain from one weighing to the next varies far
+# less, so that is where to look.
+#
+# ## From which day
+
+# %%
+gains = cattle.sort_values("day").assign(gain=lambda table: table.groupby("id")["weight"].diff())
+by_interval = gls("gain ~ group * C(day)", gains.dropna(), **KEYS)
+by_interval.plot("differences")
+by_interval.differences()[["estimate", "se", "pvalue", "pvalue_adjusted"]].round(4)
+
+# %% [markdown]
+# Each row is B's gain less A's in the interval that ends on that day. The adjusted p-values allow
+# for the ten looks.
+#
+# **The treatments differ (p < 0.0001), from the weighing on day 98.** Up to day 84 the two groups
+# grow alike. In the next two weeks B gains 10 kg more than A (SE 1.5), and in the last week it
+# gains 8 kg less (SE 1.9). So the difference is in when the animals grow: on no single day, the
+# last included, do their weights differ significantly.

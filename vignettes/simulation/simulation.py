@@ -138,6 +138,21 @@ pd.concat(
 ).round(2)
 
 # %% [markdown]
+# ## Rivals that the paper did not run
+#
+# The same samples as Table 1. varband is the convex penalty of Yu and Bien. "cov-band" and
+# "cov-taper" band the covariance itself, and "shrunk" ignores the order. "refit" is least squares
+# on the bandwidths that the penalty chose.
+
+# %%
+RIVALS = {name: name for name in ("varband", "cov-band", "cov-taper", "shrunk")}
+RIVALS |= {f"{name}, refit": {"penalty": name, "refit": True} for name in ("J2", "varband")}
+rivals = simulate.study(p=SIZES, methods=RIVALS, replications=REPLICATIONS)
+simulate.table(pd.concat([normal[normal["method"] == "J2"], rivals]))
+
+# %% [markdown]
+# RIVALS-TEXT
+#
 # ## Table 2: multivariate t data with 3 degrees of freedom
 #
 # The loss is against the covariance of the data, which is 3 times its scale matrix. All these
