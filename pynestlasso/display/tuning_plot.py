@@ -1,5 +1,6 @@
 """The plot of held-out scores: a curve for one parameter, a surface for two."""
 
+import textwrap
 from collections.abc import Mapping
 
 import numpy as np
@@ -21,6 +22,8 @@ def _scale_axis(ax: Axes, which: str, values: pd.Series) -> None:
         getattr(ax, f"set_{which}scale")("symlog" if options else "log", **options)
         if not options and positive.max() < 50 * positive.min():
             axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        elif positive.max() > 1e5 * positive.min():
+            axis.get_major_locator().set_params(numticks=5)
         axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
         axis.set_minor_formatter(ticker.NullFormatter())
 
@@ -69,7 +72,7 @@ def _surface(ax: Axes, table: pd.DataFrame, names: list[str], measure: str) -> N
 
 
 def draw_tuning(ax: Axes, cv: CVResult, titles: Mapping[str, str]) -> None:
-    table, title = cv.table, f"Tuning: {cv.method}"
+    table, title = cv.table, textwrap.fill(f"Tuning: {cv.method}", 42)
     names = [name for name in cv.grid if name not in SMOOTHING_COLUMNS + LOW_RANK_COLUMNS]
     if not names:
         raise ValueError('This penalty has no parameter, so there is no "cv" plot. See res.cv.')
@@ -92,6 +95,7 @@ def draw_tuning(ax: Axes, cv: CVResult, titles: Mapping[str, str]) -> None:
         axis.set_label_text(titles.get(name, name))
     x, y = chosen[[*names, "score"][:2]]
     (star,) = ax.plot(x, y, "*", color=ACCENT, ms=14, mec="white", zorder=3)
-    # A fixed place, since searching for the best one would test every cell of the surface.
-    ax.legend([star], ["chosen"], fontsize="small", loc="upper left" if has_part else "lower left")
+    # Searching for the best place would test every cell of a surface.
+    place = "best" if len(names) == 1 else "upper left" if has_part else "lower left"
+    ax.legend([star], ["chosen"], fontsize="small", loc=place)
     ax.set_title(title)

@@ -7,18 +7,22 @@ import numpy as np
 import pandas as pd
 
 from ..solvers.batch import CAPPED, UNCONVERGED, VARIANCE_FLOOR
+from ..support.arrays import Bools
 from ..support.wording import columns_phrase, listing, quoted
 from .model import Model
 
 
-def flags_of(model: Model) -> pd.DataFrame:
+def _flags(model: Model) -> dict[str, Bools]:
     estimate = model.estimate
-    columns = {
+    return {
         "at_limit": estimate.status == CAPPED,
         "unconverged": estimate.status == UNCONVERGED,
         "floored": estimate.in_sample <= VARIANCE_FLOOR * estimate.variance * (1 + 1e-6),
     }
-    return pd.DataFrame(columns, index=model.layout.labels)
+
+
+def flags_of(model: Model) -> pd.DataFrame:
+    return pd.DataFrame(_flags(model), index=model.layout.labels)
 
 
 def _limit_note(model: Model, labels: pd.Index) -> str:
@@ -66,8 +70,8 @@ def formula_notes(model: Model) -> list[str]:
 
 
 def _fit_notes(model: Model, variances: bool) -> list[str]:
-    found, marked = model.coverage.notes(model.labels, model.mean_model.terms), flags_of(model)
-    at_limit, unconverged, floored = (marked.index[marked[name].to_numpy()] for name in marked)
+    found = model.coverage.notes(model.labels, model.mean_model.terms)
+    at_limit, unconverged, floored = (model.labels[x] for x in _flags(model).values())
     if len(at_limit) and not model.options.limit_is_intended:
         found.append(_limit_note(model, at_limit))
     if len(unconverged):
