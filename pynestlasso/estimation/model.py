@@ -151,6 +151,8 @@ class Model:
         earliest = pd.Series(self.labels.to_flat_index()[np.arange(len(k)) - k])
         if pd.api.types.is_integer_dtype(earliest):
             earliest = earliest.convert_dtypes()
+        elif isinstance(earliest.dtype, pd.IntervalDtype):  # A gap would make its ends floats.
+            earliest = earliest.astype(object)
         columns = {
             "k": k,
             "reaches_back_to": earliest.where(k > 0),

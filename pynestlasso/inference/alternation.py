@@ -29,6 +29,8 @@ TOLERANCE, EXACT_TOLERANCE = 0.03, 1e-6
 NEARLY = 1e-3
 # A penalised fit can hop between equally good bandwidths for ever.
 PATIENCE = 3
+# An unpenalised one gains in every round, although its steps may grow for a long while.
+CLIMBING = 50
 
 
 class Alternated(NamedTuple):
@@ -120,7 +122,7 @@ def alternate(
         exact = estimate.cost == 0 and setting.smoothing is None and setting.low_rank is None
         stale, nearest = (stale + 1) * (moved >= nearest), min(moved, nearest)
         enough = EXACT_TOLERANCE if exact and not quick else TOLERANCE * np.sqrt(design.q)
-        settled = moved < enough or stale >= PATIENCE
+        settled = moved < enough or stale >= (CLIMBING if exact and moved > NEARLY else PATIENCE)
         if settled and not quick:
             break
         if settled:

@@ -198,3 +198,10 @@ def test_bad_input_is_named(trial, formula, options, message):
 def test_covnest_points_here_for_a_term_that_changes_over_time(trial, formula):
     with pytest.raises(ValueError, match="pynestlasso.gls"):
         covnest(formula, trial(), **KEYS)
+
+
+def test_under_a_mean_that_fits_badly_it_still_climbs_to_the_maximum(long):
+    fit = gls("y ~ age", long, **KEYS, penalty="diagonal")
+    variances = fit.resid.pow(2).groupby(long["day"]).transform("mean")
+    expected = sm.WLS(long["y"], sm.add_constant(long["age"]), 1 / variances).fit()
+    assert_allclose(fit.params, expected.params, atol=1e-5)

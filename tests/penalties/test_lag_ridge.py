@@ -21,7 +21,7 @@ def pilot(x, j):
     """The residual variance of least squares, with up to 16 lags chosen by BIC."""
     n, fits = len(x), [np.mean(x[:, j] ** 2)]
     for k in range(1, min(j, 16, (n - 1) // 2) + 1):
-        fits.append(np.linalg.lstsq(lags_of(x, j, k), x[:, j])[1][0] / n)
+        fits.append(np.linalg.lstsq(lags_of(x, j, k), x[:, j], rcond=None)[1][0] / n)
     return fits[np.argmin(n * np.log(fits) + np.log(n) * np.arange(len(fits)))]
 
 

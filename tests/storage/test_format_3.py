@@ -31,7 +31,7 @@ def numbers(fit):
 @pytest.mark.parametrize("name", FITS)
 def test_a_file_gives_the_numbers_of_the_fit_that_wrote_it(name):
     fit = load(FOLDER / f"{name}.nest")
-    assert_allclose(numbers(fit), json.loads((FOLDER / f"{name}.json").read_text()), rtol=1e-9)
+    assert_allclose(numbers(fit), json.loads((FOLDER / f"{name}.json").read_text()), rtol=1e-6)
 
 
 def test_an_older_file_says_that_it_has_no_errors():

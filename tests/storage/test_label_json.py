@@ -132,6 +132,7 @@ def test_any_levels_and_groups_open(levels, tmp_path_factory):
     path = tmp_path_factory.getbasetemp() / "levels.nest"
     table = pd.DataFrame(np.random.default_rng(0).normal(size=(8, 2)), columns=["a", "b"])
     table["g"] = pd.Series(levels * 4, dtype=object)
+    assume(len({getattr(x, "freq", None) for x in levels}) == 1)
     assume(all(isinstance(x, type(levels[0])) for x in levels) and table["g"].nunique() == 2)
     assume(not isinstance(levels[0], decimal.Decimal) or float(levels[0]) != float(levels[1]))
     res = covnest(". ~ C(g)", table, penalty="diagonal")

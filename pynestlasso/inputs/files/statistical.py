@@ -46,6 +46,7 @@ def read_statistical(
     pyreadstat = import_extra("pyreadstat", "stats", f"a file of {_PROGRAMS[kind]}")
     options = {} if encoding is None else {"encoding": encoding}
     catalog = path.with_suffix(".sas7bcat")
+    own_error = getattr(pyreadstat, "PyreadstatError", ValueError)  # Older releases lack it.
     try:
         frame, about = getattr(pyreadstat, f"read_{kind}")(str(path), **options)
         labels = about.variable_value_labels
@@ -53,7 +54,7 @@ def read_statistical(
             formats = pyreadstat.read_sas7bcat(str(catalog), **options)[1].value_labels
             used = about.original_variable_types.items()
             labels = {name: formats[x] for name, x in used if x in formats}
-    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
+    except (pyreadstat.ReadstatError, own_error, UnicodeError) as error:
         raise ValueError(
             f"it is a damaged {_PROGRAMS[kind]} file, or needs encoding= ({error})."
         ) from None
