@@ -2,13 +2,14 @@
 
 import tempfile
 import tracemalloc
+import warnings
 from functools import partial
 
 import numpy as np
 from common import markdown, timed
 from scipy.signal import lfilter
 
-from pynestlasso import covnest
+from pynestlasso import covnest, datasets
 
 N, P, LAGS = 1_000, 5_000, 40
 
@@ -19,41 +20,47 @@ def wide_rows() -> np.ndarray:
     return lfilter([1.0], np.r_[1.0, 0.5 * 0.97 ** np.arange(LAGS)], noise)
 
 
-def section() -> str:
+def spectra_side_by_side() -> np.ndarray:
+    """Each copy has its rows shuffled, so that the copies are independent."""
+    tablets, random = datasets.load_tablets().to_numpy(), np.random.default_rng(0)
+    return np.hstack([random.permutation(tablets) for _ in range(8)])
+
+
+def _measure(x: np.ndarray) -> list[str]:
     import dask.array as da
-    import joblib
     from distributed import Client
 
-    x = wide_rows()
     covnest(x[:, :20])
     alone, expected = timed(partial(covnest, x, n_jobs=1), 1)
     local = {"host": "127.0.0.1", "dashboard_address": None}
     local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
     with tempfile.TemporaryDirectory() as folder:
-        da.from_array(x, chunks=(N, 256)).to_zarr(folder)
+        da.from_array(x, chunks=(len(x), 256)).to_zarr(folder)
         with Client(n_workers=2, threads_per_worker=1, **local):
             stored = da.from_zarr(folder)
-            covnest(stored[:100, :300])
+            covnest(da.from_array(x[:100, :300]))
             from_store, res = timed(partial(covnest, stored), 1)
-            with joblib.parallel_config(backend="dask"):
-                from_memory = timed(partial(covnest, x), 1)[0]
             tracemalloc.start()
             covnest(stored)
             peak = tracemalloc.get_traced_memory()[1]
             tracemalloc.stop()
-    gap = abs(res.to_sparse("cholesky") - expected.to_sparse("cholesky")).max()
-    rows = [
-        ["times as fast, from a Zarr store", f"{alone / from_store:.2f} ({from_store:.0f} s)"],
-        ["times as fast, from the caller's array", f"{alone / from_memory:.2f}"],
-        [
-            "peak allocation of the caller and its scheduler, over the data",
-            f"{peak / x.nbytes:.2f}",
-        ],
-        ["largest difference in T", f"{gap:.0e}"],
+    changed = (res.bandwidths["k"] != expected.bandwidths["k"]).sum()
+    return [
+        f"{len(x):,} x {x.shape[1]:,}",
+        f"{res.bandwidths['k'].mean():.0f}",
+        f"{alone / from_store:.2f} ({alone:.0f} s, {from_store:.0f} s)",
+        f"{peak / x.nbytes:.2f}",
+        f"{changed}",
     ]
+
+
+def section() -> str:
+    warnings.simplefilter("ignore")
+    sets = {"an autoregression": wide_rows, "the tablets, eight times": spectra_side_by_side}
+    header = ["data", "size", "mean k", "times as fast", "memory", "rows with another k"]
     return (
-        f"## A cluster\n\nThe default fit of {N:,} x {P:,} values, with a mean k of "
-        f"{res.bandwidths['k'].mean():.0f}: two worker processes against one thread "
-        f"({alone:.0f} s). The caller and the scheduler share the same two cores.\n\n"
-        + markdown(["", "measured"], rows)
+        "## A cluster\n\nThe default fit from a Zarr store on two worker processes, against one "
+        "thread on an array. The caller and the scheduler share the same two cores. Memory is "
+        "their peak allocation, over the size of the data.\n\n"
+        + markdown(header, [[name, *_measure(make())] for name, make in sets.items()])
     )

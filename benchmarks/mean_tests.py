@@ -22,8 +22,9 @@ SETTINGS = list(product(COVARIANCES, [(60, 11), (40, 30)], [False, True]))
 NLME = """
 library(nlme)
 d <- read.csv(commandArgs(TRUE)[1]); d$visit <- as.integer(factor(d$day))
+patient <- glsControl(maxIter = 500, msMaxIter = 2000, opt = "optim")  # The defaults give up.
 cat(system.time(gls(weight ~ group * factor(day), d, corSymm(form = ~ visit | id),
-                    varIdent(form = ~ 1 | visit), method = "ML"))[["elapsed"]])
+                    varIdent(form = ~ 1 | visit), method = "ML", control = patient))[["elapsed"]])
 """
 LARGE = """
 import resource, sys, time, numpy as np, pandas as pd

@@ -16,6 +16,8 @@ from ..support.parallel import raise_if_stopped, stop_flag
 from .request import Blend
 
 BATCH_ELEMENTS = 1 << 18
+# A solver's scratch is a few Gram matrices of fresh memory, so even wide rows share it.
+FEWEST_IN_BATCH = 8
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,25 @@ class Solved(NamedTuple):
     coef: list[list[Floats]]
 
 
+class Unfinished(NamedTuple):
+    """A block's work so far, by row and point, when some row needs a wider tile."""
+
+    width: int
+    windows: Ints
+    status: Ints
+    k: Ints
+    coef: Floats  # end to end
+    extras: Floats  # costs, effective coefficients and variances
+
+
+def _not_begun(block: Block, points: int) -> Unfinished:
+    shape = len(block.columns), points
+    status = np.full(shape, PENDING, np.int64)
+    status[block.windows < 0] = SOLVED
+    k, extras = np.zeros(shape, np.int64), np.zeros((3, *shape))
+    return Unfinished(0, block.windows, status, k, np.zeros(0), extras)
+
+
 def _make_batch(
     band: Floats,
     block: Block,
@@ -98,29 +119,32 @@ def _make_batch(
 
 
 def solve_from_columns(
-    recipe: TileRecipe, solve: Callable[[Tile], Solved | int], *columns: Floats
-) -> Solved | int:
+    recipe: TileRecipe, solve: Callable[[Tile], Solved | Unfinished], *columns: Floats
+) -> Solved | Unfinished:
     return solve(recipe(*columns))
 
 
 def solve_block(
-    block: Block, method: RowMethod, points: Floats, keep: bool, costs: bool, tile: Tile
-) -> Solved | int:
-    """Solve the rows, or return the width of band that some row needs and the tile lacks."""
+    block: Block,
+    begun: Unfinished | None,
+    method: RowMethod,
+    points: Floats,
+    keep: bool,
+    costs: bool,
+    tile: Tile,
+) -> Solved | Unfinished:
     train, test = np.ascontiguousarray(tile.train), np.ascontiguousarray(tile.test)
-    shape, windows = (len(block.columns), len(points)), block.windows.copy()
-    status, k = np.full(shape, PENDING, np.int64), np.zeros(shape, np.int64)
-    status[windows < 0] = SOLVED
-    coef, (cost, effective, variance) = np.zeros((*shape, 0)), np.zeros((3, *shape))
+    windows, status, k, solved, extras = map(np.copy, (begun or _not_begun(block, len(points)))[1:])
+    shape, (cost, effective, variance) = status.shape, extras
+    coef = np.zeros((*shape, k.max()))
+    coef[np.arange(coef.shape[2]) < k[:, :, None]] = solved
     while len(pending := np.flatnonzero((status == PENDING).any(axis=1))):
         np.minimum(windows, block.reach[pending].max(), out=windows)
         window = int(windows[pending].max())
         if window > tile.width:
-            return window
-        if window > coef.shape[2]:
-            narrower, coef = coef, np.zeros((*shape, window))
-            coef[:, :, : narrower.shape[2]] = narrower
-        step = max(1, BATCH_ELEMENTS // (window + 1) ** 2)
+            solved = coef[np.arange(coef.shape[2]) < k[:, :, None]]
+            return Unfinished(window, windows, status, k, solved, extras)
+        step = max(FEWEST_IN_BATCH, BATCH_ELEMENTS // (window + 1) ** 2)
         room = np.empty(min(step, len(pending)) * (window + 1) ** 2)
         for start in range(0, len(pending), step):
             rows = pending[start : start + step]
@@ -128,7 +152,12 @@ def solve_block(
             method.solve(batch)
             raise_if_stopped()
             r, point = np.nonzero(status[rows] == PENDING)
-            coef[rows[r], point, : batch.coef.shape[2]] = batch.coef[r, point]
+            if (used := int(batch.k.max())) > coef.shape[2]:
+                room_for = min(max(used, 2 * coef.shape[2]), window)
+                narrower, coef = coef, np.zeros((*shape, room_for))
+                coef[:, :, : narrower.shape[2]] = narrower
+            coef[rows[r], point] = 0.0
+            coef[rows[r], point, :used] = batch.coef[r, point, :used]
             k[rows[r], point] = batch.k[r, point]
             effective[rows[r], point] = batch.effective[r, point]
             variance[rows[r], point] = batch.variance[r, point]

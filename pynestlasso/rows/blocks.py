@@ -12,7 +12,7 @@ from ..core.smoothing import radius
 from ..solvers.batch import CAPPED
 from ..support.arrays import Floats, Ints
 from ..support.lazy import ColumnTask
-from .block_solver import Block, RowMethod, solve_block, solve_from_columns
+from .block_solver import Block, RowMethod, Unfinished, solve_block, solve_from_columns
 from .refit import refitted
 from .request import Blend, SolveRequest
 from .solutions import Solutions
@@ -107,14 +107,17 @@ def solve_rows(
     todo = list(reversed(range(len(blocks))))
     if request.cells is not None and not keep:
         todo = [b for b in todo if request.cells[:, blocks[b][1]].any()]
-    count = len(todo)
+    count, begun = len(todo), dict[int, Unfinished]()
     while todo:
-        tasks = [_task(moments, *blocks[b], request.blend, by_row, settings) for b in todo]
+        tasks = [
+            _task(moments, *blocks[b], request.blend, by_row, (begun.pop(b, None), *settings))
+            for b in todo
+        ]
         widths: dict[int, int] = {}
         for b, outcome in zip(todo, moments.workers.run(tasks), strict=True):
             tile, rows = blocks[b]
-            if isinstance(outcome, int):
-                widths[tile] = max(widths.get(tile, 0), outcome)
+            if isinstance(outcome, Unfinished):
+                widths[tile], begun[b] = max(widths.get(tile, 0), outcome.width), outcome
                 continue
             at = (..., slice(rows.start, rows.stop))
             in_sample[at], k[at], status[at] = outcome.in_sample, outcome.k, outcome.status

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 from pynestlasso import CovNestWarning, covnest, simulate
 
@@ -10,7 +11,10 @@ def test_the_window_widens_for_a_row_that_needs_it():
     cholesky = np.eye(1100)
     cholesky[700, 610:700] = -0.3
     x = simulate.TrueModel.from_cholesky(cholesky).sample(1500)
-    k = covnest(x, lam=(1, 6)).bandwidths["k"]
+    res = covnest(x, lam=(1, 6))
+    k, held_wide = res.bandwidths["k"], covnest(x[:, 500:800], lam=(1, 6))
+    # Its block was put aside half done, while few variables get a wide tile from the start.
+    assert_allclose(res.cholesky.iloc[650:800, 500:800], held_wide.cholesky[150:], atol=1e-6)
     assert k[700] in (90, 91)
     assert k.drop(700).max() < 8
 
