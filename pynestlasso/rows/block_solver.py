@@ -1,6 +1,6 @@
 """Solves one block of rows, widening the window of lags where a row asks for it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from ..core.smoothing import blended_grams, row_grams
 from ..core.tiles import Tile, TileRecipe
 from ..solvers.batch import PENDING, SOLVED, Batch
 from ..solvers.moment_kernels import residual_variances
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Bools, Floats, Ints
 from ..support.parallel import raise_if_stopped, stop_flag
 from .request import Blend
 
@@ -64,6 +64,17 @@ class Solved(NamedTuple):
     coef: list[list[Floats]]
 
 
+class _Figures(NamedTuple):
+    """By row and point."""
+
+    in_sample: Floats
+    held_out: Floats
+    cost: Floats
+    effective: Floats
+    variance: Floats
+    nonzeros: Floats
+
+
 class Unfinished(NamedTuple):
     """A block's work so far, by row and point, when some row needs a wider tile."""
 
@@ -71,16 +82,29 @@ class Unfinished(NamedTuple):
     windows: Ints
     status: Ints
     k: Ints
-    coef: Floats  # end to end
-    extras: Floats  # costs, effective coefficients and variances
+    coef: Floats  # end to end; empty unless they are to be kept
+    figures: Floats  # a stack of `_Figures`
 
 
-def _not_begun(block: Block, points: int) -> Unfinished:
+def _not_begun(block: Block, points: int, tile: Tile) -> Unfinished:
     shape = len(block.columns), points
-    status = np.full(shape, PENDING, np.int64)
+    status, stack = np.full(shape, PENDING, np.int8), np.zeros((len(_Figures._fields), *shape))
     status[block.windows < 0] = SOLVED
-    k, extras = np.zeros(shape, np.int64), np.zeros((3, *shape))
-    return Unfinished(0, block.windows, status, k, np.zeros(0), extras)
+    for squares, band in zip(stack, (tile.train, tile.test), strict=False):
+        if len(band):  # Those of a row without lags, which is what a row that is left out keeps.
+            squares[:] = band[block.folds, block.columns, :1]
+    return Unfinished(0, block.windows, status, np.zeros(shape, np.int32), np.zeros(0), stack)
+
+
+def _figures_of(
+    batch: Batch, folds: Ints, columns: Ints, bands: Sequence[Floats], cost: Floats
+) -> Floats:
+    squares = np.zeros((2, *batch.k.shape))
+    for band, out in zip(bands, squares, strict=True):
+        if len(band):
+            residual_variances(band, folds, columns, batch.coef, batch.k, out)
+    nonzeros = np.count_nonzero(batch.coef[:, :, : batch.k.max()], axis=2)
+    return np.array([*squares, cost, batch.effective, batch.variance, nonzeros])
 
 
 def _make_batch(
@@ -110,12 +134,16 @@ def _make_batch(
         points,
         coef,
         k,
-        status,
+        status.astype(np.int64),
         stop_flag(),
         block.given[rows],
         np.zeros(status.shape),
         np.zeros(status.shape),
     )
+
+
+def _inside(coef: Floats, k: Ints) -> Bools:
+    return np.arange(coef.shape[2]) < k[:, :, None]
 
 
 def solve_from_columns(
@@ -133,53 +161,43 @@ def solve_block(
     costs: bool,
     tile: Tile,
 ) -> Solved | Unfinished:
-    train, test = np.ascontiguousarray(tile.train), np.ascontiguousarray(tile.test)
-    windows, status, k, solved, extras = map(np.copy, (begun or _not_begun(block, len(points)))[1:])
-    shape, (cost, effective, variance) = status.shape, extras
-    coef = np.zeros((*shape, k.max()))
-    coef[np.arange(coef.shape[2]) < k[:, :, None]] = solved
+    bands = np.ascontiguousarray(tile.train), np.ascontiguousarray(tile.test)
+    begun = begun or _not_begun(block, len(points), tile)
+    windows, status, k, solved, stack = map(np.copy, begun[1:])
+    coef = np.zeros((*k.shape, k.max() * keep))
+    coef[_inside(coef, k)] = solved
     while len(pending := np.flatnonzero((status == PENDING).any(axis=1))):
         np.minimum(windows, block.reach[pending].max(), out=windows)
         window = int(windows[pending].max())
         if window > tile.width:
-            solved = coef[np.arange(coef.shape[2]) < k[:, :, None]]
-            return Unfinished(window, windows, status, k, solved, extras)
+            return Unfinished(window, windows, status, k, coef[_inside(coef, k)], stack)
+        if keep and window > coef.shape[2]:
+            narrower, coef = coef, np.zeros((*k.shape, window))
+            coef[:, :, : narrower.shape[2]] = narrower
         step = max(FEWEST_IN_BATCH, BATCH_ELEMENTS // (window + 1) ** 2)
         room = np.empty(min(step, len(pending)) * (window + 1) ** 2)
         for start in range(0, len(pending), step):
             rows = pending[start : start + step]
-            batch = _make_batch(train, block, rows, windows[rows], points, status[rows], room)
+            batch = _make_batch(bands[0], block, rows, windows[rows], points, status[rows], room)
             method.solve(batch)
             raise_if_stopped()
-            r, point = np.nonzero(status[rows] == PENDING)
-            if (used := int(batch.k.max())) > coef.shape[2]:
-                room_for = min(max(used, 2 * coef.shape[2]), window)
-                narrower, coef = coef, np.zeros((*shape, room_for))
-                coef[:, :, : narrower.shape[2]] = narrower
-            coef[rows[r], point] = 0.0
-            coef[rows[r], point, :used] = batch.coef[r, point, :used]
-            k[rows[r], point] = batch.k[r, point]
-            effective[rows[r], point] = batch.effective[r, point]
-            variance[rows[r], point] = batch.variance[r, point]
-            if costs and method.cost is not None:
-                cost[rows[r], point] = method.cost(batch)[r, point]
+            r, point = np.nonzero((status[rows] == PENDING) & (batch.status != PENDING))
+            cost = method.cost(batch) if costs and method.cost else np.zeros(batch.k.shape)
+            found = _figures_of(batch, block.folds[rows], block.columns[rows], bands, cost)
+            stack[:, rows[r], point], k[rows[r], point] = found[:, r, point], batch.k[r, point]
+            if keep:
+                coef[rows[r], point, : batch.coef.shape[2]] = batch.coef[r, point]
             status[rows] = batch.status
         windows *= 2
-    in_sample, held_out = np.empty(shape), np.empty(shape)
-    residual_variances(train, block.folds, block.columns, coef, k, in_sample)
-    if len(test):
-        residual_variances(test, block.folds, block.columns, coef, k, held_out)
 
     def by_fold(values: np.ndarray) -> np.ndarray:
-        count = len(train)
-        return values.reshape(count, shape[0] // count, *values.shape[1:]).swapaxes(1, 2)
+        count = len(tile.train)
+        return values.reshape(count, len(k) // count, *values.shape[1:]).swapaxes(1, 2)
 
-    ragged = []
-    if keep:
-        inside = by_fold(np.arange(coef.shape[2]) < k[:, :, None])
-        for fold in zip(by_fold(coef), inside, strict=True):
-            ragged.append([padded[mask] for padded, mask in zip(*fold, strict=True)])
-    counted = np.count_nonzero(coef, axis=2) if method.scattered else k
-    terms = by_fold(effective if method.counts_effective else counted).sum(axis=2)
-    by_row = map(by_fold, (in_sample, held_out, k, status, effective, variance))
-    return Solved._make([*by_row, terms, by_fold(cost).sum(axis=2), ragged])
+    ragged, figures = [], _Figures(*stack)
+    for fold in zip(by_fold(coef), by_fold(_inside(coef, k)), strict=True) if keep else ():
+        ragged.append([padded[mask] for padded, mask in zip(*fold, strict=True)])
+    counted = figures.nonzeros if method.scattered else k
+    terms = by_fold(figures.effective if method.counts_effective else counted).sum(axis=2)
+    by_row = figures.in_sample, figures.held_out, k, status, figures.effective, figures.variance
+    return Solved._make([*map(by_fold, by_row), terms, by_fold(figures.cost).sum(axis=2), ragged])
