@@ -151,7 +151,10 @@ rivals = simulate.study(p=SIZES, methods=RIVALS, replications=REPLICATIONS)
 simulate.table(pd.concat([normal[normal["method"] == "J2"], rivals]))
 
 # %% [markdown]
-# RIVALS-TEXT
+# Where T is truly banded, in models 1 and 3, J2 beats them all. In model 2 the covariance itself
+# dies out after a few lags, and banding or tapering it wins. Refitting does not help J2. It helps
+# varband on model 1 alone. On [real curves](../../docs/benchmarks.md#rival-penalties), whose far
+# coefficients are small but not zero, varband is mostly ahead of J2.
 #
 # ## Table 2: multivariate t data with 3 degrees of freedom
 #
