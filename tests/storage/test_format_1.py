@@ -64,9 +64,9 @@ def test_a_formula_that_was_right_fits_as_before(name):
 @pytest.mark.parametrize("name", LABELS)
 def test_labels_come_back(name):
     labels = load(FOLDER / f"{name}.nest").mean.index
-    given = LABELS[name]  # pandas 3 wrote the files, and its default unit is not that of pandas 2.
-    given = given.as_unit("us") if hasattr(given, "as_unit") else given
-    assert_index_equal(labels, given, exact=True)
+    # The default unit of time is not the same in pandas 2 and 3.
+    both = [x.as_unit("us") if hasattr(x, "as_unit") else x for x in (labels, LABELS[name])]
+    assert_index_equal(*both, exact=True)
     assert getattr(labels, "freq", None) == getattr(LABELS[name], "freq", None)
 
 
