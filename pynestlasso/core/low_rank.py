@@ -47,7 +47,8 @@ def narrowed(root: Floats) -> Floats:
 def sample_root(data: Observations, coefficients: Floats) -> Floats:
     """A (p, m) matrix whose product with its transpose is S. Tall data is folded to m = p."""
     total, folds = data.row_weights().sum(), data.p < data.n and data.p <= 2 * MOST_DIRECTIONS
-    root, at = np.zeros((data.p, 0 if folds else data.n)), 0
+    root: Floats = np.zeros((data.p, 0 if folds else data.n))
+    at = 0
     for _, residuals, weights in data.chunks(coefficients):
         residuals *= np.sqrt((1.0 if weights is None else weights[:, None]) / total)
         if folds:

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -96,6 +97,6 @@ def draw_tuning(ax: Axes, cv: CVResult, titles: Mapping[str, str]) -> None:
     x, y = chosen[[*names, "score"][:2]]
     (star,) = ax.plot(x, y, "*", color=ACCENT, ms=14, mec="white", zorder=3)
     # Searching for the best place would test every cell of a surface.
-    place = "best" if len(names) == 1 else "upper left" if has_part else "lower left"
+    place: Any = "best" if len(names) == 1 else "upper left" if has_part else "lower left"
     ax.legend([star], ["chosen"], fontsize="small", loc=place)
     ax.set_title(title)

@@ -163,9 +163,10 @@ def solve_block(
 ) -> Solved | Unfinished:
     bands = np.ascontiguousarray(tile.train), np.ascontiguousarray(tile.test)
     begun = begun or _not_begun(block, len(points), tile)
-    windows, status, k, solved, stack = map(np.copy, begun[1:])
+    windows, status, k = begun.windows.copy(), begun.status.copy(), begun.k.copy()
+    stack = begun.figures.copy()
     coef = np.zeros((*k.shape, k.max() * keep))
-    coef[_inside(coef, k)] = solved
+    coef[_inside(coef, k)] = begun.coef
     while len(pending := np.flatnonzero((status == PENDING).any(axis=1))):
         np.minimum(windows, block.reach[pending].max(), out=windows)
         window = int(windows[pending].max())
