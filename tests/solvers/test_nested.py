@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from row_helpers import coefficients, regression
 from scipy import optimize
+from scipy.ndimage import gaussian_filter1d
 
 from pynestlasso import covnest, datasets, simulate
 
@@ -94,6 +95,29 @@ def test_auto_is_no_worse_than_the_papers_algorithms(number, penalty, lam):
 def test_auto_is_no_worse_on_spectra():
     for spectra in (datasets.load_gasoline(), datasets.load_prostate()):
         assert share_no_higher(spectra.iloc[:, :150].to_numpy(float), lam=(1, 10)) >= 0.98
+
+
+def rows_with_an_idle_last_lag(x, res):
+    rows = []
+    for j, k in enumerate(res.bandwidths["k"]):
+        phi, problem = coefficients(res, j), (*regression(x, j), res.penalty, res.lam)
+        if k and objective(phi[: k - 1], *problem) < objective(phi, *problem) + 1e-6:
+            rows.append(j)
+    return rows
+
+
+@quiet
+@pytest.mark.parametrize(("penalty", "lam"), [("J0", 0.5), ("J1", 0.5), ("J2", (20, 1))])
+def test_k_counts_no_lag_that_is_zero_in_all_but_name(penalty, lam):
+    x = gaussian_filter1d(np.random.default_rng(0).normal(size=(150, 200)).cumsum(axis=1), 2)
+    assert rows_with_an_idle_last_lag(x, covnest(x, penalty=penalty, lam=lam)) == []
+
+
+@quiet
+@pytest.mark.public_data
+def test_nor_does_it_on_smooth_spectra():
+    x = datasets.load_mayonnaise().select_dtypes("float").to_numpy()
+    assert rows_with_an_idle_last_lag(x, covnest(x, lam=(22.8, 1))) == []
 
 
 @quiet

@@ -19,6 +19,8 @@ from ..vectors import RUN, load, minus_times, padded, store, times
 
 J0, J1, J2 = 0, 1, 2
 MAX_STEPS = 200
+# A last coefficient is idle below this share of its neighbour, and this gain in the objective.
+IDLE_SHARE, IDLE_GAIN = 1e-3, 1e-5
 
 
 class NewtonWorkspace(NamedTuple):
@@ -67,6 +69,16 @@ def objective(
         total += size * (work.size[t] + work.ratio[t] / before)
         before = size
     return total, rss
+
+
+@helper
+def last_is_idle(
+    row: RowRegression, work: NewtonWorkspace, n: float, k: int, beta: Floats, value: float
+) -> bool:
+    """Whether the last coefficient is zero in all but name. ``value`` is the objective with it."""
+    if k < 2 or abs(beta[k - 1]) >= IDLE_SHARE * abs(beta[k - 2]):
+        return False
+    return objective(row, work, n, k - 1, beta)[0] < value + IDLE_GAIN
 
 
 @helper
@@ -131,6 +143,11 @@ def polish(
         if k == 0:
             return k, value, True
         decrement = _newton_step(row, work, n, k, beta, rss)
+        # Relative steps can take a coefficient toward zero for ever, stalling the others.
+        if work.step[k - 1] < -0.5 and last_is_idle(row, work, n, k, beta, value):
+            k -= 1
+            value, rss = objective(row, work, n, k, beta)
+            continue
         if value - 2.0 * decrement - 0.5 > to_beat:
             return k, value - decrement, True
         length = 1.0

@@ -24,7 +24,7 @@ from .candidates import (
     survey_row,
     wants_more_lags,
 )
-from .newton import NewtonWorkspace, new_workspace, polish, set_weights
+from .newton import NewtonWorkspace, last_is_idle, new_workspace, polish, set_weights
 from .starts import grow
 
 # Lags that a local search may add to the given solution.
@@ -108,8 +108,10 @@ def _search_batch(
                 may_widen = not is_last_window and (4 * best > 3 * width or tried > 2)
                 if may_widen and wants_more_lags(search, width, best, lam2):
                     break
-            batch.k[r, point] = best
-            coef = pointers(batch.coef[r, point])
-            to_data_units(row, best, pointers(search.solution[best]), coef)
+            k, solution = best, pointers(search.solution[best])
+            while last_is_idle(row, work, n, k, solution, value[best]):
+                k -= 1
+            batch.k[r, point] = k
+            to_data_units(row, k, solution, pointers(batch.coef[r, point]))
             if is_last_window or not wants_more_lags(search, width, best, lam2):
                 status[r, point] = SOLVED if search.settled[best] else UNCONVERGED
