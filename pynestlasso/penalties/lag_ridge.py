@@ -44,7 +44,7 @@ def _method(options: Options, widens: bool) -> RowMethod:
         max_lag=lags if limit is None else min(lags, limit),
         share_of_dof=1.0,
         flag_limit=False,
-        counts_effective=True,
+        fills_effective=True,
     )
 
 

@@ -34,7 +34,7 @@ class Penalty:
     needs_n_above_p: bool = False
     # Its variances already allow for overfitting, and smoothing gives it a centre, not a blend.
     corrects_variances: bool = False
-    counts_effective: bool = False  # its rows have effective numbers of coefficients
+    counts_effective: bool = False  # so its saved fits must hold effective lags
     coarseness: float = 1.0  # multiplies the smallest gain that the search follows
     smoothing_words: str = "blended with neighbouring rows"
     candidates: tuple[str, ...] = ()  # penalties to choose among; the first is the baseline

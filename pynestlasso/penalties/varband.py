@@ -7,11 +7,9 @@ import numpy as np
 from ..core.moments import NARROW_BAND, Moments
 from ..core.options import Options
 from ..rows.block_solver import RowMethod
-from ..rows.blocks import solve_rows
 from ..rows.request import SolveRequest
-from ..rows.scattered import solve_zeros_apart
+from ..rows.scattered import solve_penalised
 from ..rows.solutions import Solutions
-from ..rows.unpenalised import solve_at_zero
 from ..solvers.varband import solve_varband, varband_cost
 from .grids import Axis, geometric_axis
 from .penalty import BANDING, Penalty
@@ -37,13 +35,7 @@ def _solve(moments: Moments, options: Options, request: SolveRequest) -> Solutio
         scattered=True,  # The objective has a minimum even with more lags than observations.
         sets_variance=True,
     )
-
-    def solve(part: SolveRequest) -> Solutions:
-        if part.points[0][0] == 0:
-            return solve_at_zero(moments, options.max_bandwidth, part)
-        return solve_rows(moments, method, part)
-
-    return solve_zeros_apart(solve, request)
+    return solve_penalised(method, moments, options, request)
 
 
 VARBAND = Penalty("varband", _solve, ("lam",), _axes, BANDING | {"lam", "refit"}, is_nested=True)

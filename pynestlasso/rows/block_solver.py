@@ -1,6 +1,6 @@
 """Solves one block of rows, widening the window of lags where a row asks for it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -32,7 +32,7 @@ class RowMethod:
     share_of_dof: float = 0.5
     scattered: bool = False
     flag_limit: bool = True  # whether reaching the limit on lags is news
-    counts_effective: bool = False  # whether the solver fills in effective coefficients
+    fills_effective: bool = False  # whether the solver fills in effective coefficients
     sets_variance: bool = False  # the same for variances; if not, they are mean squared residuals
 
 
@@ -57,9 +57,8 @@ class Solved(NamedTuple):
     held_out: Floats
     k: Ints
     status: Ints
-    effective: Floats
     variance: Floats
-    terms: Ints
+    terms: Floats  # coefficients that are nonzero or, if the solver counts them, effective
     cost: Floats
     coef: list[list[Floats]]
 
@@ -70,9 +69,8 @@ class _Figures(NamedTuple):
     in_sample: Floats
     held_out: Floats
     cost: Floats
-    effective: Floats
     variance: Floats
-    nonzeros: Floats
+    terms: Floats
 
 
 class Unfinished(NamedTuple):
@@ -96,15 +94,23 @@ def _not_begun(block: Block, points: int, tile: Tile) -> Unfinished:
     return Unfinished(0, block.windows, status, np.zeros(shape, np.int32), np.zeros(0), stack)
 
 
+def _terms(batch: Batch, method: RowMethod) -> Floats | Ints:
+    if method.fills_effective:
+        return batch.effective
+    if method.scattered:
+        return np.count_nonzero(batch.coef[:, :, : batch.k.max()], axis=2)
+    return batch.k
+
+
 def _figures_of(
-    batch: Batch, folds: Ints, columns: Ints, bands: Sequence[Floats], cost: Floats
+    batch: Batch, method: RowMethod, folds: Ints, columns: Ints, tile: Tile, costs: bool
 ) -> Floats:
     squares = np.zeros((2, *batch.k.shape))
-    for band, out in zip(bands, squares, strict=True):
+    for band, out in zip((tile.train, tile.test), squares, strict=True):
         if len(band):
             residual_variances(band, folds, columns, batch.coef, batch.k, out)
-    nonzeros = np.count_nonzero(batch.coef[:, :, : batch.k.max()], axis=2)
-    return np.array([*squares, cost, batch.effective, batch.variance, nonzeros])
+    cost = method.cost(batch) if costs and method.cost else np.zeros(batch.k.shape)
+    return np.array([*squares, cost, batch.variance, _terms(batch, method)])
 
 
 def _make_batch(
@@ -161,7 +167,8 @@ def solve_block(
     costs: bool,
     tile: Tile,
 ) -> Solved | Unfinished:
-    bands = np.ascontiguousarray(tile.train), np.ascontiguousarray(tile.test)
+    train, test = map(np.ascontiguousarray, (tile.train, tile.test))
+    tile = tile._replace(train=train, test=test)
     begun = begun or _not_begun(block, len(points), tile)
     windows, status, k = begun.windows.copy(), begun.status.copy(), begun.k.copy()
     stack = begun.figures.copy()
@@ -179,12 +186,11 @@ def solve_block(
         room = np.empty(min(step, len(pending)) * (window + 1) ** 2)
         for start in range(0, len(pending), step):
             rows = pending[start : start + step]
-            batch = _make_batch(bands[0], block, rows, windows[rows], points, status[rows], room)
+            batch = _make_batch(tile.train, block, rows, windows[rows], points, status[rows], room)
             method.solve(batch)
             raise_if_stopped()
             r, point = np.nonzero((status[rows] == PENDING) & (batch.status != PENDING))
-            cost = method.cost(batch) if costs and method.cost else np.zeros(batch.k.shape)
-            found = _figures_of(batch, block.folds[rows], block.columns[rows], bands, cost)
+            found = _figures_of(batch, method, block.folds[rows], block.columns[rows], tile, costs)
             stack[:, rows[r], point], k[rows[r], point] = found[:, r, point], batch.k[r, point]
             if keep:
                 coef[rows[r], point, : batch.coef.shape[2]] = batch.coef[r, point]
@@ -198,7 +204,5 @@ def solve_block(
     ragged, figures = [], _Figures(*stack)
     for fold in zip(by_fold(coef), by_fold(_inside(coef, k)), strict=True) if keep else ():
         ragged.append([padded[mask] for padded, mask in zip(*fold, strict=True)])
-    counted = figures.nonzeros if method.scattered else k
-    terms = by_fold(figures.effective if method.counts_effective else counted).sum(axis=2)
-    by_row = figures.in_sample, figures.held_out, k, status, figures.effective, figures.variance
-    return Solved._make([*map(by_fold, by_row), terms, by_fold(figures.cost).sum(axis=2), ragged])
+    by_row = figures.in_sample, figures.held_out, k, status, figures.variance, figures.terms
+    return Solved._make([*map(by_fold, by_row), by_fold(figures.cost).sum(axis=2), ragged])

@@ -66,7 +66,7 @@ def _blocks(moments: Moments, method: RowMethod, request: SolveRequest) -> list[
     if not moments.is_held and moments.p >= 4096:  # Such a task has a high fixed cost.
         size = TILE_ROWS
     # A blended block also gathers its neighbours' matrices, and the others here are soon done.
-    is_light = method.counts_effective or (request.start is not None and request.start.local)
+    is_light = method.fills_effective or (request.start is not None and request.start.local)
     if request.blend is not None or is_light:
         size = max(size, min(64, -(-moments.p // 2)))
     return [
@@ -99,7 +99,7 @@ def solve_rows(
     folds, shape = range(len(moments.nobs)), (len(moments.nobs), len(points), moments.p)
     in_sample, held_out = np.zeros(shape), np.zeros(shape if moments.folds.test else 0)
     k, status = np.zeros(shape, np.int32), np.zeros(shape, np.int8)
-    effective = np.empty(shape if method.counts_effective else 0)
+    effective = np.empty(shape if method.fills_effective else 0)
     variance = np.zeros(shape) if method.sets_variance else None
     terms, cost = np.zeros((len(blocks), *shape[:2])), np.zeros((len(blocks), *shape[:2]))
     ragged: dict[int, list[list[Floats]]] = {}
@@ -121,9 +121,9 @@ def solve_rows(
                 continue
             at = (..., slice(rows.start, rows.stop))
             in_sample[at], k[at], status[at] = outcome.in_sample, outcome.k, outcome.status
-            terms[b], cost[b], ragged[b] = outcome.terms, outcome.cost, outcome.coef
+            terms[b], cost[b], ragged[b] = outcome.terms.sum(axis=2), outcome.cost, outcome.coef
             if effective.size:
-                effective[at] = outcome.effective
+                effective[at] = outcome.terms
             if variance is not None:
                 variance[at] = outcome.variance
             if held_out.size:

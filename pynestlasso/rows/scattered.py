@@ -24,11 +24,10 @@ def solve_zeros_apart(
     return Solutions.joined([solve(request._replace(points=[x])) for x in request.points])
 
 
-def solve_scattered(
+def solve_penalised(
     method: RowMethod, moments: Moments, options: Options, request: SolveRequest
 ) -> Solutions:
-    lags = DEFAULT_SCATTERED_LAGS if options.max_bandwidth is None else options.max_bandwidth
-    method = replace(method, window=lags, max_lag=lags, scattered=True)
+    """By ``method``, and by least squares where its one weight is zero."""
 
     def solve(part: SolveRequest) -> Solutions:
         if part.points[0][0] == 0:
@@ -36,3 +35,11 @@ def solve_scattered(
         return solve_rows(moments, method, part)
 
     return solve_zeros_apart(solve, request)
+
+
+def solve_scattered(
+    method: RowMethod, moments: Moments, options: Options, request: SolveRequest
+) -> Solutions:
+    lags = DEFAULT_SCATTERED_LAGS if options.max_bandwidth is None else options.max_bandwidth
+    method = replace(method, window=lags, max_lag=lags, scattered=True)
+    return solve_penalised(method, moments, options, request)
