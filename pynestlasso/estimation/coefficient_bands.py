@@ -33,3 +33,16 @@ def coefficient_bands(
         least = smallest_pvalues(vectors * np.sqrt(np.maximum(values, 0.0)))
     rows = zip(estimates, errors.se, errors.df, strict=True)
     return [with_simultaneous(t_table(*parts, alpha), least, alpha) for parts in rows]
+
+
+def interval_table(
+    model: Model, dataset: Dataset | None, alpha: float, simultaneous: bool
+) -> pd.DataFrame:
+    """The lower and the upper ends side by side, each by term and variable."""
+    tables = coefficient_bands(model, dataset, alpha, simultaneous)
+    terms, suffix = model.coefficient_table().index, "_simultaneous" * simultaneous
+    ends = {
+        end: pd.DataFrame([x[end + suffix].to_numpy() for x in tables], terms, model.labels)
+        for end in ("lower", "upper")
+    }
+    return pd.concat(ends, axis=1)

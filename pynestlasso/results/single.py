@@ -16,7 +16,7 @@ from ..core.smoothing import Smoothing
 from ..display.rendering import Summary
 from ..display.summary import summarise
 from ..estimation.bootstrap import run_bootstrap
-from ..estimation.coefficient_bands import coefficient_bands, errors_of
+from ..estimation.coefficient_bands import errors_of, interval_table
 from ..estimation.diagnostics import flags_of, notes_on
 from ..estimation.model import Model
 from ..estimation.new_data import interval_half_widths, read_new
@@ -185,15 +185,8 @@ class CovNestResult:
         DataFrame
             ``out["lower"]`` and ``out["upper"]`` are each shaped like `coefficients`.
         """
-        wide, terms = true_or_false("simultaneous", simultaneous), self.coefficients.index
-        tables = coefficient_bands(self._model, self._dataset, proportion("alpha", alpha), wide)
-        ends = {
-            end: pd.DataFrame(
-                [x[end + "_simultaneous" * wide].to_numpy() for x in tables], terms, self._labels
-            )
-            for end in ("lower", "upper")
-        }
-        return pd.concat(ends, axis=1)
+        wide = true_or_false("simultaneous", simultaneous)
+        return interval_table(self._model, self._dataset, proportion("alpha", alpha), wide)
 
     def anova(
         self,
