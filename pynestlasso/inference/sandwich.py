@@ -3,7 +3,7 @@
 A covariance fit has seen the subjects that it weighs, so their whitened residuals are too small,
 and both the model's errors and the usual sandwich are too small with them. Here a subject's part of
 the sandwich comes from least squares under a covariance that was fitted without its fold. It is
-corrected for the subject's leverage (Bell and McCaffrey, 2002).
+corrected for the subject's leverage.
 """
 
 from collections.abc import Iterator, Sequence

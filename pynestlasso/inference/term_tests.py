@@ -16,7 +16,7 @@ HOTELLING_SHARE = 1 / 3
 def _structured_test(estimate: Floats, rows: Floats, df: float, spread: Sandwich) -> list[float]:
     """The Wald statistic under each fold's covariance, over its mean for held-out subjects.
 
-    Its null distribution is a weighted sum of chi-squares, matched by two moments (Box, 1954).
+    Its null distribution is a weighted sum of chi-squares, matched by two moments.
     """
     from scipy.special import fdtrc
 

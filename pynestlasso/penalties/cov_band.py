@@ -1,4 +1,4 @@
-"""Banding of the covariance itself (Bickel and Levina, 2008): zeros beyond a bandwidth."""
+"""Banding of the covariance itself (Bickel and Levina, 2004): zeros beyond a bandwidth."""
 
 from functools import partial
 

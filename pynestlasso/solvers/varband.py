@@ -1,4 +1,4 @@
-"""Yu and Bien's (2017) convex hierarchical penalty, on one row x of L, where precision = L'L.
+"""Yu and Bien's convex hierarchical penalty, on one row x of L, where precision = L'L.
 
 With x[0] on the diagonal and x[t] at lag t, the row minimises::
 
