@@ -54,7 +54,8 @@ def _roc(ax: Axes, fit: ClassifierModel, rows: HeldOutScores, whose: str) -> Non
     from sklearn.metrics import auc, roc_curve
 
     lines, names = [], []
-    for code in (x for x in _positives(fit) if 0 < (rows.codes == x).sum() < len(rows.codes)):
+    counted = set(rows.codes[rows.weights > 0])  # A class with a prior of zero has no weight.
+    for code in (x for x in _positives(fit) if x in counted and len(counted) > 1):
         odds = np.nan_to_num(log_odds(rows.scores, code), posinf=1e300, neginf=-1e300)
         false, true, _ = roc_curve(rows.codes == code, odds, sample_weight=rows.weights)
         lines.append(ax.plot(false, true, color=f"C{code % 10}")[0])

@@ -44,6 +44,11 @@ def test_a_saved_classifier_is_the_same_one(curves, tmp_path, method, options, l
     back.report(tmp_path / "report.html")
 
 
+def test_a_class_with_no_prior_has_no_roc_curve(curves):
+    legend = discrim.lda(*curves(p=6), priors=[0.5, 0, 0.5]).plot("roc").get_legend()
+    assert [text.get_text()[:9] for text in legend.get_texts()] == ["a: AUC 0.", "c: AUC 0."]
+
+
 def test_a_foreign_estimator_is_not_saved(curves, tmp_path):
     with pytest.raises(ValueError, match="cannot be saved"):
         discrim.lda(*curves(), penalty=LedoitWolf()).save(tmp_path / "fit")
