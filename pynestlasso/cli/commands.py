@@ -63,7 +63,7 @@ class _Files:
 
     def tell(self, stream: Any) -> None:
         for note in self._told:
-            print(textwrap.fill(in_flags(note), WIDTH), file=stream)
+            print(textwrap.fill(in_flags(note), WIDTH, break_on_hyphens=False), file=stream)
 
 
 def _print_summary(summary: Summary) -> None:

@@ -24,6 +24,7 @@ def test_the_command_prints_the_summary_and_writes_files(elnino, tmp_path):
     res = covnest(elnino)
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert str(res.summary()) in done.stdout
+    assert "--no-index" in done.stdout  # A flag is never broken across lines.
     assert done.stderr == ""
     assert_allclose(load(tmp_path / "save").covariance, res.covariance)
     assert list(pd.read_csv(tmp_path / "bandwidths")["k"]) == list(res.bandwidths["k"])
