@@ -1,11 +1,11 @@
 """Files of format 3 keep their meaning. Running this file writes the fixtures that are absent."""
 
-import json
 from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from recorded_files import record_absent, recorded_numbers
 
 from pynestlasso import GLSResult, covnest, datasets, gls, load
 
@@ -31,7 +31,7 @@ def numbers(fit):
 @pytest.mark.parametrize("name", FITS)
 def test_a_file_gives_the_numbers_of_the_fit_that_wrote_it(name):
     fit = load(FOLDER / f"{name}.nest")
-    assert_allclose(numbers(fit), json.loads((FOLDER / f"{name}.json").read_text()), rtol=1e-6)
+    assert_allclose(numbers(fit), recorded_numbers(FOLDER, name), rtol=1e-6)
 
 
 def test_an_older_file_says_that_it_has_no_errors():
@@ -40,8 +40,4 @@ def test_an_older_file_says_that_it_has_no_errors():
 
 
 if __name__ == "__main__":
-    FOLDER.mkdir(exist_ok=True)
-    for name in (name for name in FITS if not (FOLDER / f"{name}.nest").exists()):
-        fit = FITS[name]()
-        fit.save(FOLDER / f"{name}.nest")
-        (FOLDER / f"{name}.json").write_text(json.dumps(numbers(fit)) + "\n")
+    record_absent(FOLDER, FITS, numbers)
