@@ -12,6 +12,7 @@ import contextlib
 import io
 import json
 import os
+import re
 import shutil
 import tempfile
 import textwrap
@@ -37,16 +38,20 @@ def markdown_table(table: pd.DataFrame) -> str:
     return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
 
 
+def benchmark_table(section: re.Match) -> str:
+    page = (HERE.parent / "docs" / "benchmarks.md").read_text("utf-8")
+    paragraphs = page.split(f"## {section[1]}\n")[1].split("\n\n")
+    return next(text for text in paragraphs if text.startswith("|"))
+
+
 def run_cell(source: str, namespace: dict, figures: Path, caught: list) -> list[str]:
     """Markdown for what the cell prints or warns of, its last expression, and its figures."""
     tree, printed, value = ast.parse(source), io.StringIO(), None
     last = tree.body.pop() if isinstance(tree.body[-1], ast.Expr) else None
     with contextlib.redirect_stdout(printed):
-        exec(compile(tree, namespace["__file__"], "exec"), namespace)
+        exec(compile(tree, "<cell>", "exec"), namespace)
         if last is not None:
-            value = eval(
-                compile(ast.Expression(last.value), namespace["__file__"], "eval"), namespace
-            )
+            value = eval(compile(ast.Expression(last.value), "<cell>", "eval"), namespace)
     warned = (textwrap.fill(f"{w.category.__name__}: {w.message}", 78) + "\n" for w in caught)
     text = printed.getvalue() + "".join(warned)
     caught.clear()
@@ -72,9 +77,11 @@ def render(name: str, quick: bool, prose: bool) -> None:
     else:
         os.environ["VIGNETTE_QUICK"] = "1" if quick else ""
         with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-            figures, namespace = Path(scratch, "figures"), {"__file__": str(folder / f"{name}.py")}
+            figures, namespace = Path(scratch, "figures"), {}
             figures.mkdir()
-            shutil.copytree(HERE.parent / "datasets", "datasets")
+            # A reader runs the cells from the root of a clone.
+            for inputs in ("datasets", "vignettes"):
+                shutil.copytree(HERE.parent / inputs, inputs)
             with warnings.catch_warnings(record=True) as caught:
                 outputs = [run_cell(source, namespace, figures, caught) for source in code]
             if quick:
@@ -87,7 +94,10 @@ def render(name: str, quick: bool, prose: bool) -> None:
         is_code = cell.cell_type == "code"
         parts += [f"```python\n{cell.source}\n```", *next(remaining)] if is_code else [cell.source]
     parts.append(f"*Made from [{name}.py]({name}.py) by `python vignettes/render.py {name}`.*\n")
-    (folder / "README.md").write_text("\n\n".join(parts), encoding="utf-8")
+    page = re.sub(
+        "<!-- first table of the benchmark: (.*) -->", benchmark_table, "\n\n".join(parts)
+    )
+    (folder / "README.md").write_text(page, encoding="utf-8")
 
 
 def main() -> None:

@@ -2,7 +2,7 @@
 # # Cattle weights: do the treatments differ?
 #
 # Kenward (1987) weighed 60 animals 11 times, under two treatments. The table has one row for each
-# weighing.
+# weighing. The loader [downloads it once](../../docs/datasets.md).
 
 # %%
 import matplotlib.pyplot as plt

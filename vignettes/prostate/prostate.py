@@ -5,7 +5,8 @@
 # paper's.** The data come from the same study, but have 327 patients and 264 sites against 324
 # and 218, were processed differently, and have no given split. So compare the order of the
 # methods with the paper's, and not the counts. The [data card](../../datasets/prostate.md) has
-# the details.
+# the details. The loader [downloads the file once](../../docs/datasets.md), and the page takes
+# several minutes to run.
 
 # %%
 import os
@@ -14,7 +15,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.linear_model import LogisticRegressionCV
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -116,13 +118,8 @@ pd.concat({"the paper's rule": fit.performance(test), "auto": best.performance(t
 # regression. All get the same preprocessing. The standard error is that of the paired difference.
 
 # %%
-ridge = LogisticRegressionCV(
-    Cs=np.logspace(-4, 1, 11),
-    l1_ratios=[0],
-    scoring="neg_log_loss",
-    max_iter=1000,
-    use_legacy_attributes=False,
-)
+weights = {"C": np.logspace(-4, 1, 11)}
+ridge = GridSearchCV(LogisticRegression(max_iter=1000), weights, scoring="neg_log_loss")
 rivals = PEER | {"ridge logistic": make_pipeline(StandardScaler(), ridge)}
 shared = {
     "data": patients,

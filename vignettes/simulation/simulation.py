@@ -3,12 +3,12 @@
 #
 # This repeats section 3.1 of Levina, Rothman and Zhu (2008). Each replication fits 100
 # observations, tunes on 100 more, and knows that the mean is zero. Solvers and grids are the
-# defaults. `paper.csv` holds the paper's figures.
+# defaults. Run it from the root of a clone, where it finds the paper's figures. It takes several
+# minutes.
 
 # %%
 import os
 import warnings
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -19,7 +19,7 @@ from pynestlasso import covnest, simulate
 QUICK = bool(os.environ.get("VIGNETTE_QUICK"))
 SIZES, REPLICATIONS = ([30], 2) if QUICK else ([30, 100, 200], 50)
 KEYS = ["model", "p", "method"]
-paper = pd.read_csv(Path(__file__).with_name("paper.csv")).set_index(["table", "measure", *KEYS])
+paper = pd.read_csv("vignettes/simulation/paper.csv").set_index(["table", "measure", *KEYS])
 paper = paper.sort_index()
 
 # %% [markdown]

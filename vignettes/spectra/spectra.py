@@ -4,12 +4,13 @@
 # `penalty="auto"`, smoothing, the t family, EM for gaps and the measures of uncertainty are our
 # extensions, not part of Levina, Rothman and Zhu (2008). [Extensions](../../docs/extensions.md)
 # defines them. Each is measured against the default call, with all tuning on the training part.
+# The loaders [download their files once](../../docs/datasets.md), and the page takes several
+# minutes to run.
 
 # %%
 import os
 import time
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -54,12 +55,8 @@ for name, fit in {"J2": covnest(shuffled[:40]), "auto": best}.items():
 # deviance for each variable, less J2's, so lower is better and a positive figure is a loss to J2.
 # On the short series, cattle and El Niño, there is next to nothing to gain, and the simpler methods
 # can be ahead.
-
-# %%
-page = (Path(__file__).parents[2] / "docs" / "benchmarks.md").read_text("utf-8")
-lines = page.split("## Real data")[1].split("\n\n")[2].splitlines()
-header, _, *body = ([cell.strip() for cell in line.split("|")[1:-1]] for line in lines)
-pd.DataFrame(body, columns=header).set_index("data")
+#
+# <!-- first table of the benchmark: Real data -->
 
 # %% [markdown]
 # A good likelihood does not make a good covariance. `smooth="auto"` alone beats J2's likelihood on

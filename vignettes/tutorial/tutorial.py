@@ -1,8 +1,9 @@
 # %% [markdown]
 # # From a file to a report in ten minutes
 #
-# You need the package installed, and a clone for its one sample file. No knowledge of the method
-# is assumed.
+# Install the package, and start Python in the root of a clone, which has the sample file. The code
+# is shown as in a notebook; in a script, add `print` and `matplotlib.pyplot.show()`. No knowledge
+# of the method is assumed.
 #
 # ## 1. Read the file
 #
