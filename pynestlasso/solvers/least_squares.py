@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ..support.arrays import Floats, Ints
-from .batch import SOLVED, Batch, RowRegression, new_row
-from .jit import kernel, pointers
+from .batch import SOLVED, VARIANCE_FLOOR, Batch, RowRegression, new_row
+from .jit import helper, kernel, pointers
 from .linalg import least_squares, load_row, to_data_units
 
 
@@ -18,6 +18,29 @@ def solve_band(batch: Batch) -> None:
     """
     window = batch.coef.shape[2]
     _band_batch(batch, new_row(window), np.zeros(window + 1))
+
+
+@helper
+def _fill_row(batch: Batch, r: int, width: int, row: RowRegression, beta: Floats) -> None:
+    """Least squares on the loaded row's bandwidths. It may change the row and its Gram matrix.
+
+    Where some lags determine others, as in interpolated data, leaving those out makes the rest
+    extrapolate, with coefficients that grow exponentially. Adding the floor to each lag's variance
+    gives the same fit with the smallest coefficients instead.
+    """
+    free = 0
+    while free < width and row.inverse_pivot[free] > 0.0:
+        free += 1
+    for aliased in range(1 + (free < width)):
+        if aliased:
+            for t in range(1, width + 1):
+                batch.grams[r, t, t] *= 1.0 + VARIANCE_FLOOR
+            load_row(batch.grams[r], width, row)
+        for point in range(len(batch.points)):
+            k = batch.k[r, point]
+            if (k > free) == aliased:
+                least_squares(row, k, beta)
+                to_data_units(row, k, beta, pointers(batch.coef[r, point]))
 
 
 @kernel
@@ -36,10 +59,9 @@ def _band_batch(batch: Batch, row_arrays: RowRegression, beta_array: Floats) -> 
                     if factor * row.rss[candidate] < lowest:
                         k, lowest = candidate, factor * row.rss[candidate]
                     factor *= handicap
-            least_squares(row, k, beta)
-            to_data_units(row, k, beta, pointers(batch.coef[r, point]))
             batch.k[r, point] = k
             batch.status[r, point] = SOLVED
+        _fill_row(batch, r, batch.width[r], row, beta)
 
 
 def refit_rows(batch: Batch) -> None:
@@ -54,6 +76,4 @@ def _refit_batch(batch: Batch, widest: Ints, row_arrays: RowRegression, beta_arr
     row, beta = pointers(row_arrays), pointers(beta_array)
     for r in range(len(batch.nobs)):
         load_row(batch.grams[r], widest[r], row)
-        for point in range(len(batch.points)):
-            least_squares(row, batch.k[r, point], beta)
-            to_data_units(row, batch.k[r, point], beta, pointers(batch.coef[r, point]))
+        _fill_row(batch, r, widest[r], row, beta)

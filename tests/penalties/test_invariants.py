@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from pynestlasso import CovNestWarning, covnest
+from pynestlasso import CovNestWarning, covnest, simulate
 from pynestlasso.penalties.table import PENALTIES
 
 quiet = pytest.mark.filterwarnings("ignore::pynestlasso.CovNestWarning")
@@ -66,3 +66,12 @@ def test_an_interpolated_spectrum(elnino, options):
         res = covnest(x, **options)
     assert np.linalg.eigvalsh(res.covariance)[0] > 0
     assert_allclose(np.diag(res.covariance), x.var(axis=0), rtol=0.05)
+
+
+@quiet
+@pytest.mark.parametrize("steps", [2, 4, 10])
+def test_least_squares_on_all_of_an_interpolated_spectrum_is_its_covariance(steps):
+    knots = simulate.model(1, 12).sample(200)
+    x = np.array([np.interp(np.arange(11 * steps + 1) / steps, range(12), row) for row in knots])
+    for options in ({"lam": 0}, {"penalty": "band", "bandwidth": x.shape[1] - 1}):
+        assert_allclose(covnest(x, **options).covariance, np.cov(x.T, bias=True), atol=1e-7)
