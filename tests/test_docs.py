@@ -36,6 +36,12 @@ def test_the_readme_shows_the_real_summary(elnino):
     assert str(covnest(elnino).summary()) in blocks(ROOT / "README.md", "text")[0]
 
 
+def test_the_spectra_vignette_shows_the_current_benchmark():
+    page = (ROOT / "docs" / "benchmarks.md").read_text("utf-8")
+    table = re.search(r"## Real data\n.*?(\| data .*?\| mean .*?\n)", page, re.DOTALL)[1]
+    assert table in (ROOT / "vignettes" / "spectra" / "README.md").read_text("utf-8")
+
+
 def test_docstring_examples():
     failed, attempted = doctest.testmod(api)
     assert attempted > 0 == failed
