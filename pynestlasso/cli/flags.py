@@ -72,13 +72,13 @@ def _add_reading(command: Any) -> None:
     add = command.add_argument_group(
         "reading the file (found from its content by default)"
     ).add_argument
-    add("--index", metavar="COLUMN", help="the column of row labels")
+    add("--index", metavar="COLUMN", help="the column of row labels; with --transpose, of the axis")
     add("--no-index", dest="index", action="store_false", help="no column labels the rows")
     add("--header", action=argparse.BooleanOptionalAction, help="whether the first row holds names")
     add("--sep", help="the separator")
     add("--decimal", help="the decimal mark")
     add("--encoding", help="such as cp1250")
-    add("--sheet", help="the name of a workbook's sheet, or of a table in an .rda file")
+    add("--sheet", help="the name of a workbook's sheet, or of a table in a file of R")
     add("--skip", type=int, metavar="N", help="skip the first N lines")
     add(
         "--skip-lines",

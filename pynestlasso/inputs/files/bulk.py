@@ -7,8 +7,7 @@ from typing import Any
 import pandas as pd
 
 from .delimited import TextLine
-from .lines import Line
-from .table_finder import require_width
+from .lines import Line, require_width
 
 
 class _Stream(io.RawIOBase):

@@ -1,25 +1,31 @@
 """From a table's lines to a DataFrame: the decimal mark, the header, and each column's type."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...support.wording import listing, quoted
+from ...support.wording import columns_phrase, listing, quoted
 from .bulk import plain_numbers
 from .delimited import TextLine
 from .header import has_header
 from .identifiers import IDENTIFIER
-from .lines import Line, Remarks, trimmed
-from .numerals import MISSING, PLAINLY_MISSING, as_number, as_numbers, decimal_mark
-from .table_finder import require_width, sample_size, table_width
+from .lines import Line, Remarks, require_width, sample_size, table_width, trimmed
+from .numerals import (
+    MISSING,
+    MOSTLY,
+    PLAINLY_MISSING,
+    as_number,
+    as_numbers,
+    decimal_mark,
+    grouped_cell,
+)
 
 _TRUTH = {"true": True, "false": False}
-# With this share of numbers, a column is one of numbers with stray cells in it.
-_MOSTLY = 0.7
+# As for pandas, but for "None", which is a level of many factors. "Na" is sodium.
+_MISSING_TEXT = {"", "NA", "N/A", "n/a", "#N/A", "#NA", "<NA>", "NaN", "nan", "NULL", "null"}
 # From this many cells on, pandas reads the plain numbers. Its last digit can differ from Python's.
 BULK_CELLS = 500_000
 # Guesses rest on this many columns at each end.
@@ -40,28 +46,33 @@ def _cell_columns(
 def _text_column(
     name: Any, cells: Sequence[str], mark: str, lines: Sequence[Line], remarks: Remarks
 ) -> Any:
-    if {cell.lower() for cell in cells} - {"", "na"} <= _TRUTH.keys():
+    distinct = set(cells)
+    if {cell.lower() for cell in distinct - _MISSING_TEXT} <= _TRUTH.keys():
         return pd.Series([_TRUTH.get(cell.lower()) for cell in cells])
-    numbers = [np.nan if cell.lower() in MISSING else as_number(cell, mark) for cell in cells]
-    stray = [i for i, number in enumerate(numbers) if number is None]
-    if stray and len(stray) <= max(1, (1 - _MOSTLY) * sum(x == x for x in numbers)):
+    numbers = {x: as_number(x, mark) for x in distinct if x.lower() not in MISSING}
+    words = {cell for cell, number in numbers.items() if number is None}
+    stray = [i for i, cell in enumerate(cells) if cell in words]
+    count = sum(cell in numbers for cell in cells) - len(stray)
+    if count and 0 < len(stray) <= max(1, (1 - MOSTLY) * count):
         remarks.stray_cells[str(name)] = [str(cells[stray[0]]), lines[stray[0]].place]
-        if any(isinstance(x, float) and x == x for x in numbers):
-            pairs = zip(cells, numbers, strict=True)
-            return pd.Series([str(cell) if x is None else x for cell, x in pairs], dtype=object)
-    return pd.Series([None if cell in ("", "NA") else str(cell) for cell in cells])
+        values = [str(x) if x in words else numbers.get(x, np.nan) for x in cells]
+        return pd.Series(values, dtype=object)
+    return pd.Series([None if cell in _MISSING_TEXT else str(cell) for cell in cells])
 
 
-def _names(top: list[str], kept: list[int], mark: str) -> list[Any]:
+def _names(top: list[str], kept: list[int], mark: str, remarks: Remarks) -> list[Any]:
+    """A name that is a number becomes one. Only the very first column may stay without a name."""
     numbers = [as_number(top[j], mark) for j in kept]
     names = [str(top[j]) if x is None else x for j, x in zip(kept, numbers, strict=True)]
     leading = next((i for i, name in enumerate(names) if name != ""), len(names))
-    if "" in names[leading:]:
-        at = kept[names.index("", leading)] + 1
-        raise ValueError(f"column {at} has values but no name. Name or delete it.")
     names[1:leading] = [f"Unnamed: {i}" for i in range(1, leading)]
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise ValueError(f"the header repeats {listing(repeated)}. Give each column its own name.")
+    if unnamed := [i for i in range(leading, len(names)) if names[i] == ""]:
+        for i in unnamed:
+            names[i] = f"Unnamed: {kept[i]}"
+        remarks.guesses.append(
+            f"{columns_phrase((kept[i] + 1 for i in unnamed), 'has', 'have')} values but no name, "
+            f"and got {listing(names[i] for i in unnamed)}, as in pandas."
+        )
     return names
 
 
@@ -91,16 +102,20 @@ def _guess_header(
     return False
 
 
-def _tell_of_cells(markers: set[str], remarks: Remarks) -> None:
+def _tell_of_cells(markers: set[str], grouped: dict[Any, str], remarks: Remarks) -> None:
     if odd := sorted(x for x in markers if x.lower() not in PLAINLY_MISSING):
         remarks.routine.append(f"Among numbers, {listing(odd)} was read as a missing value.")
-    if remarks.stray_cells:
-        name, (text, place) = next(iter(remarks.stray_cells.items()))
-        others = len(remarks.stray_cells) - 1
+    if grouped:
         remarks.routine.append(
-            f"Column {quoted(name)} holds numbers, but also {text!r} in {place}."
-            + f" {others} more column(s) have such cells." * bool(others)
+            f"{columns_phrase(grouped, 'was', 'were')} read as numbers with thousands separators, "
+            f"such as {next(iter(grouped.values()))!r}."
         )
+    if remarks.stray_cells:
+        (name, (text, place)), *others = remarks.stray_cells.items()
+        note = f"Column {quoted(name)} holds numbers, but also {text!r} in {place}."
+        if others:
+            note += f" {columns_phrase(dict(others), 'has', 'have')} such cells too."
+        remarks.routine.append(note)
 
 
 def frame_from_lines(
@@ -112,6 +127,10 @@ def frame_from_lines(
     ends = [j for j in range(width) if min(j, width - 1 - j) < _SAMPLE_COLUMNS]
     sample = _cell_columns(lines[1 : sample_size(width)], ends, width, first)
     mark = mark or _find_mark(sample, lines, width, sep)
+    if not given and mark == "," and sep in (",", None):  # Where pandas would leave them as text.
+        remarks.routine.append(
+            'Commas in numbers were read as decimal marks; decimal="." forbids it.'
+        )
     if header is None:
         header = _guess_header([top[j] for j in ends], sample, mark, first.place, remarks)
     body, plain, markers = lines[header:], pd.DataFrame(), set[str]()
@@ -122,21 +141,23 @@ def frame_from_lines(
         plain = plain.drop(columns=[j for j in plain if IDENTIFIER.search(top[j])])
     rest = sorted(set(range(width)).difference(plain))
     texts = dict(zip(rest, _cell_columns(body, rest, width, first), strict=True))
-    if not given:
-        decimal_mark([*sample, *texts.values()], sep)  # Refuses a mix of marks.
+    if not given:  # This refuses a mix of marks that the sample did not show.
+        decimal_mark([*(dict(zip(ends, sample, strict=True)) | texts).values()], sep, True)
     kept = [j for j in range(width) if j not in texts or (header and top[j]) or any(texts[j])]
-    names = _names(top, kept, mark) if header else [f"V{i + 1}" for i in range(len(kept))]
+    names = _names(top, kept, mark, remarks) if header else [f"V{i + 1}" for i in range(len(kept))]
 
-    columns = {}
+    columns, grouped = {}, {}
     for j, name in ((j, name) for j, name in zip(kept, names, strict=True) if j in texts):
         numbers = as_numbers(texts[j], mark)
         padded = IDENTIFIER.search(str(name)) and any(re.fullmatch(r"0\d+", x) for x in texts[j])
         if numbers is None or padded:
             numbers = _text_column(name, texts[j], mark, body, remarks)
-        elif numbers.dtype.kind == "f":
-            markers.update(texts[j][i] for i in np.flatnonzero(np.isnan(numbers)))
+        else:
+            markers.update(texts[j][i] for i in np.flatnonzero(pd.isna(numbers)))
+            if cell := grouped_cell(texts[j], mark):
+                grouped[name] = cell
         columns[j] = numbers
-    _tell_of_cells(markers, remarks)
+    _tell_of_cells(markers, grouped, remarks)
     frame = pd.DataFrame(columns)
     if plain.shape[1]:
         frame = pd.concat([frame, plain], axis=1)[kept] if columns else plain

@@ -1,15 +1,18 @@
 """From a text file to lines, which are cut into cells only when asked, to spare memory."""
 
 import codecs
+import contextlib
 import csv
 import io
 import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import IO
 
 from .lines import Remarks
+from .numerals import is_numeric
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,8 +22,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 # A comma comes after the others because it is also a decimal mark.
-_SEPARATORS = ("\t", ";", "|", ",", " ")
-_SAMPLE_LINES, _SAMPLE_CHARACTERS = 200, 1 << 20
+_SEPARATORS = ("\t", ";", "|", ",")
+# Spaces also stand inside cells, so they are tried only if no separator suits this share of lines.
+_CLEAR_AGREEMENT = 0.6
+_SAMPLE_LINES, _FEWEST_SAMPLE_LINES, _SAMPLE_CHARACTERS = 200, 12, 1 << 20
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
@@ -88,6 +93,10 @@ class TextLine:
     def place(self) -> str:
         return f"line {self.number}"
 
+    @property
+    def last_number(self) -> int:
+        return self.number + self.text.count("\n")
+
     def cells(self) -> list[str]:
         text, sep = self.text, self.sep
         if sep == " " and '"' not in text:
@@ -105,45 +114,59 @@ class TextLine:
         return cells + ([] if end < 0 else text[end + 1 :].split(sep))
 
 
+def _lines_in_record(texts: list[str], at: int, sep: str) -> int:
+    """How many lines the record that starts at ``at`` takes: a quoted cell may hold line breaks."""
+
+    def first_record(strict: bool) -> tuple[list[str], int]:
+        rest = (texts[i] if i < len(texts) else "" for i in range(at, len(texts) + 1))
+        reader = csv.reader(rest, delimiter=sep, skipinitialspace=True, strict=strict)
+        return next(reader), reader.line_num
+
+    try:
+        cells, count = first_record(strict=False)
+        if count > 1:  # Only a cell that is properly closed may take the next lines.
+            first_record(strict=True)
+    except csv.Error:
+        raise _unclosed(at + 1) from None
+    # Two stray quotes would also swallow the lines between them, which are then whole rows.
+    separators = {text.count(sep) for text in texts[at : at + count]}
+    if count > 1 and len(cells) > 2 and separators == {len(cells) - 1} and sep != " ":
+        raise _unclosed(at + 1)
+    return count
+
+
 def _records(texts: list[str], sep: str) -> Iterator[TextLine]:
-    """A quoted cell may hold line breaks, but not whole rows of the table."""
     at = 0
     while at < len(texts):
-        count = 1
-        if texts[at].count('"') % 2:
-            rest = (texts[i] if i < len(texts) else "" for i in range(at, len(texts) + 1))
-            reader = csv.reader(rest, delimiter=sep, skipinitialspace=True)
-            try:
-                width, count = len(next(reader)), reader.line_num
-            except csv.Error:
-                raise _unclosed(at + 1) from None
-            whole_rows = sum(
-                text.count(sep) >= max(2, width - 1) for text in texts[at : at + count]
-            )
-            if at + count > len(texts) or (whole_rows > 1 and sep != " "):
-                raise _unclosed(at + 1)
+        count = _lines_in_record(texts, at, sep) if texts[at].count('"') % 2 else 1
         text = texts[at] if count == 1 else "\n".join(texts[at : at + count])
         if text and not text.isspace():
             yield TextLine(at + 1, text, sep)
         at += count
 
 
+def _agreement(texts: list[str], sep: str, count: int) -> float:
+    """The share of the first records that ``sep`` cuts into equally many cells, two or more."""
+    rows = []
+    with contextlib.suppress(ValueError):  # An unclosed quote is reported later.
+        for line in islice(_records(texts, sep), count):
+            rows.append(line.cells())
+    lengths = Counter(map(len, rows))
+    length = max(lengths, key=lambda n: (lengths[n], n), default=0)
+    rows_alike = [row for row in rows if len(row) == length]
+    if sep == " " and not any(is_numeric(cell) for row in rows_alike for cell in row):
+        return 0.0  # Words of a sentence.
+    return len(rows_alike) / len(rows) if length > 1 else 0.0
+
+
 def _guess_separator(texts: list[str]) -> str:
     """The one that cuts most lines into the same number of cells; of equals, the first."""
     longest = max(map(len, texts[:_SAMPLE_LINES]), default=0) or 1
-    sample = texts[: min(_SAMPLE_LINES, max(12, _SAMPLE_CHARACTERS // longest))]
-    agreement: dict[str, float] = {}
-    for sep in _SEPARATORS:
-        if sep == " " and max(agreement.values(), default=0) > 0.6:
-            break
-        try:
-            counts = Counter(len(line.cells()) for line in _records(sample, sep))
-        except ValueError:  # The right separator finds the quote that is not closed.
-            counts = Counter(text.count(sep) + 1 for text in sample if text)
-        width, lines = max(counts.items(), key=lambda item: item[::-1], default=(0, 0))
-        if width > 1:
-            agreement[sep] = lines / counts.total()
-    return max(agreement, key=agreement.__getitem__, default=",")
+    count = min(_SAMPLE_LINES, max(_FEWEST_SAMPLE_LINES, _SAMPLE_CHARACTERS // longest))
+    agreement = {sep: _agreement(texts, sep, count) for sep in _SEPARATORS}
+    if max(agreement.values()) <= _CLEAR_AGREEMENT:
+        agreement[" "] = _agreement(texts, " ", count)
+    return max(agreement, key=agreement.__getitem__) if any(agreement.values()) else ","
 
 
 def text_lines(texts: list[str], sep: str | None) -> tuple[list[TextLine], str]:

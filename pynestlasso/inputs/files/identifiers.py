@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pandas.api import types
 
@@ -18,11 +19,19 @@ IDENTIFIER = re.compile(
     r"|[a-z]I[dD]$|^#$|^Unnamed: \d$|^$"
 )
 _SURELY = re.compile(rf"(?i:(\w+[ _.-])?id|{_NOUNS})|\w+I[dD]")
+_CLASS = re.compile(r"(?i)labels?|class|group")
 _UNNAMED = re.compile(r"|Unnamed: \d")
+_COLUMNS_TO_COMPARE = 50
+
+
+def is_row_numbers(values: Any) -> bool:
+    """As R counts them, from 1, or as pandas does, from 0."""
+    return any(list(values) == list(range(first, first + len(values))) for first in (0, 1))
 
 
 def _is_whole(column: pd.Series) -> bool:
-    return bool((column.dropna() % 1 == 0).all())
+    numbers = column.dropna().to_numpy(float)
+    return bool((np.isfinite(numbers) & (numbers == np.round(numbers))).all())
 
 
 def _is_named_like_one(frame: pd.DataFrame, at: int) -> bool:
@@ -40,21 +49,25 @@ def _has_identifying_values(column: pd.Series, others: pd.DataFrame) -> bool:
     if column.isna().any() or types.is_bool_dtype(column):
         return False
     if not types.is_numeric_dtype(column):
+        if types.is_timedelta64_dtype(column):  # A measurement, or a visit's time.
+            return False
         # Numbers with a few stray cells are a variable with errors in it.
         numbers = column.astype(str).str.fullmatch(r"[-+(]?\d*[.,]?\d+[-)%]?")
-        return column.is_unique and numbers.mean() < 0.5
+        return column.is_unique and bool(numbers.mean() < 0.5)
     if not _is_whole(column) or len(column) < 3:
         return False
     if len(column) > 5 and column.is_monotonic_increasing and column.nunique() > 2:
         return True
-    rest = others.select_dtypes("number")
-    among_fractions = rest.shape[1] > 1 and (rest.fillna(0) % 1 != 0).any().all()
+    rest = [other for _, other in others.items() if other.dtype.kind in "iuf"]
+    among_fractions = len(rest) > 1 and not any(map(_is_whole, rest))
     consecutive = column.max() - column.min() == len(column) - 1
     return column.is_unique and bool(among_fractions or consecutive)
 
 
 def _is_first_of_a_series(frame: pd.DataFrame) -> bool:
-    """Such as t1 before t2, or 900 before 902."""
+    """Numbers named as their neighbours are, such as t1 before t2, or 900 before 902."""
+    if types.infer_dtype(frame.iloc[:, 0]) == "string":
+        return False
     names = [str(name) for name in frame.columns[:2]]
     return len(names) == 2 and len({re.sub(r"[\d.]+", "#", x) for x in names}) == 1
 
@@ -64,7 +77,7 @@ def _split_off_unnamed(frame: pd.DataFrame, remarks: Remarks) -> tuple[pd.DataFr
     labels: list[Any] = []
     while frame.shape[1] > 1 and _UNNAMED.fullmatch(str(frame.columns[0])):
         column, frame = frame.iloc[:, 0], frame.iloc[:, 1:]
-        if labels or all(column.tolist() != list(range(i, i + len(column))) for i in (0, 1)):
+        if labels or not is_row_numbers(column.tolist()):
             labels.append(column.rename(None))
         else:
             remarks.routine.append("The first column, unnamed row numbers, was left out.")
@@ -94,6 +107,16 @@ def with_given_labels(frame: pd.DataFrame, index: Any, remarks: Remarks) -> pd.D
     return _labelled_by(frame, labels, locate(names, frame.columns, "index").tolist())
 
 
+def _doubt_about_numbers(column: pd.Series) -> str:
+    doubt = (
+        f"Column {quoted(column.name)} looks like an identifier, so it labels the rows. If it is a "
+        "variable, use index=False."
+    )
+    if column.is_unique and (column.is_monotonic_increasing or column.is_monotonic_decreasing):
+        return f"{doubt} If it is the axis of a transposed table, use transpose=True."
+    return doubt
+
+
 def with_row_labels(frame: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
     """Label the rows by a first column that looks like an identifier, or numbers named so."""
     frame, labels = _split_off_unnamed(frame, remarks)
@@ -101,22 +124,22 @@ def with_row_labels(frame: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
     if len(chosen) > max(2, frame.shape[1] / 2):  # "first year", "second year" and so on.
         chosen = []
     first = frame.iloc[:, 0]
-    guessed = 0 not in chosen and not _is_first_of_a_series(frame)
-    guessed = guessed and _has_identifying_values(first, frame.iloc[:, 1:51])
-    chosen = [0] * guessed + chosen
+    by_its_values = (
+        0 not in chosen
+        and not _is_first_of_a_series(frame)
+        and _has_identifying_values(first, frame.iloc[:, 1 : 1 + _COLUMNS_TO_COMPARE])
+    )
+    if by_its_values:
+        chosen = [0, *chosen]
     if len(chosen) == frame.shape[1]:
         return _labelled_by(frame, labels, [])
-    if guessed and types.is_numeric_dtype(first):
-        sideways = " If it is the axis of a transposed table, use transpose=True."
-        remarks.guesses.append(
-            f"Column {quoted(first.name)} looks like an identifier, so it labels the rows. If it "
-            "is a variable, use index=False."
-            + sideways
-            * (first.is_monotonic_increasing or first.is_monotonic_decreasing)
-        )
-    if named := chosen[guessed and types.is_numeric_dtype(first) :]:
+    plain = chosen
+    if by_its_values and types.is_numeric_dtype(first) and not _CLASS.fullmatch(str(first.name)):
+        remarks.guesses.append(_doubt_about_numbers(first))
+        plain = chosen[1:]
+    if plain:
         remarks.routine.append(
-            f"{columns_phrase(frame.columns[named], 'labels', 'label')} the rows. index= names "
+            f"{columns_phrase(frame.columns[plain], 'labels', 'label')} the rows. index= names "
             "the columns that do, and index=False keeps all columns."
         )
     return _labelled_by(frame, labels, chosen)

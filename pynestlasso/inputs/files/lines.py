@@ -3,6 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any, Protocol, Self
 
+# Guesses rest on the first lines: this many, or fewer if they are very wide.
+_SAMPLE_LINES, _SAMPLE_CELLS, _FEWEST_SAMPLE_LINES = 500, 200_000, 15
+
 
 class Stored(str):
     """The text of a cell that the file stores as a number, which is never parsed again."""
@@ -24,6 +27,10 @@ class Line(Protocol):
     @property
     def number(self) -> int: ...
 
+    @property
+    def last_number(self) -> int:
+        """Greater than ``number`` if a quoted cell holds line breaks."""
+
     def cells(self) -> list[str]:
         """Text may still have spaces around it."""
 
@@ -38,6 +45,10 @@ class CellLine:
     def place(self) -> str:
         return f"{self.noun} {self.number}"
 
+    @property
+    def last_number(self) -> int:
+        return self.number
+
     def cells(self) -> list[str]:
         return self.content
 
@@ -46,10 +57,41 @@ def trimmed(cells: Any) -> list[str]:
     return [cell if isinstance(cell, Stored) else cell.strip() for cell in cells]
 
 
+def sample_size(width: int) -> int:
+    return max(_FEWEST_SAMPLE_LINES, min(_SAMPLE_LINES, _SAMPLE_CELLS // max(width, 1)))
+
+
+def with_corner(lines: list[Line]) -> list[Line]:
+    """R's write.table leaves out the header's cell above the row names."""
+    header = lines[0].cells()
+    rows = [line.cells() for line in lines[1 : sample_size(len(header))]]
+    if not all(len(row) == len(header) + 1 for row in rows):
+        return lines
+    # If the last cells are mostly empty, the rows merely end in a separator.
+    if 2 * sum(bool(row[-1].strip()) for row in rows) > len(rows):
+        return [CellLine(lines[0].number, ["", *header], "line"), *lines[1:]]
+    return lines
+
+
+def table_width(lines: list[Line]) -> int:
+    """The header's, less trailing cells that are empty in it and absent from the next line."""
+    header = trimmed(lines[0].cells())
+    named = max(i for i, cell in enumerate(header) if cell) + 1
+    return max(named, min(len(line.cells()) for line in lines[: sample_size(len(header))]))
+
+
+def require_width(line: Line, cells: list[str], width: int, first: Line) -> None:
+    """Empty cells may trail; any other difference in length is an error."""
+    if len(cells) < width or any(cell.strip() for cell in cells[width:]):
+        raise ValueError(
+            f"{line.place} has {len(cells)} cells, but {first.place} has {width}. Look for a stray "
+            "or missing separator or quote, and write NA for a missing value."
+        )
+
+
 @dataclass
 class Remarks:
     guesses: list[str] = field(default_factory=list)  # that may well be wrong
     routine: list[str] = field(default_factory=list)  # what was set aside, as most users would wish
-    stray_cells: dict[str, list[str]] = field(
-        default_factory=dict
-    )  # by column, a text and its place
+    # For each column of numbers that also has text, the first such cell and its place.
+    stray_cells: dict[str, list[str]] = field(default_factory=dict)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -26,29 +27,56 @@ _PROOF = {
     mark: re.compile(rf"(?m)^(?!{_pattern(_OTHER[mark])}$){_pattern(mark)}$") for mark in ".,"
 }
 _EITHER = {mark: re.compile(rf"(?m)^[-+\u2212]?[1-9]\d{{0,2}}[{mark}]\d{{3}}$") for mark in ".,"}
+_GROUPED = {mark: re.compile(rf"\d(?:[{_OTHER[mark]}]|{_GAPS})\d") for mark in ".,"}
+# With this share of numbers, a column is one of numbers with stray cells in it.
+MOSTLY = 0.7
+_CELLS_TO_JUDGE = 50
+
+
+def _text_of_numbers(column: Sequence[str]) -> str:
+    """A cell on each line, if the column is mostly one of numbers. Others say nothing of marks."""
+    known = (cell for cell in column if cell.lower() not in MISSING)
+    first = list(islice(known, _CELLS_TO_JUDGE))
+    if sum(map(is_numeric, first)) < min(MOSTLY * len(first), len(first) - 1):
+        return ""
+    return "\n".join(cell for cell in column if not isinstance(cell, Stored))
+
+
+def _proof(text: str, mark: str, sep: str | None) -> str | None:
+    """A cell of the column that is a number under this decimal mark alone."""
+    # Between commas, a few quoted cells such as "4,6" are more likely lists than fractions.
+    if mark not in text or (mark == sep and 2 * text.count(mark) < len(text.split())):
+        return None
+    found = _PROOF[mark].search(text)
+    return found[0] if found else None
+
+
+def _proven_mark(texts: list[str], sep: str | None) -> str | None:
+    """The mark that more columns prove. A column with the other is then text, as for pandas."""
+    points, commas = (
+        {at: cell for at, text in enumerate(texts) if (cell := _proof(text, mark, sep))}
+        for mark in ".,"
+    )
+    if points and (sep == "," or not commas):
+        return "."
+    if points and (len(points) == len(commas) or points.keys() <= commas.keys()):
+        raise ValueError(
+            f"it mixes decimal points ({points[min(points)]}) and decimal commas "
+            f"({commas[min(commas)]}). Use one of them throughout, or give decimal=."
+        )
+    if not commas:
+        return None
+    return "." if len(points) > len(commas) else ","
 
 
 def decimal_mark(
     columns: Sequence[Sequence[str]], sep: str | None, must_prove: bool = False
 ) -> str | None:
     """The mark that the columns of numbers use. With ``must_prove``, None if no cell shows it."""
-    texts = [
-        "\n".join(cell for cell in column if not isinstance(cell, Stored))
-        for column in columns
-        if any(map(is_numeric, column[:20]))
-    ]
-    text = "\n".join(texts)
-    proofs = {mark: _PROOF[mark].search(text) if mark in text else None for mark in ".,"}
-    if proofs["."] and proofs[","]:
-        raise ValueError(
-            f"it mixes decimal points ({proofs['.'].group()}) and decimal commas "
-            f"({proofs[','].group()}). Use one of them throughout, or give decimal=."
-        )
-    if proofs["."] or proofs[","]:
-        return "." if proofs["."] else ","
-    if must_prove:
-        return None
-    usual = "," if sep == ";" else "."
+    texts = list(map(_text_of_numbers, columns))
+    if (proven := _proven_mark(texts, sep)) or must_prove:
+        return proven
+    text, usual = "\n".join(texts), "," if sep == ";" else "."
     doubtful = _EITHER[_OTHER[usual]].search(text)
     # Points in every value of a semicolon file are decimal points; among whole numbers, unclear.
     if doubtful and usual == "," and "," not in text:
@@ -61,6 +89,14 @@ def decimal_mark(
             'is the decimal one, with decimal="." or decimal=",".'
         )
     return usual
+
+
+def grouped_cell(column: Sequence[str], mark: str) -> str | None:
+    """A cell of this column of numbers that has a thousands separator."""
+    if not _GROUPED[mark].search("\n".join(column)):
+        return None
+    cells = (cell for cell in column if not isinstance(cell, Stored))
+    return next((cell for cell in cells if _GROUPED[mark].search(cell)), None)
 
 
 def as_number(cell: str, mark: str) -> int | float | None:

@@ -1,120 +1,126 @@
-"""R's .rds and .rda files, through rdata."""
+"""Finding the data frames and matrices in R's .rds and .rda files."""
 
-import io
 import re
 import warnings
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ...support.wording import listing
+from ...support.wording import columns_phrase, listing
 from .lines import Remarks
+from .r_values import RValue, as_column
 
 
 def is_r_file(start: bytes) -> bool:
     return bool(re.match(rb"RD[XAB][23]\r?\n|X\n\0\0\0[\2\3]|A\r?\n[23]\r?\n\d{6}\r?\n", start))
 
 
-def _vector(values: Any) -> Any:
-    if isinstance(values, np.ma.MaskedArray) and values.mask.any():
-        if values.dtype == bool:
-            return np.array(values.tolist(), object)
-        return np.ma.filled(values.astype(float), np.nan)
-    if not isinstance(values, np.ndarray):
-        return values
-    if values.dtype.kind in "UO":
-        return pd.Series([str(x) if isinstance(x, str) else x for x in values.tolist()]).array
-    values = np.asarray(values)
-    return np.where(np.isnan(values), np.nan, values) if values.dtype.kind == "f" else values
-
-
-def _names(given: Any, count: int, prefix: str) -> list[Any]:
-    return [f"{prefix}{i + 1}" for i in range(count)] if given is None else list(map(str, given))
-
-
-def _matrix(values: Any, prefix: str = "V") -> pd.DataFrame:
-    """A matrix with names comes as an xarray, which would turn NA among integers into a number."""
-    names = [None, None]
-    if hasattr(values, "coords"):
-        names = [values.coords[dim].values if dim in values.coords else None for dim in values.dims]
-        values = values.values
-    columns = [_vector(values[:, j]) for j in range(values.shape[1])]
-    frame = pd.DataFrame(
-        dict(enumerate(columns)), None if names[0] is None else list(map(str, names[0]))
-    )
-    return frame.set_axis(_names(names[1], len(columns), prefix), axis=1)
-
-
-def _data_frame(columns: Any, attributes: Mapping[str, Any]) -> pd.DataFrame:
-    """As rdata's own, but a column may be a matrix, which is how R keeps spectra."""
-    parts = []
-    for name, values in columns.items():
-        if np.ndim(values) == 2:
-            part = values if isinstance(values, pd.DataFrame) else _matrix(values, f"{name}.")
-            parts.append((str(name), part.reset_index(drop=True)))
-        else:
-            parts.append(("", pd.DataFrame({str(name): _vector(values)})))
-    names = pd.Index([x for _, part in parts for x in part])
-    frame = pd.concat(
-        [
-            part.add_prefix(f"{name}.") if name and not names.is_unique else part
-            for name, part in parts
-        ],
-        axis=1,
-    )
-    rows = attributes["row.names"]
-    return frame.set_axis(list(map(str, rows))) if np.asarray(rows).dtype.kind in "UO" else frame
-
-
-def _factor(codes: Any, attributes: Mapping[str, Any]) -> pd.Categorical:
-    levels = [str(level) for level in attributes["levels"]]
-    ordered = "ordered" in list(attributes["class"])
-    return pd.Categorical.from_codes(np.ma.filled(codes, 0).astype(int) - 1, levels, ordered)
-
-
-_CLASSES: dict[str | bytes, Any] = {
-    "data.frame": _data_frame,
-    "factor": _factor,
-    "ordered": _factor,
-    "Date": lambda days, _: pd.to_datetime(_vector(days), unit="D"),
-    "POSIXct": lambda seconds, _: pd.to_datetime(_vector(seconds), unit="s", utc=True),
-}
-
-
-def read_r(
-    raw: bytes, name: str | int | None, encoding: str | None, remarks: Remarks
-) -> pd.DataFrame:
+def _parsed(raw: bytes, encoding: str | None) -> RValue:
     import rdata
 
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter(
-                "ignore"
-            )  # rdata remarks on each R class that it leaves as it is.
-            parsed = rdata.parser.parse_file(
-                io.BytesIO(raw), extension=".rda" if raw[0] == 82 else ".rds"
-            )
-            content = rdata.conversion.convert(
-                parsed, constructor_dict=_CLASSES, default_encoding=encoding
-            )
+            warnings.simplefilter("ignore")  # rdata remarks on the file's extension.
+            parsed = rdata.parser.parse_data(raw, expand_altrep=False)
     except Exception as error:  # rdata has errors of many kinds.
         raise ValueError(
-            f"it is a damaged R file, or holds objects of a kind that cannot be read ({error})."
+            f"it is a damaged R file, or holds an object that cannot be read ({error}). In R, "
+            "save the table alone with saveRDS."
         ) from None
-    objects = (
-        {str(key): x for key, x in content.items()} if isinstance(content, dict) else {"": content}
-    )
-    tables = [key for key, value in objects.items() if getattr(value, "ndim", 0) == 2]
+    declared = parsed.extra.encoding
+    is_ascii = declared in ("ANSI_X3.4-1968", "US-ASCII")  # R had no locale, and kept the bytes.
+    return RValue(parsed.object, encoding or (None if is_ascii else declared))
+
+
+def _is_frame(value: RValue) -> bool:
+    return "data.frame" in value.attribute("class")
+
+
+def _is_table(value: RValue) -> bool:
+    return _is_frame(value) or (len(value.attribute("dim")) == 2 and value.values is not None)
+
+
+def _matrix(matrix: RValue, prefix: str) -> pd.DataFrame:
+    """Columns without names are numbered from 1, after ``prefix``."""
+    names: list[Any] = [None, None]
+    if "dimnames" in matrix.attributes:
+        names = [part.values for _, part in matrix.attributes["dimnames"].members]
+    height, width = map(int, matrix.attribute("dim"))
+    values: Any = matrix.values
+    columns = values.reshape(width, height)  # R stores one column after another.
+    frame = pd.DataFrame({j: as_column(matrix, column) for j, column in enumerate(columns)})
+    if names[0] is not None:
+        frame.index = pd.Index(names[0].tolist())
+    given = [None] * width if names[1] is None else names[1]
+    return frame.set_axis([x or f"{prefix}{j}" for j, x in enumerate(given, 1)], axis=1)
+
+
+def _data_frame(frame: RValue, remarks: Remarks) -> pd.DataFrame:
+    """A column that is a matrix, which is how R keeps spectra, is spread out."""
+    parts, left_out = [], []
+    for name, column in frame.members:
+        if _is_table(column):
+            parts.append((f"{name}.", _table(column, remarks, f"{name}.").reset_index(drop=True)))
+        elif column.values is None or len(column.attribute("dim")) > 2:
+            left_out.append(name)
+        else:
+            parts.append(("", pd.DataFrame({name: as_column(column, column.values)})))
+    if left_out:
+        remarks.guesses.append(
+            f"{columns_phrase(left_out, 'holds', 'hold')} lists or arrays, which were left out."
+        )
+    if not parts:
+        return pd.DataFrame()
+    # Two matrices may have the same column names, which their own names then tell apart.
+    clash = not pd.Index([name for _, part in parts for name in part]).is_unique
+    table = pd.concat([part.add_prefix(name) if clash else part for name, part in parts], axis=1)
+    rows = frame.attribute("row.names")
+    return table.set_axis(rows) if rows and isinstance(rows[0], str) else table
+
+
+def _table(value: RValue, remarks: Remarks, prefix: str = "V") -> pd.DataFrame:
+    return _data_frame(value, remarks) if _is_frame(value) else _matrix(value, prefix)
+
+
+def _tables_in(container: RValue, path: str = "") -> Iterator[tuple[str, RValue]]:
+    """Each table with its name in R, such as "study$spectra". Those in lists come last."""
+    members = [(name or f"[[{i}]]", x) for i, (name, x) in enumerate(container.members, 1)]
+    for name, member in members:
+        if _is_table(member):
+            yield path + name, member
+    for name, member in members:
+        if member.attribute("class") in ([], ["list"]):  # Not the inside of a fitted model.
+            yield from _tables_in(member, f"{path}{name}$")
+
+
+def _chosen(paths: list[str], sheet: str | int | None, remarks: Remarks) -> int:
+    """A table in a list also answers to its own name, if no other table has that."""
+    own_names = [path.rpartition("$")[2] for path in paths]
+    counts = Counter(own_names)
+    names = [own if counts[own] == 1 else path for own, path in zip(own_names, paths, strict=True)]
+    if sheet is None and len(names) > 1:
+        remarks.guesses.append(
+            f"Of the tables {listing(names)}, the first was read; choose with sheet=."
+        )
+    if sheet is None:
+        return 0
+    for known in (paths, names, range(len(names))):
+        if sheet in known:
+            return list(known).index(sheet)
+    raise ValueError(f"it has no table {sheet!r}. Its tables are {listing(names)}.")
+
+
+def read_r(
+    raw: bytes, sheet: str | int | None, encoding: str | None, remarks: Remarks
+) -> pd.DataFrame:
+    content = _parsed(raw, encoding)
+    tables = [("", content)] if _is_table(content) else list(_tables_in(content))
     if not tables:
         raise ValueError("it holds no data frame or matrix. In R, save one with saveRDS.")
-    if name is None and len(tables) > 1:
-        remarks.guesses.append(
-            f"Of the tables {listing(tables)}, the first was read; choose with sheet=."
-        )
-    name = tables[name or 0] if not isinstance(name, str) and (name or 0) < len(tables) else name
-    if name not in tables:
-        raise ValueError(f"it has no table {name!r}. Its tables are {listing(tables)}.")
-    table = objects[str(name)]
-    return table if isinstance(table, pd.DataFrame) else _matrix(table)
+    _, chosen = tables[_chosen([path for path, _ in tables], sheet, remarks)]
+    table = _table(chosen, remarks)
+    if table.shape[1] == 0:
+        raise ValueError("its table has no columns of values.")
+    return table

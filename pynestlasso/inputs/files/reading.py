@@ -16,15 +16,16 @@ from ...support.arguments import is_many, true_or_false, whole_number
 from ...support.extras import import_extra
 from ...support.hints import PathLike
 from ...support.warning import ReadingNote, warn_once
+from ...support.wording import listing
 from ..frames.numeric import STRAY_CELLS
 from .columns import frame_from_lines
 from .delimited import decode, text_lines
 from .identifiers import with_given_labels, with_row_labels
-from .lines import Line, Remarks
-from .numerals import is_numeric
+from .lines import Line, Remarks, with_corner
 from .r_objects import is_r_file, read_r
 from .statistical import read_statistical, statistical_format
-from .table_finder import Edges, table_lines, transposed, with_corner
+from .table_finder import Edges, table_lines
+from .transposing import transposed_frame, transposed_lines
 from .workbooks import require_calculated, workbook_lines
 
 _COMPRESSIONS = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ\0": lzma.open}
@@ -56,8 +57,11 @@ _FOR_CELLS = ("header", "sep", "decimal", "skip", "footer")
 def _checked(how: Reading) -> Reading:
     if how.decimal not in (None, ".", ","):
         raise ValueError(f'decimal must be "." or ",", not {how.decimal!r}.')
-    for name in ("transpose", "value_labels", *["header"] * (how.header is not None)):
-        true_or_false(name, getattr(how, name))
+    true_or_false("transpose", how.transpose)
+    true_or_false("value_labels", how.value_labels)
+    if how.header is not None:
+        true_or_false("header", how.header)
+        how = how._replace(header=bool(how.header))
     if is_many(how.skip):
         how = how._replace(skip=[whole_number("A line's number in skip", x, 1) for x in how.skip])
     elif how.skip is not None:
@@ -73,22 +77,6 @@ def _read_parquet(file: IO[bytes]) -> pd.DataFrame:
         raise ValueError(f"it is a damaged Parquet file ({error}).") from None
 
 
-def _from_lines(lines: list[Line], sep: str | None, how: Reading, remarks: Remarks) -> pd.DataFrame:
-    lines = with_corner(lines)
-    if not how.transpose:
-        return frame_from_lines(lines, how.header, how.decimal, sep, remarks)
-    lines = transposed(lines)
-    corner = lines[0].cells()[0]
-    has_names = not is_numeric(corner) if how.header is None else how.header
-    if len(lines) < 2:
-        raise ValueError("it has one column, and transpose=True needs the axis and the samples.")
-    frame = frame_from_lines(lines, True, how.decimal, sep, remarks)
-    if not has_names:
-        return frame
-    frame = frame.iloc[:, 1:].set_axis(pd.Index(frame.iloc[:, 0]).rename(None))
-    return frame.set_axis(pd.Index(list(frame.columns), name=str(corner) or None), axis=1)
-
-
 def _has_labels(frame: pd.DataFrame) -> bool:
     return not isinstance(frame.index, pd.RangeIndex) or frame.index.name is not None
 
@@ -97,36 +85,48 @@ def _read_typed(path: Path, file: IO[bytes], start: bytes, how: Reading, remarks
     """A format that knows its columns' names and types; None for any other."""
     if start.startswith(b"PAR1") and b"\x00" in start:
         how.refuse("Parquet", *_FOR_CELLS, "encoding", "sheet", "value_labels")
-        frame = _read_parquet(file)
-    elif is_r_file(start):
+        return _read_parquet(file)
+    if is_r_file(start):
         how.refuse("a file of R", *_FOR_CELLS, "value_labels")
-        frame = read_r(file.read(), how.sheet, how.encoding, remarks)
-    elif kind := statistical_format(start):
+        return read_r(file.read(), how.sheet, how.encoding, remarks)
+    if kind := statistical_format(start):
         how.refuse("a file of SAS, SPSS or Stata", *_FOR_CELLS, "sheet")
-        frame = read_statistical(path, kind, how.encoding, how.value_labels, remarks)
-    else:
-        return None
-    if how.transpose:
-        frame = (
-            frame if _has_labels(frame) else frame.set_index(frame.columns[0])
-        ).T.infer_objects()
-    return frame
+        return read_statistical(file.read(), path, kind, how.encoding, how.value_labels, remarks)
+    return None
 
 
-def _read_frame(path: Path, file: IO[bytes], how: Reading, remarks: Remarks) -> pd.DataFrame:
-    start, _ = file.read(512), file.seek(0)
-    frame = _read_typed(path, file, start, how, remarks)
-    if frame is not None:
-        return frame
-    edges = Edges(how.skip, how.footer, how.transpose)
+def _read_lines(
+    file: IO[bytes], start: bytes, how: Reading, remarks: Remarks
+) -> tuple[list[Line], str | None]:
+    """The table's lines in a workbook or a text file, and the latter's separator."""
+    edges = Edges(how.skip, how.footer, how.header, how.transpose)
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         how.refuse("a workbook", "sep", "encoding", "value_labels")
         lines = table_lines(workbook_lines(file.read(), how.sheet, remarks), edges, remarks)
         require_calculated(lines)
-        return _from_lines(lines, None, how, remarks)
+        return lines, None
     how.refuse("a text file", "sheet", "value_labels")
     records, sep = text_lines(decode(file, how.encoding, remarks), how.sep)
-    return _from_lines(table_lines(records, edges, remarks), sep, how, remarks)
+    lines = table_lines(records, edges, remarks)
+    return lines if how.header is False else with_corner(lines), sep
+
+
+def _read_frame(path: Path, file: IO[bytes], how: Reading, remarks: Remarks) -> tuple[Any, Any]:
+    """The table, and the part of index= that is left to label its rows."""
+    start, index = file.read(512), how.index
+    file.seek(0)
+    frame = _read_typed(path, file, start, how, remarks)
+    if frame is None:
+        lines, sep = _read_lines(file, start, how, remarks)
+        if how.transpose:
+            frame, index = transposed_lines(lines, how.header, how.decimal, sep, index, remarks)
+        else:
+            frame = frame_from_lines(lines, how.header, how.decimal, sep, remarks)
+    elif how.transpose:
+        frame, index = transposed_frame(frame, index, remarks)
+    if len(repeated := frame.columns[frame.columns.duplicated()].unique()):
+        raise ValueError(f"the header repeats {listing(repeated)}. Give each column its own name.")
+    return frame, index
 
 
 def _labelled(frame: pd.DataFrame, index: Any, remarks: Remarks) -> pd.DataFrame:
@@ -145,10 +145,10 @@ def read_with_remarks(path: PathLike, how: Reading) -> tuple[pd.DataFrame, Remar
         start, _ = re.sub(rb"^BZh\d", b"BZh9", file.read(8)), file.seek(0)
         unpack: Any = next((x for mark, x in _COMPRESSIONS.items() if start.startswith(mark)), None)
         try:
-            frame = _read_frame(place, file if unpack is None else unpack(file), how, remarks)
+            frame, index = _read_frame(place, unpack(file) if unpack else file, how, remarks)
         except (ValueError, EOFError, OSError, zlib.error, lzma.LZMAError) as error:
             raise ValueError(" ".join([f"Cannot read {path}: {error}", *remarks.guesses])) from None
-    frame = _labelled(frame, how.index, remarks)
+    frame = _labelled(frame, index, remarks)
     if remarks.stray_cells:
         frame.attrs[STRAY_CELLS] = dict(list(remarks.stray_cells.items())[:20])
     return frame, remarks
@@ -180,13 +180,14 @@ def read_table(
     index : column name, list of them, or False, optional
         The row labels. By default, the first column if it looks like an identifier, and any column
         of whole numbers with a name such as "id" or "year". Formulas can still name them.
+        With ``transpose``, it may instead name the file's column that holds the axis.
     header : bool, optional
         Whether the first row holds names. Without them, the columns are V1, V2 and so on.
     sep : str, optional
     decimal : {".", ","}, optional
     encoding : str, optional
     sheet : str or int, optional
-        A workbook's sheet, or a table in an .rda file, by name or position from 0.
+        A workbook's sheet, or a table in a file of R, by name or position from 0.
     skip : int or list of int, optional
         How many lines to skip at the top, or which, counted from 1 as an editor shows them. By
         default, titles above the header and rows of units below it.

@@ -1,4 +1,8 @@
-"""Finding the table among a file's lines: without titles, notes, units and empty rows."""
+"""Finding the table among a file's lines: without titles, notes, units and empty rows.
+
+A line that could be a row of the table is a row, however few values it has. It is set aside only
+on evidence, which each rule names.
+"""
 
 import re
 from collections import Counter
@@ -6,15 +10,18 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...support.wording import listing
-from .lines import CellLine, Line, Remarks, trimmed
+from .lines import Line, Remarks, sample_size, trimmed
 from .numerals import MISSING, is_numeric
+from .totals import check_last_rows
 
-_SUMMARY_ROW = re.compile(
-    r"(?i)(grand |sub)?(totals?|sum|means?|average|avg|median|sd|std\.?( ?dev\.?)?|stdev)\W*"
-)
+_NOTE_START = re.compile(r"(?i)(foot)?(source|note)s?\b|[*†©]|# ")
+# Orange's files have a row of types below the header, and then one of these roles.
 _ROLES = {"", "class", "meta", "weight", "ignore", "c", "m", "w", "i"}
-# Guesses rest on the first lines: this many, or fewer if they are very wide.
-_SAMPLE_LINES, _SAMPLE_CELLS = 500, 200_000
+# What stands in for a measurement, and so is no unit: #DIV/0!, <0.1, n.d.
+_FAILED_READING = re.compile(r"(?i)[#<>]|n\.?d\.?$")
+_MOST_UNIT_LINES = 3
+# To tell what kind of line it is, this many of its cells are enough.
+_FIRST_CELLS = 200
 
 
 class Edges(NamedTuple):
@@ -22,11 +29,8 @@ class Edges(NamedTuple):
 
     skip: int | Sequence[int] | None
     footer: int | None
+    header: bool | None
     transposed: bool  # Then a row of words below the header is a covariate.
-
-
-def sample_size(width: int) -> int:
-    return max(15, min(_SAMPLE_LINES, _SAMPLE_CELLS // max(width, 1)))
 
 
 def _filled(line: Line) -> list[str]:
@@ -34,142 +38,179 @@ def _filled(line: Line) -> list[str]:
 
 
 def _is_empty(line: Line) -> bool:
-    text = getattr(line, "text", None)
+    text = getattr(line, "text", None)  # A search of the text spares cutting it into cells.
     return not ((text is not None and re.search(r"\w", text)) or _filled(line))
 
 
+def _is_word(cell: str) -> bool:
+    return cell.lower() not in MISSING and not is_numeric(cell)
+
+
 def _places(lines: Sequence[Line]) -> str:
-    more = f" and {len(lines) - 1} more" * (len(lines) > 1)
+    """For instance "line 1 ('Sea temperatures') and 2 more"."""
     start = " ".join(_filled(lines[0]))
-    return (
-        f"{lines[0].place}" + f" ({start[:30] + '...' * (len(start) > 30)!r})" * bool(start) + more
-    )
+    shown = start if len(start) <= 30 else f"{start[:30]}..."
+    more = f" and {len(lines) - 1} more" if len(lines) > 1 else ""
+    return f"{lines[0].place} ({shown!r}){more}"
 
 
-def _usual_width(lines: Sequence[Line]) -> int:
-    count = sample_size(len(lines[len(lines) // 2].cells()))
-    widths = Counter(len(_filled(line)) for line in [*lines[:count], *lines[count:][-count:]])
-    return max(w for w, count in widths.items() if count >= 0.2 * max(widths.values()))
+class _UsualRows:
+    """What the table's rows look like, from a sample at each end of the file."""
+
+    def __init__(self, lines: Sequence[Line]) -> None:
+        count = sample_size(len(lines[len(lines) // 2].cells()))
+        rows = [trimmed(line.cells()) for line in [*lines[:count], *lines[count:][-count:]]]
+        lengths = Counter(map(len, rows))
+        # A preamble can have several times as many lines as the table.
+        self.length = max(n for n, times in lengths.items() if 5 * times >= max(lengths.values()))
+        self._rows = [row for row in rows if len(row) == self.length]
+        self.width = max(sum(map(bool, row)) for row in self._rows)  # without padding
+
+    def column(self, at: int) -> list[str]:
+        return [row[at] for row in self._rows] if at < self.length else []
+
+    def holds_numbers(self, at: int) -> bool:
+        known = [cell for cell in self.column(at) if cell.lower() not in MISSING]
+        return 2 * sum(map(is_numeric, known)) > len(known)
+
+    def is_comment(self, line: Line) -> bool:
+        filled = _filled(line)
+        is_marked = filled[0].startswith("#") and filled[0].lower() not in MISSING
+        return is_marked and len(line.cells()) != self.length and len(filled) != self.width
+
+    def could_include(self, line: Line) -> bool:
+        """Whether the line has cells enough, and no word where the rows have numbers."""
+        cells = trimmed(line.cells())
+        words = [at for at, cell in enumerate(cells[:_FIRST_CELLS]) if _is_word(cell)]
+        is_whole = len(cells) >= self.width and not self.is_comment(line)
+        return is_whole and not any(map(self.holds_numbers, words))
 
 
-def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith("#") and len(cells[0]) > 1 and cells[0].lower() not in MISSING
-
-
-def _is_title(line: Line, width: int) -> bool:
-    cells = _filled(line)
-    if _is_comment(cells):
-        return len(cells) != width
-    if is_numeric(cells[0]) and (len(cells) > 1 or width < 3):
+def _could_be_title(line: Line, usual: _UsualRows) -> bool:
+    """A comment, or text that fills at most half of the columns."""
+    filled = _filled(line)
+    if usual.is_comment(line):
+        return True
+    if is_numeric(filled[0]) and (len(filled) > 1 or usual.width < 3):
         return False
-    return width > 1 and len(cells) <= max(1, width // 2)
+    if len(filled) == usual.width - 1 and not line.cells()[0].strip():
+        return False  # A header with no name above the row labels.
+    return 2 * len(filled) <= usual.width
 
 
-def _is_note(line: Line, width: int) -> bool:
-    cells = _filled(line)
-    if _is_comment(cells):
-        return len(cells) != width
-    return len(cells) < width and not any(is_numeric(x) or x.lower() in MISSING for x in cells)
+def _looks_like_names(line: Line, usual: _UsualRows) -> bool:
+    """Words above numbers, or numbers in order, as wavelengths are."""
+    cells = [cell for cell in _filled(line)[:_FIRST_CELLS] if is_numeric(cell)]
+    numbers = [float(match[0]) for x in cells if (match := re.match(r"-?\d+", x))]
+    in_order = len(set(numbers)) > 2 and numbers in (sorted(numbers), sorted(numbers)[::-1])
+    return in_order or not usual.could_include(line)
 
 
-def _without_titles(lines: list[Line], width: int, remarks: Remarks) -> list[Line]:
-    start = 0
-    while start < len(lines) - 1 and _is_title(lines[start], width):
-        start += 1
-    if start:
-        remarks.routine.append(
-            f"Skipped above the table: {_places(lines[:start])}. skip= says which lines to skip."
-        )
-    return lines[start:]
+def _count_titles(lines: list[Line], usual: _UsualRows, header: bool | None) -> int:
+    count = 0
+    while count < len(lines) - 1 and _could_be_title(lines[count], usual):
+        count += 1
+    if count == 0 or header or (header is None and _looks_like_names(lines[count], usual)):
+        return count
+    # With no header to mark the table's start, the last of these lines may be rows with gaps.
+    while count > 0 and usual.could_include(lines[count - 1]):
+        if header is None and not any(map(is_numeric, _filled(lines[count - 1]))):
+            break
+        count -= 1
+    return count
 
 
-def _without_notes(lines: list[Line], width: int, remarks: Remarks) -> list[Line]:
-    stop = len(lines)
-    while stop > 1 and _is_note(lines[stop - 1], width):
-        stop -= 1
-    for at in range(max(1, stop - 3), stop):
-        if _SUMMARY_ROW.fullmatch(name := lines[at].cells()[0].strip()):
-            raise ValueError(
-                f"{lines[at].place} ({name!r}) looks like a summary, not an observation. Leave it "
-                f"out with footer={len(lines) - at}, or keep it with footer={len(lines) - stop}."
-            )
-    if stop < len(lines):
-        remarks.routine.append(
-            f"Skipped below the table: {_places(lines[stop:])}. footer= says how many to skip."
-        )
-    return lines[:stop]
+def _blank_lines_before(lines: list[Line], at: int) -> int:
+    return lines[at].number - lines[at - 1].last_number - 1 if at > 0 else 0
 
 
-def _without_units(lines: list[Line], remarks: Remarks) -> list[Line]:
-    """Up to three lines of words between the header and the numbers, such as units or types."""
-    rows = [trimmed(line.cells()[:200]) for line in lines[:12]]
-    body = next((i for i, row in enumerate(rows[:5]) if i and sum(map(is_numeric, row)) > 0), 0)
-    if body < 2 or len(rows) < body + 2:
-        return lines
-    numeric = [j for j, cell in enumerate(rows[body]) if is_numeric(cell)]
-    for at, row in enumerate(rows[1:body]):
-        cells = [row[j] if j < len(row) else "" for j in numeric]
-        words = [
-            x for x in cells if x.lower() not in MISSING and not re.match(r"(?i)[#<>]|n\.?d\.?$", x)
-        ]
-        nothing = set(row) <= {"", "-"} and "-" in row  # A dash is also written for "no unit".
-        is_roles = at > 0 and {x.lower() for x in row} <= _ROLES
-        if 2 * len(words) < len(numeric) and not nothing and not is_roles:
-            return lines
-    numbers = [line.number for line in lines[1:body]]
-    remarks.guesses.append(
-        f"Skipped below the header, as units or types: {_places(lines[1:body])}. Confirm that with "
-        f"skip={numbers}, or keep all lines with skip=0."
+def _starts_the_notes(lines: list[Line], at: int, usual: _UsualRows) -> bool:
+    """It cannot be a row, or begins as notes do, or is set off by a blank line."""
+    cells = trimmed(lines[at].cells())
+    first = next(j for j, cell in enumerate(cells) if cell)
+    return (
+        len(cells) < usual.width
+        or usual.is_comment(lines[at])
+        or usual.holds_numbers(first)
+        or bool(_NOTE_START.match(cells[first]))
+        or _blank_lines_before(lines, at) > _blank_lines_before(lines, at - 1)
     )
-    return [lines[0], *lines[body:]]
+
+
+def _count_notes(lines: list[Line], usual: _UsualRows) -> int:
+    def is_only_text(line: Line) -> bool:
+        filled = _filled(line)
+        return usual.is_comment(line) or (len(filled) < usual.width and all(map(_is_word, filled)))
+
+    start = len(lines)
+    while start > 1 and is_only_text(lines[start - 1]):
+        start -= 1
+    while start < len(lines) and not _starts_the_notes(lines, start, usual):
+        start += 1
+    return len(lines) - start
+
+
+def _count_units(lines: list[Line], usual: _UsualRows) -> int:
+    """Lines between the header and the numbers, with words above most columns of numbers."""
+    rows = [trimmed(line.cells()[:_FIRST_CELLS]) for line in lines[1 : _MOST_UNIT_LINES + 2]]
+    count = next((i for i, row in enumerate(rows) if any(map(is_numeric, row))), 0)
+    if count == 0 or len(lines) < count + 3:
+        return 0
+    numeric = [at for at in range(len(rows[count])) if usual.holds_numbers(at)]
+
+    def is_unit(cell: str, at: int) -> bool:
+        is_rare = usual.column(at).count(cell) <= count
+        return _is_word(cell) and is_rare and not _FAILED_READING.match(cell)
+
+    def holds_units(row: list[str]) -> bool:
+        units = sum(is_unit(row[at], at) for at in numeric if at < len(row))
+        # One word among other text is more likely a stray cell in an ordinary row.
+        is_enough = units > 1 or units == sum(map(_is_word, row))
+        only_dashes = set(row) <= {"", "-"}  # which is how "no unit" is written
+        return only_dashes or (units > 0 and is_enough and 2 * units >= len(numeric))
+
+    others = (holds_units(row) or {x.lower() for x in row} <= _ROLES for row in rows[1:count])
+    return count if holds_units(rows[0]) and all(others) else 0
+
+
+def _without_surroundings(lines: list[Line], edges: Edges, remarks: Remarks) -> list[Line]:
+    usual = _UsualRows(lines)
+    if not isinstance(edges.skip, int) and (titles := _count_titles(lines, usual, edges.header)):
+        remarks.routine.append(
+            f"Skipped above the table: {_places(lines[:titles])}. skip= says which lines to skip."
+        )
+        lines = lines[titles:]
+    notes = _count_notes(lines, usual) if edges.footer is None else 0
+    if notes:
+        remarks.routine.append(
+            f"Skipped below the table: {_places(lines[-notes:])}. footer= says how many to skip."
+        )
+        lines = lines[:-notes]
+    may_have_units = edges.skip is None and edges.header is not False and not edges.transposed
+    if may_have_units and (count := _count_units(lines, usual)):
+        units = lines[1 : 1 + count]
+        remarks.guesses.append(
+            f"Skipped below the header, as units or types: {_places(units)}. Confirm that with "
+            f"skip={[line.number for line in units]}, or keep all lines with skip=0."
+        )
+        lines = [lines[0], *lines[1 + count :]]
+    if edges.footer is None:
+        check_last_rows(lines, notes, remarks)
+    return lines
 
 
 def table_lines(lines: Sequence[Line], edges: Edges, remarks: Remarks) -> list[Line]:
     skipped = range(1, edges.skip + 1) if isinstance(edges.skip, int) else set(edges.skip or ())
     lines = [line for line in lines if line.number not in skipped]
-    empty = [line for line in lines if _is_empty(line)]
-    kept = [line for line in lines if not _is_empty(line)] if empty else list(lines)
-    kept = kept[: max(0, len(kept) - (edges.footer or 0))]
-    if kept:
-        width = _usual_width(kept)
-        kept = kept if isinstance(edges.skip, int) else _without_titles(kept, width, remarks)
-        kept = kept if edges.footer is not None else _without_notes(kept, width, remarks)
-        kept = kept if edges.skip is not None or edges.transposed else _without_units(kept, remarks)
+    empty = {line.number for line in lines if _is_empty(line)}
+    filled = [line for line in lines if line.number not in empty]
+    kept = filled[: max(0, len(filled) - (edges.footer or 0))]
+    kept = _without_surroundings(kept, edges, remarks) if kept else kept
     if len(kept) < 2:
         raise ValueError("it holds no table: a table needs at least two rows.")
-    if inside := [x.number for x in empty if kept[0].number < x.number < kept[-1].number]:
-        remarks.routine.append(f"Skipped, as they have no values: line(s) {listing(inside)}.")
+    # Empty rows before a note only set it off. At the end of the file they may be observations.
+    end = lines[-1].number if kept[-1] is filled[-1] else kept[-1].number
+    if inside := sorted(number for number in empty if kept[0].number < number <= end):
+        noun = "line" if len(inside) == 1 else "lines"
+        remarks.routine.append(f"Skipped for having no values: {noun} {listing(inside)}.")
     return kept
-
-
-def with_corner(lines: list[Line]) -> list[Line]:
-    """R's write.table leaves out the header's cell above the row names."""
-    header = lines[0].cells()
-    rows = [line.cells() for line in lines[1 : sample_size(len(header))]]
-    if all(len(row) == len(header) + 1 for row in rows) and all(row[-1].strip() for row in rows):
-        return [CellLine(lines[0].number, ["", *header], "line"), *lines[1:]]
-    return lines
-
-
-def require_width(line: Line, cells: list[str], width: int, first: Line) -> None:
-    """Empty cells may trail; any other difference in length is an error."""
-    if len(cells) < width or any(cell.strip() for cell in cells[width:]):
-        raise ValueError(
-            f"{line.place} has {len(cells)} cells, but {first.place} has {width}. Look for a stray "
-            "or missing separator or quote, and write NA for a missing value."
-        )
-
-
-def table_width(lines: list[Line]) -> int:
-    """The header's, less trailing cells that are empty in it and absent from the next line."""
-    header = trimmed(lines[0].cells())
-    named = max(i for i, cell in enumerate(header) if cell) + 1
-    return max(named, min(len(line.cells()) for line in lines[: sample_size(len(header))]))
-
-
-def transposed(lines: list[Line]) -> list[Line]:
-    width, rows = table_width(lines), [trimmed(line.cells()) for line in lines]
-    for line, row in zip(lines, rows, strict=True):
-        require_width(line, row, width, lines[0])
-    columns = enumerate(zip(*(row[:width] for row in rows), strict=True), 1)
-    return [CellLine(number, list(cells), "column") for number, cells in columns if any(cells)]

@@ -5,7 +5,8 @@ import io
 import re
 import zipfile
 from collections.abc import Callable, Iterable
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 from ...support.extras import import_extra
 from ...support.wording import label_text, listing
@@ -20,7 +21,15 @@ _NO_VALUE = re.compile(
 )
 _ODS_CELL = re.compile(rb'<table:table-cell\b[^<>]*>(?=<text:p>([^<"]*)<|)')
 
+# In a number format, quoted text and brackets such as [Red] say nothing about the value.
+_FORMAT_DECORATION = re.compile(r'"[^"]*"|\[[^\]]*\]|\\.')
+
 Rows = Iterable[Iterable[Any]]
+
+
+class Sheet(NamedTuple):
+    rows: Callable[[], Rows]  # read only when needed
+    visible: bool
 
 
 def _mark_uncalculated(match: re.Match[bytes]) -> bytes:
@@ -91,7 +100,7 @@ def _with_errors_as_text(raw: bytes) -> bytes:
     return copy.getvalue()
 
 
-def _zipped_sheets(raw: bytes) -> dict[str, Callable[[], Rows]]:
+def _zipped_sheets(raw: bytes) -> dict[str, Sheet]:
     import python_calamine as calamine
 
     def rows(name: str) -> Rows:
@@ -104,37 +113,59 @@ def _zipped_sheets(raw: bytes) -> dict[str, Callable[[], Rows]]:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(_with_errors_as_text(raw)))
     except (zipfile.BadZipFile, calamine.CalamineError, OSError):
         raise ValueError("it is a zip archive, but not a readable xlsx or ods workbook.") from None
-    names = [x.name for x in book.sheets_metadata if x.typ == calamine.SheetTypeEnum.WorkSheet]
-    return {name: lambda name=name: rows(name) for name in names}  # type: ignore[misc]
+    return {
+        x.name: Sheet(partial(rows, x.name), x.visible == calamine.SheetVisibleEnum.Visible)
+        for x in book.sheets_metadata
+        if x.typ == calamine.SheetTypeEnum.WorkSheet
+    }
 
 
-def _xls_sheets(raw: bytes) -> dict[str, Callable[[], Rows]]:
+def _xls_sheets(raw: bytes) -> dict[str, Sheet]:
     """By xlrd, which unlike calamine tells an error from an empty cell."""
     xlrd = import_extra("xlrd", "excel", "an .xls file")
 
+    def shows_only_a_time(cell: Any) -> bool:
+        form = book.format_map[book.xf_list[cell.xf_index].format_key].format_str
+        return bool(form) and not re.search("(?i)[dy]|mmm", _FORMAT_DECORATION.sub("", form))
+
     def value(cell: Any) -> Any:
-        if cell.ctype == xlrd.XL_CELL_DATE:
-            moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
-            return moment.time() if cell.value < 1 else moment
+        if cell.ctype == xlrd.XL_CELL_DATE:  # A number of days.
+            if 0 <= cell.value < 1:
+                return xlrd.xldate_as_datetime(cell.value, book.datemode).time()
+            if shows_only_a_time(cell):
+                return datetime.timedelta(days=cell.value)
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return xlrd.error_text_from_code[cell.value]
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
 
+    def rows(sheet: Any) -> Rows:
+        return [list(map(value, row)) for row in sheet]
+
     try:
-        book = xlrd.open_workbook(file_contents=raw, logfile=io.StringIO(), ragged_rows=True)
+        book = xlrd.open_workbook(
+            file_contents=raw, logfile=io.StringIO(), ragged_rows=True, formatting_info=True
+        )
     except Exception:  # xlrd has errors of many kinds for a damaged file.
         raise ValueError(
             "it is a damaged, very old or password-protected Excel file. Save it as xlsx or CSV."
         ) from None
-    return {x.name: lambda x=x: [list(map(value, row)) for row in x] for x in book.sheets()}  # type: ignore[misc]
+    return {x.name: Sheet(partial(rows, x), x.visibility == 0) for x in book.sheets()}
+
+
+def _duration_text(duration: datetime.timedelta) -> str:
+    """As a sheet shows it, such as 26:30:00. Excel keeps times to the millisecond."""
+    milliseconds = round(1000 * duration.total_seconds())
+    minutes, rest = divmod(abs(milliseconds), 60_000)
+    sign, seconds = "-" if milliseconds < 0 else "", f"{rest / 1000:06.3f}".removesuffix(".000")
+    return f"{sign}{minutes // 60}:{minutes % 60:02}:{seconds}"
 
 
 def _cell(value: Any) -> str:
     if type(value) in (int, float):
         return Stored.of(int(value) if abs(value) < 2**53 and value == int(value) else value)
-    if isinstance(value, datetime.timedelta):  # As the sheet shows it, such as 26:30:00.
-        minutes, seconds = divmod(round(value.total_seconds()), 60)
-        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    if isinstance(value, datetime.timedelta):
+        return _duration_text(value)
     return label_text(value).replace("\u00a0", " ").strip()
 
 
@@ -158,8 +189,16 @@ def workbook_lines(raw: bytes, sheet: str | int | None, remarks: Remarks) -> lis
         sheet = list(sheets)[sheet]
     if sheet is not None and sheet not in sheets:
         raise ValueError(f"it has no sheet {sheet!r}. Its sheets are {listing(sheets)}.")
-    found = {name: _lines(rows()) for name, rows in sheets.items() if sheet in (None, name)}
+    wanted = [name for name, x in sheets.items() if x.visible] if sheet is None else [sheet]
+    hidden = [name for name in sheets if sheet is None and name not in wanted]
+    found = {name: _lines(sheets[name].rows()) for name in map(str, wanted)}
     used = [name for name, lines in found.items() if lines]
+    if hidden and not used:
+        raise ValueError(
+            f"only hidden sheets have values: {listing(hidden)}. Name one with sheet=."
+        )
+    if hidden:
+        remarks.routine.append(f"Passed over as hidden: {listing(hidden)}. sheet= reads any sheet.")
     if not used:
         return []
     name = next((name for name in used if _holds_numbers(found[name])), used[0])

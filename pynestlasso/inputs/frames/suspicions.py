@@ -86,13 +86,17 @@ def _is_numbered(labels: pd.Index) -> np.ndarray:
     return wordings == counts.most_common(1)[0][0] if counts else np.ones(len(labels), bool)
 
 
-def _runs_like_an_axis(values: Any, name: Any) -> bool:
+def is_named_like_an_axis(name: Any) -> bool:
+    return bool(_AXIS.search(str(name)))
+
+
+def runs_like_an_axis(values: Any, name: Any) -> bool:
     steps = np.diff(np.asarray(values, float))
     if not ((steps > 0).all() or (steps < 0).all()):
         return False
     # A sorted sample also rises, but by steps of all sizes.
     smooth = np.abs(np.diff(steps)).max() <= 0.35 * abs(np.median(steps))
-    return bool(smooth or _AXIS.search(str(name)))
+    return bool(smooth) or is_named_like_an_axis(name)
 
 
 def _axis_note(labels: pd.Index, values: np.ndarray, rows: pd.Index) -> list[str]:
@@ -100,14 +104,14 @@ def _axis_note(labels: pd.Index, values: np.ndarray, rows: pd.Index) -> list[str
         return []
     outer = sorted({0, 1, len(labels) - 1})
     head = np.asarray(values[:_ENDS, outer]).T
-    found = [j for j, x in zip(outer, head, strict=True) if _runs_like_an_axis(x, labels[j])]
+    found = [j for j, x in zip(outer, head, strict=True) if runs_like_an_axis(x, labels[j])]
     if len(found) == 1:
         name, ends = labels[found[0]], np.asarray(values[[0, -1], found[0]])
         what, more = f"Column {quoted(name)} runs", " If it is a label, leave it out with columns=."
     elif (
-        _AXIS.search(str(rows.name))
+        is_named_like_an_axis(rows.name)
         and rows.dtype.kind in "iuf"
-        and _runs_like_an_axis(rows, rows.name)
+        and runs_like_an_axis(rows, rows.name)
     ):
         ends, more = (
             rows[[0, -1]],

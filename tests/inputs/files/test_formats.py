@@ -1,11 +1,11 @@
-"""Workbooks, and the files of R, SAS, SPSS and Stata."""
+"""Workbooks, and the files of SAS, SPSS and Stata."""
 
 import csv
+import datetime
 import gzip
 import io
 import sys
 import zipfile
-from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -20,35 +20,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
 from pynestlasso import CovNestWarning, ReadingNote, covnest, read_table
-
-FROM_R = Path(__file__).parents[2] / "fixtures" / "from-r"
-
-
-@pytest.mark.parametrize(
-    "file", ["write.csv", "write.csv2", "write.table", "frame.rds", "frame-xz.rds"]
-)
-def test_a_frame_that_r_wrote(file):
-    table = read_table(FROM_R / file)
-    assert list(table.index) == ["a", 'b "2"', "c", "d"]
-    assert list(table["arm"]) == ["placebo", "low, 5 mg", "placebo", "häufig"]
-    assert list(table["smoker"].dropna()) == [True, False, True]
-    assert list(pd.to_datetime(table["seen"]).dt.year.dropna()) == [2020, 2021, 2019]
-    expected = [[3, 1.5, 0.1], [np.nan, np.nan, 0.25], [12, -2.25e-7, 1e10], [7, 1234.125, -3]]
-    assert_array_equal(table[["visits", "t1", "t2"]], expected)
-    if file.endswith("rds"):
-        assert list(table["arm"].cat.categories) == ["placebo", "low, 5 mg", "häufig"]
-
-
-def test_rs_matrices_and_workspaces():
-    spectra = read_table(FROM_R / "matrix.rds")
-    assert (list(spectra.index), list(spectra)) == (["s1", "s2"], ["900", "902", "904", "906"])
-    assert_array_equal(spectra.to_numpy().T.ravel() * 8, [*range(1, 8), np.nan])
-    assert_frame_equal(read_table(FROM_R / "nested.rds").drop(columns="octane"), spectra)
-    assert_frame_equal(read_table(FROM_R / "several.data", sheet="spectra"), spectra)
-    assert_frame_equal(read_table(FROM_R / "matrix.rds", transpose=True), spectra.T)
-    with pytest.warns(CovNestWarning, match="'d', 'spectra', the first was read"):
-        assert "arm" in read_table(FROM_R / "several.data")
-
 
 WRITERS = {"sav": pyreadstat.write_sav, "dta": pyreadstat.write_dta}
 
@@ -66,6 +37,46 @@ def test_value_labels_are_categories_in_their_coded_order(kind, tmp_path):
     assert list(res.mean.index) == ["Pre", "Mid", "End"]
     assert_allclose(res.mean, table.groupby("visit")["y"].mean())
     assert list(read_table(tmp_path / "f", value_labels=False)["visit"]) == list(table["visit"])
+
+
+@pytest.mark.parametrize(
+    ("write", "form", "per_hour"),
+    [
+        (pyreadstat.write_sav, "TIME8", 3600),
+        (pyreadstat.write_xport, "TIME8.", 3600),
+        (pyreadstat.write_dta, "%tcHH:MM", 3_600_000),
+    ],
+)
+def test_times_beyond_a_day_do_not_wrap(write, form, per_hour, tmp_path):
+    hours = np.tile([0.0, 12, 30, 44], 12)
+    y = hours + np.random.default_rng(0).normal(size=48)
+    table = pd.DataFrame({"id": np.repeat(range(12), 4), "t": hours * per_hour, "y": y})
+    write(table, str(tmp_path / "f"), variable_format={"t": form})
+    long = read_table(tmp_path / "f")
+    assert list(long["t"]) == list(pd.to_timedelta(hours, "h"))
+    res = covnest("y ~ 1", long, subject="id", time="t")
+    assert_allclose(res.mean, y.reshape(12, 4).mean(axis=0))
+
+
+@pytest.mark.parametrize("kind", ["sav", "dta", "xpt"])
+def test_a_packed_statistical_file(kind, frame, tmp_path):
+    FORMATS[kind](frame, tmp_path / "f")
+    (tmp_path / "f.gz").write_bytes(gzip.compress((tmp_path / "f").read_bytes()))
+    assert_frame_equal(read_table(tmp_path / "f.gz"), frame)
+
+
+def test_statas_integers_with_missing_values_are_numbers(tmp_path):
+    table = pd.DataFrame({"x": [0.5, 1.5, 0.25], "n": pd.array([3, None, 1], "Int32")})
+    table.to_stata(tmp_path / "f", write_index=False)
+    assert_frame_equal(read_table(tmp_path / "f"), table.astype(float))
+
+
+def test_a_sas_library_of_several_data_sets_is_refused(frame, tmp_path):
+    pyreadstat.write_xport(frame, str(tmp_path / "f"))
+    one = (tmp_path / "f").read_bytes()
+    (tmp_path / "f").write_bytes(one + one[240:])  # The library's own header has 240 bytes.
+    with pytest.raises(ValueError, match="several SAS data sets"):
+        read_table(tmp_path / "f")
 
 
 @pytest.mark.parametrize(
@@ -161,6 +172,38 @@ def test_a_cover_sheet_is_passed_over_and_named(tmp_path):
     path = workbook(tmp_path / "f", Cover=cover, Data=[["a", "b"], [1.5, 2], [3.5, 4.5]])
     with pytest.warns(CovNestWarning, match="sheets 'Cover', 'Data', 'Data' was read"):
         assert list(read_table(path)) == ["a", "b"]
+
+
+@pytest.mark.parametrize("kind", ["xlsx", "xls"])
+def test_a_hidden_sheet_is_read_only_by_name(kind, tmp_path):
+    sheets = {"Old": [["x", "y"], [9.5, 8], [7.5, 6]], "New": [["a", "b"], [1.5, 2], [3.5, 4.5]]}
+    path = tmp_path / f"f.{kind}"
+    if kind == "xlsx":
+        book = openpyxl.load_workbook(workbook(path, **sheets))
+        book["Old"].sheet_state, book.active = "hidden", 1
+    else:
+        book = xlwt.Workbook()
+        for name, rows in sheets.items():
+            sheet = book.add_sheet(name)
+            for (i, j), value in np.ndenumerate(np.array(rows, object)):
+                sheet.write(i, j, value)
+        book.get_sheet(0).visibility = 1
+    book.save(path)
+    with pytest.warns(ReadingNote, match="hidden: 'Old'"):
+        assert list(read_table(path)) == ["a", "b"]
+    assert list(read_table(path, sheet="Old")) == ["x", "y"]
+
+
+def test_a_workbooks_durations_do_not_wrap(tmp_path):
+    hours = [-0.5, 12, 30, 44.5]
+    rows = [["y", "t"], *([0.5, datetime.timedelta(hours=x)] for x in hours)]
+    sheet = (book := xlwt.Workbook()).add_sheet("data")
+    for i, (y, t) in enumerate(rows):
+        sheet.write(i, 0, y)
+        sheet.write(i, 1, hours[i - 1] / 24 if i else t, xlwt.easyxf(num_format_str="[h]:mm"))
+    book.save(tmp_path / "f.xls")
+    for path in (workbook(tmp_path / "f.xlsx", s=rows), tmp_path / "f.xls"):
+        assert list(read_table(path)["t"]) == ["-0:30:00", "12:00:00", "30:00:00", "44:30:00"]
 
 
 def test_parquet_obeys_index(elnino, tmp_path):

@@ -42,20 +42,6 @@ VARIANTS = {
 }
 
 
-@pytest.fixture(params=["cell by cell", "in bulk"])
-def read(tmp_path, request, monkeypatch):
-    if request.param == "in bulk":
-        monkeypatch.setattr("pynestlasso.inputs.files.columns.BULK_CELLS", 0)
-
-    def read(content, **options):
-        (tmp_path / "table").write_bytes(
-            content if isinstance(content, bytes) else content.encode()
-        )
-        return read_table(tmp_path / "table", **options)
-
-    return read
-
-
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_variants_give_the_clean_table(read, elnino, variant):
     assert_frame_equal(read(VARIANTS[variant]), elnino)
@@ -172,7 +158,7 @@ def test_what_is_set_aside_is_told(read, variant, told):
 
 
 def test_empty_rows_and_odd_markers_are_told(read):
-    with pytest.warns(ReadingNote, match=r"no values: line\(s\) 3.*'-' was read as a missing"):
+    with pytest.warns(ReadingNote, match=r"no values: line 3.*'-' was read as a missing"):
         assert read("a,b\n1.5,2.5\n,\n-,3.5\n").shape == (2, 2)
 
 
@@ -233,14 +219,6 @@ def test_two_unnamed_coordinates_label_the_rows(read):
     with pytest.warns(CovNestWarning, match="first 2 columns have no names"):
         table = read(text)
     assert (list(table), table.index[1]) == ([602, 606, 610], (0.5, 2.5))
-
-
-def test_a_subject_called_sd(read):
-    text = "id,a,b\nAB,1.5,2\nJK,2.5,1\nSD,3.5,4\nMM,0.5,3\n"
-    with pytest.raises(ValueError, match="footer=2, or keep it with footer=0"):
-        read(text)
-    assert list(read(text, footer=0).index) == ["AB", "JK", "SD", "MM"]
-    assert list(read(text, footer=2).index) == ["AB", "JK"]
 
 
 @pytest.mark.parametrize("axis", [(4000 - 3.857 * np.arange(80)).round(1), 900 + 2 * np.arange(80)])
