@@ -16,6 +16,7 @@ import joblib
 import mean_tests
 import objective
 import peers
+import public_tables
 import reading
 import real_data
 import rivals
@@ -35,6 +36,7 @@ SECTIONS = {
     "cluster": cluster.section,
     "start": scaling.start_section,
     "reading": reading.section,
+    "tables": public_tables.section,
 }
 PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 

@@ -171,4 +171,4 @@ def test_the_first_row_of_a_transposed_file_can_group_its_samples(read, frame):
     text = frame.round(6).set_axis(pairs).T.rename_axis("Sample Number:").to_csv()
     by_name = covnest(read(text, transpose=True), groups="Sample Number:")
     by_value = covnest(frame.round(6), groups=pairs)
-    assert_frame_equal(by_name.cv, by_value.cv)
+    assert_frame_equal(by_name.cv.table, by_value.cv.table)
