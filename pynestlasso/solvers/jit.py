@@ -16,6 +16,8 @@ import numpy as np
 from numba.core import event, types
 from numba.extending import intrinsic
 
+from .kernel_cache import KernelCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Reassociation lets sums vectorise; infinities and NaN keep their meaning.
@@ -46,10 +48,11 @@ _DIGEST = hashlib.sha256(b"".join(_sources(resources.files(__package__)))).hexdi
 
 def _cached(function: Function, **options: Any) -> Function:
     function.__qualname__ += f"_v{_DIGEST}"
-    try:
-        return _njit(cache=True, **options)(function)
-    except RuntimeError:  # Neither the install folder nor the user's cache is writable.
-        return _njit(**options)(function)
+    dispatcher = _njit(**options)(function)
+    with contextlib.suppress(RuntimeError):  # Neither our folder nor the user's cache is writable.
+        # What cache=True does, but with our class, which numba has no argument for.
+        dispatcher._cache = KernelCache(function)  # noqa: SLF001
+    return dispatcher
 
 
 def _remove_outdated(folder: str) -> None:
