@@ -14,11 +14,13 @@ def _column(series: Any) -> Any:
     import narwhals.stable.v1 as nw
 
     if series.dtype in (nw.Categorical, nw.Enum):
-        values, ordered = series.to_list(), series.dtype == nw.Enum or _is_ordered_in_arrow(series)
-        # Polars can share one list of categories among all columns.
+        values = series.to_list()
+        if series.dtype != nw.Enum and not _is_ordered_in_arrow(series):
+            # Such categories are listed as the rows brought them, so pandas sorts them as text.
+            return pd.Categorical(values)
         levels = dict.fromkeys([*series.cat.get_categories().to_list(), *values])
         used = set(values) - {None}
-        return pd.Categorical(values, [x for x in levels if x in used], ordered)
+        return pd.Categorical(values, [x for x in levels if x in used], ordered=True)
     if series.dtype.is_numeric() and series.dtype != nw.Decimal:
         return series.to_numpy()
     return pd.Series(series.to_list()).array

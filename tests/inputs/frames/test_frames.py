@@ -95,5 +95,18 @@ def test_other_libraries_frames_keep_names_and_the_order_of_categories(wide):
         ]
 
 
+@pytest.mark.parametrize("step", [1, -1])
+def test_only_an_enum_brings_its_own_order_of_levels(wide, step):
+    rows = wide.iloc[::step]
+    text = pl.DataFrame(rows.to_dict("list"))
+    expected = covnest(". ~ group", rows.drop(columns="age"), penalty="diagonal").coefficients
+    coded = text.drop("age").with_columns(pl.col("group").cast(pl.Categorical))
+    for table in (coded, coded.to_arrow()):
+        assert_frame_equal(covnest(". ~ group", table, penalty="diagonal").coefficients, expected)
+    x = text.drop("group", "age")
+    for dtype, classes in ((pl.Categorical, ["a", "b"]), (pl.Enum(["b", "a"]), ["b", "a"])):
+        assert list(discrim.naive_bayes(x, text["group"].cast(dtype)).classes) == classes
+
+
 def test_rows_of_weight_zero_are_counted(frame):
     assert "20 row(s) of weight 0" in str(covnest(frame, weights=np.arange(80) % 4).summary())

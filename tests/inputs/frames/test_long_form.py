@@ -129,9 +129,10 @@ def test_categories_by_first_appearance_are_not_an_order():
     table = three_visits(["w1", "w2", "w11"])
     in_pandas = table.assign(day=pd.Categorical(table["day"], ["w11", "w2", "w1"]))
     in_arrow = pa.table({**table, "day": pa.array(list(table["day"])).dictionary_encode()})
-    for data in (in_pandas, in_arrow, pl.from_arrow(in_arrow)):
-        with pytest.warns(CovNestWarning, match="were ordered 'w1', 'w2', 'w11'"):
-            assert list(covnest(data, **KEYS).mean.index) == ["w1", "w2", "w11"]
+    with pytest.warns(CovNestWarning, match="were ordered 'w1', 'w2', 'w11'"):
+        assert list(covnest(in_pandas, **KEYS).mean.index) == ["w1", "w2", "w11"]
+    for data in (in_arrow, pl.from_arrow(in_arrow)):
+        assert list(covnest(data, **KEYS).mean.index) == ["w1", "w2", "w11"]
     shuffled = three_visits(["pre", "mid", "end"]).sample(frac=1, random_state=1)
     with pytest.warns(CovNestWarning, match="as they first appear"):
         covnest(
