@@ -19,10 +19,9 @@ from pynestlasso.estimators import NestedLassoCovariance, NestedLassoLDA, Nested
 def test_scikit_learns_checks(kind):
     relative = {"check_sample_weight_equivalence_on_dense_data": "Weights do not repeat rows."}
     outcomes = check_estimator(kind(), on_fail=None, expected_failed_checks=relative)
-    # Two checks of weights have a column that is constant in each class, which we refuse.
-    for outcome in (o for o in outcomes if o["status"] == "failed"):
-        assert "sample_weights" in outcome["check_name"], outcome
-        assert "Column 1 is" in str(outcome["exception"])
+    assert [outcome for outcome in outcomes if outcome["status"] == "failed"] == []
+    passed = {outcome["check_name"] for outcome in outcomes if outcome["status"] == "passed"}
+    assert {"check_sample_weights_shape", "check_sample_weights_not_overwritten"} <= passed
     assert len(outcomes) > 30
 
 

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import log_softmax, softmax
 
-from ..core.preprocessing import prepared
 from ..display.classifiers import summarise_classifier
 from ..display.rendering import Summary
 from ..estimation.classifier_model import ClassifierModel, HeldOutScores
@@ -269,7 +268,7 @@ class Classifier:
         gaps = scan_values(table.values, self._layout.labels).gaps_by_column > 0
         remedy = "missing values, so those rows have no coordinates. Leave them out."
         refuse_columns(gaps, self._layout.labels, ("has", "have"), remedy)
-        return coordinates(self._model, prepared(self._model.preprocessing, table.values))
+        return coordinates(self._model, self._model.prepared(table.values))
 
     def _points(self, new: Any, y: Any) -> tuple[pd.DataFrame, Ints]:
         if new is not None:

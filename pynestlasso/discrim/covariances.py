@@ -13,8 +13,10 @@ from ..core.blended_rule import BlendedRule, Member, robust_root, spectrum_of, t
 from ..core.corrected_factor import AnyFactor
 from ..core.factor import Factor
 from ..core.observations import Observations, solve_normal_equations
+from ..core.options import Options
 from ..estimation.fitting import Estimate, expected_data, fit, needs_em
-from ..estimation.steps import choose_setting, fit_model
+from ..estimation.option_checks import check_options
+from ..estimation.steps import choose_setting, labelled_model
 from ..estimation.tuning.folds import (
     DEFAULT_FOLDS,
     Split,
@@ -30,6 +32,7 @@ from ..results.single import CovNestResult
 from ..support.arrays import Floats, Ints
 from ..support.parallel import Workers
 from ..support.wording import columns_phrase, quoted
+from .constant_columns import ConstantColumns, estimate_of_no_columns
 from .error_criterion import ErrorRate, HeldOut
 from .labelled import Labelled
 from .recipe import Recipe
@@ -89,12 +92,12 @@ def _datasets(data: Labelled, recipe: Recipe) -> list[Dataset]:
         labels = pd.Categorical.from_codes(data.codes, data.classes.rename(None))
         table = replace(data.table, covariates=pd.DataFrame({name: labels}, data.table.index))
         layout = replace(data.layout, covariates=[name])
-        return [make_dataset(table, layout, f"0 + C(`{name}`)", missing)]
+        return [make_dataset(table, layout, f"0 + C(`{name}`)", missing, allow_constant=True)]
     datasets = []
     for code, label in enumerate(data.classes):
         with _about_class(label, False):
             table = data.table.take(np.flatnonzero(data.codes == code))
-            datasets.append(make_dataset(table, data.layout, "1", missing))
+            datasets.append(make_dataset(table, data.layout, "1", missing, allow_constant=True))
     return datasets
 
 
@@ -118,7 +121,7 @@ def class_splits(data: Labelled, recipe: Recipe) -> tuple[list[Split], str]:
 
 
 def _tuning_folds(
-    data: Labelled, dataset: Dataset, code: int | None, splits: list[Split], how: str
+    data: Labelled, rows: Observations, code: int | None, splits: list[Split], how: str
 ) -> TuningFolds:
     if code is not None:
         own = data.codes == code
@@ -128,24 +131,40 @@ def _tuning_folds(
             raise ValueError(
                 "cv holds none of it out, so it cannot be tuned. Use stratified folds."
             )
-    return TuningFolds(folds_from_splits(dataset.observations, splits), how)
+    return TuningFolds(folds_from_splits(rows, splits), how)
+
+
+def _options_for(constant: ConstantColumns, recipe: Recipe) -> Options:
+    """If no column varies, there is nothing for a penalty to do."""
+    if not constant.marked.all():
+        return recipe.options
+    return check_options({"penalty": "diagonal", "missing": recipe.options.missing}, "A classifier")
 
 
 def choose_settings(
-    data: Labelled, datasets: Sequence[Dataset], recipe: Recipe, priors: Floats, workers: Workers
+    data: Labelled,
+    datasets: Sequence[Dataset],
+    constants: Sequence[ConstantColumns],
+    recipe: Recipe,
+    priors: Floats,
+    workers: Workers,
 ) -> list[Tuned]:
     options = recipe.options
     asked = recipe.cv is not None or recipe.scoring == "error" or options.rule != "min"
     if not (options.needs_tuning or asked):
-        return [choose_setting(options, None, workers)] * len(datasets)
+        return [choose_setting(_options_for(x, recipe), None, workers) for x in constants]
     splits, how = class_splits(data, recipe)
     chosen, tuners = [], []
-    for code, dataset in enumerate(datasets):
+    for code, (dataset, constant) in enumerate(zip(datasets, constants, strict=True)):
+        if constant.marked.all():
+            chosen.append(choose_setting(_options_for(constant, recipe), None, workers))
+            continue
         with (
             _about_class(data.classes[code], recipe.pooled),
             workers.progress.step(1 / (len(datasets) - code)),
         ):
-            tuning = _tuning_folds(data, dataset, None if recipe.pooled else code, splits, how)
+            rows = constant.left_out_of(dataset.observations)
+            tuning = _tuning_folds(data, rows, None if recipe.pooled else code, splits, how)
             if recipe.scoring == "likelihood":
                 chosen.append(choose_setting(options, tuning, workers))
             elif len(tuning.folds.train) < len(splits):
@@ -155,14 +174,18 @@ def choose_settings(
     if not tuners:
         return chosen
     held_out = [HeldOut(data.table.values[t], data.codes[t], data.weights[t]) for _, t in splits]
-    criterion = ErrorRate(tuners, [dataset.basis for dataset in datasets], held_out, priors)
+    criterion = ErrorRate(
+        tuners, [dataset.basis for dataset in datasets], constants, held_out, priors
+    )
     with workers.progress.step(0.9, "tuning"):
         return [tune(tuners, criterion, options, how)] * len(datasets)
 
 
-def _fit_estimator(estimator: Any, rows: Observations) -> tuple[Any, Floats, Factor]:
+def _fit_estimator(estimator: Any, rows: Observations) -> tuple[Any, Estimate]:
     from sklearn.base import clone
 
+    if rows.p == 0:
+        return clone(estimator), estimate_of_no_columns(len(rows.centre))
     design = rows.row_design()
     means = rows.centre + solve_normal_equations(
         design.T @ design, design.T @ rows.residuals(rows.centre)
@@ -175,7 +198,28 @@ def _fit_estimator(estimator: Any, rows: Observations) -> tuple[Any, Floats, Fac
     factor = Factor.from_covariance(np.asarray(fitted.covariance_, float))
     if (factor.variance <= 2e-10 * np.diag(fitted.covariance_)).any():
         raise ValueError(f"penalty={estimator!r} gave a singular matrix. Use one that regularises.")
-    return fitted, means, factor
+    variance, no_status = np.square(rows.residuals(means)).mean(axis=0), np.zeros(rows.p, np.int64)
+    return fitted, Estimate(factor, means, variance, variance, no_status, 0.0, np.nan)
+
+
+def _fit_covariance(
+    rows: Observations,
+    basis: Floats,
+    constant: ConstantColumns,
+    recipe: Recipe,
+    tuned: Tuned | None,
+    workers: Workers,
+    quick: bool = False,
+) -> tuple[Any, Estimate]:
+    """The fitted scikit-learn estimator, which has no ``tuned``, or None; and the estimate."""
+    fitted, varying = None, constant.left_out_of(rows)
+    if tuned is None:
+        fitted, estimate = _fit_estimator(recipe.estimator, varying)
+    elif varying.p == 0:
+        estimate = estimate_of_no_columns(len(rows.centre))
+    else:
+        estimate = fit(varying, recipe.options, tuned.setting, workers, quick)
+    return fitted, constant.put_in_estimate(estimate, rows, basis)
 
 
 class ClassFit(NamedTuple):
@@ -197,56 +241,53 @@ def _class_fit(rows: Observations, estimate: Estimate, basis: Floats, recipe: Re
     )
 
 
-def _by_estimator(recipe: Recipe, rows: Observations, basis: Floats) -> tuple[Any, ClassFit]:
-    fitted, means, factor = _fit_estimator(recipe.estimator, rows)
-    return fitted, ClassFit(
-        rows, means, basis, factor, None, np.square(rows.residuals(means)).mean(axis=0)
-    )
-
-
 def fit_all_rows(
     data: Labelled,
     datasets: Sequence[Dataset],
+    constants: Sequence[ConstantColumns],
     recipe: Recipe,
-    settings: Sequence[Tuned],
+    settings: Sequence[Tuned | None],
     workers: Workers,
     call: str,
 ) -> tuple[list[Any], list[ClassFit]]:
     """What users get for each covariance, and what the rule needs."""
     results, fits = [], []
-    for code, dataset in enumerate(datasets):
+    for code, (dataset, constant, tuned) in enumerate(
+        zip(datasets, constants, settings, strict=True)
+    ):
+        rows, basis = dataset.observations, dataset.basis
         with (
             _about_class(data.classes[code], recipe.pooled),
-            workers.progress.step(1 / (len(datasets) - code)),
+            workers.progress.step(1 / (len(datasets) - code), "fitting"),
         ):
-            if recipe.estimator is not None:
-                result, own = _by_estimator(recipe, dataset.observations, dataset.basis)
-            else:
-                model = fit_model(dataset, recipe.options, settings[code], workers, call)
-                result = CovNestResult(model, dataset)
-                own = _class_fit(dataset.observations, model.estimate, dataset.basis, recipe)
+            result, estimate = _fit_covariance(rows, basis, constant, recipe, tuned, workers)
+        if tuned is not None:
+            model = labelled_model(dataset, _options_for(constant, recipe), tuned, estimate, call)
+            result = CovNestResult(model, dataset)
         results.append(result)
-        fits.append(own)
+        fits.append(_class_fit(rows, estimate, basis, recipe))
     return results, fits
 
 
 def fit_some_rows(
     codes: Ints,
     datasets: Sequence[Dataset],
+    constants: Sequence[ConstantColumns],
     recipe: Recipe,
-    settings: Sequence[Tuned],
+    settings: Sequence[Tuned | None],
     chosen: Ints,
 ) -> list[ClassFit]:
     fits = []
     with Workers(1) as workers:
-        for code, dataset in enumerate(datasets):
+        for code, (dataset, constant, tuned) in enumerate(
+            zip(datasets, constants, settings, strict=True)
+        ):
             own = np.ones(len(codes), bool) if recipe.pooled else codes == code
             rows = dataset.observations.take((np.cumsum(own) - 1)[chosen[own[chosen]]])
-            if recipe.estimator is not None:
-                fits.append(_by_estimator(recipe, rows, dataset.basis)[1])
-            else:
-                estimate = fit(rows, recipe.options, settings[code].setting, workers, quick=True)
-                fits.append(_class_fit(rows, estimate, dataset.basis, recipe))
+            _, estimate = _fit_covariance(
+                rows, dataset.basis, constant, recipe, tuned, workers, quick=True
+            )
+            fits.append(_class_fit(rows, estimate, dataset.basis, recipe))
     return fits
 
 

@@ -11,6 +11,7 @@ from ..estimation.tuning.tuner import Tuner
 from ..rows.solutions import Solutions
 from ..support.arrays import Floats, Ints
 from .calibration import prior_weights
+from .constant_columns import ConstantColumns
 
 
 class HeldOut(NamedTuple):
@@ -44,10 +45,12 @@ class ErrorRate:
         self,
         tuners: Sequence[Tuner],
         bases: Sequence[Floats],
+        constants: Sequence[ConstantColumns],
         held_out: Sequence[HeldOut],
         priors: Floats,
     ) -> None:
         self._tuners, self._bases, self._held_out, self._priors = tuners, bases, held_out, priors
+        self._constants = constants
         codes = np.concatenate([fold.codes for fold in held_out])
         weights = np.concatenate([fold.weights for fold in held_out])
         self._ends = np.cumsum([len(fold.codes) for fold in held_out])[:-1]
@@ -70,10 +73,11 @@ class ErrorRate:
         return scores
 
     def _margins(self, solved: Sequence[Solutions], fold: int, point: int) -> Floats:
-        pairs = zip(self._bases, self._tuners, strict=True)
-        means = np.vstack(
-            [basis @ tuner.solver.moments.coefficients[fold] for basis, tuner in pairs]
-        )
-        factors = [solutions.factor(fold, point) for solutions in solved]
-        rule = BayesRule(means, factors, [tuner.t_df(fold) for tuner in self._tuners], self._priors)
+        means, factors = [], []
+        parts = zip(self._bases, self._constants, self._tuners, solved, strict=True)
+        for basis, constant, tuner, solutions in parts:
+            means.append(constant.put_in_means(basis @ tuner.solver.moments.coefficients[fold]))
+            factors.append(constant.put_in_factor(solutions.factor(fold, point)))
+        t_dfs = [tuner.t_df(fold) for tuner in self._tuners]
+        rule = BayesRule(np.vstack(means), factors, t_dfs, self._priors)
         return margins(rule.scores(self._held_out[fold].values), self._held_out[fold].codes)

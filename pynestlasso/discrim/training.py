@@ -15,6 +15,7 @@ from ..inputs.dataset import PRIVATE_COPY_BYTES, Dataset
 from ..support.arrays import Floats, Ints
 from ..support.parallel import Workers
 from .calibration import candidates_for, choose_members, prior_weights
+from .constant_columns import ConstantColumns, find_constant_columns, notes_on_constant
 from .covariances import (
     choose_settings,
     class_datasets,
@@ -35,7 +36,8 @@ class Training:
     recipe: Recipe
     priors: Floats
     datasets: Sequence[Dataset]
-    settings: Sequence[Tuned]
+    constants: Sequence[ConstantColumns]
+    settings: Sequence[Tuned | None]  # None for a scikit-learn estimator
 
     def out_of_fold(self, members: Sequence[Member], workers: Workers) -> tuple[Floats, Ints]:
         """Log-likelihoods by member, held-out row and class, and those rows' positions."""
@@ -54,7 +56,9 @@ class Training:
         return prior_weights(self.data.codes[rows], self.data.weights[rows], self.priors)
 
     def _one_fold(self, members: Sequence[Member], train: Ints, test: Ints) -> Floats:
-        fits = fit_some_rows(self.data.codes, self.datasets, self.recipe, self.settings, train)
+        fits = fit_some_rows(
+            self.data.codes, self.datasets, self.constants, self.recipe, self.settings, train
+        )
         rule, values = (
             rule_from(fits, self.priors, members),
             np.asarray(self.data.table.values[test], float),
@@ -90,14 +94,20 @@ def train(data: Labelled, recipe: Recipe, priors: Floats, workers: Workers, call
     elif values.nbytes <= PRIVATE_COPY_BYTES:  # A summary may want held-out scores much later.
         values = values.copy()
     data = replace(data, table=replace(data.table, values=values))
+    constants = find_constant_columns(data, recipe.pooled)
+    notes = [*data.layout.notes, *notes_on_constant(data, constants)]
+    data = replace(data, layout=replace(data.layout, notes=notes))
+    if any(constant.marked.all() for constant in constants):
+        # Equal rows have no robust covariance, and no setting to share with other classes.
+        recipe = recipe._replace(averages=False, scoring="likelihood")
     datasets = class_datasets(data, recipe)
-    settings, share = [], 0.6 if recipe.adjusts else 1.0
-    with workers.progress.step(share):
+    settings: Sequence[Tuned | None] = [None] * len(datasets)
+    with workers.progress.step(0.6 if recipe.adjusts else 1.0):
         if recipe.estimator is None:
             with workers.progress.step(0.8):
-                settings = choose_settings(data, datasets, recipe, priors, workers)
-        results, fits = fit_all_rows(data, datasets, recipe, settings, workers, call)
-    training, held_out = Training(data, recipe, priors, datasets, settings), None
+                settings = choose_settings(data, datasets, constants, recipe, priors, workers)
+        results, fits = fit_all_rows(data, datasets, constants, recipe, settings, workers, call)
+    training, held_out = Training(data, recipe, priors, datasets, constants, settings), None
     members = candidates_for(recipe)
     if recipe.adjusts:
         likelihoods, rows = training.out_of_fold(members, workers)

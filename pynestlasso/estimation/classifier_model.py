@@ -10,6 +10,7 @@ import pandas as pd
 from ..core.blended_rule import BlendedRule
 from ..core.preprocessing import Preprocessing, prepared
 from ..inputs.frames.layout import Layout
+from ..inputs.frames.numeric import is_rounding
 from ..support.arrays import Floats, Ints
 from .diagnostics import notes_on, notes_on_groups
 from .model import Model
@@ -74,8 +75,17 @@ class ClassifierModel:
             'calibrate=True, or penalty="auto".'
         ]
 
+    def prepared(self, values: Floats) -> Floats:
+        """As the rule sees them. A column that never varied keeps its value, so it has no say."""
+        values, means = prepared(self.preprocessing, values), self.rule.means
+        if not self.fits:
+            return values
+        ignored = np.all([fit.constant for fit in self.fits], axis=0)
+        ignored &= is_rounding(np.ptp(means, axis=0), np.abs(means[0]))
+        return np.where(ignored, means[0], values) if ignored.any() else values
+
     def scores(self, values: Floats) -> Floats:
-        return self.rule.scores(prepared(self.preprocessing, values))
+        return self.rule.scores(self.prepared(values))
 
     def confusion(self, true: Ints, predicted: Ints) -> pd.DataFrame:
         count = len(self.classes)

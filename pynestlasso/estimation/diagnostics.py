@@ -17,7 +17,8 @@ def _flags(model: Model) -> dict[str, Bools]:
     return {
         "at_limit": estimate.status == CAPPED,
         "unconverged": estimate.status == UNCONVERGED,
-        "floored": estimate.in_sample <= VARIANCE_FLOOR * estimate.variance * (1 + 1e-6),
+        "floored": (estimate.in_sample <= VARIANCE_FLOOR * estimate.variance * (1 + 1e-6))
+        & ~model.constant,
     }
 
 

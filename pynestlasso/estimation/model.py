@@ -18,7 +18,7 @@ from ..inputs.frames.layout import Layout
 from ..penalties.penalty import Penalty
 from ..penalties.table import PENALTIES
 from ..solvers.batch import UNCONVERGED
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Bools, Floats, Ints
 from .coefficient_errors import CoefficientErrors
 from .fitting import Estimate
 from .stability import BootstrapResult
@@ -65,6 +65,11 @@ class Model:
     @property
     def k(self) -> Ints:
         return self.estimate.factor.k
+
+    @property
+    def constant(self) -> Bools:
+        """The variables that equal their means in all rows. Only a classifier's fits have any."""
+        return (self.k == 0) & (self.estimate.in_sample == 0)
 
     @property
     def t_df(self) -> float | None:

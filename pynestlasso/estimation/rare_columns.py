@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.observations import Observations, solve_normal_equations
 from ..solvers.batch import SOLVED, VARIANCE_FLOOR
-from ..support.arrays import Ints
+from ..support.arrays import Floats, Ints
 from .fitting import Estimate
 
 
@@ -23,6 +23,14 @@ def with_rare_columns(estimate: Estimate, rare: Observations, positions: Ints) -
         floor = VARIANCE_FLOOR * np.nanvar(rare.values[:, j])
         variance[j] = max(np.average(squares, weights=weights[seen]), floor)
         llf -= 0.5 * weights[seen] @ (np.log(2 * np.pi * variance[j]) + squares / variance[j])
+    whole = with_independent_columns(estimate, positions, coefficients, variance, variance)
+    return replace(whole, llf=float(llf))
+
+
+def with_independent_columns(
+    estimate: Estimate, positions: Ints, coefficients: Floats, variance: Floats, in_sample: Floats
+) -> Estimate:
+    """Insert variables so that they get these positions. The log-likelihood is left as it was."""
     before = positions - np.arange(len(positions))
     return replace(
         estimate.with_whole(estimate.whole.with_independent(positions, variance)),
@@ -31,7 +39,6 @@ def with_rare_columns(estimate: Estimate, rare: Observations, positions: Ints) -
         else np.insert(estimate.effective, before, 0.0),
         coefficients=np.insert(estimate.coefficients, before, coefficients, axis=1),
         variance=np.insert(estimate.variance, before, variance),
-        in_sample=np.insert(estimate.in_sample, before, variance),
+        in_sample=np.insert(estimate.in_sample, before, in_sample),
         status=np.insert(estimate.status, before, SOLVED),
-        llf=float(llf),
     )

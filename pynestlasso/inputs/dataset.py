@@ -13,7 +13,7 @@ from .coverage import Coverage, find_coverage
 from .formulas.mean_model import MeanModel, orthogonal_basis
 from .frames.layout import Layout, Table
 from .frames.long_form import require_shared_times
-from .frames.numeric import Scan, refuse_columns, require_variation, scan_values
+from .frames.numeric import Scan, is_rounding, refuse_columns, require_variation, scan_values
 
 # Data up to this size is copied, so that a result never changes with the caller's array.
 PRIVATE_COPY_BYTES = 1 << 24
@@ -131,7 +131,7 @@ def _require_residual_variation(data: Observations, scan: Scan, labels: pd.Index
     for _, residuals, _ in data.chunks(data.centre):
         np.fmax(largest, np.fmax.reduce(np.abs(residuals)), out=largest)
     refuse_columns(
-        largest <= 1e-13 * np.fmax(np.abs(scan.lowest), np.abs(scan.highest)),
+        is_rounding(2 * largest, np.fmax(np.abs(scan.lowest), np.abs(scan.highest))),
         labels,
         ("is", "are"),
         "explained exactly by the model for the means (constant within groups, say), which "
@@ -140,7 +140,12 @@ def _require_residual_variation(data: Observations, scan: Scan, labels: pd.Index
 
 
 def make_dataset(
-    table: Table, layout: Layout, formula: str, missing: str, python_rules: bool = False
+    table: Table,
+    layout: Layout,
+    formula: str,
+    missing: str,
+    python_rules: bool = False,
+    allow_constant: bool = False,
 ) -> Dataset:
     if len(layout.labels) == 0:
         raise ValueError("There are no variables to fit. Check columns= and the formula.")
@@ -151,7 +156,7 @@ def make_dataset(
     if n < 2:
         remedy = ' Try missing="em".' if n_dropped and missing == "drop" else ""
         raise ValueError(f"At least 2 observations are needed, but there are {n}{after}.{remedy}")
-    require_variation(scan, layout.labels, after)
+    require_variation(scan, layout.labels, after, allow_constant)
     model = MeanModel.learn(formula, table.covariates, python_rules)
     design = model.design(table.covariates)
     basis = np.eye(design.shape[1]) if model.is_constant else orthogonal_basis(design)
@@ -167,7 +172,7 @@ def make_dataset(
     ):
         values = np.array(values, order="C")
     data = Observations.centred(values, design if model.is_constant else design @ basis)
-    if not model.is_constant:
+    if not (model.is_constant or allow_constant):
         _require_residual_variation(data, scan, layout.labels)
     groups = codes_of(table.per_row["groups"], "groups")[0] if "groups" in table.per_row else None
     data = replace(data, weights=row_weights(table))

@@ -132,8 +132,8 @@ def test_errors(data):
     for method in (discrim.lda, discrim.qda):
         with pytest.raises(ValueError, match="Class 'rare' has 1 observation"):
             method(x, rare)
-    with pytest.raises(ValueError, match="In class 'a'.*'x0' is constant"):
-        discrim.qda(x.assign(x0=x["x0"].mask(y == "a", 0)), y)
+    with pytest.raises(ValueError, match="In class 'a'.*'x0' varies by less"):
+        discrim.qda(x.assign(x0=x["x0"].mask(y == "a", 1e-80 * x["x0"])), y)
     with pytest.raises(ValueError, match="priors must be 3"):
         discrim.lda(x, y, priors=[0.5, 0.5])
     with pytest.raises(ValueError, match="smooth does not apply"):

@@ -18,6 +18,8 @@ from .foreign import as_pandas
 LARGEST, SMALLEST_SPREAD = 1e70, 1e-70
 # In a frame's attrs: by column, a text among its numbers and where the file had it.
 STRAY_CELLS = "pynestlasso stray cells"
+# Differences below this share of a column's size are what a thousand roundings can leave.
+ROUNDING = 2e-13
 _NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
 
 
@@ -163,7 +165,13 @@ def refuse_columns(bad: Bools, labels: pd.Index, verbs: tuple[str, str], rest: s
         raise ValueError(f"{columns_phrase(labels[bad], *verbs)} {rest}")
 
 
-def require_variation(scan: Scan, labels: pd.Index, where: str = "") -> None:
+def is_rounding(difference: Floats, size: Floats) -> Bools:
+    return np.abs(difference) <= ROUNDING * size
+
+
+def require_variation(
+    scan: Scan, labels: pd.Index, where: str = "", allow_constant: bool = False
+) -> None:
     spread = scan.highest - scan.lowest
     leave_out = "Leave such columns out, with columns= or a formula."
     refuse_columns(np.isnan(spread), labels, ("has", "have"), f"no values{where}. {leave_out}")
@@ -174,14 +182,15 @@ def require_variation(scan: Scan, labels: pd.Index, where: str = "") -> None:
         f"only one value{where}, so no variance can be estimated. {leave_out} A time that was "
         "mistyped, or not rounded, has this effect.",
     )
+    if not allow_constant:
+        refuse_columns(
+            spread == 0,
+            labels,
+            ("is", "are"),
+            f"constant{where}, with no variance to estimate. {leave_out}",
+        )
     refuse_columns(
-        spread == 0,
-        labels,
-        ("is", "are"),
-        f"constant{where}, with no variance to estimate. {leave_out}",
-    )
-    refuse_columns(
-        spread < SMALLEST_SPREAD,
+        (spread > 0) & (spread < SMALLEST_SPREAD),
         labels,
         ("varies", "vary"),
         f"by less than {SMALLEST_SPREAD:g}. Rescale the data.",
