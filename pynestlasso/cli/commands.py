@@ -1,7 +1,6 @@
 """What each command does."""
 
 import sys
-import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,12 +8,12 @@ from typing import Any
 import pandas as pd
 
 from ..api import covnest
-from ..display.rendering import WIDTH, Summary
+from ..display.rendering import Summary, with_notes_reworded, wrapped_note
 from ..inference.fitting import gls
 from ..inputs.files.reading import Reading, read_with_remarks
 from ..loading import load
 from ..support.warning import warn_once
-from ..support.wording import label_text, quoted
+from ..support.wording import label_text, printable, quoted
 from ..support.writing import csv_text, require_writable, write_csv
 from .flags import names_in
 from .messages import in_flags
@@ -63,13 +62,18 @@ class _Files:
 
     def tell(self, stream: Any) -> None:
         for note in self._told:
-            print(textwrap.fill(in_flags(note), WIDTH, break_on_hyphens=False), file=stream)
+            print(*wrapped_note(in_flags(note)), sep="\n", file=stream)
 
 
 def _print_summary(summary: Summary) -> None:
-    # The notes stand below the last rule, and name Python's arguments.
-    body, rule, notes = summary.as_text().rpartition("=" * WIDTH + "\n")
-    print(body + rule + "\n".join(map(in_flags, notes.splitlines())))
+    print(with_notes_reworded(summary, in_flags))
+
+
+def _print_performance(performance: pd.DataFrame) -> None:
+    title = performance.index.name  # It names the positive class.
+    shown = performance.round(3).rename(index=printable)
+    shown.index.name = None if title is None else printable(title)
+    print(f"\nOn the test rows, with 95% intervals:\n{shown.to_string()}")
 
 
 def _table(arguments: dict[str, Any], files: _Files) -> pd.DataFrame:
@@ -131,7 +135,7 @@ def run_classify(arguments: dict[str, Any]) -> None:
         fit.report(files.outputs["report"], test)
     _print_summary(fit.summary())
     if performance is not None:
-        print(f"\nOn the test rows, with 95% intervals:\n{performance.round(3).to_string()}")
+        _print_performance(performance)
     files.tell(sys.stdout)
 
 
@@ -154,7 +158,7 @@ def run_predict(arguments: dict[str, Any]) -> None:
     if "output" in files.outputs:
         write_csv(files.outputs["output"], out)
     else:
-        print(csv_text(out, "\n"), end="")
+        print(printable(csv_text(out, "\n"), keep="\n\t"), end="")
     files.tell(sys.stderr)
 
 

@@ -1,8 +1,10 @@
 """Messages in the command line's terms."""
 
 import re
+from collections.abc import Iterable
 
 from ..core.options import DECLARED
+from ..support.wording import printable
 
 _SWITCHES = {
     "header=True": "--header",
@@ -23,17 +25,42 @@ _OTHERS = (
     "cv groups columns subject time time_order by weights validation n_jobs index sep decimal "
     "encoding sheet skip footer shrinkage preprocess priors scoring"
 )
-_FLAGS = "|".join([*DECLARED, *_OTHERS.split()])
+_ARGUMENTS = "|".join([*DECLARED, *_OTHERS.split()])
+# Messages quote users' text as repr does, and formulas use backticks. An apostrophe follows a
+# letter, so it opens no quotation.
+_QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`[^`]*`)"""
+_PYTHON_TERMS = "|".join(
+    [
+        rf"(?P<switch>{'|'.join(map(re.escape, _SWITCHES))})",
+        r"skip=\[(?P<lines>[\d, ]+)\]",
+        rf"""(?<![\w.])(?P<argument>{_ARGUMENTS})=(?:"(?P<word>[\w-]+)"|(?=(?P<value>[\d"'\[])))?""",
+        r"(?P<line_break>\s*\n\s*)",
+    ]
+)
 
 
-def in_flags(message: object) -> str:
-    """A message on one line, with Python's arguments turned into flags."""
-    text = " ".join(str(message).split())
-    for argument, switch in _SWITCHES.items():
-        text = text.replace(argument, switch)
-    text = re.sub(r"skip=\[([\d, ]+)\]", lambda m: "--skip-lines " + m[1].replace(" ", ""), text)
-    return re.sub(
-        rf"(?<![\w.])({_FLAGS})=(?:\"([\w-]+)\"|(?=([\d\"'\[])))?",
-        lambda m: "--" + m[1].replace("_", "-") + (f" {m[2]}" if m[2] else " " * bool(m[3])),
-        text,
-    )
+def _translated(found: re.Match[str]) -> str:
+    if found["switch"]:
+        return _SWITCHES[found["switch"]]
+    if found["lines"]:
+        return "--skip-lines " + found["lines"].replace(" ", "")
+    if found["line_break"]:
+        return " "
+    if not found["argument"]:
+        return found[0]
+    flag = "--" + found["argument"].replace("_", "-")
+    if found["word"]:
+        return f"{flag} {found['word']}"
+    return f"{flag} " if found["value"] else flag
+
+
+def in_flags(message: object, typed: Iterable[str] = ()) -> str:
+    """A message on one printable line, with Python's arguments turned into flags.
+
+    Users' text is not rewritten: that is whatever is quoted, and what they ``typed``, such as
+    a path, which messages give without quotes.
+    """
+    like_arguments = sorted((text for text in typed if "=" in text), key=len, reverse=True)
+    kept = [rf"(?<!\w){re.escape(text)}(?![\w=])" for text in like_arguments]
+    pattern = "|".join([*kept, _QUOTED, _PYTHON_TERMS])
+    return printable(re.sub(pattern, _translated, str(message).strip()))

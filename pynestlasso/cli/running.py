@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Sequence
 
 from ..support.warning import CovNestWarning
+from ..support.wording import printable
 from .commands import COMMANDS
 from .flags import build_parser
 from .messages import in_flags
@@ -15,6 +16,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     arguments = vars(build_parser().parse_args(argv))
     command = COMMANDS[arguments.pop("command")]
+    typed = [value for value in arguments.values() if isinstance(value, str)]
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     message = None
@@ -25,11 +27,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt:
             return 130
         except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
-            named = isinstance(error, OSError) and error.filename
-            message = f"{error.filename}: {error.strerror}" if named else in_flags(error)  # type: ignore[union-attr]
+            if isinstance(error, OSError) and error.filename:
+                message = printable(f"{error.filename}: {error.strerror}")
+            else:
+                message = in_flags(error, typed)
     # A guess in reading may be the cause of an error, so it is shown then too.
     for warning in caught:
-        print(f"pynestlasso: warning: {in_flags(warning.message)}", file=sys.stderr)
+        print(f"pynestlasso: warning: {in_flags(warning.message, typed)}", file=sys.stderr)
     if message is not None:
         print(f"pynestlasso: error: {message}", file=sys.stderr)
     return int(message is not None)

@@ -3,17 +3,18 @@
 statsmodels' tables are slow to import and do not escape HTML, hence a renderer of our own.
 """
 
+import copy
 import html
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..support.wording import label_text
+from ..support.wording import label_text, printable
 
 WIDTH = 78
 LONGEST_CELL = 22
@@ -62,12 +63,17 @@ def grid_of(title: str, table: pd.DataFrame, corner: str, most: int | None = Non
 
 
 def _one_line(text: str) -> str:
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+    return printable(re.sub(r"[\t\n\r]", " ", text))
 
 
 def shorten(text: str, most: int = LONGEST_CELL) -> str:
     text = _one_line(text)
     return text if len(text) <= most else f"{text[: most - 9]}...{text[-6:]}"
+
+
+def wrapped_note(note: str) -> list[str]:
+    """A flag or a name with a hyphen stays on one line."""
+    return textwrap.wrap(_one_line(note), WIDTH, break_on_hyphens=False)
 
 
 def _latex(text: str) -> str:
@@ -143,7 +149,7 @@ class Summary:
             out += _grid_as_text(grid)
         out.append("=" * WIDTH)
         for note in self._notes:
-            out += textwrap.wrap(_one_line(note), WIDTH)
+            out += wrapped_note(note)
         return "\n".join(out)
 
     def as_html(self) -> str:
@@ -186,3 +192,9 @@ class Summary:
 
     def _repr_html_(self) -> str:
         return self.as_html()
+
+
+def with_notes_reworded(summary: Summary, reword: Callable[[str], str]) -> Summary:
+    reworded = copy.copy(summary)
+    reworded._notes = list(map(reword, summary._notes))  # noqa: SLF001
+    return reworded

@@ -7,7 +7,7 @@ from ..core.likelihood import DF_RANGE
 from ..estimation.diagnostics import flags_of, notes_on, notes_on_groups
 from ..estimation.model import GroupedModels, Model
 from ..penalties.table import PENALTIES
-from ..support.wording import label_text, listing
+from ..support.wording import label_text, listing, quoted
 from .rendering import Fact, Grid, Summary, cell, grid_of
 
 TITLE = "Covariance of ordered variables"
@@ -209,7 +209,7 @@ def fits_grid(fits: dict[object, Model], corner: str) -> Grid:
 
 def extension_notes(fits: dict[object, Model], noun: str) -> list[str]:
     return [
-        f"{name} in {noun} {label_text(key)}: {text}."
+        f"{name} in {noun} {quoted(key)}: {text}."
         for key, fit in list(fits.items())[:6]
         for name, text in choice_lines(fit) + extension_lines(fit)
     ]

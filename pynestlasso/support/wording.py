@@ -1,11 +1,21 @@
 """Naming labels and columns in messages."""
 
 import datetime
+import re
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+# What a terminal obeys and does not show: control codes, line separators, and the marks that
+# reverse the direction of text.
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+
+
+def printable(text: str, keep: str = "") -> str:
+    """With each control character, but for those in ``keep``, spelt out as repr does."""
+    return _CONTROLS.sub(lambda x: x[0] if x[0] in keep else repr(x[0])[1:-1], text)
 
 
 def label_text(label: Any) -> str:
