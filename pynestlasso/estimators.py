@@ -18,6 +18,9 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from .api import covnest
 from .discrim import Classifier, lda, qda
+from .inputs.column_lookup import positions_of
+from .inputs.frames.foreign import as_pandas
+from .inputs.frames.numeric import refuse_columns
 from .penalties.table import PenaltyName
 from .support.arrays import Floats
 from .support.hints import (
@@ -39,12 +42,47 @@ from .support.hints import (
     Splits,
     TableLike,
 )
+from .support.warning import warn_once
 
 __all__ = ["NestedLassoCovariance", "NestedLassoLDA", "NestedLassoQDA"]
 
 
+def _names_of(X: Any) -> pd.Index | None:
+    """Repeated names cannot be matched, so they count as none."""
+    return X.columns if isinstance(X, pd.DataFrame) and X.columns.is_unique else None
+
+
+def _are_text(names: pd.Index) -> bool:
+    """Only such names does scikit-learn keep and check."""
+    return all(type(name) is str for name in names)
+
+
+def _are_positions(names: pd.Index) -> bool:
+    """Whether they are what pandas gives a frame that has no names."""
+    return names.dtype.kind in "iu" and names.equals(pd.RangeIndex(len(names)))
+
+
+def _look_like_weights(groups: np.ndarray) -> bool:
+    """Fractions hardly name groups, and one group cannot be split into folds."""
+    if groups.dtype.kind not in "iuf":
+        return False
+    distinct = np.unique(groups[np.isfinite(groups)])
+    return len(distinct) == 1 or bool((distinct % 1).any())
+
+
 class _Wrapper(BaseEstimator):
     missing: str
+    _names: pd.Index | None = None  # of the fitted columns, whatever their type
+
+    def __dir__(self) -> list[str]:
+        # A notebook evaluates every listed attribute. Our properties can be huge, or undefined.
+        names = object.__dir__(self)
+        listed = (x for x in names if not isinstance(getattr(type(self), x, None), property))
+        return [name for name in listed if hasattr(self, name)]
+
+    def __sklearn_is_fitted__(self) -> bool:
+        # A fit that fails has set n_features_in_, which scikit-learn would take for success.
+        return hasattr(self, "result_")
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -56,8 +94,16 @@ class _Wrapper(BaseEstimator):
             setattr(self, name, parameters[name])
 
     def _checked(self, X: Any, y: Any = "no_validation", fitting: bool = False) -> Any:
-        if not fitting:
+        X = as_pandas(X)
+        if fitting:
+            if hasattr(self, "result_"):
+                delattr(self, "result_")  # It must not outlive the names of its columns.
+            self._names = _names_of(X)
+        else:
             check_is_fitted(self)
+            X = self._in_fitted_order(X)
+        if isinstance(X, pd.DataFrame) and not _are_text(X.columns):
+            X = X.set_axis(range(X.shape[1]), axis=1)  # scikit-learn refuses names of mixed types.
         return validate_data(
             self,
             X,
@@ -68,6 +114,19 @@ class _Wrapper(BaseEstimator):
             ensure_all_finite=True if self.missing == "raise" else "allow-nan",
         )
 
+    def _in_fitted_order(self, X: Any) -> Any:
+        """Match the names that scikit-learn ignores, such as wavelengths and dates."""
+        fitted, given = self._names, _names_of(X)
+        if fitted is None or given is None or (_are_text(fitted) and _are_text(given)):
+            return X
+        positions = positions_of(fitted, given)
+        if (positions >= 0).all() and len(given) == len(fitted):
+            return X.iloc[:, positions].set_axis(fitted, axis=1)
+        if not (_are_positions(fitted) or _are_positions(given)):
+            remedy = "missing from X. Columns are matched by name: rename them, or add them."
+            refuse_columns(positions < 0, fitted, ("is", "are"), remedy)
+        return X
+
     def _per_row(self, X: Floats, groups: Any, sample_weight: Any) -> dict[str, Any]:
         """By position, whatever index they have."""
         if sample_weight is not None:
@@ -76,12 +135,20 @@ class _Wrapper(BaseEstimator):
                 raise ValueError(f"sample_weight has shape {sample_weight.shape}, not ({len(X)},).")
             if not sample_weight.any():
                 raise ValueError("sample_weight is all zero. Some rows need a positive weight.")
-        return {"groups": None if groups is None else np.asarray(groups), "weights": sample_weight}
+        groups = None if groups is None else np.asarray(groups)
+        if groups is not None and sample_weight is None and _look_like_weights(groups):
+            note = (
+                "The third argument of fit is groups, but its values look like weights. Pass "
+                "weights as sample_weight=. If they are groups, give them as whole numbers or text."
+            )
+            warn_once([note], stacklevel=4)
+        return {"groups": groups, "weights": sample_weight}
 
     def _named(self, X: Floats) -> Any:
         """Put the names back, so that results and errors use them."""
-        names = getattr(self, "feature_names_in_", None)
-        return X if names is None else pd.DataFrame(X, columns=names)
+        if self._names is None or _are_positions(self._names):
+            return X
+        return pd.DataFrame(X, columns=self._names, copy=False)
 
 
 class NestedLassoCovariance(_Wrapper):
@@ -161,6 +228,10 @@ class NestedLassoCovariance(_Wrapper):
         """The distance from another covariance matrix, as scikit-learn's estimators measure it."""
         holder = EmpiricalCovariance()
         holder.covariance_ = self.covariance_
+        if self._names is not None and isinstance(comp_cov, pd.DataFrame):
+            rows, columns = (positions_of(self._names, axis) for axis in comp_cov.axes)
+            if min(rows.min(), columns.min()) >= 0:
+                comp_cov = comp_cov.iloc[rows, columns]
         return float(holder.error_norm(np.asarray(comp_cov), norm, scaling, squared))
 
     def score(self, X: TableLike, y: object = None) -> float:
