@@ -13,6 +13,12 @@ from ..solvers.triangular import add_precision, multiply, solve_transposed, tota
 from ..support.arrays import Floats, Ints, row_chunks
 from ..support.parallel import raise_if_stopped
 
+# `total_variances` keeps a square as wide as the longest row, if that has up to this many entries
+# (128 MB), or up to this many for each coefficient. A few long rows get a slower way.
+_SQUARE_ENTRIES, _SQUARE_ENTRIES_FOR_A_COEFFICIENT = 1 << 24, 16
+# Variables whose innovations that way follows at a time: enough to fill the vector registers.
+_INNOVATIONS_AT_A_TIME = 64
+
 
 class Conditional(NamedTuple):
     """Observations with gaps, given their observed entries."""
@@ -177,7 +183,22 @@ class Factor:
     def total_variances(self) -> Floats:
         """The diagonal of the covariance matrix."""
         reach, variance = self._precision_reach(), self.variance.copy()
-        total_variances(self.coef, self.k, reach, np.zeros((reach.max() + 1,) * 2), variance)
+        side = int(reach.max()) + 1
+        if side**2 > max(_SQUARE_ENTRIES, _SQUARE_ENTRIES_FOR_A_COEFFICIENT * len(self.coef)):
+            return self._variances_by_innovation()
+        total_variances(self.coef, self.k, reach, np.zeros((side, side)), variance)
+        return variance
+
+    def _variances_by_innovation(self) -> Floats:
+        """Add up what each innovation gives to each variable, in memory that is linear in p."""
+        variance, negated = np.zeros(self.p), -self.coef
+        for start in range(0, self.p, _INNOVATIONS_AT_A_TIME):
+            raise_if_stopped()
+            own = np.arange(start, min(start + _INNOVATIONS_AT_A_TIME, self.p))
+            effects = np.zeros((self.p, len(own)))
+            effects[own, own - start] = np.sqrt(self.variance[own])
+            multiply(negated, self.k, effects, effects)
+            variance[start:] += np.einsum("ij,ij->i", effects[start:], effects[start:])
         return variance
 
     def _precision_reach(self) -> Ints:

@@ -74,8 +74,6 @@ class GLSResult:
     df_model : int
         Parameters of the mean and of the covariance.
     converged : bool
-    notes : list of str
-        What the fit warned about.
     """
 
     def __init__(
@@ -92,7 +90,12 @@ class GLSResult:
             model.df_model,
         )
         self.llf, self.aic, self.bic = (model.criteria[name] for name in ("llf", "aic", "bic"))
-        self.converged, self.notes = model.converged, model.notes()
+        self.converged = model.converged
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """What the fit warned about."""
+        return self._model.notes()
 
     @property
     def params(self) -> pd.Series:

@@ -71,8 +71,6 @@ class CovNestResult:
         The penalised objective summed over rows: ``-2 llf`` without its ``log(2 pi)`` terms,
         plus the penalty.
     converged : bool
-    notes : list of str
-        What the fit warned about.
     """
 
     def __init__(self, model: Model, dataset: Dataset | None = None) -> None:
@@ -90,7 +88,12 @@ class CovNestResult:
         self.nobs, self.n_dropped, self.llf = model.nobs, model.n_dropped, model.estimate.llf
         self.df_model, self.aic, self.bic = model.df_model, model.aic, model.bic
         self.objective, self.converged = model.objective, model.converged
-        self.notes = notes_on(model)
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """What the fit warned about."""
+        # Not in __init__: they need compiled code and the fitted variances, which `load` does not.
+        return notes_on(self._model)
 
     def __model__(self) -> Model:
         """The plain model, for the package's other results. Users have no need of it."""

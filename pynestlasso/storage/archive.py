@@ -1,23 +1,19 @@
-"""The container: a zip of one JSON manifest and plain arrays, read within limits on their size.
-
-Most limits grow with the size of the file, so real data of any size passes, while a small file
-cannot ask for much time or memory.
-"""
+"""The container: a zip of one JSON manifest and plain arrays, read within a budget."""
 
 import json
 import math
 import re
 import zipfile
-from collections import Counter
 from collections.abc import Mapping
 from typing import IO, Any
 
 import numpy as np
 
-MANIFEST = "manifest.json"
-MOST_BYTES = 1 << 35
-UNPACKED_BYTES, MANIFEST_BYTES, EXPANSION = 64 << 20, 32 << 20, 100
-MANIFEST_VALUES, VALUES_FOR_A_BYTE = 3_000_000, 2
+from ..support.budget import Budget
+from . import prices
+
+MANIFEST, PADDING = "manifest.json", "padding"
+# Bytes that are unpacked or written at a time, so that no second copy of a part is held.
 _CHUNK = 1 << 22
 # NumPy's own reader compiles the header as Python.
 _HEADER = re.compile(
@@ -29,50 +25,62 @@ Shape = tuple[int | None, ...]  # None stands for any length
 
 
 def write_archive(
-    file: IO[bytes], manifest: Mapping[str, Any], arrays: Mapping[str, np.ndarray], compress: bool
+    file: IO[bytes], manifest: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
 ) -> None:
-    method = zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED
-    with zipfile.ZipFile(file, "w", method) as archive:
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr(MANIFEST, json.dumps(manifest))
         for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.save(member, array, allow_pickle=False)
 
 
+def add_padding(file: IO[bytes], size: int) -> None:
+    """Make the archive larger by a part of ``size`` zeros, which is never read."""
+    with (
+        zipfile.ZipFile(file, "a") as archive,
+        archive.open(PADDING, "w", force_zip64=True) as part,
+    ):
+        for at in range(0, size, _CHUNK):
+            part.write(bytes(min(_CHUNK, size - at)))
+
+
 class Archive:
-    def __init__(self, file: IO[bytes]) -> None:
-        self.size = file.seek(0, 2)
-        self._zip = zipfile.ZipFile(file)
+    def __init__(self, file: IO[bytes], budget: Budget) -> None:
+        size = file.seek(0, 2)
+        self._zip, self._budget = zipfile.ZipFile(file), budget
         members = self._zip.infolist()
+        budget.spend(
+            sum(prices.MEMBER_TIME + prices.EXTRA_BYTE_TIME * len(x.extra) for x in members),
+            prices.MEMBER_MEMORY * len(members),
+        )
         if any(x.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for x in members):
             raise ValueError("it uses an unknown kind of compression")
-        if max(Counter(member.filename for member in members).values(), default=1) > 1:
+        if len({member.filename for member in members}) < len(members):
             raise ValueError("it has two parts of the same name")
-        unpacked = sum(member.file_size for member in members)
-        limit = min(MOST_BYTES, UNPACKED_BYTES + EXPANSION * self.size)
-        if unpacked > limit:
-            raise ValueError(f"it unpacks to {unpacked:,} bytes, past the limit of {limit:,}")
+        if sum(member.compress_size for member in members) > size:
+            raise ValueError("its parts overlap, or are cut short")
         self.unread = {
             x.filename for x in members if re.fullmatch(r"(\d+|[a-z]+)/\w+\.npy", x.filename)
         }
 
     def manifest(self) -> Any:
         member = self._zip.getinfo(MANIFEST)
-        packed = min(member.compress_size, self.size)
-        if member.file_size > MANIFEST_BYTES + EXPANSION * packed:
-            raise ValueError(f"its manifest unpacks to {member.file_size:,} bytes, past the limit")
+        self._budget.spend(
+            prices.UNPACKED_BYTE_TIME * member.file_size, scratch=3 * member.file_size
+        )
         with self._zip.open(member) as stream:
             text = stream.read(member.file_size + 1)
-        values = text.count(b",") + 2 * text.count(b"[") + 3 * text.count(b"{") + text.count(b":")
-        if values > MANIFEST_VALUES + VALUES_FOR_A_BYTE * packed:
-            raise ValueError(f"its manifest has {values:,} values, past the limit")
+        prices.pay_for_json(text, self._budget)
         try:
-            return json.loads(text)
+            return json.loads(text.decode("utf-8-sig"))
         except RecursionError:
-            raise ValueError("its manifest is nested past the limit") from None
+            raise ValueError("its manifest is nested too deeply") from None
 
-    def array(self, name: str, shape: Shape, kind: str = "f") -> np.ndarray:
-        """The type and shape are checked before any memory is taken."""
+    def array(self, name: str, shape: Shape, kind: str = "f", copies: int = 3) -> np.ndarray:
+        """The type and shape are checked before any memory is taken.
+
+        The price covers as many ``copies`` as loading holds, with the array itself.
+        """
         member = self._zip.getinfo(f"{name}.npy")
         with self._zip.open(member) as stream:
             start = stream.read(8)
@@ -89,9 +97,9 @@ class Archive:
                 or len(found) != len(shape)
                 or any(wanted not in (None, x) for wanted, x in zip(shape, found, strict=True))
                 or math.prod(found) * dtype.itemsize != member.file_size - stream.tell()
-                or max(found, default=0) > UNPACKED_BYTES // 8 + self.size * EXPANSION
             ):
                 raise ValueError(f"the type or size of {name} disagrees with the rest")
+            self._pay_for_array(found, copies if dtype.isnative else copies + 1)
             array = np.empty(math.prod(found), dtype)
             raw = array.view(np.uint8)
             for at in range(0, len(raw), _CHUNK):  # The last read checks the member's CRC.
@@ -99,3 +107,13 @@ class Archive:
         self.unread.discard(member.filename)
         array = array.astype(dtype.newbyteorder("="), copy=False)
         return array.reshape(found, order="F" if header[2] == b"True" else "C")
+
+    def _pay_for_array(self, shape: tuple[int, ...], copies: int) -> None:
+        # An empty array counts by its other sides, which may get labels.
+        numbers = math.prod(max(side, 1) for side in shape)
+        each = 8 * prices.UNPACKED_BYTE_TIME + copies * prices.NUMBER_TIME
+        self._budget.spend(
+            prices.ARRAY_TIME + each * numbers,
+            memory=copies * prices.NUMBER_MEMORY * numbers,
+            scratch=prices.MASK_MEMORY * numbers,
+        )

@@ -13,7 +13,9 @@ from ..core.preprocessing import Preprocessing
 from ..estimation.classifier_model import ClassifierModel, HeldOutScores
 from ..estimation.model import Model
 from ..support.arrays import Floats, Ints
+from ..support.budget import Budget
 from ..support.hints import Preprocess, Scoring
+from . import prices
 from .fields import (
     Arrays,
     ReadArray,
@@ -24,7 +26,9 @@ from .fields import (
     require,
     typed,
 )
-from .label_json import decode_index, encode_index, index_length
+from .index_json import decode_index, encode_index, index_length
+
+_MOST_MEMBERS = 100  # Far more than any fit blends. Each is a pass over the rows to be classified.
 
 
 def encode_classifier(model: ClassifierModel) -> tuple[dict[str, Any], Arrays]:
@@ -92,16 +96,30 @@ def _preprocessing(name: Any, read: ReadArray, p: int) -> Preprocessing:
     return Preprocessing(name, knots, finite_array(read, "knot_scores", knots.shape))
 
 
-def decode_classifier(entry: Any, read: ReadArray, fits: Sequence[Model]) -> ClassifierModel:
+def _pay_for_notes(fits: Sequence[Model], budget: Budget) -> None:
+    for fit in fits:
+        budget.spend(
+            prices.NOTED_VARIABLE_TIME * len(fit.labels)
+            + prices.COVERAGE_ROW_TIME * len(fit.coverage.open_variables),
+            scratch=prices.NOTED_VARIABLE_MEMORY * len(fit.labels),
+        )
+
+
+def decode_classifier(
+    entry: Any, read: ReadArray, fits: Sequence[Model], budget: Budget
+) -> ClassifierModel:
+    _pay_for_notes(fits, budget)
     first, size, pooled = fits[0], index_length(entry["classes"]), typed(entry, "pooled", bool)
     means, p = np.vstack([fit.coefficients for fit in fits]), len(first.labels)
     require(size > 1 and len(fits) == (1 if pooled else size) and len(means) == size, "the classes")
-    priors, classes = finite_array(read, "priors", (size,), 0.0), decode_index(entry["classes"])
+    budget.spend(prices.NOTED_VARIABLE_TIME * size, prices.NOTED_VARIABLE_MEMORY * size)
+    priors = finite_array(read, "priors", (size,), 0.0)
+    classes = decode_index(entry["classes"], budget)
     require(
         abs(priors.sum() - 1) < 1e-9 and np.isfinite(means).all() and classes.is_unique,
         "the classes",
     )
-    require(0 < len(typed(entry, "members", list)) <= 100, "the number of rules")
+    require(0 < len(typed(entry, "members", list)) <= _MOST_MEMBERS, "the number of rules")
     members = list(map(_member, entry["members"]))
     spectra = {
         target: [_spectrum(read, f"{target}_{i}", p) for i in range(len(fits))]

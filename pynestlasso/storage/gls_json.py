@@ -8,10 +8,11 @@ import pandas as pd
 from ..estimation.contrasts import TEST_COLUMNS, Uncertainty
 from ..estimation.gls_model import GlsModel, MeanGrid
 from ..estimation.model import Model
-from ..inputs.formulas.interpreter import Budget
 from ..inputs.formulas.limits import DESIGN_COLUMNS
-from .fields import Arrays, ReadArray, count, finite_array, require, texts, typed
-from .label_json import decode_index, encode_index, index_length
+from ..support.budget import Budget
+from . import prices
+from .fields import Arrays, ReadArray, count, finite_array, require, texts, typed, uncopied
+from .index_json import decode_index, encode_index, index_length
 from .mean_model_json import decode_mean_model, encode_mean_model
 
 _PLAIN = {"call": str, "response": str, "settled": bool, "rests_on_one": bool}
@@ -31,10 +32,10 @@ def encode_gls(model: GlsModel) -> tuple[dict[str, Any], Arrays]:
     return entry, arrays
 
 
-def _grid(stored: Any, read: ReadArray, i: int, p: int, q: int) -> MeanGrid:
+def _grid(stored: Any, read: ReadArray, i: int, p: int, q: int, budget: Budget) -> MeanGrid:
     size = index_length(stored)
-    rows, observed = read(f"grid_{i}_rows", (size, p, q)), read(f"grid_{i}_observed", (size, p))
-    levels = decode_index(stored)
+    rows = uncopied(read)(f"grid_{i}_rows", (size, p, q))
+    observed, levels = read(f"grid_{i}_observed", (size, p)), decode_index(stored, budget)
     counted = size == 1 if levels.name is None else size > 1 and isinstance(levels.name, str)
     require(counted and levels.is_unique and not np.isinf(rows).any(), "a grid of means")
     return MeanGrid(levels, rows, observed)
@@ -44,13 +45,14 @@ def decode_gls(entry: Any, read: ReadArray, covariance: Model, budget: Budget) -
     params, p = read("params", (None,)), len(covariance.labels)
     q = len(params)
     require(0 < q <= DESIGN_COLUMNS and not np.isinf(params).any(), "params")
-    aliases = read("aliases", (int(np.isnan(params).sum()), q))
+    aliases = uncopied(read)("aliases", (int(np.isnan(params).sum()), q))
     leverage = finite_array(read, "leverage", (None,), 0.0)
     root, shares = (
         finite_array(read, "root", (q, None)),
-        finite_array(read, "shares", (len(leverage), None, q)),
+        finite_array(uncopied(read), "shares", (len(leverage), None, q)),
     )
     require(root.size and shares.size and (leverage < 1).all(), "the standard errors")
+    budget.spend(prices.TABLES_TIME)
     tested = pd.Index(texts(entry, "tested"), name="term")
     tests = pd.DataFrame(read("tests", (len(tested), len(TEST_COLUMNS))), tested, TEST_COLUMNS)
     require(tests["df"].isin(range(q + 1)).all() and typed(entry, "grids", list), "the tests")
@@ -61,7 +63,7 @@ def decode_gls(entry: Any, read: ReadArray, covariance: Model, budget: Budget) -
         params=params,
         uncertainty=Uncertainty(root, shares, leverage),
         tests=tests.astype({"df": "int64"}),
-        grids=[_grid(stored, read, i, p, q) for i, stored in enumerate(entry["grids"])],
+        grids=[_grid(stored, read, i, p, q, budget) for i, stored in enumerate(entry["grids"])],
         covariance=covariance,
         **facts,
     )

@@ -1,28 +1,21 @@
-"""pandas labels and columns as JSON, and back, with their types intact."""
+"""Labels as JSON, and back, with their types intact."""
 
 import datetime
 import decimal
 import math
 import re
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .fields import require, typed
+from ..support.budget import Budget
+from . import prices
+from .fields import require
 
-DEEPEST_LABEL = 16
-# Only these reach pandas: NumPy compiles some names of types, and others ask for any memory.
-_DTYPES = re.compile(
-    r"object|bool|boolean|str|string|[uU]?[iI]nt(8|16|32|64)|[fF]loat(32|64)"
-    r"|(datetime64|timedelta64)\[(s|ms|us|ns)\]|interval\[(u?int|float)(8|16|32|64), [a-z]{4,7}\]"
-    r"|(u?int(8|16|32|64)|float|double|bool|large_string|date32\[day\]"
-    r"|(timestamp|duration|time64)\[(s|ms|us|ns)\])\[pyarrow\]"
-)
-_FREQUENCY = re.compile(r"-?\d{0,9}[A-Za-z]{1,4}(-[A-Z0-9]{1,4}){0,4}")
-_DATE_OFFSET = re.compile(r"<(?:(\d{1,4}) \* )?DateOffsets?: ((?:[a-z]+=-?\d{1,6}(?:, )?){1,9})>")
+DEEPEST_LABEL = 16  # Hashing a tuple recurses in C, with no check of its own.
+FREQUENCY = re.compile(r"-?\d{0,9}[A-Za-z]{1,4}(-[A-Z0-9]{1,4}){0,4}")
 
 
 def _zone(value: Any) -> str | None:
@@ -47,7 +40,7 @@ def _timestamp(text: str, zone: str | None, unit: str) -> pd.Timestamp:
 
 
 def _period(ordinal: int, freq: str) -> pd.Period:
-    require(_FREQUENCY.fullmatch(freq), "a frequency")
+    require(FREQUENCY.fullmatch(freq), "a frequency")
     return pd.Period(ordinal=ordinal, freq=freq)
 
 
@@ -113,83 +106,26 @@ def decode_label(stored: Any, depth: int = 0) -> Any:
         return stored
     if depth >= DEEPEST_LABEL:
         raise ValueError(f"a label is nested past the limit of {DEEPEST_LABEL}")
-    label = _TAGGED[stored[0]][2](*(decode_label(part, depth + 1) for part in stored[1:]))
+    tag, *parts = stored
+    if tag not in ("tuple", "interval"):
+        require(not any(isinstance(part, list) for part in parts), "a label")
+    label = _TAGGED[tag][2](*(decode_label(part, depth + 1) for part in parts))
     hash(label)  # A signalling NaN cannot be a label.
     return label
 
 
-def encode_index(index: pd.Index) -> dict[str, Any]:
-    if isinstance(index, pd.MultiIndex):
-        nameless = index.set_names([None] * index.nlevels)  # A level's name may be a number.
-        levels = (nameless.get_level_values(i).rename(x) for i, x in enumerate(index.names))
-        return {"levels": list(map(encode_index, levels))}
-    stored: dict[str, Any] = {"name": encode_label(index.name)}
-    if isinstance(index, pd.RangeIndex):
-        return stored | {"range": [index.start, index.stop, index.step]}
-    if isinstance(index, pd.CategoricalIndex):
-        coding = {"categories": encode_index(index.categories), "ordered": bool(index.ordered)}
-        return stored | coding | {"codes": index.codes.tolist()}
-    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
-        stored["freq"] = index.freqstr
-    return stored | {"dtype": str(index.dtype), "values": list(map(encode_label, index))}
+def decode_labels(stored: list[Any], budget: Budget) -> list[Any]:
+    """With the price of making them, and of a set of them."""
+    kinds = set(map(type, stored))
+    if kinds <= {str, float, bool, type(None)} or (kinds == {int} and _have_64_bits(stored)):
+        prices.pay_for_texts(stored, budget)
+        return list(stored)
+    prices.pay_for_values(stored, budget)
+    labels = list(map(decode_label, stored))
+    prices.pay_for_collisions(stored, labels, budget)
+    return labels
 
 
-def index_length(stored: Any, nested: bool = False) -> int:
-    """Without making the labels."""
-    if "levels" in stored and not nested:
-        require(0 < len(stored["levels"]) <= DEEPEST_LABEL, "the number of levels")
-        (length,) = {index_length(level, nested=True) for level in stored["levels"]}
-        return length
-    require("levels" not in stored, "a list of labels")
-    if "range" in stored:
-        return len(range(*stored["range"]))
-    return len(typed(stored, "codes" if "codes" in stored else "values", list))
-
-
-def _with_frequency(index: Any, text: str) -> pd.Index:
-    """A frequency that its text does not restore, such as days with holidays, is left out."""
-    try:
-        if offset := _DATE_OFFSET.fullmatch(text):
-            steps: dict[str, Any] = {k: int(x) for k, x in re.findall(r"(\w+)=(-?\d+)", offset[2])}
-            return type(index)(index, freq=pd.DateOffset(int(offset[1] or 1), **steps))
-        if _FREQUENCY.fullmatch(text) and not re.match(r"-?\d{4,}[BCS]", text):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # Another version of pandas may have named it.
-                return type(index)(index, freq=text)
-    except (ValueError, TypeError, OverflowError):
-        pass
-    return index
-
-
-def _categories(stored: Any) -> pd.Index:
-    # Categories that no label uses take no room in the codes, so nothing else bounds a range.
-    require("codes" not in stored, "a list of categories")
-    require(index_length(stored) <= 10**6 or "values" in stored, "the number of categories")
-    return decode_index(stored).to_flat_index()
-
-
-def decode_index(stored: Any) -> pd.Index:
-    """Check `index_length` first."""
-    if "levels" in stored:
-        return pd.MultiIndex.from_arrays([decode_index(level) for level in stored["levels"]])
-    name = decode_label(stored["name"])
-    if "range" in stored:
-        return pd.RangeIndex(*stored["range"], name=name)
-    if "codes" in stored:
-        categories, ordered = _categories(stored["categories"]), typed(stored, "ordered", bool)
-        require(all(type(code) is int for code in stored["codes"]), "a category's code")
-        values = pd.Categorical.from_codes(stored["codes"], categories, ordered)
-        return pd.CategoricalIndex(values, name=name)
-    labels = list(map(decode_label, stored["values"]))
-    try:
-        dtype = (
-            pd.api.types.pandas_dtype(stored["dtype"])
-            if _DTYPES.fullmatch(stored["dtype"])
-            else None
-        )
-    except (TypeError, ImportError):  # One that this pandas lacks: the values say enough.
-        dtype = None
-    if isinstance(dtype, np.dtype) and dtype.kind == "U":  # pandas 2 reads "str" so.
-        dtype = None
-    index = pd.Index(labels, dtype=dtype, name=name, tupleize_cols=False)
-    return _with_frequency(index, stored["freq"]) if stored.get("freq") else index
+def _have_64_bits(numbers: list[int]) -> bool:
+    """Few of these share a hash, as do few floats or texts."""
+    return min(numbers) >= -(2**63) and max(numbers) < 2**64

@@ -4,14 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs.formulas import limits
 from ..inputs.formulas.coding import Levels
 from ..inputs.formulas.covariates import Covariate
-from ..inputs.formulas.interpreter import Budget
 from ..inputs.formulas.mean_model import MeanModel
 from ..support.arrays import Floats
+from ..support.budget import Budget
 from .fields import numbers_in, require, texts, typed
-from .label_json import decode_label, encode_label
+from .label_json import decode_labels, encode_label
 
 
 def encode_mean_model(model: MeanModel) -> dict[str, Any]:
@@ -38,8 +37,7 @@ def encode_mean_model(model: MeanModel) -> dict[str, Any]:
 
 
 def _distinct_labels(stored: Any, name: str, budget: Budget) -> list[Any]:
-    budget.spend(100 * len(typed(stored, name, list)))
-    labels = list(map(decode_label, stored[name]))
+    labels = decode_labels(typed(stored, name, list), budget)
     require(len(set(labels)) == len(labels), f"the list of levels {name!r}")
     return labels
 
@@ -47,8 +45,6 @@ def _distinct_labels(stored: Any, name: str, budget: Budget) -> list[Any]:
 def decode_mean_model(stored: Any, aliases: Floats, budget: Budget) -> MeanModel:
     require(len(texts(stored, "terms")) == aliases.shape[1], "the list of terms")
     require(np.isfinite(aliases).all(), "aliases")
-    parts = [typed(stored, name, dict) for name in ("covariates", "learnt", "levels")]
-    require(max(map(len, parts)) <= limits.TOKENS, "the size of the mean model")
     model = MeanModel(
         typed(stored, "formula", str),
         stored["terms"],
@@ -59,19 +55,19 @@ def decode_mean_model(stored: Any, aliases: Floats, budget: Budget) -> MeanModel
                 if covariate["order"] is None
                 else _distinct_labels(covariate, "order", budget),
             )
-            for name, covariate in stored["covariates"].items()
+            for name, covariate in typed(stored, "covariates", dict).items()
         },
         {
             call: {name: numbers_in(value, name) for name, value in arrays.items()}
-            for call, arrays in stored["learnt"].items()
+            for call, arrays in typed(stored, "learnt", dict).items()
         },
         {
             factor: Levels(*(_distinct_labels(levels, name, budget) for name in Levels._fields))
-            for factor, levels in stored["levels"].items()
+            for factor, levels in typed(stored, "levels", dict).items()
         },
         aliases,
         typed(stored, "python_rules", bool),
     )
     require(not (model.is_constant and model.covariates), "the list of covariates")
-    require(model.column_names(budget, len(model.terms)) == model.terms, "the list of terms")
+    require(model.column_names(budget) == model.terms, "the list of terms")
     return model

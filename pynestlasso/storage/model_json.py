@@ -1,6 +1,7 @@
 """One model as an entry of the manifest and some arrays, and back, with every part checked."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -25,13 +26,14 @@ from ..estimation.tuning.record import (
     build_record,
 )
 from ..inputs.coverage import Coverage
-from ..inputs.formulas.interpreter import Budget
 from ..inputs.formulas.limits import DESIGN_COLUMNS
 from ..inputs.frames.layout import Layout, LongForm
 from ..penalties.table import PENALTIES
 from ..solvers.batch import CAPPED, SOLVED, UNCONVERGED
 from ..support.arguments import one_of
 from ..support.arrays import Floats, Ints
+from ..support.budget import Budget
+from . import prices
 from .archive import Shape
 from .fields import (
     Arrays,
@@ -44,12 +46,16 @@ from .fields import (
     require,
     texts,
     typed,
+    uncopied,
 )
 from .format_1 import upgraded_mean_model, upgraded_options
-from .label_json import decode_index, decode_label, encode_index, encode_label, index_length
+from .index_json import decode_index, encode_index, index_length
+from .label_json import decode_label, decode_labels, encode_label
 from .mean_model_json import decode_mean_model, encode_mean_model
 
 _EM_ENDS = ("converged", "unconverged", "collapsed")
+# These can be long, and pay for themselves as they are decoded.
+_LISTS_OF_LABELS = ("labels", "index", "covariates")
 _CV_WORDS = ("rule", "method", "measure")
 
 
@@ -63,9 +69,9 @@ def _encode_option(value: Any) -> Any:
     )
 
 
-def _decode_option(stored: Any) -> Any:
+def _decode_option(stored: Any, budget: Budget) -> Any:
     is_grid = isinstance(stored, dict)
-    return list(map(decode_label, stored["grid"])) if is_grid else decode_label(stored)
+    return decode_labels(typed(stored, "grid", list), budget) if is_grid else decode_label(stored)
 
 
 def encode_model(model: Model) -> tuple[dict[str, Any], Arrays]:
@@ -138,12 +144,12 @@ def _bandwidths(read: ReadArray, name: str, shape: Shape) -> Ints:
     return k.astype(np.int64, copy=False)
 
 
-def _options(entry: Any, version: int) -> Options:
+def _options(entry: Any, version: int, budget: Budget) -> Options:
     stored = typed(entry, "options", dict)
     if version == 1:
-        given, intended = upgraded_options(stored), typed(stored, "limit_is_intended", bool)
+        given, intended = upgraded_options(stored, budget), typed(stored, "limit_is_intended", bool)
     else:
-        given = {name: _decode_option(value) for name, value in stored.items()}
+        given = {name: _decode_option(value, budget) for name, value in stored.items()}
         intended = typed(entry, "limit_is_intended", bool)
         implied = PENALTIES[one_of("penalty", given["penalty"], PENALTIES)].defaults
         given |= {name: False for name in implied if given.get(name) is None}  # Turned off.
@@ -183,7 +189,7 @@ def _estimate(entry: Any, read: ReadArray, options: Options, p: int) -> Estimate
     require(heavy == (entry["t_df"] is not None) == (entry["index"] is not None), "the family")
     require(entry["em_status"] in _EM_ENDS, "em_status")
     return Estimate(
-        Factor(finite_array(read, "coef", (int(k.sum()),)), k, innovation),
+        Factor(finite_array(uncopied(read), "coef", (int(k.sum()),)), k, innovation),
         coefficients,
         finite_array(read, "variance", (p,), tiny),
         finite_array(read, "in_sample", (p,), 0.0),
@@ -241,7 +247,7 @@ def _tuning_record(stored: Any, read: ReadArray, options: Options, penalty: str)
 def _bootstrap_parts(entry: Any, read: ReadArray, p: int) -> tuple[Ints, Floats, float]:
     draws = _bandwidths(read, "bootstrap_k", (None, p))
     require(len(draws) > 1, "bootstrap_k")
-    share = finite_array(read, "bootstrap_share", (p, int(draws.max())), 0.0)
+    share = finite_array(partial(read, copies=2), "bootstrap_share", (p, int(draws.max())), 0.0)
     require((share <= 1).all(), "bootstrap_share")
     return draws, share, number(entry, "bootstrap_level", 0, 1)
 
@@ -265,8 +271,10 @@ def _errors(read: ReadArray, shape: Shape) -> CoefficientErrors:
 
 def decode_model(entry: Any, read: ReadArray, version: int, budget: Budget) -> Model:
     """The cheap checks come first, so that a refusal is quick."""
+    budget.spend(prices.FIT_TIME, prices.FIT_MEMORY)
+    prices.pay_for_values({k: x for k, x in entry.items() if k not in _LISTS_OF_LABELS}, budget)
     options, p, nobs = (
-        _options(entry, version),
+        _options(entry, version, budget),
         index_length(entry["labels"]),
         count(entry, "nobs", 2),
     )
@@ -294,6 +302,9 @@ def decode_model(entry: Any, read: ReadArray, version: int, budget: Budget) -> M
             member_of is None or (isinstance(member_of, tuple) and len(member_of) == 2), "member_of"
         )
         facts |= {"member_of": member_of, "n_weightless": count(entry, "n_weightless")}
+    for part in ("cv", "bootstrap_level"):
+        if entry[part] is not None:
+            budget.spend(prices.TABLES_TIME)
     cv = (
         None
         if entry["cv"] is None
@@ -309,9 +320,9 @@ def decode_model(entry: Any, read: ReadArray, version: int, budget: Budget) -> M
     if version == 1:
         means = upgraded_mean_model(entry, aliased, budget)
     else:
-        aliases = read("aliases", (int(aliased.sum()), len(aliased)))
+        aliases = uncopied(read)("aliases", (int(aliased.sum()), len(aliased)))
         means = decode_mean_model(entry["mean_model"], aliases, budget)
-    labels = decode_index(entry["labels"])
+    labels = decode_index(entry["labels"], budget)
     require(labels.is_unique, "the list of variables")
     return Model(
         options=options,
@@ -323,7 +334,7 @@ def decode_model(entry: Any, read: ReadArray, version: int, budget: Budget) -> M
         coefficients=estimate.coefficients,
         mean=mean,
         nobs=nobs,
-        index=None if entry["index"] is None else decode_index(entry["index"]),
+        index=None if entry["index"] is None else decode_index(entry["index"], budget),
         stability=bootstrap and label_bootstrap(labels, estimate.factor.k, *bootstrap),
         **facts,
     )

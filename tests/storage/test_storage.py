@@ -7,6 +7,7 @@ import pytest
 from pandas.testing import assert_frame_equal, assert_series_equal
 
 from pynestlasso import covnest, load
+from pynestlasso.support import budget
 
 
 @pytest.fixture
@@ -63,9 +64,15 @@ def test_no_subject_is_in_the_file(wide, tmp_path):
         assert repr(age).encode() not in content and np.float64(age).tobytes() not in content
 
 
-def test_a_fit_that_packs_too_well_is_still_saved(frame, tmp_path, monkeypatch):
-    monkeypatch.setattr("pynestlasso.storage.archive.UNPACKED_BYTES", 0)
-    monkeypatch.setattr("pynestlasso.storage.archive.EXPANSION", 1)
+@pytest.mark.parametrize("limit", ["SMALL_FILE_MICROSECONDS", "SMALL_FILE_MEMORY"])
+def test_a_fit_that_packs_too_well_is_padded(frame, tmp_path, monkeypatch, limit):
     res = covnest(frame.rename(columns=lambda name: name * 1000))
-    res.save(tmp_path / "fit")
-    assert load(tmp_path / "fit").covariance.equals(res.covariance)
+    res.save(tmp_path / "plain")
+    monkeypatch.setattr(budget, limit, 0)
+    with pytest.raises(ValueError, match="than the limit for a file of its size"):
+        load(tmp_path / "plain")
+    res.save(tmp_path / "padded")
+    assert load(tmp_path / "padded").covariance.equals(res.covariance)
+    for name, is_padded in (("plain", False), ("padded", True)):
+        with zipfile.ZipFile(tmp_path / name) as archive:
+            assert ("padding" in archive.namelist()) == is_padded

@@ -13,6 +13,7 @@ from . import limits
 from .values import Basis, Value, calculate, numbers
 
 Learnt = dict[str, Floats]
+_MOST_KNOTS = limits.BASIS_COLUMNS + 2  # with the bounds
 
 
 def _one_column(x: Value) -> Floats:
@@ -31,15 +32,20 @@ def _count(value: Any, name: str, limit: int) -> int:
     return int(value)
 
 
+def _require_one_for_each_column(x: Floats, *parts: Floats) -> None:
+    if any(part.shape not in ((), (1,), x.shape[1:]) for part in parts):
+        raise ValueError("it needs one centre and one scale for each column")
+
+
 def scale(learnt: Learnt, data: Value, center: Any = True, scale: Any = True, ddof: Any = 1) -> Any:
     x = numbers(data).astype(float)
     if not learnt:
         middle = x.mean(axis=0) if center is True else np.asarray(center or 0.0, float)
+        _require_one_for_each_column(x, np.asarray(middle))
         spread = np.sqrt(np.square(x - middle).sum(axis=0) / (len(x) - ddof))
         learnt["center"] = np.asarray(middle)
         learnt["scale"] = np.asarray(spread if scale is True else scale or 1.0, float)
-    if any(learnt[part].shape not in ((), (1,), x.shape[1:]) for part in ("center", "scale")):
-        raise ValueError("it needs one centre and one scale for each column")
+    _require_one_for_each_column(x, learnt["center"], learnt["scale"])
     return (x - learnt["center"]) / learnt["scale"]
 
 
@@ -146,6 +152,8 @@ def cr(
 
     settings = _spline_settings(learnt, df, knots, [lower_bound, upper_bound])
     constraints = learnt["constraints"] if learnt and constraints is not None else constraints
+    if constraints is not None and not isinstance(constraints, str):
+        _count(max(np.shape(constraints), default=0), "the number of constraints", _MOST_KNOTS)
     more = {"constraints": constraints, "cyclic": bool(cyclic), "extrapolation": extrapolation}
     return _spline(natural_cubic_spline, learnt, x, settings, 1, **more)
 
@@ -154,6 +162,31 @@ def cc(learnt: Learnt, x: Value, *arguments: Any, **keywords: Any) -> Basis:
     return cr(learnt, x, *arguments, **{"cyclic": True} | keywords)
 
 
+def basis_size(function: str, settings: dict[str, Any], learnt: Learnt) -> tuple[int, int]:
+    """Before it is made: about how many columns, and how many steps of arithmetic each takes.
+
+    ``settings`` has all the function's arguments by name. Wrong ones are refused later.
+    """
+
+    def count(value: Any, limit: int) -> int:
+        number = len(value) if isinstance(value, list) else value
+        return int(min(number, limit)) if isinstance(number, int | float) and number > 0 else 0
+
+    degree = count(settings.get("degree"), limits.DEGREE)
+    if function == "poly":
+        return degree, _POLYNOMIAL_STEPS
+    knots = learnt["knots"].size if "knots" in learnt else settings["knots"]
+    columns = max(
+        count(settings["df"], limits.BASIS_COLUMNS), count(knots, limits.BASIS_COLUMNS) + degree
+    )
+    if function == "bs":
+        return columns + 1, 2 * degree + 1
+    return columns + 2, _CUBIC_STEPS
+
+
+# A cubic regression spline solves for its knots and multiplies matrices, at about this cost.
+_POLYNOMIAL_STEPS, _CUBIC_STEPS = 4, 8
+BASES: dict[str, Any] = {"poly": poly, "bs": bs, "cr": cr, "cs": cr, "cc": cr}  # for signatures
 LEARNERS: dict[str, Any] = {
     "center": center,
     "scale": scale,

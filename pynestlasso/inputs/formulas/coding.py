@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any, NamedTuple
@@ -11,14 +11,11 @@ import numpy as np
 import pandas as pd
 
 from ...support.arrays import Floats
+from ...support.budget import Budget
 from ...support.wording import listing
-from . import limits
+from . import limits, prices
 from .covariates import refuse_unseen
-from .interpreter import Budget
 from .values import Basis, Coded, Value, is_constant, is_number, numbers
-
-# Making a column at all costs about as much as this many of its rows.
-_OVERHEAD_ROWS = 1_000
 
 
 class Levels(NamedTuple):
@@ -33,6 +30,9 @@ class TermFactor(NamedTuple):
     width: int
     spans_intercept: bool
     names: dict[str, str]  # what each stand-in in its columns' names means
+    by_row: np.ndarray  # its numbers, or the codes of its levels
+    coding: Hashable  # with the formula, all that its columns' stand-in names depend on
+    has_matrix: bool = False  # whether a matrix of contrasts is made for it
 
 
 class Term(NamedTuple):
@@ -60,9 +60,10 @@ def as_coded(value: Value, rows: int) -> Coded | None:
 
 
 def learn_levels(coded: Coded, what: str, python_rules: bool) -> Levels:
+    count = pd.Series(coded.values).nunique()  # Before they are sorted, which is slow.
+    remedy = f"{what} has {count:,} levels; is it an identifier?"
+    limits.require_at_most(count, limits.DESIGN_COLUMNS, "coefficients", remedy)
     found = pd.Categorical(coded.values).remove_unused_categories()
-    remedy = f"{what} has {len(found.categories):,} levels; is it an identifier?"
-    limits.require_at_most(len(found.categories), limits.DESIGN_COLUMNS, "coefficients", remedy)
     if found.isna().any():
         raise ValueError(f"{what} is missing or infinite for some rows. Check the covariates.")
     seen = dict.fromkeys(found.categories)
@@ -108,6 +109,7 @@ def categorical_factor(
     stand_in: str, coded: Coded, levels: Levels, what: str, python_rules: bool
 ) -> TermFactor:
     from formulaic.transforms import C
+    from formulaic.transforms.contrasts import TreatmentContrasts
 
     limits.require_at_most(len(levels.coded), limits.DESIGN_COLUMNS, "coefficients")
     absent = set(levels.absent)
@@ -118,15 +120,19 @@ def categorical_factor(
     if not (python_rules and coded.levels):  # Format 1 coded what levels= left out as zeros.
         refuse_unseen(what, distinct[codes < 0], list(known))
     # In format 1, formulaic left out the column of a level that begins with two underscores.
-    marks = ["__" * (python_rules and str(level).startswith("__")) for level in levels.coded]
+    marks = ["__" if python_rules and str(x).startswith("__") else "" for x in levels.coded]
     names = [f"{mark}{stand_in}L{code}" for code, mark in enumerate(marks)]
     values = pd.Series(pd.Categorical.from_codes(codes[rows], pd.Index(names, dtype=object)))
     contrasts = _with_stand_ins(coded.contrasts, levels.coded, names)
+    is_treatment = contrasts is None or isinstance(contrasts, TreatmentContrasts)
     return TermFactor(
         C(values, contrasts, spans_intercept=coded.spans_intercept),
         len(names),
         coded.spans_intercept,
         {name: f"{level}" for name, level in zip(names, levels.coded, strict=True)},
+        codes[rows],
+        (tuple(names), getattr(contrasts, "base", None) if is_treatment else None),
+        has_matrix=not is_treatment,
     )
 
 
@@ -136,25 +142,50 @@ def numeric_factor(value: Value, rows: int, python_rules: bool) -> TermFactor:
     array = numbers(value)
     array = array if python_rules and array.dtype != bool else array.astype(float, copy=False)
     if array.ndim < 2:
-        return TermFactor(np.broadcast_to(array, rows), 1, False, {})
+        return TermFactor(np.broadcast_to(array, rows), 1, False, {}, array, None)
     basis = value if isinstance(value, Basis) else Basis(array, range(array.shape[1]))
     columns = dict(zip(basis.names, array.T, strict=True))
     values: Any = FactorValues(
         columns, kind="numerical", spans_intercept=basis.spans_intercept, drop_field=0
     )
-    return TermFactor(values, len(columns), basis.spans_intercept, {})
+    return TermFactor(values, len(columns), basis.spans_intercept, {}, array, tuple(columns))
 
 
-def column_count(formula: Any, factors: Mapping[str, TermFactor]) -> int:
+def _pay_for_columns(
+    formula: Any, factors: Mapping[str, TermFactor], rows: int, budget: Budget
+) -> None:
     """Before any is made. A factor that spans the intercept also brings in the term without it."""
-    widths = {}
+    widths: dict[frozenset[str], int] = {}
     for term in formula:
-        names = [part.expr for part in term.factors if part.expr in factors]
+        names, known = [part.expr for part in term.factors if part.expr in factors], len(widths)
         choices = [(name, None) if factors[name].spans_intercept else (name,) for name in names]
         for choice in product(*choices):
             kept = frozenset(filter(None, choice))
             widths[kept] = math.prod(factors[x].width - factors[x].spans_intercept for x in kept)
-    return sum(widths.values())
+        prices.pay_for_term([factors[x].width for x in names], len(widths) - known, rows, budget)
+    limits.require_at_most(sum(widths.values()), limits.DESIGN_COLUMNS, "coefficients")
+    prices.pay_for_design(rows, sum(widths.values()), max(map(len, widths), default=0), budget)
+    for factor in factors.values():
+        prices.pay_for_coding(rows, factor.width, bool(factor.names), factor.has_matrix, budget)
+
+
+def readable_names(
+    names: Sequence[str],
+    factors: Mapping[str, TermFactor],
+    titles: Mapping[str, str],
+    budget: Budget,
+) -> list[str]:
+    """With the text of each factor and level in place of its stand-in."""
+    meanings = dict(titles)
+    for factor in factors.values():
+        meanings |= factor.names
+
+    def meaning(match: re.Match[str]) -> str:
+        text = meanings[match[0]]
+        budget.spend(prices.OBJECT_TIME, prices.CHARACTER_MEMORY * len(text))
+        return text
+
+    return [re.sub(r"_*x\d+(L\d+)?", meaning, name) for name in names]
 
 
 def design_matrix(
@@ -164,12 +195,10 @@ def design_matrix(
     rows: int,
     budget: Budget,
 ) -> tuple[Floats, list[str], list[Term]]:
-    """The matrix, the names of its columns, and its terms."""
+    """The matrix, the stand-in names of its columns, and its terms."""
     from formulaic.errors import FormulaicError
 
-    count = column_count(formula, factors)
-    limits.require_at_most(count, limits.DESIGN_COLUMNS, "coefficients")
-    budget.spend((rows + _OVERHEAD_ROWS) * count)
+    _pay_for_columns(formula, factors, rows, budget)
     context = {name: factor.values for name, factor in factors.items()}
     frame = pd.DataFrame(index=pd.RangeIndex(rows))
     try:
@@ -179,13 +208,7 @@ def design_matrix(
             )
     except (FormulaicError, TypeError, ValueError) as error:
         raise ValueError(f"Cannot code the terms of the mean model: {error}") from None
-    meanings = dict(titles)
-    for factor in factors.values():
-        meanings |= factor.names
-    names = [
-        re.sub(r"_*x\d+(L\d+)?", lambda match: meanings[match[0]], name)
-        for name in matrix.model_spec.column_names
-    ]
+    names = list(matrix.model_spec.column_names)
     terms, at = [], 0
     for part in matrix.model_spec.structure:
         own = tuple(titles[x.expr] for x in part.term.factors if x.expr in titles)

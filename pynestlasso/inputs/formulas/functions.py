@@ -8,7 +8,7 @@ import numpy as np
 
 from .bases import LEARNERS
 from .syntax import Call, Chain, Column, Expression, Items, Prefixed, abridged
-from .values import Coded, Value, is_constant, is_number, plain, truth
+from .values import Coded, Value, aligned, is_constant, is_number, plain, truth
 
 _ONE_ARGUMENT = "log log2 log10 log1p exp exp2 expm1 sqrt square abs sin cos tan tanh arcsinh floor"
 MATHEMATICS: dict[str, np.ufunc] = {
@@ -52,7 +52,8 @@ def _relevel(x: Value, ref: Any) -> Coded:
 
 def _where(test: Value, yes: Value, no: Value) -> Any:
     kind = None if is_number(yes) and is_number(no) else object
-    return np.where(truth(plain(test)), np.asarray(plain(yes), kind), np.asarray(plain(no), kind))
+    choices = [np.asarray(plain(choice), kind) for choice in (yes, no)]
+    return np.where(*aligned([truth(plain(test)), *choices]))
 
 
 def _identity(data: Value) -> Value:

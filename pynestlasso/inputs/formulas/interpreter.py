@@ -1,28 +1,26 @@
 """Evaluating a term's tree on some rows."""
 
-import math
+import inspect
 import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from .bases import LEARNERS, Learnt, raw_powers
+from ...support.budget import Budget
+from . import limits, prices
+from .bases import BASES, LEARNERS, Learnt, basis_size, raw_powers
 from .functions import CONTRASTS, MATHEMATICS, OTHERS, arguments_of, constant_list
 from .syntax import Call, Column, Constant, Expression, Items, Prefixed, abridged, text_of
-from .values import Basis, Value, calculate, combine, is_constant, prefix
-
-
-class Budget:
-    """How many values may still be computed. It guards work that a file asks for."""
-
-    def __init__(self, values: float = math.inf) -> None:
-        self._left = values
-
-    def spend(self, values: float) -> None:
-        self._left -= values
-        if self._left < 0:
-            raise OverflowError("its mean model takes more work than the limit for its size")
+from .values import (
+    Value,
+    calculate,
+    combine,
+    is_constant,
+    is_object_arithmetic,
+    longest_text,
+    prefix,
+)
 
 
 class Interpreter:
@@ -39,6 +37,7 @@ class Interpreter:
     ) -> None:
         self._columns, self._rows, self._learnt = columns, rows, learnt
         self._learning, self._python_rules, self._budget = learning, python_rules, budget
+        self._basis_columns = 0
 
     def evaluate(self, term: Expression) -> Value:
         try:
@@ -51,6 +50,7 @@ class Interpreter:
             ) from None
 
     def _value(self, node: Expression) -> Value:
+        self._budget.spend(prices.TOKEN_TIME)
         match node:
             case Constant(value):
                 return value
@@ -64,17 +64,25 @@ class Interpreter:
                 return self._call(node)
         result = self._value(node.first)
         for sign, operand in node.rest:
-            self._charge(result)
-            result = combine(sign, result, self._operand(operand), self._python_rules)
+            prices.pay_for_operand(result, self._budget)
+            right = self._operand(operand)
+            self._pay_for_operator(sign, result, right)
+            result = combine(sign, result, right, self._python_rules)
         return result
 
     def _operand(self, node: Expression) -> Value:
         value = self._value(node)
-        self._charge(value)
+        self._budget.spend(prices.OPERATION_TIME)
+        prices.pay_for_operand(value, self._budget)
         return value
 
-    def _charge(self, value: Value) -> None:
-        self._budget.spend(getattr(value.columns if isinstance(value, Basis) else value, "size", 0))
+    def _pay_for_operator(self, sign: str, left: Value, right: Value) -> None:
+        if sign == "%in%":  # It goes through pandas.
+            self._budget.spend(prices.COLUMN_TIME)
+        elif is_object_arithmetic(sign, left, right):
+            length = min(longest_text(left) + longest_text(right), limits.TEXT_LENGTH)
+            each = prices.OBJECT_MEMORY + 8 * length  # 8 bytes for an item of a tuple
+            self._budget.spend(prices.OBJECT_ARITHMETIC_TIME * self._rows, each * self._rows)
 
     def _call(self, call: Call) -> Value:
         given = [(keyword, self._operand(node)) for keyword, node in arguments_of(call)]
@@ -89,9 +97,6 @@ class Interpreter:
             raise ValueError(f"the settings of {call.function} must be constants, not columns")
         if call.function in CONTRASTS:
             return _contrasts(call.function, arguments, keywords)
-        # The counts among the settings bound the number of columns.
-        sizes = [len(x) if isinstance(x, list) else x for x in settings]
-        self._budget.spend(self._rows * 3 * sum(x for x in sizes if type(x) is int and 0 < x < 300))
         return self._learner(call, arguments, keywords)
 
     def _mathematics(
@@ -102,19 +107,39 @@ class Interpreter:
             logs = [calculate(np.log, [value], False) for value in (*arguments, base)]
             return calculate(np.true_divide, logs, False)
         if keywords or len(arguments) != function.nin:
-            raise ValueError(f"{function.__name__} takes {function.nin} argument(s), without names")
+            takes = "1 argument" if function.nin == 1 else f"{function.nin} arguments"
+            raise ValueError(f"{function.__name__} takes {takes}, without names")
         return calculate(function, arguments, self._python_rules)
 
     def _learner(self, call: Call, arguments: list[Value], keywords: dict[str, Any]) -> Value:
-        if call.function == "poly":
-            named = dict(zip(("x", "degree", "raw"), arguments, strict=False)) | keywords
-            if named.get("raw"):
-                return raw_powers(named["x"], named.get("degree", 1), self._python_rules)
         key = text_of(call)
+        self._budget.spend(prices.OPERATION_TIME + prices.CHARACTER_TIME * len(key), len(key))
+        prices.pay_for_learnt(self._learnt.get(key, {}), self._budget)
+        if call.function in BASES:
+            settings = _by_name(BASES[call.function], arguments, keywords)
+            self._pay_for_basis(*basis_size(call.function, settings, self._learnt.get(key, {})))
+            if call.function == "poly" and settings["raw"]:
+                return raw_powers(settings["x"], settings["degree"], self._python_rules)
         if not self._learning and not self._learnt.get(key):
             raise ValueError("the fit holds no centre or knots for it")
         learnt = self._learnt.setdefault(key, {}) if self._learning else dict(self._learnt[key])
         return LEARNERS[call.function](learnt, *arguments, **keywords)
+
+    def _pay_for_basis(self, columns: int, steps: int) -> None:
+        self._basis_columns += columns
+        if self._basis_columns > limits.ALL_BASIS_COLUMNS:
+            raise ValueError(
+                f"the formula's splines and polynomials exceed the limit of "
+                f"{limits.ALL_BASIS_COLUMNS:,} columns in all. Use fewer, or smaller ones"
+            )
+        prices.pay_for_basis(self._rows, columns, steps, self._budget)
+
+
+def _by_name(learner: Any, arguments: list[Value], keywords: dict[str, Any]) -> dict[str, Any]:
+    """A learner's arguments, with its defaults. Its first parameter is what it learnt."""
+    _, *parameters = inspect.signature(learner).parameters.values()
+    defaults = {parameter.name: parameter.default for parameter in parameters}
+    return defaults | dict(zip(defaults, arguments, strict=False)) | keywords
 
 
 def _contrasts(name: str, arguments: list[Value], keywords: dict[str, Any]) -> Any:

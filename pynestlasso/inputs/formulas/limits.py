@@ -7,6 +7,7 @@ TERMS = 1_000
 INTERACTION_ORDER = 8
 DESIGN_COLUMNS = 3_000
 BASIS_COLUMNS = 200  # of one spline or polynomial
+ALL_BASIS_COLUMNS = 4_000  # of all of them, even inside calls; more than a design can hold
 DEGREE = 30
 TEXT_LENGTH = 1_000  # of a value that joins texts
 

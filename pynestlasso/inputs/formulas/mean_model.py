@@ -1,5 +1,6 @@
 """The model for the variables' means: what it learns from the fitted rows, and its design."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -7,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ...support.arrays import Bools, Floats
+from ...support.budget import Budget
 from ...support.wording import listing, quoted
+from . import prices
 from .bases import Learnt
 from .coding import (
     Levels,
@@ -15,16 +18,16 @@ from .coding import (
     TermFactor,
     as_coded,
     categorical_factor,
-    column_count,
     design_matrix,
     learn_levels,
     numeric_factor,
+    readable_names,
 )
 from .covariates import Covariate, describe, value_of
 from .functions import columns_in
-from .interpreter import Budget, Interpreter
-from .syntax import Column, Expression, abridged, text_of
-from .terms import parse_right_side
+from .interpreter import Interpreter
+from .syntax import Column, abridged
+from .terms import RightSide, parse_right_side, parse_within
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,22 +45,30 @@ class MeanModel:
     python_rules: bool = False
 
     @classmethod
-    def learn(
-        cls,
-        formula: str,
-        covariates: pd.DataFrame,
-        python_rules: bool = False,
-        budget: Budget | None = None,
-        count: int | None = None,
-    ) -> Self:
+    def learn(cls, formula: str, covariates: pd.DataFrame, python_rules: bool = False) -> Self:
         """Fix levels, centres and knots. Call `with_aliases` once the design is known."""
+        return cls.learn_with_factors(formula, covariates, python_rules, None)[0]
+
+    @classmethod
+    def learn_with_factors(
+        cls, formula: str, covariates: pd.DataFrame, python_rules: bool, budget: Budget | None
+    ) -> tuple[Self, dict[str, TermFactor]]:
+        """The model, and what its factors are in these rows."""
         if formula in ("0", "1"):
-            return cls(formula, ["Intercept"] * int(formula))
+            return cls(formula, ["Intercept"] if formula == "1" else []), {}
         kinds = {str(name): describe(column, python_rules) for name, column in covariates.items()}
         model = cls(formula, covariates=kinds, python_rules=python_rules)
-        budget = budget or Budget()
-        _factors(model, covariates, budget, learning=True)
-        return replace(model, terms=model.column_names(budget, count))
+        right, budget = model.right_side(budget), budget or Budget()
+        factors = _factors(model, right, covariates, len(covariates), budget, learning=True)
+        names = _column_names(model, right, factors, len(covariates), budget)
+        return replace(model, terms=names), factors
+
+    def right_side(self, budget: Budget | None) -> RightSide:
+        """A budget pays even for a formula that was read before, so that it always pays alike."""
+        key = (self.formula, self.python_rules)
+        if budget is None:
+            return parse_right_side(*key)
+        return budget.once(key, lambda: parse_within(*key, budget))
 
     def with_aliases(self, design: Floats, aliased: Any) -> Self:
         """Record how the other columns of the fitted design determine the ``aliased`` ones."""
@@ -74,26 +85,27 @@ class MeanModel:
     def is_constant(self) -> bool:
         return self.formula in ("0", "1")
 
-    def column_names(self, budget: Budget, count: int | None) -> list[str]:
-        """Evaluate on no rows, which also shows that all that was learnt is there.
-
-        A file says what ``count`` to expect, so a formula that it does not match ends early.
-        """
+    def column_names(self, budget: Budget) -> list[str]:
+        """Evaluate on no rows, which also shows that all that was learnt is there."""
         if self.is_constant:
-            return ["Intercept"] * int(self.formula)
-        return self._evaluate(self._no_rows(), budget, count)[1]
+            return ["Intercept"] if self.formula == "1" else []
+        right = self.right_side(budget)
+        return _column_names(self, right, _factors_of_no_rows(self, right, budget), 0, budget)
 
     def whole_terms(self) -> list[Term]:
         if self.is_constant:
-            return [Term((), [0])] * int(self.formula)
-        return self._evaluate(self._no_rows(), Budget())[2]
+            return [Term((), [0])] if self.formula == "1" else []
+        right, budget = self.right_side(None), Budget()
+        factors = _factors_of_no_rows(self, right, budget)
+        return design_matrix(right.formula, factors, right.titles, 0, budget)[2]
 
     def factor_columns(self) -> set[str]:
         """The covariates that are coded by their levels somewhere in the formula."""
         if self.is_constant:
             return set()
-        nodes = parse_right_side(self.formula, self.python_rules).factors.values()
-        return {name for node in nodes if _key(node) in self.levels for name in columns_in(node)}
+        right = self.right_side(None)
+        coded = [node for name, node in right.factors.items() if _key(right, name) in self.levels]
+        return {column for node in coded for column in columns_in(node)}
 
     def undetermined(self, design: Floats) -> Bools:
         """The rows whose mean the fitted rows cannot tell."""
@@ -102,16 +114,15 @@ class MeanModel:
         size = np.abs(design) @ np.abs(self.aliases.T)
         return (np.abs(design @ self.aliases.T) > 1e-6 * np.maximum(size, 1.0)).any(axis=1)
 
-    def _no_rows(self) -> pd.DataFrame:
-        kinds = {name: np.int64 if x.is_number else object for name, x in self.covariates.items()}
-        return pd.DataFrame({name: np.zeros(0, kind) for name, kind in kinds.items()})
-
     def design(self, covariates: pd.DataFrame, budget: Budget | None = None) -> Floats:
         if self.is_constant:
             return np.ones((len(covariates), int(self.formula)))
-        design, names, _ = self._evaluate(covariates, budget or Budget())
+        right, rows, budget = self.right_side(budget), len(covariates), budget or Budget()
+        factors = _factors(self, right, covariates, rows, budget, learning=False)
+        design, names, _ = design_matrix(right.formula, factors, right.titles, rows, budget)
         bad = ~np.isfinite(design).all(axis=0)
         if bad.any():
+            names = readable_names(names, factors, right.titles, budget)
             raise ValueError(
                 f"The term {listing(np.array(names, object)[bad])} of the mean model is missing or "
                 "infinite for some rows. Check the covariates, for instance for the logarithm of 0."
@@ -129,48 +140,69 @@ class MeanModel:
                 "coefficients are NaN."
             )
 
-    def _evaluate(
-        self, covariates: pd.DataFrame, budget: Budget, count: int | None = None
-    ) -> tuple[Floats, list[str], list[Term]]:
-        right = parse_right_side(self.formula, self.python_rules)
-        titles = {stand_in: text_of(node) for stand_in, node in right.factors.items()}
-        factors = _factors(self, covariates, budget, learning=False)
-        if (
-            count is not None
-            and max(len(titles), column_count(right.formula, factors)) > 2 * count + 20
-        ):
-            raise ValueError("The mean model has more terms than coefficients.")
-        return design_matrix(right.formula, factors, titles, len(covariates), budget)
+
+def _key(right: RightSide, stand_in: str) -> str:
+    text = right.titles[stand_in]
+    return f"`{text}`" if isinstance(right.factors[stand_in], Column) else text
 
 
-def _key(node: Expression) -> str:
-    return f"`{text_of(node)}`" if isinstance(node, Column) else text_of(node)
+def _column_names(
+    model: MeanModel, right: RightSide, factors: dict[str, TermFactor], rows: int, budget: Budget
+) -> list[str]:
+    """formulaic is slow, so it is asked once for all groups whose factors are coded alike."""
+
+    def stand_in_names() -> list[str]:
+        empty = _factors_of_no_rows(model, right, budget) if rows else factors
+        return design_matrix(right.formula, empty, right.titles, 0, budget)[1]
+
+    codings = tuple(factor.coding for factor in factors.values())
+    names = budget.once((model.formula, model.python_rules, codings), stand_in_names)
+    return readable_names(names, factors, right.titles, budget)
+
+
+def _factors_of_no_rows(
+    model: MeanModel, right: RightSide, budget: Budget
+) -> dict[str, TermFactor]:
+    numbers, labels = pd.Series(dtype=np.int64), pd.Series(dtype=object)
+    columns = {name: numbers if x.is_number else labels for name, x in model.covariates.items()}
+    return _factors(model, right, columns, 0, budget, learning=False)
 
 
 def _factors(
-    model: MeanModel, covariates: pd.DataFrame, budget: Budget, learning: bool
+    model: MeanModel,
+    right: RightSide,
+    covariates: pd.DataFrame | Mapping[str, pd.Series],
+    rows: int,
+    budget: Budget,
+    learning: bool,
 ) -> dict[str, TermFactor]:
     """Evaluate each factor. With ``learning``, fill in the model's levels, centres and knots."""
-    right, rules = parse_right_side(model.formula, model.python_rules), model.python_rules
     if absent := [name for name in right.columns if name not in model.covariates]:
         raise ValueError(f"The mean model uses {listing(absent)}, which it has no values for.")
-    rows, factors = len(covariates), {}
-    budget.spend(rows * len(right.columns))
-    columns = {x: value_of(covariates[x], model.covariates[x]) for x in right.columns}
+    columns, factors, rules = {}, {}, model.python_rules
+    for name in right.columns:
+        column, covariate = covariates[name], model.covariates[name]
+        prices.pay_for_column(column, budget)
+        if covariate.order is not None:
+            budget.spend(prices.LEVELS_TIME + prices.OBJECT_TIME * len(covariate.order))
+        columns[name] = value_of(column, covariate)
     interpreter = Interpreter(columns, rows, model.learnt, learning, rules, budget)
     for stand_in, node in right.factors.items():
-        value, text, bare = interpreter.evaluate(node), text_of(node), isinstance(node, Column)
+        value, text = interpreter.evaluate(node), right.titles[stand_in]
+        prices.pay_for_operand(value, budget)
         coded = as_coded(value, rows)
         if coded is None:
             factors[stand_in] = numeric_factor(value, rows, rules)
+            budget.spend(prices.NUMBERS_TIME + factors[stand_in].width)
             continue
-        budget.spend(rows)
+        bare, key = isinstance(node, Column), _key(right, stand_in)
         what = f"Column {quoted(text)}" if bare else f"The term {abridged(text)}"
-        key = _key(node)
         if learning:
+            prices.pay_for_sorting(coded.values, budget)
             model.levels[key] = learn_levels(coded, what, rules)
         elif key not in model.levels:
             raise ValueError(f"{what} was numeric in the fit. Convert it to numbers.")
+        prices.pay_for_levels(model.levels[key].coded, budget)
         factors[stand_in] = categorical_factor(stand_in, coded, model.levels[key], what, rules)
     return factors
 

@@ -9,11 +9,15 @@ import pandas as pd
 from ...support.arrays import Ints
 from ...support.wording import label_text
 from ..column_lookup import locate, positions_of
+from . import limits
 from .syntax import BACKTICKED, STRING, backticked, without_backticks
 
 _TILDE = re.compile(rf"{BACKTICKED}|(~)")
 _TERM = re.compile(rf"\s*([+-]?)\s*(?:({BACKTICKED})|([^\s+\-`]+))\s*")
-_DOT = re.compile(rf"{BACKTICKED}|(?<!\w){STRING}|(?<![\w.])(\.)(?![\w.])")
+# A quote that is never closed takes the rest, or each later quote would search that again.
+_DOT = re.compile(
+    rf"""{BACKTICKED}|(?<!\w)(?:{STRING}|['"].*)|(?<![\w.])(\.)(?![\w.])""", re.DOTALL
+)
 
 
 def split_formula(formula: str) -> tuple[str, str]:
@@ -77,4 +81,6 @@ def has_dot(side: str) -> bool:
 
 def expand_dot(right: str, others: Collection[Hashable]) -> str:
     total = "(" + (" + ".join(backticked(label_text(name)) for name in others) or "1") + ")"
+    dots = sum(1 for match in _DOT.finditer(right) if match.group(1))
+    limits.require_at_most(dots * len(total), limits.CHARACTERS, "characters")
     return _DOT.sub(lambda match: total if match.group(1) else match.group(0), right)

@@ -6,14 +6,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, NoReturn
 
-from . import limits
+from ...support.budget import Budget
+from . import limits, prices
 
 # Inside backticks, two backticks stand for one.
 BACKTICKED = r"`(?:[^`]|``)*`"
 STRING = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
+# No two parts of a pattern can match the same text, so a match that fails takes linear time.
 _TOKEN = re.compile(
     rf"""\s*(?:(?P<backticked>{BACKTICKED})|(?P<string>{STRING})
-    |(?P<number>(?:[0-9][0-9_]*\.?[0-9_]*|\.[0-9][0-9_]*)(?:[eE][-+]?[0-9]+)?L?(?![\w.]))
+    |(?P<number>(?:[0-9][0-9_]*(?:\.[0-9_]*)?|\.[0-9][0-9_]*)(?:[eE][-+]?[0-9]+)?L?(?![\w.]))
     |(?P<word>[\w.]+)
     |(?P<sign>%in%|%/%|%%|\*\*|//|[<>=!]=|\S))""",
     re.VERBOSE | re.DOTALL,
@@ -102,15 +104,23 @@ def _unescaped(text: str) -> str:
 class Reader:
     """A cursor over the tokens of a formula's right side."""
 
-    def __init__(self, source: str, python_rules: bool = False) -> None:
+    def __init__(self, source: str, python_rules: bool, budget: Budget) -> None:
         limits.require_at_most(len(source), limits.CHARACTERS, "characters")
         self._source, self._at, self._depth = source, 0, 0
         self._binding = _PYTHON_BINDING if python_rules else _R_BINDING
-        self._tokens = [
-            Token(str(match.lastgroup), match[0].strip())
-            for match in _TOKEN.finditer(source.rstrip())
-        ]
-        limits.require_at_most(len(self._tokens), limits.TOKENS, "names, numbers and signs")
+        self._tokens: list[Token] = []
+        budget.spend(prices.CHARACTER_TIME * len(source))
+        for match in _TOKEN.finditer(source.rstrip()):
+            token = Token(str(match.lastgroup), match[0].strip())
+            # The search for its end ran to the last character, and so would the next quote's.
+            if token.text in ("'", '"', "`"):
+                self.refuse(
+                    f"a {token.text} is never closed. Close it, or put backticks around a name "
+                    "with spaces or signs, as in `dose (mg)`."
+                )
+            self._tokens.append(token)
+            limits.require_at_most(len(self._tokens), limits.TOKENS, "names, numbers and signs")
+        budget.spend(prices.TOKEN_TIME * len(self._tokens))
 
     def peek(self, ahead: int = 0) -> Token:
         at = self._at + ahead

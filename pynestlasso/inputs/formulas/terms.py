@@ -9,12 +9,15 @@ from functools import cache, lru_cache, partial
 from itertools import combinations
 from typing import Any
 
-from . import limits
+from ...support.budget import Budget
+from . import limits, prices
 from .functions import columns_in
 from .syntax import Column, Expression, Reader, text_of, without_backticks
 
 _TERM_SIGNS = {"+", "-", "*", "/", ":", "^", "**", "(", ")", "[", "]", "%in%"}
 _ALL_PRODUCTS = 20 * limits.TERMS
+# A term may pass the limit on the way, as a later minus can remove it; but long ones are slow.
+_LONGEST_ON_THE_WAY = 2 * limits.INTERACTION_ORDER
 
 
 @dataclass(frozen=True)
@@ -22,20 +25,31 @@ class RightSide:
     formula: Any  # formulaic's, over the stand-in names
     factors: dict[str, Expression]  # by stand-in name, those that some term uses
     columns: list[str]  # of the data
+    titles: dict[str, str]  # by stand-in name, the text of each of the factors
+
+
+def _require_low_order(factors: int) -> None:
+    limits.require_at_most(factors, limits.INTERACTION_ORDER, "factors in one interaction")
 
 
 class _Allowance:
     """Counts the products of terms that one formula takes, before they are made."""
 
-    def __init__(self) -> None:
-        self._spent = 0
+    def __init__(self, budget: Budget) -> None:
+        self._spent, self._budget = 0, budget
 
     def combine(self, operation: Any, multiplies: bool, *sides: Any) -> Any:
         if multiplies:
             self._spent += len(sides[0]) * len(sides[1])
             limits.require_at_most(self._spent, _ALL_PRODUCTS, "products of terms")
+            self._budget.spend(prices.PRODUCT_TIME * len(sides[0]) * len(sides[1]))
+        self._budget.spend(prices.TERM_TIME * sum(map(len, sides)))
         terms = operation(*sides)
         limits.require_at_most(len(terms), limits.TERMS, "terms")
+        if multiplies:
+            longest = max((len(term.factors) for term in terms), default=0)
+            if longest > _LONGEST_ON_THE_WAY:
+                _require_low_order(longest)
         return terms
 
     def power(self, interact: Any, base: Any, exponent: Any) -> Any:
@@ -57,9 +71,11 @@ def _bounded_resolver() -> type:
     from formulaic.parser import DefaultOperatorResolver
 
     class BoundedResolver(DefaultOperatorResolver):
+        budget: Budget
+
         @property
         def operators(self) -> list[Any]:
-            allowance, operators = _Allowance(), super().operators
+            allowance, operators = _Allowance(self.budget), super().operators
             interact = next(each for each in operators if each.symbol == ":").to_terms
             for index, each in enumerate(operators):
                 if each.symbol in ("^", "**"):
@@ -103,7 +119,7 @@ def _next_factor(reader: Reader) -> Expression:
     return Column(name, name)
 
 
-def _with_stand_ins(reader: Reader) -> tuple[str, dict[str, Expression]]:
+def _with_stand_ins(reader: Reader, budget: Budget) -> tuple[str, dict[str, Expression]]:
     pieces, depth, signs = [], 0, 0
     found: dict[tuple[bool, str], tuple[str, Expression]] = {}
     while (token := reader.peek()).kind != "end":
@@ -121,14 +137,16 @@ def _with_stand_ins(reader: Reader) -> tuple[str, dict[str, Expression]]:
             key = (isinstance(factor, Column), text_of(factor))
             pieces.append(found.setdefault(key, (f"x{len(found)}", factor))[0])
     limits.require_at_most(len(pieces), 4 * limits.TERMS, "names and signs outside calls")
+    budget.spend(prices.PIECE_TIME * len(pieces) + prices.TOKEN_TIME * sum(map(len, pieces)))
     return " ".join(pieces), dict(found.values())
 
 
-def _require_few_interactions(terms: list[list[str]]) -> None:
+def _require_few_interactions(terms: list[list[str]], budget: Budget) -> None:
     """To code an interaction, formulaic goes through all that it contains."""
     contained: set[tuple[str, ...]] = set()
     for names in terms:
-        limits.require_at_most(len(names), limits.INTERACTION_ORDER, "factors in one interaction")
+        _require_low_order(len(names))
+        budget.spend(prices.TERM_TIME * 2 ** len(names))
         for size in range(2, len(names) + 1):
             contained.update(combinations(sorted(names), size))
         limits.require_at_most(len(contained), limits.TERMS, "terms")
@@ -136,13 +154,18 @@ def _require_few_interactions(terms: list[list[str]]) -> None:
 
 @lru_cache(maxsize=16)
 def parse_right_side(right: str, python_rules: bool = False) -> RightSide:
+    return parse_within(right, python_rules, Budget())
+
+
+def parse_within(right: str, python_rules: bool, budget: Budget) -> RightSide:
     from formulaic import Formula
     from formulaic.errors import FormulaicError
     from formulaic.parser import DefaultFormulaParser
 
-    reader = Reader(right, python_rules)
-    text, factors = _with_stand_ins(reader)
-    parser = DefaultFormulaParser(operator_resolver=_bounded_resolver()())
+    reader, resolver = Reader(right, python_rules, budget), _bounded_resolver()()
+    text, factors = _with_stand_ins(reader, budget)
+    resolver.budget = budget
+    parser = DefaultFormulaParser(operator_resolver=resolver)
     try:
         formula: Any = Formula(text, _parser=parser)
     except (FormulaicError, TypeError, IndexError, AttributeError):
@@ -152,7 +175,8 @@ def parse_right_side(right: str, python_rules: bool = False) -> RightSide:
             "I(). A name with spaces or signs needs backticks, as in `dose (mg)`."
         )
     terms = [[part.expr for part in term.factors if part.expr in factors] for term in formula]
-    _require_few_interactions(terms)
+    _require_few_interactions(terms, budget)
     used = {name: factors[name] for names in terms for name in names}
     columns = [column for factor in used.values() for column in columns_in(factor)]
-    return RightSide(formula, used, list(dict.fromkeys(columns)))
+    titles = {name: text_of(factor) for name, factor in used.items()}
+    return RightSide(formula, used, list(dict.fromkeys(columns)), titles)

@@ -77,14 +77,19 @@ def plain(value: Value) -> Any:
     return value
 
 
+def aligned(arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """Row by row. NumPy would make a square of one column and a matrix with one column."""
+    if any(array.ndim == 2 for array in arrays):
+        return [array[:, None] if array.ndim == 1 else array for array in arrays]
+    return list(arrays)
+
+
 def calculate(function: Callable[..., Any], operands: Sequence[Value], wraps: bool) -> Value:
     """In floating point. With ``wraps``, columns keep their types, and integers can overflow.
 
     Whole numbers that stay whole become integers again, so that levels are named 3 and not 3.0.
     """
-    arrays = [numbers(operand) for operand in operands]
-    if any(array.ndim == 2 for array in arrays):
-        arrays = [array[:, None] if array.ndim == 1 else array for array in arrays]
+    arrays = aligned([numbers(operand) for operand in operands])
     if wraps and any(array.ndim for array in arrays):
         return function(*arrays)
     result = np.asarray(function(*(array.astype(float, copy=False) for array in arrays)))
@@ -104,7 +109,7 @@ def truth(value: Value) -> np.ndarray:
 
 
 def _bitwise(sign: str, left: Value, right: Value) -> Value:
-    sides = [numbers(left), numbers(right)]
+    sides = aligned([numbers(left), numbers(right)])
     if any((side % 1 != 0).any() for side in sides):
         raise ValueError(f"{sign} needs conditions or whole numbers. Write (a > 0) {sign} (b > 0)")
     if any(side.dtype == bool for side in sides):
@@ -118,10 +123,19 @@ def _as_objects(value: Value) -> np.ndarray:
     return np.asarray(plain(value), object)
 
 
+def longest_text(value: Value) -> int:
+    texts = (x for x in _as_objects(value).flat if isinstance(x, str | bytes | tuple))
+    return max(map(len, texts), default=0)
+
+
+def is_object_arithmetic(sign: str, left: Value, right: Value) -> bool:
+    return sign in "+-" and not is_number(left) and not is_number(right)
+
+
 def _join_or_subtract(sign: str, left: Value, right: Value) -> Value:
     """Texts are joined, and dates subtracted."""
-    sides = _as_objects(left), _as_objects(right)
-    lengths = [max((len(x) for x in side.flat if isinstance(x, str)), default=0) for side in sides]
+    sides = aligned([_as_objects(left), _as_objects(right)])
+    lengths = map(longest_text, sides)
     limits.require_at_most(sum(lengths), limits.TEXT_LENGTH, "characters in a joined text")
     return _ARITHMETIC[sign](*sides)
 
@@ -133,7 +147,7 @@ def _compare(sign: str, left: Value, right: Value, wraps: bool) -> Value:
             raise ValueError("a condition in it is undefined for some rows")
         return calculate(_COMPARISONS[sign], sides, wraps=True)
     if not any(isinstance(side, pd.Categorical) and side.ordered for side in sides):
-        sides = list(map(_as_objects, sides))
+        sides = aligned(list(map(_as_objects, sides)))
     return np.asarray(_COMPARISONS[sign](*sides), bool)[()]
 
 
@@ -146,10 +160,10 @@ def combine(sign: str, left: Value, right: Value, python_rules: bool) -> Value:
     if sign in _COMPARISONS:
         return _compare(sign, left, right, python_rules)
     if python_rules and sign in ("^", "&", "|"):
-        return (_BITWISE | {"^": np.bitwise_xor})[sign](numbers(left), numbers(right))
+        return (_BITWISE | {"^": np.bitwise_xor})[sign](*aligned([numbers(left), numbers(right)]))
     if sign in _BITWISE:
         return _bitwise(sign, left, right)
-    if sign in "+-" and not is_number(left) and not is_number(right):
+    if is_object_arithmetic(sign, left, right):
         return _join_or_subtract(sign, left, right)
     return calculate(_ARITHMETIC[sign], (left, right), python_rules)
 

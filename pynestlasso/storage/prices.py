@@ -1,0 +1,97 @@
+"""What reading a file takes from its `Budget`. Times are in microseconds, memory in bytes."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..support.budget import Budget
+
+# An entry of the zip's directory, a byte of its extra fields, opening an array, unpacking a byte.
+MEMBER_TIME, MEMBER_MEMORY, EXTRA_BYTE_TIME = 20, 1_000, 0.4
+ARRAY_TIME, UNPACKED_BYTE_TIME = 130, 0.003
+# A number of an array, for each copy or round of checks. The checks' masks come and go.
+NUMBER_TIME, NUMBER_MEMORY, MASK_MEMORY = 0.012, 8, 3
+# A fit's options, checks and result, and the tables of its tuning, its bootstrap or a grid.
+FIT_TIME, FIT_MEMORY, TABLES_TIME = 900, 20_000, 600
+# Classifiers need scikit-learn, which importing the package leaves for later.
+CLASSIFIER_IMPORT_TIME, CLASSIFIER_IMPORT_MEMORY = 600_000, 50_000_000
+# A classifier's notes are made at once. They list a variable, and go through a row of coverage.
+NOTED_VARIABLE_TIME, NOTED_VARIABLE_MEMORY, COVERAGE_ROW_TIME = 2, 150, 5
+# Making a pandas index at all; a label in it; a label in a level, which is hashed and sorted.
+INDEX_TIME, LABEL_TIME, LABEL_MEMORY = 150, 0.25, 24
+LEVEL_TIME, LEVEL_LABEL_TIME, LEVEL_INTERVAL_TIME, LEVEL_LABEL_MEMORY = 400, 1, 10, 100
+# A date among dates of one kind, which pandas reads together.
+DATE_TIME, DATE_MEMORY = 3, 40
+# A cell of format 1's covariates, whose distinct rows are found by hashing.
+COVARIATE_TIME, COVARIATE_CELL_TIME, COVARIATE_CELL_MEMORY = 500, 0.1, 40
+
+# The time and memory that each sign of JSON stands for. Containers keep Python's collector busy.
+_SIGNS = {b",": (0.12, 70), b"[": (0.9, 130), b"{": (0.9, 220), b":": (0.3, 100)}
+# A byte is scanned a dozen times. Digits are slow in long numbers, and so are powers of ten.
+_JSON_BYTE_TIME, _DIGIT_TIME, _EXPONENT_TIME = 0.008, 0.035, 0.4
+# Checking one value. A character may go into a message, or into a search for a similar name.
+_VALUE_TIME, _VALUE_MEMORY, _CHARACTER_TIME, _CHARACTER_MEMORY = 1.5, 60, 0.1, 40
+# No label of a plain list is quoted or searched at more than its own cost, up to this length.
+_SHORT_TEXT = 1_000
+# Making a tagged label, beyond its parts' price, and finding a time zone for it.
+_TAG_TIMES = {"timestamp": 4, "datetime": 6, "period": 10, "duration": 5, "interval": 10}
+_ZONE_TIME = 50
+# Comparing two labels whose hashes are equal, in each of the few tables that they go into.
+_COLLISION_TIME = 1
+
+
+def pay_for_json(text: bytes, budget: Budget) -> None:
+    """Before it is parsed. Signs inside strings count too, which errs on the safe side."""
+    # One wide character makes a whole string take 4 bytes for each of its characters.
+    string_width = 1 if text.isascii() and b"\\u" not in text else 5
+    text_width = 1 if text.isascii() else 5
+    digits = len(text) - len(text.translate(None, b"0123456789"))
+    exponents = sum(text.count(mark) for mark in (b"e-", b"E-", b"e+", b"E+"))
+    budget.spend(_JSON_BYTE_TIME * len(text) + _DIGIT_TIME * digits + _EXPONENT_TIME * exponents)
+    for sign, (microseconds, memory) in _SIGNS.items():
+        count = text.count(sign)
+        budget.spend(microseconds * count, memory * count)
+    budget.spend(memory=string_width * len(text), scratch=(1 + text_width) * len(text))
+
+
+def pay_for_values(stored: Any, budget: Budget) -> None:
+    """For decoding and checking a part of the manifest, value by value."""
+    pending = [[stored]]
+    while pending:
+        values, characters, microseconds = pending.pop(), 0, 0
+        budget.spend(_VALUE_TIME * len(values), _VALUE_MEMORY * len(values))
+        for value in values:
+            if isinstance(value, str):
+                characters += len(value)
+            elif isinstance(value, dict):
+                pending.append([*value, *value.values()])
+            elif isinstance(value, list):
+                pending.append(value)
+                microseconds += _tag_time(value)
+        budget.spend(microseconds + _CHARACTER_TIME * characters, _CHARACTER_MEMORY * characters)
+
+
+def _tag_time(label: list[Any]) -> int:
+    if not label or not isinstance(label[0], str):
+        return 0
+    has_zone = label[0] in ("timestamp", "datetime") and len(label) > 2 and label[2] is not None
+    return _TAG_TIMES.get(label[0], 0) + (_ZONE_TIME if has_zone else 0)
+
+
+def pay_for_texts(labels: Sequence[Any], budget: Budget) -> None:
+    """For the texts in a list of plain labels, which pandas copies."""
+    lengths = [len(label) for label in labels if type(label) is str]
+    long = sum(length for length in lengths if length > _SHORT_TEXT)
+    budget.spend(_CHARACTER_TIME * long, _CHARACTER_MEMORY * long + 2 * sum(lengths))
+
+
+def pay_for_collisions(stored: Sequence[Any], labels: Sequence[Hashable], budget: Budget) -> None:
+    """Numbers can be chosen to share one hash, so that a set of them takes quadratic time."""
+    distinct = dict(zip(map(repr, stored), labels, strict=True))
+    hashes = np.fromiter(map(hash, distinct.values()), np.int64, len(distinct))
+    _, counts = np.unique(hashes, return_counts=True)
+    if len(counts) < len(distinct):
+        longest = max(map(len, distinct))  # Long labels take longer to compare.
+        each = _COLLISION_TIME + _CHARACTER_TIME * longest
+        budget.spend(each * len(labels) * int(counts.max() - 1))
