@@ -10,7 +10,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.metrics import log_loss
 
 from pynestlasso import datasets, discrim
-from pynestlasso.core.preprocessing import learn_preprocessing, prepared
+from pynestlasso.discrim.preprocessing import learn_preprocessing, prepared
 
 SEEDS = range(20)
 SURE = 0.95

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 from .api import covnest
 from .comparison import compare
 from .inference.fitting import gls
+from .inference.result import GLSResult
 from .inputs.files.reading import read_table
 from .loading import load
-from .results.gls import GLSResult
 from .results.grouped import GroupedResult
 from .results.single import CovNestResult
 from .support.warning import CovNestWarning, ReadingNote

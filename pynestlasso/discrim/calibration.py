@@ -5,9 +5,9 @@ from itertools import product
 import numpy as np
 from scipy import optimize, special
 
-from ..core.bayes_rule import margins
-from ..core.blended_rule import TARGETS, Member
 from ..support.arrays import Floats, Ints
+from .bayes_rule import margins
+from .blended_rule import TARGETS, Member
 from .recipe import Recipe
 
 AMOUNTS = tuple(10.0**e for e in (-7, -6, -5, -4, -3, -2.5, -2, -1.5, -1, -0.5, 0, 0.5))

@@ -9,22 +9,23 @@ import numpy as np
 import pandas as pd
 from scipy.special import log_softmax, softmax
 
-from ..display.classifiers import summarise_classifier
 from ..display.rendering import Summary
-from ..estimation.classifier_model import ClassifierModel, HeldOutScores
-from ..estimation.discriminants import coordinates, discriminant_axes, region_table
-from ..estimation.performance import performance_table
 from ..inputs.frames.foreign import as_pandas
 from ..inputs.frames.layout import Table
 from ..inputs.frames.numeric import refuse_columns, scan_values
 from ..results.single import CovNestResult
-from ..storage.saved_file import write_saved
+from ..storage.saved_file import SavedFile
 from ..support.arguments import one_of, proportion, whole_number
 from ..support.arrays import Floats, Ints
 from ..support.hints import ClassifierPlotKind, Estimator, PathLike, PerRow, TableLike
 from ..support.parallel import Workers
 from ..support.wording import quoted
+from .discriminants import coordinates, discriminant_axes, region_table
 from .labelled import class_codes
+from .model import ClassifierModel, HeldOutScores
+from .performance import performance_table
+from .saved import read_classifier, save_classifier
+from .summary import summarise_classifier
 from .training import Training
 
 if TYPE_CHECKING:
@@ -199,7 +200,7 @@ class Classifier:
             Labelled rows for the last three kinds, as for `performance`. By default they show
             the training rows: for "roc" and "calibration", with their out-of-fold scores.
         """
-        from ..display.classifier_plots import plot_classifier
+        from .plots import plot_classifier
 
         kind = cast(ClassifierPlotKind, one_of("kind", kind, get_args(ClassifierPlotKind)))
         if kind == "coordinates":
@@ -214,7 +215,7 @@ class Classifier:
         self, path: PathLike, test: TableLike | None = None, y: PerRow | None = None
     ) -> None:
         """Write one self-contained HTML page; with labelled ``test`` rows, about those too."""
-        from ..display.report import report_classifier
+        from .report import report_classifier
 
         tested, points = None if test is None else self._tested(test, y), None
         with suppress(ValueError):  # Not every classifier, or every row, has coordinates.
@@ -228,7 +229,7 @@ class Classifier:
                 "A classifier with a scikit-learn estimator cannot be saved, as that would take a "
                 'pickle. Use one of our penalties, such as "ledoit-wolf".'
             )
-        write_saved(path, self._complete_model())
+        save_classifier(path, self._complete_model())
 
     def __repr__(self) -> str:
         return (
@@ -288,3 +289,8 @@ class Classifier:
                 held_out = training.held_out(members, *training.out_of_fold(members, workers))
                 self._model = replace(self._model, held_out=held_out)
         return self._model
+
+
+def load_result(file: SavedFile) -> Classifier:
+    model = read_classifier(file)
+    return Classifier(model, [CovNestResult(fit) for fit in model.fits])

@@ -8,8 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..core.bayes_rule import BayesRule
-from ..core.blended_rule import BlendedRule, Member, robust_root, spectrum_of, target_of
 from ..core.corrected_factor import AnyFactor
 from ..core.factor import Factor
 from ..core.observations import Observations, solve_normal_equations
@@ -32,6 +30,8 @@ from ..results.single import CovNestResult
 from ..support.arrays import Floats, Ints
 from ..support.parallel import Workers
 from ..support.wording import columns_phrase, quoted
+from .bayes_rule import BayesRule
+from .blended_rule import BlendedRule, Member, robust_root, spectrum_of, target_of
 from .constant_columns import ConstantColumns, estimate_of_no_columns
 from .error_criterion import ErrorRate, HeldOut
 from .labelled import Labelled

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from ..core.bayes_rule import BayesRule, margins
 from ..estimation.tuning.tuner import Tuner
 from ..rows.solutions import Solutions
 from ..support.arrays import Floats, Ints
+from .bayes_rule import BayesRule, margins
 from .calibration import prior_weights
 from .constant_columns import ConstantColumns
 

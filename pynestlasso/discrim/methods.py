@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..estimation.classifier_model import ClassifierModel
 from ..penalties.table import PenaltyName
 from ..results.single import CovNestResult
 from ..support.calls import describe_call
@@ -22,6 +21,7 @@ from ..support.parallel import Workers
 from ..support.warning import warn_once
 from .classifier import Classifier
 from .labelled import check_priors, read_labelled
+from .model import ClassifierModel
 from .recipe import check_recipe
 from .training import train
 

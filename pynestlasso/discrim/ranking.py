@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 import numpy as np
 import pandas as pd
 
-from ..core.preprocessing import learn_preprocessing, prepared
 from ..display.rendering import Summary, grid_of
 from ..estimation.tuning.folds import make_splits
 from ..inputs.dataset import usable_rows
@@ -28,6 +27,7 @@ from ..support.parallel import Workers
 from ..support.warning import warn_once
 from ..support.wording import quoted
 from .labelled import Labelled, check_priors, class_codes, read_labelled
+from .preprocessing import learn_preprocessing, prepared
 from .recipe import Recipe, check_recipe
 from .training import train
 

@@ -6,12 +6,12 @@ from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
-from ..core.blended_rule import TARGETS, Member
 from ..core.options import Options
 from ..estimation.option_checks import check_options, require_penalty_takes
 from ..penalties.table import PENALTIES
 from ..support.arguments import is_many, is_real_number, one_of, true_or_false
 from ..support.hints import Preprocess
+from .blended_rule import TARGETS, Member
 
 # Weak nested penalties classify best, but let some rows run to half the sample size, which is slow
 # and makes the error surface rough. Under scoring="error" this is the default max_bandwidth.

@@ -7,13 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.blended_rule import BlendedRule, Member
-from ..core.preprocessing import Preprocessing, learn_preprocessing, prepared
-from ..estimation.classifier_model import HeldOutScores
 from ..estimation.tuning.setting_search import Tuned
 from ..inputs.dataset import PRIVATE_COPY_BYTES, Dataset
 from ..support.arrays import Floats, Ints
 from ..support.parallel import Workers
+from .blended_rule import BlendedRule, Member
 from .calibration import candidates_for, choose_members, prior_weights
 from .constant_columns import ConstantColumns, find_constant_columns, notes_on_constant
 from .covariances import (
@@ -25,6 +23,8 @@ from .covariances import (
     rule_from,
 )
 from .labelled import Labelled
+from .model import HeldOutScores
+from .preprocessing import Preprocessing, learn_preprocessing, prepared
 from .recipe import Recipe
 
 

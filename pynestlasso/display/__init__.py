@@ -1,1 +1,1 @@
-"""Summaries, plots and reports of plain models. matplotlib is imported only for a plot."""
+"""How any summary, figure or report is laid out. matplotlib is imported only for a plot."""

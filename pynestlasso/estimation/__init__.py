@@ -1,1 +1,1 @@
-"""From a data set and options to a plain fitted model: tuning, EM and the bootstrap."""
+"""From a data set and options to one fitted covariance model: tuning, solving and EM."""

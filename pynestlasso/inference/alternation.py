@@ -6,19 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..core.contrasts import inverse_root
 from ..core.observations import Observations
 from ..core.options import Options, Setting
-from ..estimation.contrasts import inverse_root
 from ..estimation.fitting import Estimate, fit, log_likelihood, rough_fit
 from ..estimation.rare_columns import with_rare_columns
 from ..estimation.steps import choose_setting, tuning_for
 from ..estimation.tuning.setting_search import Tuned
 from ..inputs.dataset import Dataset
 from ..inputs.formulas.mean_model import orthogonal_basis
-from ..inputs.visits import Visits, is_constant_within
 from ..support.arrays import Floats
 from ..support.parallel import Workers
 from ..support.wording import listing
+from .visits import Visits, is_constant_within
 from .whitening import LongDesign, Weighting
 
 MOST_ROUNDS = 200

@@ -7,12 +7,9 @@ from typing import Any, get_args
 import numpy as np
 
 from ..core.options import Options
-from ..estimation.gls_model import GlsModel
 from ..estimation.option_checks import check_options, require_penalty_takes
 from ..estimation.steps import labelled_model
-from ..inputs.visits import Visits, read_visits
 from ..penalties.table import PenaltyName
-from ..results.gls import GLSResult
 from ..support.arguments import one_of
 from ..support.calls import describe_call
 from ..support.hints import Columns, Lam, LowRankOption, Missing, PerRow, Splits, TableLike
@@ -20,8 +17,11 @@ from ..support.parallel import Workers
 from ..support.warning import warn_once
 from .alternation import alternate
 from .mean_grids import mean_grids
+from .model import GlsModel
+from .result import GLSResult
 from .sandwich import cross_fitted, sandwich
 from .term_tests import tests_of_terms
+from .visits import Visits, read_visits
 from .whitening import LongDesign
 
 FEWEST_UNITS = 4

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..estimation.gls_model import MeanGrid
 from ..inputs.dataset import codes_of
-from ..inputs.visits import Visits, distinct_rows, is_constant_within
 from ..support.arrays import Ints, row_chunks
+from .model import MeanGrid
+from .visits import Visits, distinct_rows, is_constant_within
 
 MOST_LEVELS, MOST_VALUES = 50, 1 << 22
 

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.contrasts import Uncertainty, inverse_root
 from ..core.low_rank import narrowed
 from ..core.options import Options
-from ..estimation.contrasts import Uncertainty, inverse_root
 from ..estimation.fitting import fit
 from ..estimation.tuning.folds import make_splits
 from ..penalties.table import PENALTIES

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from ..estimation.contrasts import TEST_COLUMNS, hotelling_test, inverse_root
-from ..inputs.visits import Visits
+from ..core.contrasts import TEST_COLUMNS, hotelling_test, inverse_root
 from ..support.arrays import Floats
 from .sandwich import Sandwich
+from .visits import Visits
 
 # Hotelling's test estimates a whole covariance matrix, and so loses power. It is used while a
 # term's coefficients are at most this share of the degrees of freedom.

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..core.corrected_factor import AnyFactor
 from ..core.likelihood import t_weights
-from ..inputs.visits import Visits
 from ..support.arrays import Floats, Ints
+from .visits import Visits
 
 VALUES_AT_ONCE = 1 << 21
 

@@ -1,1 +1,1 @@
-"""What users hold: a plain model with labels on it, and thin methods."""
+"""The covariance result: what users hold, with its tests, tables, plots and saved form."""

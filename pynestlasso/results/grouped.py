@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..display.rendering import Summary
-from ..display.summary import summarise_groups
 from ..estimation.diagnostics import notes_on_groups
 from ..estimation.model import GroupedModels
 from ..inputs.dataset import Dataset
-from ..storage.saved_file import write_saved
+from ..storage.saved_file import SavedFile
 from ..support.hints import PathLike, PlotKind
 from ..support.wording import listing, quoted
 from ..support.writing import write_csv
+from .saved.fits import read_covariance, save_covariance
 from .single import CovNestResult
+from .summary import summarise_groups
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,13 +64,13 @@ class GroupedResult(Mapping[Any, CovNestResult]):
 
         The kinds are those of `CovNestResult.plot`.
         """
-        from ..display.plots import plot_groups
+        from .plots.kinds import plot_groups
 
         return plot_groups(self._models(), kind, ax, self._datasets())
 
     def report(self, path: PathLike) -> None:
         """Write one self-contained HTML page for all groups."""
-        from ..display.report import report_groups
+        from .report import report_groups
 
         report_groups(path, self._models(), self._datasets())
 
@@ -79,7 +80,7 @@ class GroupedResult(Mapping[Any, CovNestResult]):
 
     def save(self, path: PathLike) -> None:
         """Write all fits to one file, for `pynestlasso.load`."""
-        write_saved(path, self._models())
+        save_covariance(path, self._models())
 
     def __repr__(self) -> str:
         return f"<GroupedResult by {quoted(self.by)}: {listing(self)}; see .summary()>"
@@ -89,3 +90,10 @@ class GroupedResult(Mapping[Any, CovNestResult]):
 
     def _datasets(self) -> dict[Any, Dataset | None]:
         return {key: fit.__dataset__() for key, fit in self.items()}
+
+
+def load_result(file: SavedFile) -> CovNestResult | GroupedResult:
+    saved = read_covariance(file)
+    if isinstance(saved, GroupedModels):
+        return GroupedResult({key: CovNestResult(x) for key, x in saved.models.items()}, saved.by)
+    return CovNestResult(saved)

@@ -14,24 +14,24 @@ from ..core.likelihood import covariance_multiplier, log_density
 from ..core.low_rank import LowRank
 from ..core.smoothing import Smoothing
 from ..display.rendering import Summary
-from ..display.summary import summarise
-from ..estimation.bootstrap import run_bootstrap
-from ..estimation.coefficient_bands import errors_of, interval_table
 from ..estimation.diagnostics import flags_of, notes_on
 from ..estimation.model import Model
-from ..estimation.new_data import interval_half_widths, read_new
-from ..estimation.permutation import permutation_tests
-from ..estimation.refit_data import dataset_to_resample
 from ..estimation.stability import BootstrapResult
 from ..estimation.tuning.record import CVResult
 from ..inputs.dataset import PRIVATE_COPY_BYTES, Dataset
 from ..inputs.frames.numeric import refuse_columns
-from ..storage.saved_file import write_saved
 from ..support.arguments import check_seed, one_of, proportion, true_or_false, whole_number
 from ..support.arrays import Floats, require_room_for_dense
 from ..support.hints import PathLike, PerRow, PlotKind, Seed, TableLike
 from ..support.parallel import Workers
 from ..support.writing import write_csv
+from .bootstrap import run_bootstrap
+from .coefficient_bands import errors_of, interval_table
+from .new_data import interval_half_widths, read_new
+from .permutation import permutation_tests
+from .refit_data import dataset_to_resample
+from .saved.fits import save_covariance
+from .summary import summarise
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -407,13 +407,13 @@ class CovNestResult:
         -------
         Figure for the overview, the residuals and the coefficients, otherwise Axes
         """
-        from ..display.plots import plot_model
+        from .plots.kinds import plot_model
 
         return plot_model(self._model, kind, ax, self._dataset)
 
     def report(self, path: PathLike) -> None:
         """Write one self-contained HTML page: summary, plots, bandwidths, settings and citation."""
-        from ..display.report import report_fit
+        from .report import report_fit
 
         report_fit(path, self._model, self._dataset)
 
@@ -423,7 +423,7 @@ class CovNestResult:
 
     def save(self, path: PathLike) -> None:
         """Write the fit, without its data, for `pynestlasso.load`."""
-        write_saved(path, self._model)
+        save_covariance(path, self._model)
 
     def __repr__(self) -> str:
         k = self._model.k

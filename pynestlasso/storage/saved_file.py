@@ -1,34 +1,28 @@
 """Whole saved files. docs/saved-format.md defines them."""
 
 import textwrap
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any, TypeVar
 
 import numpy as np
 
-from ..estimation.classifier_model import ClassifierModel
-from ..estimation.gls_model import GlsModel
-from ..estimation.model import GroupedModels, Model
 from ..inputs.formulas.syntax import abridged
 from ..support.budget import Budget
 from ..support.hints import PathLike
+from ..support.warning import warn_once
 from ..support.writing import atomic_file
 from ..version import VERSION
 from . import prices
 from .archive import Archive, add_padding, write_archive
-from .classifier_json import decode_classifier, encode_classifier
-from .fields import Arrays, count, require, typed
-from .gls_json import decode_gls, encode_gls
-from .label_json import decode_label, decode_labels, encode_label
-from .model_json import decode_model, encode_model
+from .fields import Arrays, ReadArray, count, require, typed
 
 FORMAT, FORMAT_VERSION = "pynestlasso", 3
+_KIND_OF_FORMAT_1 = "covariance"  # It had no other, and did not name it.
 # A padded file gets this many bytes more than it needs, to pay for the padding's own entry.
 _SPARE_PADDING = 1_000
 
-Saved = Model | GroupedModels | ClassifierModel | GlsModel
 Result = TypeVar("Result")
 
 
@@ -36,73 +30,54 @@ class _Newer(Exception):
     """The file needs a later release."""
 
 
-def _encode(saved: Saved) -> tuple[dict[str, Any], Arrays]:
-    manifest: dict[str, Any] = {"format": FORMAT, "version": FORMAT_VERSION, "written_by": VERSION}
-    manifest |= {"kind": "covariance", "fits": []}
-    arrays: Arrays = {}
-    if isinstance(saved, GroupedModels):
-        models, keys = list(saved.models.values()), list(map(encode_label, saved.models))
-        manifest["by"] = {"name": encode_label(saved.by), "keys": keys}
-    elif isinstance(saved, ClassifierModel):
-        models, (rule, own) = list(saved.fits), encode_classifier(saved)
-        manifest |= {"kind": "classifier", "classifier": rule}
-        arrays = {f"classifier/{name}": array for name, array in own.items()}
-    elif isinstance(saved, GlsModel):
-        models, (means, own) = [saved.covariance], encode_gls(saved)
-        manifest |= {"kind": "gls", "gls": means}
-        arrays = {f"gls/{name}": array for name, array in own.items()}
-    else:
-        models = [saved]
-    for i, model in enumerate(models):
-        entry, own = encode_model(model)
-        manifest["fits"].append(entry)
-        arrays |= {f"{i}/{name}": array for name, array in own.items()}
-    return manifest, arrays
+@dataclass
+class Contents:
+    """What a result puts in its file."""
+
+    kind: str
+    entries: dict[str, Any] = field(default_factory=dict)  # of the manifest
+    arrays: Arrays = field(default_factory=dict)
+
+    def add_arrays(self, folder: int | str, arrays: Arrays) -> None:
+        self.arrays |= {f"{folder}/{name}": array for name, array in arrays.items()}
 
 
-def _read_array(
-    archive: Archive, folder: int | str, name: str, *expected: Any, **price: Any
-) -> np.ndarray:
-    return archive.array(f"{folder}/{name}", *expected, **price)
+class SavedFile:
+    """An open file, from which a result reads its parts and pays for them."""
+
+    def __init__(self, file: IO[bytes], budget: Budget, kinds: Collection[str]) -> None:
+        self._archive, self.budget = Archive(file, budget), budget
+        self.notes: list[str] = []  # to warn of, once all is read
+        self.manifest = manifest = self._archive.manifest()
+        # Each fit pays for its own entry.
+        prices.pay_for_values({name: x for name, x in manifest.items() if name != "fits"}, budget)
+        if manifest["format"] != FORMAT:
+            raise ValueError("it is of another format")
+        self.version = count(manifest, "version", 1)
+        if self.version > FORMAT_VERSION:
+            raise _Newer(f"is in format {self.version}")
+        self.kind = typed(manifest, "kind", str) if self.version > 1 else _KIND_OF_FORMAT_1
+        if self.kind not in kinds:
+            raise _Newer(f"holds a result of the kind {abridged(self.kind)}")
+
+    def arrays_in(self, folder: int | str) -> ReadArray:
+        def read(name: str, *expected: Any, **price: Any) -> np.ndarray:
+            return self._archive.array(f"{folder}/{name}", *expected, **price)
+
+        return read
+
+    def require_all_read(self) -> None:
+        unread = self._archive.unread
+        require(not unread, f"the array {min(unread, default='')}")
 
 
-def _decode(file: IO[bytes], budget: Budget) -> Saved:
-    archive = Archive(file, budget)
-    manifest = archive.manifest()
-    prices.pay_for_values({name: x for name, x in manifest.items() if name != "fits"}, budget)
-    if manifest["format"] != FORMAT:
-        raise ValueError("it is of another format")
-    version = count(manifest, "version", 1)
-    if version > FORMAT_VERSION:
-        raise _Newer(f"is in format {version}")
-    kind = typed(manifest, "kind", str) if version > 1 else "covariance"
-    if kind not in ("covariance", "classifier", "gls"):
-        raise _Newer(f"holds a result of the kind {abridged(kind)}")
-    if kind == "classifier":
-        budget.spend(prices.CLASSIFIER_IMPORT_TIME, prices.CLASSIFIER_IMPORT_MEMORY)
-    entries = typed(manifest, "fits", list)
-    keys = list(range(len(entries) if kind == "classifier" else 1))
-    if "by" in manifest:
-        keys = decode_labels(typed(manifest["by"], "keys", list), budget)
-    require(0 < len(entries) == len(keys) == len(set(keys)), "the number of fits")
-    models = [
-        decode_model(entry, partial(_read_array, archive, i), version, budget)
-        for i, entry in enumerate(entries)
-    ]
-    require(len({len(model.labels) for model in models}) == 1, "the fits' number of variables")
-    saved: Saved = models[0]
-    if kind == "classifier":
-        saved = decode_classifier(
-            manifest[kind], partial(_read_array, archive, kind), models, budget
-        )
-    elif kind == "gls":
-        saved = decode_gls(manifest[kind], partial(_read_array, archive, kind), models[0], budget)
-    elif "by" in manifest:
-        saved = GroupedModels(
-            decode_label(manifest["by"]["name"]), dict(zip(keys, models, strict=True))
-        )
-    require(not archive.unread, f"the array {min(archive.unread, default='')}")
-    return saved
+def _decode(
+    file: IO[bytes], budget: Budget, readers: Mapping[str, Callable[[SavedFile], Result]]
+) -> tuple[Result, list[str]]:
+    saved = SavedFile(file, budget, readers)
+    result = readers[saved.kind](saved)
+    saved.require_all_read()
+    return result, saved.notes
 
 
 def _reason(error: Exception) -> str:
@@ -112,14 +87,14 @@ def _reason(error: Exception) -> str:
     return textwrap.shorten(text[:1000], 400).rstrip(".")
 
 
-def write_saved(path: PathLike, saved: Saved) -> None:
-    """Each file is read back before it is put in place, so `load` opens whatever was saved."""
-    manifest, arrays = _encode(saved)
+def write_saved(path: PathLike, contents: Contents, read: Callable[[SavedFile], Any]) -> None:
+    """Each file is ``read`` back before it is put in place, so `load` opens whatever was saved."""
+    about = {"format": FORMAT, "version": FORMAT_VERSION, "written_by": VERSION}
     with atomic_file(path) as file:
-        write_archive(file, manifest, arrays)
+        write_archive(file, about | {"kind": contents.kind} | contents.entries, contents.arrays)
         spent = Budget()
         try:
-            _decode(file, spent)
+            _decode(file, spent, {contents.kind: read})
         except Exception as error:
             raise ValueError(
                 f"This fit cannot be saved, as it would not open again: {_reason(error)}."
@@ -129,13 +104,13 @@ def write_saved(path: PathLike, saved: Saved) -> None:
             add_padding(file, missing + _SPARE_PADDING)
 
 
-def read_saved(path: PathLike, build: Callable[[Saved], Result]) -> Result:
-    """``build`` makes the result. The budget has paid for it, and its failure is a refusal too."""
+def read_saved(path: PathLike, readers: Mapping[str, Callable[[SavedFile], Result]]) -> Result:
+    """The reader of the file's kind makes the result. Any failure of it is a refusal."""
     with open(Path(path).expanduser(), "rb") as file:
         try:
             # Forged numbers may overflow, and are refused or shown as they are.
             with np.errstate(all="ignore"):
-                return build(_decode(file, Budget.for_file(file.seek(0, 2))))
+                result, notes = _decode(file, Budget.for_file(file.seek(0, 2)), readers)
         except _Newer as what:
             raise ValueError(
                 f"{path} {what}, from a newer release; pynestlasso {VERSION} reads up to format "
@@ -144,6 +119,9 @@ def read_saved(path: PathLike, build: Callable[[Saved], Result]) -> Result:
         # zipfile, pandas, Arrow and formulaic raise errors of many types on what is not theirs.
         except Exception as error:
             reason = _reason(error)
+        else:
+            warn_once(notes)
+            return result
     # Raised out here, the error does not keep the half-read file alive.
     raise ValueError(
         f"{path} is damaged, or is not a saved pynestlasso fit ({reason}). Restore it from a copy, "

@@ -7,7 +7,7 @@ from sklearn import metrics
 from statsmodels.stats.proportion import proportion_confint
 
 from pynestlasso import discrim
-from pynestlasso.estimation.performance import performance_table
+from pynestlasso.discrim.performance import performance_table
 
 
 def test_two_classes_agree_with_scikit_learn_and_statsmodels(curves):

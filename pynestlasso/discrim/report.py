@@ -1,0 +1,38 @@
+"""The HTML report of a classifier."""
+
+from matplotlib.figure import Figure
+
+from ..display.rendering import grid_as_html, grid_of
+from ..display.report import heading, picture, write_page
+from ..results.report import settings_of
+from ..support.hints import PathLike
+from ..support.writing import require_writable
+from .model import ClassifierModel, HeldOutScores
+from .performance import performance_table
+from .plots import Points, draw_panels, drawers_for
+from .summary import summarise_classifier
+
+
+def report_classifier(
+    path: PathLike, model: ClassifierModel, tested: HeldOutScores | None, points: Points | None
+) -> None:
+    require_writable(path)
+    drawers, body = drawers_for(model, tested, points), []
+    if tested is not None:
+        positive = 1 if len(model.classes) == 2 else None
+        table = performance_table(tested.scores, tested.codes, model.classes, positive, 0.95)
+        confusion = model.confusion(tested.codes, tested.scores.argmax(axis=1))
+        body += [
+            heading(f"Performance on {len(tested.codes):,} test rows"),
+            grid_as_html(
+                grid_of("With 95% intervals", table.map("{:.3f}".format), table.index.name or "")
+            ),
+            grid_as_html(grid_of("Predicted class, by true class", confusion, "true class")),
+        ]
+    order = ("roc", "calibration", "coordinates", "regions", "means", "margins", "bandwidth")
+    kinds = [kind for kind in order if kind in drawers][:6]
+    figure = draw_panels([drawers[kind] for kind in kinds], Figure())
+    body += [heading("Plots"), picture(figure, f"Plots: {', '.join(kinds)}")]
+    settings = settings_of(model.fits[0]) if model.fits else {"penalty": model.estimator}
+    settings |= {"scoring": model.scoring, "calibrate": model.calibrated}
+    write_page(path, model.title, summarise_classifier(model), body, settings)

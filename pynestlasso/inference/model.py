@@ -1,0 +1,130 @@
+"""A fitted model for long data: all that its result shows and a saved file holds."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..core.contrasts import Uncertainty, smallest_pvalues, t_table, with_simultaneous
+from ..estimation.diagnostics import notes_on
+from ..estimation.model import Model
+from ..inputs.column_lookup import positions_of
+from ..inputs.formulas.mean_model import MeanModel
+from ..support.arrays import Floats
+from ..support.wording import listing, quoted
+
+
+class MeanGrid(NamedTuple):
+    """The design rows of the adjusted means, by level of one covariate and by time."""
+
+    levels: pd.Index  # named after the covariate; without one, a single unnamed level
+    rows: Floats  # (levels, p, q); NaN where a covariate has no value
+    observed: Floats  # (levels, p) plain means of the response
+
+
+@dataclass(frozen=True, eq=False)
+class GlsModel:
+    call: str
+    response: str
+    mean_model: MeanModel
+    params: Floats  # NaN for a column that others determine
+    uncertainty: Uncertainty
+    tests: pd.DataFrame  # of the terms
+    grids: Sequence[MeanGrid]  # the first is the default
+    covariance: Model  # of the residuals
+    n_dropped: int
+    iterations: int
+    settled: bool
+    rests_on_one: bool  # whether some combination of coefficients is told by one unit alone
+
+    @property
+    def nobs(self) -> int:
+        return self.covariance.nobs * len(self.covariance.labels) - self.covariance.n_gaps
+
+    @property
+    def df_model(self) -> int:
+        return self.covariance.df_model + int(np.isfinite(self.params).sum())
+
+    @property
+    def criteria(self) -> Mapping[str, float]:
+        llf = self.covariance.estimate.llf
+        prices = {"aic": 2.0, "bic": float(np.log(self.covariance.nobs))}
+        return {"llf": llf} | {name: x * self.df_model - 2 * llf for name, x in prices.items()}
+
+    @property
+    def converged(self) -> bool:
+        return self.settled and self.covariance.converged
+
+    def notes(self) -> list[str]:
+        found = []
+        if np.isnan(self.params).any():
+            names = np.array(self.mean_model.terms, object)[np.isnan(self.params)]
+            found.append(
+                f"The data cannot determine {listing(names)}: earlier terms already account for "
+                "such columns, or no visit has them. Their coefficients are NaN, and so are the "
+                "means that need them."
+            )
+        if self.rests_on_one:
+            found.append(
+                "Some coefficients rest on a single subject or group. That part of their standard "
+                "errors comes from the fitted covariance alone."
+            )
+        if not self.settled:
+            found.append(
+                f"The coefficients had not settled after {self.iterations} rounds. Try a stronger "
+                "penalty, or a more flexible formula."
+            )
+        return found + notes_on(self.covariance)
+
+    def table_of(self, rows: Floats, alpha: float, is_estimable: bool = False) -> pd.DataFrame:
+        """Estimates, tests and intervals of linear combinations; NaN for what is undetermined."""
+        unknown = np.isnan(rows).any(axis=1)
+        rows = np.nan_to_num(rows)
+        if not is_estimable:
+            unknown |= self.mean_model.undetermined(rows)
+        estimate = np.where(unknown, np.nan, rows @ np.nan_to_num(self.params))
+        se, df = self.uncertainty.standard_errors(rows), self.uncertainty.degrees_of_freedom(rows)
+        return t_table(estimate, se, df, alpha)
+
+    def coefficient_table(self, alpha: float = 0.05) -> pd.DataFrame:
+        rows = np.diag(np.where(np.isnan(self.params), np.nan, 1.0))
+        table = self.table_of(rows, alpha, is_estimable=True)
+        return table.set_axis(pd.Index(self.mean_model.terms, name="term"))
+
+    def grid(self, by: Any) -> MeanGrid:
+        names = [grid.levels.name for grid in self.grids]
+        if by is not None and by not in names:
+            others = [name for name in names if name is not None]
+            raise ValueError(
+                f"by={by!r} is not a factor of the formula with one level for each subject"
+                + (f". Use one of {listing(others)}." if others else ", which has none.")
+                + " For other comparisons, use contrast() or predict()."
+            )
+        return self.grids[0 if by is None else names.index(by)]
+
+    def _by_level_and_time(self, levels: pd.Index) -> pd.Index:
+        times = self.covariance.labels
+        return times if levels.name is None else pd.MultiIndex.from_product([levels, times])
+
+    def means(self, by: Any, alpha: float) -> pd.DataFrame:
+        grid = self.grid(by)
+        table = self.table_of(grid.rows.reshape(-1, len(self.params)), alpha)
+        return table.drop(columns=["t", "pvalue"]).set_axis(self._by_level_and_time(grid.levels))
+
+    def differences(self, by: Any, reference: Any, alpha: float) -> pd.DataFrame:
+        levels, rows, _ = self.grid(by)
+        if levels.name is None:
+            raise ValueError(
+                "The formula has no factor with one level for each subject, so there are no groups "
+                "to compare. Add one, as in group * time; write C(group) if it is a number."
+            )
+        base = 0 if reference is None else int(positions_of([reference], levels)[0])
+        if base < 0:
+            raise ValueError(f"reference={quoted(reference)} is not one of {listing(levels)}.")
+        rows = (np.delete(rows, base, axis=0) - rows[base]).reshape(-1, len(self.params))
+        table = self.table_of(rows, alpha)
+        root = rows[table["estimate"].notna().to_numpy()] @ self.uncertainty.root
+        table = with_simultaneous(table, smallest_pvalues(root), alpha)
+        return table.set_axis(self._by_level_and_time(levels.delete(base)))

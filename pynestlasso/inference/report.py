@@ -1,0 +1,37 @@
+"""The HTML report of a model for long data."""
+
+from matplotlib.figure import Figure
+
+from ..display.report import heading, long_table, picture, write_page
+from ..inputs.dataset import Dataset
+from ..results.report import fit_sections, settings_of
+from ..support.hints import PathLike
+from ..support.wording import label_text
+from ..support.writing import require_writable
+from .model import GlsModel
+from .plots import plot_gls
+from .summary import TITLE, statistics_grid, summarise_gls
+
+
+def report_gls(path: PathLike, model: GlsModel, residuals: Dataset | None) -> None:
+    require_writable(path)
+    body = []
+    for by in (grid.levels.name for grid in model.grids):
+        body += [
+            heading("Means" + f" by {by}" * (by is not None)),
+            picture(plot_gls(model, "overview", Figure(), by), "Mean curves"),
+            long_table(
+                statistics_grid("Adjusted means, with 95% intervals", model.means(by, 0.05))
+            ),
+        ]
+        if by is not None:
+            title = f"Less {label_text(model.grid(by).levels[0])}; the adjusted p is for all rows"
+            table = model.differences(by, None, 0.05).drop(columns=["df", "t"]).iloc[:, :-2]
+            body.append(long_table(statistics_grid(title, table)))
+    body += [
+        heading("Coefficients"),
+        long_table(statistics_grid("With 95% intervals", model.coefficient_table())),
+    ]
+    body += fit_sections(model.covariance, residuals, ": the residuals' covariance")
+    settings = settings_of(model.covariance) | {"center": None}
+    write_page(path, TITLE, summarise_gls(model), body, settings)

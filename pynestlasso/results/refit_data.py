@@ -1,0 +1,83 @@
+"""The data of a fit, for resampling: as the result kept it, or passed anew and checked."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.observations import Observations
+from ..estimation.diagnostics import flags_of
+from ..estimation.fitting import log_likelihood
+from ..estimation.model import Model
+from ..inputs.dataset import Dataset, codes_of, make_dataset
+from ..inputs.frames.layout import is_name, per_row_column
+from ..inputs.frames.numeric import as_table
+from ..support.lazy import gathered
+from ..support.wording import quoted
+
+
+def _is_the_fitted_data(model: Model, dataset: Dataset) -> bool:
+    """A saved fit has no data to compare with, but it has the log-likelihood."""
+    data = dataset.observations
+    if data.n != model.nobs or dataset.mean_model.terms != model.mean_model.terms:
+        return False
+    if dataset.rare is not None or len(model.coverage.rare):
+        return (
+            np.array_equal(dataset.coverage.rare, model.coverage.rare)
+            and dataset.n_gaps == model.n_gaps
+        )
+    fitted = np.linalg.lstsq(dataset.basis, np.nan_to_num(model.coefficients), rcond=None)[0]
+    data = data if model.weighted else replace(data, weights=None)
+    llf = log_likelihood(data, fitted, model.scale_factor, model.t_df)
+    # Rounding in a text file does no harm. At the floor, residuals are rounding and nothing else.
+    allowed = 0.01 * np.sqrt(data.n * data.p) + data.n * flags_of(model)["floored"].sum()
+    return bool(abs(llf - model.estimate.llf) <= allowed)
+
+
+def _passed_anew(model: Model, kept: Dataset | None, data: Any, per_row: dict[str, Any]) -> Dataset:
+    for role, was_used in {"weights": model.weighted, "groups": model.grouped}.items():
+        if was_used and per_row[role] is None:
+            raise ValueError(f"The fit used {role}. Pass {role}= along with data=.")
+    source, (by, key) = as_table(data), model.member_of or (None, None)
+    known = [*source.columns, *source.index.names] if isinstance(source, pd.DataFrame) else []
+    per_row = per_row | {"by": by if by in known else None}
+    table = model.layout.read(source, "data", per_row, other_times=True)
+    if "by" in table.per_row:
+        table = table.take(np.flatnonzero([value == key for value in table.per_row["by"]]))
+    means = model.mean_model
+    dataset = make_dataset(
+        table, model.layout, means.formula, model.options.missing, means.python_rules
+    )
+    same_values = kept is not None and np.array_equal(
+        kept.observations.values, dataset.observations.values, equal_nan=True
+    )
+    if not (same_values or _is_the_fitted_data(model, dataset)):
+        group = f", which is of the group {quoted(key)} alone" * (model.member_of is not None)
+        raise ValueError(
+            f"data, with {dataset.observations.n} usable rows, is not the data of this fit{group} "
+            f"and has {model.nobs}. Pass the rows and weights that were fitted."
+        )
+    return dataset
+
+
+def dataset_to_resample(
+    model: Model, kept: Dataset | None, data: Any, weights: Any, groups: Any, method: str
+) -> Dataset:
+    if data is not None:
+        return _passed_anew(model, kept, data, {"weights": weights, "groups": groups})
+    if kept is None:
+        raise ValueError(f"This result does not hold its data. Pass it again: {method}(data=...).")
+    if weights is not None or is_name(groups):
+        raise ValueError("To use other weights, or groups by column name, pass data= as well.")
+    values = gathered(kept.observations.values, method)
+    kept = replace(kept, observations=(observations := replace(kept.observations, values=values)))
+    now = Observations.centred(observations.values, observations.design).centre
+    if not np.allclose(
+        now, observations.centre, rtol=1e-9, atol=1e-12 * np.abs(now).max(initial=0)
+    ):
+        raise ValueError("The data has been changed since the fit. Pass the original as data=.")
+    if groups is None:
+        return kept
+    column = per_row_column("groups", groups, pd.DataFrame(), kept.index)
+    return replace(kept, groups=codes_of(column, "groups")[0])

@@ -1,0 +1,340 @@
+"""One model as an entry of the manifest and some arrays, and back, with every part checked."""
+
+from dataclasses import replace
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from ...core.corrected_factor import CorrectedFactor
+from ...core.factor import Factor
+from ...core.low_rank import MOST_COMPONENTS, MOST_DIRECTIONS, LowRank
+from ...core.option_readers import read_low_rank, read_smooth
+from ...core.options import Options, Setting
+from ...core.smoothing import Smoothing
+from ...estimation.coefficient_errors import CoefficientErrors
+from ...estimation.fitting import Estimate
+from ...estimation.model import Model
+from ...estimation.option_checks import check_options
+from ...estimation.stability import label_bootstrap
+from ...estimation.tuning.record import (
+    LOW_RANK_COLUMNS,
+    SMOOTHING_COLUMNS,
+    CVResult,
+    Gain,
+    build_record,
+)
+from ...inputs.coverage import Coverage
+from ...inputs.formulas.limits import DESIGN_COLUMNS
+from ...inputs.frames.layout import Layout, LongForm
+from ...penalties.table import PENALTIES
+from ...solvers.batch import CAPPED, SOLVED, UNCONVERGED
+from ...storage import prices
+from ...storage.archive import Shape
+from ...storage.fields import (
+    Arrays,
+    ReadArray,
+    count,
+    finite_array,
+    number,
+    numbers_in,
+    orthonormal_array,
+    require,
+    texts,
+    typed,
+    uncopied,
+)
+from ...storage.index_json import decode_index, encode_index, index_length
+from ...storage.label_json import decode_label, decode_labels, encode_label
+from ...storage.mean_model_json import decode_mean_model, encode_mean_model
+from ...support.arguments import one_of
+from ...support.arrays import Floats, Ints
+from ...support.budget import Budget
+from .format_1 import upgraded_mean_model, upgraded_options
+
+_EM_ENDS = ("converged", "unconverged", "collapsed")
+# These can be long, and pay for themselves as they are decoded.
+_LISTS_OF_LABELS = ("labels", "index", "covariates")
+_CV_WORDS = ("rule", "method", "measure")
+
+
+def _pick(source: Any, *names: str) -> dict[str, Any]:
+    return {name: getattr(source, name) for name in names}
+
+
+def _encode_option(value: Any) -> Any:
+    return (
+        {"grid": list(map(encode_label, value))} if isinstance(value, list) else encode_label(value)
+    )
+
+
+def _decode_option(stored: Any, budget: Budget) -> Any:
+    is_grid = isinstance(stored, dict)
+    return decode_labels(typed(stored, "grid", list), budget) if is_grid else decode_label(stored)
+
+
+def encode_model(model: Model) -> tuple[dict[str, Any], Arrays]:
+    estimate, layout = model.estimate, model.layout
+    entry = _pick(
+        model, "call", "nobs", "n_dropped", "n_gaps", "weighted", "grouped", "n_weightless"
+    )
+    entry |= _pick(estimate, "cost", "llf", "t_df", "iterations", "em_status", "remark")
+    entry |= {
+        "options": {name: _encode_option(x) for name, x in model.options.as_arguments().items()},
+        "limit_is_intended": model.options.limit_is_intended,
+        "point": model.setting.point,
+        "smoothing": model.setting.smoothing,
+        "low_rank": model.setting.low_rank,
+        "penalty": model.penalty_name,
+        "gain": model.gain,
+        "has_correction": estimate.corrected is not None,
+        "labels": encode_index(layout.labels),
+        "named": layout.named,
+        "notes": list(layout.notes),
+        "member_of": encode_label(model.member_of),
+        "long": layout.long and list(map(encode_label, layout.long)),
+        "mean_model": encode_mean_model(model.mean_model),
+        "index": None if model.index is None else encode_index(model.index),
+        "cv": None,
+        "bootstrap_level": None,
+    }
+    arrays = {
+        "coef": estimate.factor.coef,
+        "k": estimate.factor.k,
+        "innovation_variance": estimate.factor.variance,
+        "variance": estimate.variance,
+        "in_sample": estimate.in_sample,
+        "status": estimate.status,
+        "coefficients": model.coefficients,
+        "aliases": model.mean_model.aliases,
+        "mean": model.mean,
+    }
+    entry["has_coverage"] = any(map(len, vars(model.coverage).values()))
+    if entry["has_coverage"]:
+        arrays |= {f"coverage_{name}": array for name, array in vars(model.coverage).items()}
+    entry["has_errors"] = model.errors is not None
+    if model.errors is not None:
+        arrays |= {f"errors_{name}": array for name, array in model.errors._asdict().items()}
+    if estimate.corrected is not None:
+        arrays |= {"directions": estimate.corrected.directions, "excess": estimate.corrected.excess}
+    if estimate.effective is not None:
+        arrays["effective"] = estimate.effective
+    if estimate.t_weights is not None:
+        arrays["t_weights"] = estimate.t_weights
+    if (cv := model.cv) is not None:
+        entry["cv"] = _pick(cv, "best", *_CV_WORDS) | {"columns": list(cv.grid)}
+        arrays |= {
+            "cv_grid": cv.grid.to_numpy(float),
+            "cv_scores": cv.fold_scores.to_numpy(),
+            "cv_weights": cv.fold_weights.to_numpy(),
+            "cv_nonzeros": cv.nonzeros.to_numpy(),
+        }
+    if model.stability is not None:
+        entry["bootstrap_level"] = model.stability.level
+        arrays["bootstrap_k"] = model.stability.draws.to_numpy()
+        arrays["bootstrap_share"] = model.stability.nonzero_share.to_numpy()
+    return entry, arrays
+
+
+def _bandwidths(read: ReadArray, name: str, shape: Shape) -> Ints:
+    """Compiled code trusts these."""
+    k = read(name, shape, "i")
+    require(k.itemsize >= 4 and (k >= 0).all() and (k <= np.arange(k.shape[-1])).all(), name)
+    return k.astype(np.int64, copy=False)
+
+
+def _options(entry: Any, version: int, budget: Budget) -> Options:
+    stored = typed(entry, "options", dict)
+    if version == 1:
+        given, intended = upgraded_options(stored, budget), typed(stored, "limit_is_intended", bool)
+    else:
+        given = {name: _decode_option(value, budget) for name, value in stored.items()}
+        intended = typed(entry, "limit_is_intended", bool)
+        implied = PENALTIES[one_of("penalty", given["penalty"], PENALTIES)].defaults
+        given |= {name: False for name in implied if given.get(name) is None}  # Turned off.
+    return replace(check_options(given, "it"), limit_is_intended=intended)
+
+
+def _setting(entry: Any, options: Options) -> Setting:
+    point, name = (
+        numbers_in(typed(entry, "point", list), "point"),
+        entry.get("penalty", options.penalty),
+    )
+    require(name in (PENALTIES[options.penalty].candidates or [options.penalty]), "the penalty")
+    require(point.shape == (len(PENALTIES[name].parameters),), "point")
+    part: Any = entry.get("low_rank") and read_low_rank("low_rank", typed(entry, "low_rank", list))
+    require(
+        part is None or (isinstance(part, LowRank) and options.low_rank is not None), "low_rank"
+    )
+    require((point >= 0).all(), "point")
+    smoothing = read_smooth("smooth", typed(entry, "smoothing", list, None))
+    require(smoothing is None or options.smooth is not None, "smoothing")
+    return Setting(
+        tuple(entry["point"]), smoothing if isinstance(smoothing, Smoothing) else None, part, name
+    )
+
+
+def _estimate(entry: Any, read: ReadArray, options: Options, p: int) -> Estimate:
+    tiny = np.finfo(float).tiny
+    innovation, k = (
+        finite_array(read, "innovation_variance", (p,), tiny),
+        _bandwidths(read, "k", (p,)),
+    )
+    status, coefficients = read("status", (p,), "i"), read("coefficients", (None, p))
+    require(np.isin(status, (SOLVED, UNCONVERGED, CAPPED)).all(), "status")
+    whole_rows = np.isfinite(coefficients).all(axis=1) | np.isnan(coefficients).all(axis=1)
+    require(whole_rows.all() and len(coefficients) <= DESIGN_COLUMNS, "coefficients")
+    heavy = options.family == "t"
+    require(heavy == (entry["t_df"] is not None) == (entry["index"] is not None), "the family")
+    require(entry["em_status"] in _EM_ENDS, "em_status")
+    return Estimate(
+        Factor(finite_array(uncopied(read), "coef", (int(k.sum()),)), k, innovation),
+        coefficients,
+        finite_array(read, "variance", (p,), tiny),
+        finite_array(read, "in_sample", (p,), 0.0),
+        status,
+        number(entry, "cost"),
+        number(entry, "llf"),
+        number(entry, "t_df", above=0) if heavy else None,
+        finite_array(read, "t_weights", (entry["nobs"],), 0.0) if heavy else None,
+        count(entry, "iterations"),
+        entry["em_status"],
+    )
+
+
+def _with_extensions(entry: Any, read: ReadArray, estimate: Estimate, setting: Setting) -> Estimate:
+    p = estimate.factor.p
+    if PENALTIES[str(setting.penalty)].counts_effective:
+        estimate = replace(estimate, effective=finite_array(read, "effective", (p,), 0.0))
+    if "remark" in entry:
+        estimate = replace(estimate, remark=typed(entry, "remark", str))
+    if "has_correction" not in entry or not typed(entry, "has_correction", bool):
+        return estimate
+    excess = finite_array(read, "excess", (None,), np.nextafter(-1, 0))
+    require(setting.low_rank and 0 < len(excess) <= MOST_DIRECTIONS + MOST_COMPONENTS, "excess")
+    directions = orthonormal_array(read, "directions", (p, len(excess)))
+    return estimate.with_whole(CorrectedFactor(estimate.factor, directions, excess))
+
+
+def _gain(stored: Any) -> Gain | None:
+    if stored is None:
+        return None
+    gain = Gain(*stored)._asdict()
+    return Gain(typed(gain, "baseline", str), number(gain, "mean"), typed(gain, "se", float))
+
+
+def _tuning_record(stored: Any, read: ReadArray, options: Options, penalty: str) -> CVResult:
+    columns, parameters = texts(stored, "columns"), list(PENALTIES[penalty].parameters)
+    extras = product(([], SMOOTHING_COLUMNS), ([], LOW_RANK_COLUMNS))
+    require(columns in [parameters + a + b for a, b in extras], "the grid's parameters")
+    weights, terms = (
+        finite_array(read, "cv_weights", (None,), 0.0),
+        finite_array(read, "cv_nonzeros", (None,)),
+    )
+    require(weights.sum() > 0 and stored["rule"] == options.rule, "the record of tuning")
+    return build_record(
+        columns,
+        finite_array(read, "cv_grid", (len(terms), len(columns)), 0.0),
+        read("cv_scores", (len(terms), len(weights))),
+        weights,
+        terms,
+        best=count(stored, "best", most=len(terms) - 1),
+        **{name: typed(stored, name, str) for name in _CV_WORDS},
+    )
+
+
+def _bootstrap_parts(entry: Any, read: ReadArray, p: int) -> tuple[Ints, Floats, float]:
+    draws = _bandwidths(read, "bootstrap_k", (None, p))
+    require(len(draws) > 1, "bootstrap_k")
+    share = finite_array(partial(read, copies=2), "bootstrap_share", (p, int(draws.max())), 0.0)
+    require((share <= 1).all(), "bootstrap_share")
+    return draws, share, number(entry, "bootstrap_level", 0, 1)
+
+
+def _coverage(read: ReadArray, terms: int, p: int) -> Coverage:
+    rare, apart = read("coverage_rare", (None, 2), "i"), read("coverage_apart", (None, 3), "i")
+    variables = read("coverage_open_variables", (None,), "i")
+    positions = np.concatenate([rare[:, 0], apart[:, :2].ravel(), variables])
+    require(
+        ((positions >= 0) & (positions < p)).all() and (np.diff(rare[:, 0]) > 0).all(), "coverage"
+    )
+    directions = finite_array(read, "coverage_open_directions", (len(variables), terms))
+    return Coverage(rare, apart, variables, directions)
+
+
+def _errors(read: ReadArray, shape: Shape) -> CoefficientErrors:
+    se = read("errors_se", shape)
+    require(not (se < 0).any() and not np.isinf(se).any(), "errors_se")
+    return CoefficientErrors(se, finite_array(read, "errors_df", shape, 1.0))
+
+
+def decode_model(entry: Any, read: ReadArray, version: int, budget: Budget) -> Model:
+    """The cheap checks come first, so that a refusal is quick."""
+    budget.spend(prices.FIT_TIME, prices.FIT_MEMORY)
+    prices.pay_for_values({k: x for k, x in entry.items() if k not in _LISTS_OF_LABELS}, budget)
+    options, p, nobs = (
+        _options(entry, version, budget),
+        index_length(entry["labels"]),
+        count(entry, "nobs", 2),
+    )
+    require(p > 0 and (entry["index"] is None or index_length(entry["index"]) == nobs), "a length")
+    facts = {
+        "call": typed(entry, "call", str),
+        "setting": (setting := _setting(entry, options)),
+        "gain": _gain(entry.get("gain")),
+        "n_dropped": count(entry, "n_dropped"),
+        "n_gaps": count(entry, "n_gaps", most=nobs * p),
+        "weighted": typed(entry, "weighted", bool),
+        "grouped": typed(entry, "grouped", bool),
+    }
+    estimate, mean = _estimate(entry, read, options, p), read("mean", (p,))
+    estimate = _with_extensions(entry, read, estimate, setting)
+    has_coverage = version > 1 and typed(entry, "has_coverage", bool)
+    coverage = _coverage(read, len(estimate.coefficients), p) if has_coverage else Coverage()
+    require(np.isfinite(np.delete(mean, coverage.open_variables)).all(), "mean")
+    if version > 2 and typed(entry, "has_errors", bool):
+        facts["errors"] = _errors(read, estimate.coefficients.shape)
+    notes = []
+    if version > 1:
+        member_of, notes = decode_label(entry["member_of"]), texts(entry, "notes")
+        require(
+            member_of is None or (isinstance(member_of, tuple) and len(member_of) == 2), "member_of"
+        )
+        facts |= {"member_of": member_of, "n_weightless": count(entry, "n_weightless")}
+    for part in ("cv", "bootstrap_level"):
+        if entry[part] is not None:
+            budget.spend(prices.TABLES_TIME)
+    cv = (
+        None
+        if entry["cv"] is None
+        else _tuning_record(entry["cv"], read, options, str(setting.penalty))
+    )
+    bootstrap = None if entry["bootstrap_level"] is None else _bootstrap_parts(entry, read, p)
+    long = (
+        None if entry["long"] is None else LongForm(*map(decode_label, typed(entry, "long", list)))
+    )
+
+    aliased = np.isnan(estimate.coefficients[:, 0])
+    require(len(aliased) - aliased.sum() < nobs, "nobs")
+    if version == 1:
+        means = upgraded_mean_model(entry, aliased, budget)
+    else:
+        aliases = uncopied(read)("aliases", (int(aliased.sum()), len(aliased)))
+        means = decode_mean_model(entry["mean_model"], aliases, budget)
+    labels = decode_index(entry["labels"], budget)
+    require(labels.is_unique, "the list of variables")
+    return Model(
+        options=options,
+        cv=cv,
+        estimate=estimate,
+        layout=Layout(labels, typed(entry, "named", bool), list(means.covariates), long, notes),
+        coverage=coverage,
+        mean_model=means,
+        coefficients=estimate.coefficients,
+        mean=mean,
+        nobs=nobs,
+        index=None if entry["index"] is None else decode_index(entry["index"], budget),
+        stability=bootstrap and label_bootstrap(labels, estimate.factor.k, *bootstrap),
+        **facts,
+    )
