@@ -1,37 +1,101 @@
-"""The Bayes rule for normal or t classes."""
+"""The Bayes rule for normal or t classes: all that turns a row into scores."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from ..core.corrected_factor import AnyFactor
 from ..core.likelihood import log_density
+from ..core.noisy_factor import NoisyFactor
 from ..support.arrays import Floats, Ints
+from .shrinkage import Member, Spectrum, target_of
 
 
-class BayesRule(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class BayesRule:
+    """Gives class k the score ``log prior_k + sum_m weight_m log f(x; mean_k, C_km)``.
+
+    Here f is the normal or t density of the observed part of x, and C_km is the class's covariance
+    under member m. With the default member this is plain LDA or QDA; see Hastie, Tibshirani and
+    Friedman (2009), "The Elements of Statistical Learning", section 4.3. The weighted sum over
+    members is this package's own.
+    """
+
     means: Floats  # (K, p)
     factors: Sequence[AnyFactor]  # one for all classes, or one for each
-    t_dfs: Sequence[float | None]
+    t_dfs: Sequence[float | None]  # one for each factor
     priors: Floats
+    members: Sequence[Member] = (Member(),)
+    # Only members that shrink need these: the pooled variances, and by target the spectrum of the
+    # robust covariance that goes with each factor.
+    variances: Floats = field(default_factory=lambda: np.zeros(0))
+    spectra: Mapping[str, Sequence[Spectrum]] = field(default_factory=dict)
+
+    @property
+    def log_priors(self) -> Floats:
+        with np.errstate(divide="ignore"):  # A prior of zero rules its class out.
+            return np.log(self.priors)
+
+    @property
+    def is_linear(self) -> bool:
+        return len(self.factors) == 1 and self.t_dfs[0] is None
+
+    def is_linear_in(self, values: Floats) -> bool:
+        """Each pattern of missing values would need slopes of its own."""
+        return self.is_linear and not np.isnan(values).any()
 
     def scores(self, values: Floats) -> Floats:
-        """Log prior plus log density of each class, up to a term that is the same for all."""
-        with np.errstate(divide="ignore"):
-            log_priors = np.log(self.priors)
-        if len(self.factors) == 1 and self.t_dfs[0] is None and not np.isnan(values).any():
-            # The linear form: far from the means, differences of distances would lose all digits.
-            centre, whiten = self.means.mean(axis=0), self.factors[0].whiten
-            directions = whiten(self.means - centre)
-            offsets = log_priors - 0.5 * np.square(directions).sum(axis=1)
-            return whiten(values - centre) @ directions.T + offsets
-        shared = len(self.factors)
-        densities = [
-            log_density(self.factors[k % shared].condition(values - mean), self.t_dfs[k % shared])
-            for k, mean in enumerate(self.means)
-        ]
-        return np.column_stack(densities) + log_priors
+        """Log posteriors by row and class, up to a term that is the same for all classes."""
+        if self.is_linear_in(values):
+            return self._linear_form(self.slopes, values) + self.log_priors
+        return self.weighted_log_likelihoods(values) + self.log_priors
+
+    def weighted_log_likelihoods(self, values: Floats) -> Floats:
+        terms = (member.weight * self.log_likelihoods(member, values) for member in self.members)
+        return np.asarray(sum(terms))
+
+    def log_likelihoods(self, member: Member, values: Floats) -> Floats:
+        """By row and class, up to a term that is the same for all classes."""
+        if self.is_linear_in(values):
+            return self._linear_form(self._slopes_of(member), values)
+        factors = self._factors_of(member)
+        if len(factors) == 1:  # Stacked, the classes share the work for each missing pattern.
+            given = factors[0].condition(np.vstack([values - mean for mean in self.means]))
+            return log_density(given, self.t_dfs[0]).reshape(len(self.means), -1).T
+        classes = zip(factors, self.means, self.t_dfs, strict=True)
+        return np.column_stack(
+            [log_density(factor.condition(values - mean), t_df) for factor, mean, t_df in classes]
+        )
+
+    @cached_property
+    def slopes(self) -> Floats:
+        """(p, K): ``sum_m weight_m C_m^-1 (mean_k - centre)``, for a linear rule."""
+        return np.sum([member.weight * self._slopes_of(member) for member in self.members], axis=0)
+
+    @property
+    def centre(self) -> Floats:
+        return self.means.mean(axis=0)
+
+    def _slopes_of(self, member: Member) -> Floats:
+        return self._factors_of(member)[0].precision_times((self.means - self.centre).T)
+
+    def _linear_form(self, slopes: Floats, values: Floats) -> Floats:
+        """``(x - centre)' slope_k - (mean_k - centre)' slope_k / 2``.
+
+        Far from the means, differences between the classes' distances would lose all digits.
+        """
+        centre = self.centre
+        return (values - centre) @ slopes - 0.5 * ((self.means - centre) * slopes.T).sum(axis=1)
+
+    def _factors_of(self, member: Member) -> Sequence[AnyFactor | NoisyFactor]:
+        if member.amount == 0:  # A robust member always shrinks, as it may be singular.
+            return self.factors
+        target = target_of(member.target, self.variances)
+        if member.source == "estimate":
+            return [NoisyFactor(factor, member.amount * target) for factor in self.factors]
+        return [each.shrunken(member.amount, target) for each in self.spectra[member.target]]
 
 
 def margins(scores: Floats, codes: Ints) -> Floats:

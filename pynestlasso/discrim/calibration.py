@@ -7,80 +7,98 @@ from scipy import optimize, special
 
 from ..support.arrays import Floats, Ints
 from .bayes_rule import margins
-from .blended_rule import TARGETS, Member
 from .recipe import Recipe
+from .shrinkage import TARGETS, Member
 
+# Multiples of the pooled variances. Smooth curves have innovation variances far below those, so
+# the grid starts very low. At its top the rule is nearly naive Bayes.
 AMOUNTS = tuple(10.0**e for e in (-7, -6, -5, -4, -3, -2.5, -2, -1.5, -1, -0.5, 0, 0.5))
+# Out-of-fold scores are too noisy to tell neighbouring candidates apart, so about the best fifth
+# of the 49 are averaged.
 AVERAGED = 10
+# The share of the rows that carry the made-up error: those most narrowly right.
 CLOSE_SHARE = 0.25
+# With few rows, one error is a large part of each. At one half they would favour no class.
+MOST_DOUBT = 0.25
+# A weight is 2^exponent over the median margin, so these bounds suit any scale of likelihoods:
+# from odds of nearly one for the median row, to certainty. The tolerance is 0.7% of the weight.
+EXPONENT_BOUNDS, EXPONENT_TOLERANCE = (-10, 10), 0.01
+# The Brier score tries weights of up to 8 times that with the least log loss.
+BRIER_EXPONENT_STEPS = (0, 0.5, 1, 1.5, 2, 3)
 
 
 def candidates_for(recipe: Recipe) -> list[Member]:
     if recipe.shrinkage != "auto":
-        return [recipe.shrinkage or Member()]
-    sources = ["estimate"] + ["robust"] * recipe.averages
+        return [recipe.shrinkage]
+    sources = ("estimate", "robust") if recipe.averages else ("estimate",)
     return [Member(), *(Member(*each) for each in product(sources, TARGETS, AMOUNTS))]
 
 
-def prior_weights(codes: Ints, weights: Floats, priors: Floats) -> Floats:
-    """Rows count as they would where the classes occur with the prior probabilities."""
-    seen = np.bincount(codes, weights, len(priors)) / weights.sum()
-    return weights * priors[codes] / seen[codes]
-
-
-def _with_one_more_error(likelihoods: Floats, codes: Ints, weights: Floats) -> Floats:
+def _with_one_more_error(log_likelihoods: Floats, codes: Ints, weights: Floats) -> Floats:
     """Each row's class as probabilities, after the closest right answers share one wrong one.
 
-    Folds without errors would otherwise drive the weight to infinity. Doubting every row alike, as
-    Platt does, would let the clearest rows decide it.
+    Folds without errors would otherwise drive the weight to infinity. Platt (1999) doubts every
+    row alike, which would let the clearest rows decide it. This variant is the package's own.
     """
-    outcomes, leads = np.eye(likelihoods.shape[1])[codes], margins(likelihoods, codes)
+    outcomes, leads = np.eye(log_likelihoods.shape[1])[codes], margins(log_likelihoods, codes)
     right = np.flatnonzero(leads > 0)
     close = right[np.argsort(leads[right])]
     close = close[np.cumsum(weights[close]) - weights[close] < CLOSE_SHARE * weights.sum()]
     if len(close):
-        rivals = np.where(outcomes[close] > 0, -np.inf, likelihoods[close]).argmax(axis=1)
-        doubt = min(0.25, np.average(weights, weights=weights) / weights[close].sum())
+        rivals = np.where(outcomes[close] > 0, -np.inf, log_likelihoods[close]).argmax(axis=1)
+        one_row = np.average(weights, weights=weights)  # Rows of tiny weight hardly lower it.
+        doubt = min(MOST_DOUBT, one_row / weights[close].sum())
         outcomes[close, codes[close]], outcomes[close, rivals] = 1 - doubt, doubt
     return outcomes
 
 
 def fit_weight(
-    likelihoods: Floats, codes: Ints, weights: Floats, priors: Floats
+    log_likelihoods: Floats, codes: Ints, weights: Floats, priors: Floats
 ) -> tuple[float, float]:
-    """The multiple of the log-likelihoods with the least log loss, and the best Brier score.
+    """The multiple b of the log-likelihoods L with the least log loss, and the best Brier score.
 
-    A few wild rows rightly lower the multiple, but say little about how well the rule classifies.
-    So the Brier score, which ranks the rules, is free to take a larger one.
+    With ``P = softmax(b L + log priors)`` and outcomes Y, b minimises ``-sum_ik w_i Y_ik log
+    P_ik``. That is temperature scaling, with the temperature 1 / b; see Guo, Pleiss, Sun and
+    Weinberger (2017), "On calibration of modern neural networks". The score of Brier (1950) is
+    ``sum_ik w_i (P_ik - Y_ik)^2``.
+
+    A few outliers rightly lower b, but say little about how well the rule classifies. So the Brier
+    score, which ranks the rules, is free to take a larger one.
     """
-    possible, kept = priors > 0, weights > 0
+    possible, counted = priors > 0, weights > 0
     if possible.sum() < 2:
         return 1.0, 0.0
-    codes, weights = (np.cumsum(possible) - 1)[codes[kept]], weights[kept]
-    likelihoods, log_priors = likelihoods[kept][:, possible], np.log(priors[possible])
-    outcomes = _with_one_more_error(likelihoods, codes, weights)
-    typical = float(np.median(np.abs(margins(likelihoods, codes)))) or 1.0
+    # Classes with a prior of zero are left out, so the others get new codes.
+    codes, weights = (np.cumsum(possible) - 1)[codes[counted]], weights[counted]
+    log_likelihoods, log_priors = log_likelihoods[counted][:, possible], np.log(priors[possible])
+    outcomes = _with_one_more_error(log_likelihoods, codes, weights)
+    median_margin = float(np.median(np.abs(margins(log_likelihoods, codes)))) or 1.0
 
-    def logs(exponent: float) -> Floats:
-        return special.log_softmax(likelihoods * (2**exponent / typical) + log_priors, axis=1)
+    def log_posteriors(exponent: float) -> Floats:
+        multiple = 2**exponent / median_margin
+        return special.log_softmax(log_likelihoods * multiple + log_priors, axis=1)
 
     best = optimize.minimize_scalar(
-        lambda exponent: -weights @ (outcomes * logs(exponent)).sum(axis=1),
-        bounds=(-10, 10),
-        options={"xatol": 0.01},
+        lambda exponent: -weights @ (outcomes * log_posteriors(exponent)).sum(axis=1),
+        bounds=EXPONENT_BOUNDS,
+        options={"xatol": EXPONENT_TOLERANCE},
     ).x
     brier = min(
-        weights @ np.square(np.exp(logs(best + step)) - outcomes).sum(axis=1)
-        for step in (0, 0.5, 1, 1.5, 2, 3)
+        weights @ np.square(np.exp(log_posteriors(best + step)) - outcomes).sum(axis=1)
+        for step in BRIER_EXPONENT_STEPS
     )
-    return float(2**best / typical), float(brier)
+    return float(2**best / median_margin), float(brier)
 
 
 def choose_members(
-    likelihoods: Floats, codes: Ints, weights: Floats, priors: Floats, recipe: Recipe
+    log_likelihoods: Floats, codes: Ints, weights: Floats, priors: Floats, recipe: Recipe
 ) -> dict[int, float]:
-    """By position among the candidates, the weights of the best."""
-    fitted = [fit_weight(each, codes, weights, priors) for each in likelihoods]
-    ranked = sorted(range(len(fitted)), key=lambda i: fitted[i][1])
-    best = ranked[: AVERAGED if recipe.averages else 1]
-    return {i: fitted[i][0] / len(best) if recipe.calibrate else 1.0 for i in best}
+    """By position among the candidates, the weights of those with the best Brier scores."""
+    multiples, briers = zip(
+        *(fit_weight(each, codes, weights, priors) for each in log_likelihoods), strict=True
+    )
+    count = AVERAGED if recipe.averages else 1
+    best = sorted(range(len(briers)), key=briers.__getitem__)[:count]
+    if not recipe.calibrate:
+        return dict.fromkeys(best, 1.0)
+    return {at: multiples[at] / len(best) for at in best}

@@ -1,9 +1,7 @@
 """A fitted classifier."""
 
 from collections.abc import Hashable, Sequence
-from contextlib import suppress
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, cast, get_args
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -18,15 +16,13 @@ from ..storage.saved_file import SavedFile
 from ..support.arguments import one_of, proportion, whole_number
 from ..support.arrays import Floats, Ints
 from ..support.hints import ClassifierPlotKind, Estimator, PathLike, PerRow, TableLike
-from ..support.parallel import Workers
 from ..support.wording import quoted
-from .discriminants import coordinates, discriminant_axes, region_table
+from .discriminants import DEFAULT_REGIONS, coordinates, discriminant_axes, region_table
 from .labelled import class_codes
-from .model import ClassifierModel, HeldOutScores
+from .model import ClassifierModel, ScoredRows
 from .performance import performance_table
 from .saved import read_classifier, save_classifier
 from .summary import summarise_classifier
-from .training import Training
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,14 +49,18 @@ class Classifier:
         self,
         model: ClassifierModel,
         fits: Sequence[CovNestResult | Estimator],
-        training: Training | None = None,
+        training_values: Floats | None = None,
     ) -> None:
-        self._training = training
+        self._training_values = training_values  # preprocessed; a loaded classifier has none
         self._model, self._layout, classes = model, model.layout, model.classes
         self.classes, self.nobs, self.n_dropped = classes, len(model.codes), model.n_dropped
         self.priors = pd.Series(model.rule.priors, classes, name="prior", copy=True)
         self.means, self.notes = model.means, model.notes
-        self.covariances: dict[Any, Any] = {x: fits[i % len(fits)] for i, x in enumerate(classes)}
+        self.covariances: dict[Any, Any]
+        if model.pooled:
+            self.covariances = dict.fromkeys(classes, fits[0])
+        else:
+            self.covariances = dict(zip(classes, fits, strict=True))
 
     @property
     def pooled(self) -> CovNestResult | Any:
@@ -130,7 +130,7 @@ class Classifier:
             ``estimate``, ``lower`` and ``upper``. The rates have Wilson's intervals, and the AUC
             has DeLong's. They treat the rows as independent.
         """
-        code = 1 if len(self.classes) == 2 else None
+        code = self._model.positive_class
         if positive is not None:
             code = int(class_codes(self.classes, pd.Series([positive]), "positive")[0])
         tested = self._tested(new, y)
@@ -141,8 +141,7 @@ class Classifier:
     @property
     def scalings(self) -> pd.DataFrame:
         """LDA's weights on the variables, with a column for each discriminant coordinate."""
-        axes = discriminant_axes(self._model)[0]
-        return pd.DataFrame(axes, self._layout.labels, [f"LD{i + 1}" for i in range(axes.shape[1])])
+        return discriminant_axes(self._model)[0]
 
     @property
     def coefficients(self) -> pd.DataFrame:
@@ -156,7 +155,7 @@ class Classifier:
     def intercepts(self) -> pd.Series:
         """See `coefficients`."""
         rule = self._model.rule
-        middles = (rule.means + rule.means.mean(axis=0)) / 2
+        middles = (rule.means + rule.centre) / 2
         return (rule.log_priors - (self.coefficients * middles).sum(axis=1)).rename("intercept")
 
     def transform(self, new: TableLike) -> pd.DataFrame:
@@ -164,7 +163,7 @@ class Classifier:
         table = self._layout.read(new)
         return self._coordinates(table).set_axis(table.index)
 
-    def regions(self, count: int = 12) -> pd.DataFrame:
+    def regions(self, count: int = DEFAULT_REGIONS) -> pd.DataFrame:
         """Which stretches of the variables carry the decision.
 
         Returns
@@ -178,7 +177,7 @@ class Classifier:
 
     def summary(self) -> Summary:
         """The classes, the rule, the covariance fits, and the training and held-out errors."""
-        return summarise_classifier(self._complete_model())
+        return summarise_classifier(self._model)
 
     def plot(
         self,
@@ -200,16 +199,17 @@ class Classifier:
             Labelled rows for the last three kinds, as for `performance`. By default they show
             the training rows: for "roc" and "calibration", with their out-of-fold scores.
         """
-        from .plots import plot_classifier
+        from .plots import plot_classifier  # matplotlib is slow to import.
 
-        kind = cast(ClassifierPlotKind, one_of("kind", kind, get_args(ClassifierPlotKind)))
-        if kind == "coordinates":
-            return plot_classifier(self._model, kind, ax, points=self._points(new, y))
-        if kind in ("roc", "calibration") and new is None:
-            return plot_classifier(self._complete_model(), kind, ax)
-        if new is not None and kind not in ("roc", "calibration"):
-            raise ValueError(f'The "{kind}" plot does not show new rows. Leave new out.')
-        return plot_classifier(self._model, kind, ax, None if new is None else self._tested(new, y))
+        chosen = one_of("kind", kind, get_args(ClassifierPlotKind))
+        tested = points = None
+        if chosen == "coordinates":
+            points = self._points(new, y)
+        elif new is not None:
+            if chosen not in ("roc", "calibration"):
+                raise ValueError(f'The "{chosen}" plot does not show new rows. Leave new out.')
+            tested = self._tested(new, y)
+        return plot_classifier(self._model, chosen, ax, tested, points)
 
     def report(
         self, path: PathLike, test: TableLike | None = None, y: PerRow | None = None
@@ -217,10 +217,13 @@ class Classifier:
         """Write one self-contained HTML page; with labelled ``test`` rows, about those too."""
         from .report import report_classifier
 
-        tested, points = None if test is None else self._tested(test, y), None
-        with suppress(ValueError):  # Not every classifier, or every row, has coordinates.
-            points = self._points(test, y)
-        report_classifier(path, self._complete_model(), tested, points)
+        if test is None:
+            tested, has_coordinates = None, self._training_values is not None
+        else:
+            table, codes = self._labelled(test, y)
+            tested, has_coordinates = self._scored(table, codes), not np.isnan(table.values).any()
+        points = self._points(test, y) if self._model.pooled and has_coordinates else None
+        report_classifier(path, self._model, tested, points)
 
     def save(self, path: PathLike) -> None:
         """Write the classifier, without its data, for `pynestlasso.load`."""
@@ -229,27 +232,32 @@ class Classifier:
                 "A classifier with a scikit-learn estimator cannot be saved, as that would take a "
                 'pickle. Use one of our penalties, such as "ledoit-wolf".'
             )
-        save_classifier(path, self._complete_model())
+        save_classifier(path, self._model)
 
     def __repr__(self) -> str:
         return (
             f"<{self._model.title}: {len(self.classes)} classes, n = {self.nobs}; see .summary()>"
         )
 
+    def _check_values(self, table: Table, remedy_for_missing: str | None) -> None:
+        """Infinite values are always refused, and missing ones if there is a remedy to give."""
+        has_missing = scan_values(table.values, self._layout.labels).gaps_by_column > 0
+        if remedy_for_missing is not None:
+            refuse_columns(has_missing, self._layout.labels, ("has", "have"), remedy_for_missing)
+
     def _scores(self, table: Table) -> Floats:
-        gaps = scan_values(table.values, self._layout.labels).gaps_by_column > 0
-        if self._model.missing == "raise":
-            remedy = 'missing values. Fit with missing="em" to classify from what was observed.'
-            refuse_columns(gaps, self._layout.labels, ("has", "have"), remedy)
+        remedy = 'missing values. Fit with missing="em" to classify from what was observed.'
+        self._check_values(table, remedy if self._model.missing == "raise" else None)
         return self._model.scores(table.values)
 
     def _outcomes(self, new: Any, y: Any) -> tuple[Ints, Ints]:
+        """The true and the predicted classes."""
         if new is None:
             if y is not None:
                 raise TypeError("y needs the observations that it labels. Pass new as well.")
             return self._model.codes, self._model.training_scores.argmax(axis=1)
         tested = self._tested(new, y)
-        return tested.codes, tested.scores.argmax(axis=1)
+        return tested.codes, tested.predicted
 
     def _labelled(self, new: Any, y: Any) -> tuple[Table, Ints]:
         new = as_pandas(new)
@@ -261,34 +269,26 @@ class Classifier:
         table = self._layout.read(new, per_row={"y": self.classes.name if y is None else y})
         return table, class_codes(self.classes, table.per_row["y"], "y")
 
-    def _tested(self, new: Any, y: Any) -> HeldOutScores:
-        table, codes = self._labelled(new, y)
-        return HeldOutScores(self._scores(table), codes, np.ones(len(codes)))
+    def _scored(self, table: Table, codes: Ints) -> ScoredRows:
+        return ScoredRows(self._scores(table), codes, np.ones(len(codes)))
+
+    def _tested(self, new: Any, y: Any) -> ScoredRows:
+        return self._scored(*self._labelled(new, y))
 
     def _coordinates(self, table: Table) -> pd.DataFrame:
-        gaps = scan_values(table.values, self._layout.labels).gaps_by_column > 0
         remedy = "missing values, so those rows have no coordinates. Leave them out."
-        refuse_columns(gaps, self._layout.labels, ("has", "have"), remedy)
+        self._check_values(table, remedy)
         return coordinates(self._model, self._model.prepared(table.values))
 
     def _points(self, new: Any, y: Any) -> tuple[pd.DataFrame, Ints]:
         if new is not None:
             table, codes = self._labelled(new, y)
             return self._coordinates(table), codes
-        if self._training is None:
+        if self._training_values is None:
             raise ValueError("A loaded classifier does not hold its rows. Pass some as new=.")
-        values = np.asarray(self._training.data.table.values, float)
+        values = np.asarray(self._training_values, float)
         complete = ~np.isnan(values).any(axis=1)
         return coordinates(self._model, values[complete]), self._model.codes[complete]
-
-    def _complete_model(self) -> ClassifierModel:
-        """With held-out scores. They take five more fits, so they wait until they are needed."""
-        training, members = self._training, self._model.rule.members
-        if self._model.held_out is None and training is not None:
-            with suppress(ValueError), Workers() as workers:  # A class may be too small for folds.
-                held_out = training.held_out(members, *training.out_of_fold(members, workers))
-                self._model = replace(self._model, held_out=held_out)
-        return self._model
 
 
 def load_result(file: SavedFile) -> Classifier:

@@ -2,6 +2,7 @@
 
 A covariance is fitted without them. Each is then put back as an independent variable, with about
 the variance that it would have if one of the n training rows were a step away: ``step^2 / n``.
+This treatment is the package's own.
 """
 
 from collections.abc import Sequence
@@ -41,8 +42,8 @@ class ConstantColumns(NamedTuple):
         return replace(rows, values=values, centre=rows.centre[:, varying])
 
     def put_in_means(self, means: Floats) -> Floats:
-        before = self.positions - np.arange(len(self.positions))
-        return np.insert(means, before, self.means, axis=1)
+        among_varying = self.positions - np.arange(len(self.positions))
+        return np.insert(means, among_varying, self.means, axis=1)
 
     def put_in_factor(self, factor: AnyFactor) -> AnyFactor:
         if not self.marked.any():
@@ -82,7 +83,7 @@ def _class_ranges(data: Labelled) -> tuple[Floats, Floats]:
 
 
 def _sums_of_squares(block: Floats) -> Floats:
-    """About each column's mean, without its gaps."""
+    """About each column's mean, over its observed values."""
     mean = np.nansum(block, axis=0) / np.maximum((~np.isnan(block)).sum(axis=0), 1)
     return np.nansum(np.square(block - mean), axis=0)
 
@@ -90,14 +91,14 @@ def _sums_of_squares(block: Floats) -> Floats:
 def _stand_in_variances(data: Labelled, levels: Floats, size: Floats, everywhere: Bools) -> Floats:
     """``levels`` is by class and column: the constant, or NaN where the class varies."""
     values = np.asarray(data.table.values, float)
-    seen = np.maximum((~np.isnan(values)).sum(axis=0), 1)
+    counts = np.maximum((~np.isnan(values)).sum(axis=0), 1)
     # The step is the standard deviation of all rows, unless two classes' constants are closer.
-    gaps = np.diff(np.sort(levels, axis=0), axis=0)
-    closest = np.fmin.reduce(np.where(is_rounding(gaps, size), np.nan, gaps))
-    variances = np.fmin(_sums_of_squares(values) / seen, np.square(closest)) / len(values)
+    steps = np.diff(np.sort(levels, axis=0), axis=0)
+    closest = np.fmin.reduce(np.where(is_rounding(steps, size), np.nan, steps))
+    variances = np.fmin(_sums_of_squares(values) / counts, np.square(closest)) / len(values)
     # A column with no step gets the others' mean, and so leaves shrinkage's target as it was.
     within = sum(_sums_of_squares(values[data.codes == code]) for code in range(len(levels)))
-    others = np.where(np.isnan(levels).any(axis=0), within / seen, variances)[~everywhere]
+    others = np.where(np.isnan(levels).any(axis=0), within / counts, variances)[~everywhere]
     variances[everywhere] = others.mean() if len(others) else 1.0
     return np.maximum(variances, SMALLEST_SPREAD**2)
 
@@ -107,7 +108,7 @@ def find_constant_columns(data: Labelled, pooled: bool) -> list[ConstantColumns]
     lowest, highest = _class_ranges(data)
     size = np.fmax.reduce(np.fmax(np.abs(lowest), np.abs(highest)))
     constant = is_rounding(highest - lowest, size)
-    by_covariance: list[tuple[Any, Floats]]
+    by_covariance: list[tuple[Any, Floats]]  # its marked columns, and its classes' values
     if pooled:
         by_covariance = [(constant.all(axis=0), lowest)]
     else:
@@ -131,7 +132,7 @@ def notes_on_constant(data: Labelled, constants: Sequence[ConstantColumns]) -> l
     if everywhere.any():
         subject = columns_phrase(labels[everywhere], "is", "are")
         notes.append(f"{subject} the same in all rows. Such columns carry no weight.")
-    in_every_class = np.all([x.marked for x in constants], axis=0)
+    in_every_class = np.all([constant.marked for constant in constants], axis=0)
     found = [("every class", in_every_class & ~everywhere)]
     for label, constant in zip(data.classes, constants, strict=False):
         found.append((f"class {quoted(label)}", constant.marked & ~in_every_class))

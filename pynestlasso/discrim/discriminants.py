@@ -4,49 +4,63 @@ import numpy as np
 import pandas as pd
 
 from ..support.arrays import Bools, Floats
-from .blended_rule import BlendedRule
+from .bayes_rule import BayesRule
 from .model import ClassifierModel
 
+# An eigenvalue below this share of the largest is rounding: the means span no such direction.
+SMALLEST_EIGENVALUE = 1e-9
+DEFAULT_REGIONS = 12
 
-def discriminant_axes(model: ClassifierModel) -> tuple[Floats, Floats]:
-    """Weights on the variables (p, d), and each coordinate's share of the separation.
 
-    As in MASS, a coordinate has variance 1 within classes, with the divisor n less the classes.
+def discriminant_axes(model: ClassifierModel) -> tuple[pd.DataFrame, Floats]:
+    """Weights on the variables for LD1, LD2 and so on, and each one's share of the separation.
+
+    These are Fisher's discriminants, with the rule's precision P. Let row k of M be ``sqrt(prior_k)
+    (mean_k - overall mean)``. For each eigenvalue e and eigenvector v of ``M P M'``, the weights
+    are ``P M' v / sqrt(e)``. They are multiplied by ``sqrt(1 - K / n)``, so that a coordinate has
+    variance 1 within classes with the divisor n - K, as in ``lda`` of Venables and Ripley's MASS.
     """
     if not model.pooled:
         raise ValueError("Discriminant coordinates need one covariance for all classes. Use lda.")
-    rule, n = model.rule, len(model.codes)
-    root, offsets = np.sqrt(rule.priors), rule.means - rule.priors @ rule.means
-    slopes = (rule.slopes - (rule.slopes @ rule.priors)[:, None]) * root
-    between = root[:, None] * offsets @ slopes
-    values, vectors = (x[..., ::-1] for x in np.linalg.eigh(0.5 * (between + between.T)))
-    count = min(int((values > 1e-9 * values[0]).sum()), len(root) - 1)
-    axes = slopes @ vectors[:, :count] / np.sqrt(values[:count]) * np.sqrt(1 - len(root) / n)
-    return axes * np.where(offsets[-1] @ axes < 0, -1, 1), values[:count] / values[:count].sum()
+    rule, n, n_classes = model.rule, len(model.codes), len(model.classes)
+    root_priors, offsets = np.sqrt(rule.priors), rule.means - rule.priors @ rule.means
+    slopes = (rule.slopes - (rule.slopes @ rule.priors)[:, None]) * root_priors  # P M'
+    between = root_priors[:, None] * offsets @ slopes
+    values, vectors = np.linalg.eigh(0.5 * (between + between.T))
+    values, vectors = values[::-1], vectors[:, ::-1]
+    count = min(int((values > SMALLEST_EIGENVALUE * values[0]).sum()), n_classes - 1)
+    values, vectors = values[:count], vectors[:, :count]
+    axes = slopes @ vectors / np.sqrt(values) * np.sqrt(1 - n_classes / n)
+    # An eigenvector's sign is arbitrary, so the last class is put on the positive side.
+    axes = axes * np.where(offsets[-1] @ axes < 0, -1, 1)
+    names = [f"LD{i + 1}" for i in range(count)]
+    return pd.DataFrame(axes, model.layout.labels, names, copy=False), values / values.sum()
 
 
 def coordinates(model: ClassifierModel, prepared_values: Floats) -> pd.DataFrame:
     axes = discriminant_axes(model)[0]
     centred = prepared_values - model.rule.priors @ model.rule.means
-    return pd.DataFrame(centred @ axes, columns=[f"LD{i + 1}" for i in range(axes.shape[1])])
+    return pd.DataFrame(centred @ axes.to_numpy(), columns=axes.columns)
 
 
-def _separation(rule: BlendedRule, seen: Bools) -> float:
-    """How far each class's mean scores for its own class over the others, from some variables."""
-    means = np.where(seen, rule.means, np.nan)
-    scores = sum(x.weight * rule.likelihoods(x, means) for x in rule.members)
+def _separation(rule: BayesRule, used: Bools) -> float:
+    """``sum_kl prior_k prior_l (L_k(mean_k) - L_l(mean_k))``, from the ``used`` variables alone.
+
+    L_l is the rule's log-likelihood for class l. In plain LDA this is half the mean squared
+    Mahalanobis distance between two classes' means. The measure is this package's own.
+    """
+    # The rule integrates missing values out, which gives the marginal law of the others.
+    scores = rule.weighted_log_likelihoods(np.where(used, rule.means, np.nan))
     return float(rule.priors @ (np.diag(scores) - scores @ rule.priors))
 
 
 def region_table(model: ClassifierModel, count: int) -> pd.DataFrame:
     labels, rows = model.layout.labels, []
+    positions = np.arange(len(labels))
     whole = _separation(model.rule, np.ones(len(labels), bool)) or np.nan
-    for part in np.array_split(np.arange(len(labels)), min(count, len(labels))):
-        inside = np.isin(np.arange(len(labels)), part)
-        alone, without = (_separation(model.rule, seen) / whole for seen in (inside, ~inside))
-        rows.append((labels[part[0]], labels[part[-1]], alone, 1 - without))
-    return pd.DataFrame(
-        rows,
-        pd.RangeIndex(1, len(rows) + 1, name="region"),
-        ["first", "last", "alone", "lost_without"],
-    )
+    for region in np.array_split(positions, min(count, len(labels))):
+        inside = np.isin(positions, region)
+        alone, without = (_separation(model.rule, used) / whole for used in (inside, ~inside))
+        rows.append((labels[region[0]], labels[region[-1]], alone, 1 - without))
+    index = pd.RangeIndex(1, len(rows) + 1, name="region")
+    return pd.DataFrame(rows, index, ["first", "last", "alone", "lost_without"])

@@ -14,12 +14,15 @@ from ..inputs.frames.roles import formula_and_data, read_first
 from ..support.arrays import Floats, Ints
 from ..support.wording import listing
 
+# Priors that were typed to six decimals, such as three of 0.333333, must pass.
+PRIOR_SUM_TOLERANCE = 1e-5
+
 
 @dataclass(frozen=True)
 class Labelled:
     table: Table  # its per_row has the "label", and perhaps "groups" and "weights"
     layout: Layout
-    codes: Ints
+    codes: Ints  # each row's position in classes
     classes: pd.Index
     n_dropped: int = 0
 
@@ -51,13 +54,14 @@ def class_codes(classes: pd.Index, labels: pd.Series, argument: str) -> Ints:
 def read_labelled(
     x: Any, y: Any, data: Any, columns: Any, per_row: Mapping[str, Any], missing: str
 ) -> Labelled:
-    if isinstance(x, str) and data is None:
+    if isinstance(x, str) and data is None:  # As in lda("label ~ .", df).
         y, data = None, y
     formula, source = formula_and_data(x, data)
     if formula is not None:
         if y is not None:
             raise TypeError("The formula names the labels, so y does not apply. Leave it out.")
         left, right = split_formula(formula)
+        # The reader expects the variables on the left, as in covnest's formulas.
         y, formula = single_name(left), f"{right} ~ 1"
     elif y is None:
         raise TypeError('The class labels are missing. Pass (X, y), or "label ~ ." with data=.')
@@ -68,16 +72,17 @@ def read_labelled(
         raise ValueError(
             f"The labels, {listing([label.name])}, are also a column of X. Drop it from X."
         )
-    unlabelled = label.isna().to_numpy() & (missing != "raise")
-    if unlabelled.any():
-        table = table.take(np.flatnonzero(~unlabelled))
+    n_unlabelled = 0
+    if missing != "raise" and label.isna().any():  # Even EM has no use for a row without a class.
+        n_unlabelled = int(label.isna().sum())
+        table = table.take(np.flatnonzero(label.notna()))
     table, _, n_dropped = usable_rows(table, layout, missing)
     codes, classes = codes_of(table.per_row["label"], f"The label column {listing([label.name])}")
     if len(classes) < 2:
         raise ValueError(
             f"At least two classes are needed, but there is only one class: {listing(classes)}."
         )
-    return Labelled(table, layout, codes, classes, n_dropped + int(unlabelled.sum()))
+    return Labelled(table, layout, codes, classes, n_dropped + n_unlabelled)
 
 
 def check_priors(priors: Any, data: Labelled) -> Floats:
@@ -92,7 +97,8 @@ def check_priors(priors: Any, data: Labelled) -> Floats:
             )
         priors = [by_class[label] for label in data.classes]
     values = pd.to_numeric(pd.Series(np.ravel(priors)), errors="coerce").to_numpy(float)
-    if len(values) != len(data.classes) or not (values >= 0).all() or abs(values.sum() - 1) > 1e-5:
+    are_probabilities = (values >= 0).all() and abs(values.sum() - 1) <= PRIOR_SUM_TOLERANCE
+    if len(values) != len(data.classes) or not are_probabilities:
         raise ValueError(
             f"priors must be {len(data.classes)} probabilities that add up to 1, for the classes "
             f"{listing(data.classes)} in that order; not {priors!r}."

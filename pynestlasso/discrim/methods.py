@@ -49,7 +49,7 @@ def _fit(name: str, pooled: bool, arguments: Mapping[str, Any], **fixed: Any) ->
     labelled = read_labelled(x, y, data, columns, per_row, recipe.options.missing)
     recipe = recipe._replace(cv=labelled.table.on_kept_rows(recipe.cv))
     with Workers(*running) as workers:
-        trained = train(labelled, recipe, check_priors(priors, labelled), workers, call)
+        trained = train(labelled, recipe, check_priors(priors, labelled), workers, call, True)
     model = ClassifierModel(
         title=_TITLES[name],
         call=call,
@@ -61,14 +61,15 @@ def _fit(name: str, pooled: bool, arguments: Mapping[str, Any], **fixed: Any) ->
         pooled=recipe.pooled,
         scoring=trained.training.recipe.scoring,
         missing=recipe.options.missing,
-        fits=[fit.__model__() for fit in trained.results if isinstance(fit, CovNestResult)],
+        fits=[fit.__model__() for fit in trained.covariances if isinstance(fit, CovNestResult)],
         estimator=None if recipe.estimator is None else " ".join(repr(recipe.estimator).split()),
         codes=labelled.codes,
         training_scores=trained.scores(labelled.table.values),
         n_dropped=labelled.n_dropped,
         held_out=trained.held_out,
+        why_no_held_out=trained.why_no_held_out,
     )
-    classifier = Classifier(model, trained.results, trained.training)
+    classifier = Classifier(model, trained.covariances, trained.training.data.table.values)
     warn_once(classifier.notes, stacklevel=4)
     return classifier
 

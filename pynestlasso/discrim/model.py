@@ -12,16 +12,20 @@ from ..estimation.model import Model
 from ..inputs.frames.layout import Layout
 from ..inputs.frames.numeric import is_rounding
 from ..support.arrays import Floats, Ints
-from .blended_rule import BlendedRule
+from .bayes_rule import BayesRule
 from .preprocessing import Preprocessing, prepared
 
 
-class HeldOutScores(NamedTuple):
-    """Log posteriors of training rows, each from a fit to the other folds."""
+class ScoredRows(NamedTuple):
+    """Labelled rows that the rule was not fitted to: test rows, or training rows out of fold."""
 
-    scores: Floats
+    scores: Floats  # log posteriors by row and class, up to a constant for each row
     codes: Ints
     weights: Floats
+
+    @property
+    def predicted(self) -> Ints:
+        return self.scores.argmax(axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +34,7 @@ class ClassifierModel:
     call: str
     layout: Layout
     classes: pd.Index
-    rule: BlendedRule  # on the preprocessed variables
+    rule: BayesRule  # on the preprocessed variables
     preprocessing: Preprocessing | None
     calibrated: bool
     pooled: bool
@@ -41,7 +45,8 @@ class ClassifierModel:
     codes: Ints  # of the training rows' classes
     training_scores: Floats
     n_dropped: int
-    held_out: HeldOutScores | None = None  # None until someone needs them, or if folds fail
+    held_out: ScoredRows | None  # each row's scores under a fit to the other folds
+    why_no_held_out: str = ""  # for the summary; it is not saved
 
     @property
     def named_fits(self) -> dict[Any, Model]:
@@ -59,21 +64,9 @@ class ClassifierModel:
         return notes_on_groups(self.named_fits, "Class", variances=False) or list(self.layout.notes)
 
     @property
-    def overconfidence(self) -> list[str]:
-        """A note, if held-out rows are wrong far more often than their probabilities allow."""
-        if self.held_out is None or self.calibrated:
-            return []
-        scores, codes, weights = self.held_out
-        top, weights = scores.max(axis=1), weights / weights.mean()
-        confidence = np.exp(top - np.logaddexp.reduce(scores, axis=1))
-        wrong, expected = weights @ (scores.argmax(axis=1) != codes), weights @ (1 - confidence)
-        if wrong <= 1.25 * expected + 2 * np.sqrt(expected) + 1:
-            return []
-        return [
-            f"The probabilities are overconfident: in cross-validation they allowed for "
-            f"{expected / len(codes):.1%} errors, and there were {wrong / len(codes):.1%}. Use "
-            'calibrate=True, or penalty="auto".'
-        ]
+    def positive_class(self) -> int | None:
+        """Of two classes the last. Of more, each in turn is set against the others."""
+        return 1 if len(self.classes) == 2 else None
 
     def prepared(self, values: Floats) -> Floats:
         """As the rule sees them. A column that never varied keeps its value, so it has no say."""

@@ -8,39 +8,55 @@ from ..support.arrays import Bools, Floats, Ints
 from ..support.wording import label_text
 from .bayes_rule import log_odds
 
+# An estimate, and the ends of its interval.
+Interval = tuple[float, float, float]
+UNKNOWN = (np.nan, np.nan, np.nan)
 
-def wilson_interval(count: float, total: float, z: float) -> list[float]:
+
+def wilson_interval(count: float, total: float, z: float) -> Interval:
     if total == 0:
-        return [np.nan] * 3
+        return UNKNOWN
     share, pull = count / total, z * z / total
     half = z * np.sqrt(share * (1 - share) / total + pull / (4 * total))
-    return [share, *np.clip((share + pull / 2 + np.array([-half, half])) / (1 + pull), 0, 1)]
+    lower, upper = np.clip((share + pull / 2 + np.array([-half, half])) / (1 + pull), 0, 1)
+    return share, lower, upper
 
 
-def _auc(scores: Floats, positive: Bools, z: float) -> list[float]:
-    """DeLong's variance, with the interval on the logit scale."""
-    counts = positive.sum(), (~positive).sum()
-    if min(counts) < 2:
-        return [np.nan] * 3
+def _placements(ranks: Floats, scores: Floats, side: Bools) -> Floats:
+    """For each row of one side, the share of the other side that it outscores; a tie is half."""
+    return (ranks[side] - stats.rankdata(scores[side])) / (~side).sum()
+
+
+def _auc(scores: Floats, positive: Bools, z: float) -> Interval:
+    """The area A under the ROC curve, which is the mean placement of the m positive rows.
+
+    With the placements U of those and V of the n others, its variance is ``var(U) / m + var(V) /
+    n``; see DeLong, DeLong and Clarke-Pearson (1988), Biometrics 44. The interval is ``logit(A) +-
+    z se / (A (1 - A))`` on the logit scale, so it stays between 0 and 1.
+    """
+    smaller_class = min(positive.sum(), (~positive).sum())
+    if smaller_class < 2:
+        return UNKNOWN
     ranks = stats.rankdata(scores)
-    beaten = [
-        (ranks[side] - stats.rankdata(scores[side])) / others
-        for side, others in zip((positive, ~positive), counts[::-1], strict=True)
-    ]
-    area, variance = beaten[0].mean(), sum(x.var(ddof=1) / len(x) for x in beaten)
+    sides = _placements(ranks, scores, positive), _placements(ranks, scores, ~positive)
+    area, variance = sides[0].mean(), sum(side.var(ddof=1) / len(side) for side in sides)
     if variance == 0:  # As when the classes are separated. The smaller class limits what is known.
-        return wilson_interval(area * min(counts), min(counts), z)
+        return wilson_interval(area * smaller_class, smaller_class, z)
     half = z * np.sqrt(variance) / (area * (1 - area))
-    return [area, *special.expit(special.logit(area) + np.array([-half, half]))]
+    return (
+        area,
+        special.expit(special.logit(area) - half),
+        special.expit(special.logit(area) + half),
+    )
 
 
-def _mean_loss(losses: Floats, z: float) -> list[float]:
-    """The losses are skewed, so the interval is on the log scale."""
+def _mean_loss(losses: Floats, z: float) -> Interval:
+    """``mean * exp(+- z se / mean)``: the delta method on the log scale, as losses are skewed."""
     mean = losses.mean()
     if len(losses) < 2 or not 0 < mean < np.inf:
-        return [mean, np.nan, np.nan]
+        return mean, np.nan, np.nan
     factor = np.exp(z * losses.std(ddof=1) / np.sqrt(len(losses)) / mean)
-    return [mean, mean / factor, mean * factor]
+    return mean, mean / factor, mean * factor
 
 
 def performance_table(
@@ -48,16 +64,22 @@ def performance_table(
 ) -> pd.DataFrame:
     """With no ``positive`` class, each is set against all the others."""
     z, predicted = stats.norm.ppf(0.5 + level / 2), scores.argmax(axis=1)
-    rows = {"error": wilson_interval((predicted != codes).sum(), len(codes), z)}
-    for code in range(len(classes)) if positive is None else [positive]:
-        suffix, own = f" ({label_text(classes[code])})" * (positive is None), codes == code
-        rows[f"sensitivity{suffix}"] = wilson_interval((predicted[own] == code).sum(), own.sum(), z)
-        rows[f"specificity{suffix}"] = wilson_interval(
-            (predicted[~own] != code).sum(), (~own).sum(), z
-        )
+
+    def rate(events: Bools) -> Interval:
+        return wilson_interval(events.sum(), len(events), z)
+
+    if positive is None:
+        suffixes = {code: f" ({label_text(label)})" for code, label in enumerate(classes)}
+        title = None
+    else:
+        suffixes, title = {positive: ""}, f"positive class: {label_text(classes[positive])}"
+    rows = {"error": rate(predicted != codes)}
+    for code, suffix in suffixes.items():
+        own = codes == code
+        rows[f"sensitivity{suffix}"] = rate(predicted[own] == code)
+        rows[f"specificity{suffix}"] = rate(predicted[~own] != code)
         rows[f"auc{suffix}"] = _auc(log_odds(scores, code), own, z)
-    logs = special.log_softmax(scores, axis=1)
-    rows["log_loss"] = _mean_loss(-logs[np.arange(len(codes)), codes], z)
-    title = None if positive is None else f"positive class: {label_text(classes[positive])}"
+    log_posteriors = special.log_softmax(scores, axis=1)
+    rows["log_loss"] = _mean_loss(-log_posteriors[np.arange(len(codes)), codes], z)
     table = pd.DataFrame(list(rows.values()), list(rows), ["estimate", "lower", "upper"])
     return table.rename_axis(title)

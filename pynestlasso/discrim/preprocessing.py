@@ -3,10 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from ..support.arrays import Floats
 
-# Normal scores keep at most this many values of each column, and interpolate between them.
+# Normal scores keep at most this many values of each column, and interpolate between them. So a
+# saved classifier does not hold a whole copy of large training data.
 MOST_KNOTS = 512
 
 
@@ -16,7 +18,7 @@ class Preprocessing(NamedTuple):
     scores: Floats  # (p, m) what those values become
 
     def apply(self, values: Floats) -> Floats:
-        """Gaps stay gaps. Beyond the training range, a normal score stays at the last one."""
+        """Missing values stay so. Beyond the training range, a normal score is the last one."""
         if self.name == "arcsinh":
             return np.arcsinh(values / self.knots[:, 0])
         changed = np.empty(values.shape)
@@ -26,22 +28,24 @@ class Preprocessing(NamedTuple):
 
 
 def _normal_scores(column: Floats, weights: Floats, count: int) -> tuple[Floats, Floats]:
-    """Tied values share the middle of their ranks."""
-    from scipy.special import ndtri
-
-    seen = ~np.isnan(column)
-    distinct, which = np.unique(column[seen], return_inverse=True)
-    mass = np.bincount(which, weights[seen])
+    """``Phi^-1((rank - 1/2) / n)``, with weighted ranks. Tied values share their middle rank."""
+    observed = ~np.isnan(column)
+    distinct, which = np.unique(column[observed], return_inverse=True)
+    mass = np.bincount(which, weights[observed])
     scores = ndtri((np.cumsum(mass) - mass / 2) / mass.sum())
-    if len(distinct) <= count:
+    if len(distinct) <= count:  # The last is repeated, so that all columns have as many knots.
         kept = np.minimum(np.arange(count), len(distinct) - 1)
     else:  # Evenly in the scores, which keeps the tails and every large tie.
         kept = np.abs(np.linspace(scores[0], scores[-1], count)[:, None] - scores).argmin(axis=1)
     return distinct[kept], scores[kept]
 
 
-def learn_preprocessing(name: str, values: Floats, weights: Floats) -> Preprocessing:
+def learn_preprocessing(name: str | None, values: Floats, weights: Floats) -> Preprocessing | None:
+    if name is None:
+        return None
+    values = np.asarray(values, float)
     if name == "arcsinh":
+        # Zeros are left out of the median, as they can be most of a spectrum's column.
         sizes = [np.abs(column[np.abs(column) > 0]) for column in values.T]
         scales = np.array([[np.median(size) if len(size) else 1.0] for size in sizes])
         return Preprocessing(name, scales, np.zeros_like(scales))

@@ -7,21 +7,32 @@ from ..display.report import heading, picture, write_page
 from ..results.report import settings_of
 from ..support.hints import PathLike
 from ..support.writing import require_writable
-from .model import ClassifierModel, HeldOutScores
+from .model import ClassifierModel, ScoredRows
 from .performance import performance_table
 from .plots import Points, draw_panels, drawers_for
 from .summary import summarise_classifier
 
+KINDS_BY_INTEREST = (
+    "roc",
+    "calibration",
+    "coordinates",
+    "regions",
+    "means",
+    "margins",
+    "bandwidth",
+)
+MOST_PANELS = 6  # A seventh would stand alone in its row.
+
 
 def report_classifier(
-    path: PathLike, model: ClassifierModel, tested: HeldOutScores | None, points: Points | None
+    path: PathLike, model: ClassifierModel, tested: ScoredRows | None, points: Points | None
 ) -> None:
     require_writable(path)
     drawers, body = drawers_for(model, tested, points), []
     if tested is not None:
-        positive = 1 if len(model.classes) == 2 else None
+        positive = model.positive_class
         table = performance_table(tested.scores, tested.codes, model.classes, positive, 0.95)
-        confusion = model.confusion(tested.codes, tested.scores.argmax(axis=1))
+        confusion = model.confusion(tested.codes, tested.predicted)
         body += [
             heading(f"Performance on {len(tested.codes):,} test rows"),
             grid_as_html(
@@ -29,8 +40,7 @@ def report_classifier(
             ),
             grid_as_html(grid_of("Predicted class, by true class", confusion, "true class")),
         ]
-    order = ("roc", "calibration", "coordinates", "regions", "means", "margins", "bandwidth")
-    kinds = [kind for kind in order if kind in drawers][:6]
+    kinds = [kind for kind in KINDS_BY_INTEREST if kind in drawers][:MOST_PANELS]
     figure = draw_panels([drawers[kind] for kind in kinds], Figure())
     body += [heading("Plots"), picture(figure, f"Plots: {', '.join(kinds)}")]
     settings = settings_of(model.fits[0]) if model.fits else {"penalty": model.estimator}

@@ -25,9 +25,9 @@ from ..support.arrays import Floats, Ints
 from ..support.budget import Budget
 from ..support.hints import PathLike, Preprocess, Scoring
 from .bayes_rule import BayesRule
-from .blended_rule import TARGETS, BlendedRule, Member, Spectrum
-from .model import ClassifierModel, HeldOutScores
+from .model import ClassifierModel, ScoredRows
 from .preprocessing import Preprocessing
+from .shrinkage import TARGETS, Member, Spectrum
 
 KIND = "classifier"
 _MOST_MEMBERS = 100  # Far more than any fit blends. Each is a pass over the rows to be classified.
@@ -39,7 +39,7 @@ def save_classifier(path: PathLike, model: ClassifierModel) -> None:
     entry = {name: getattr(model, name) for name in names} | {
         "classes": encode_index(model.classes),
         "members": [member._asdict() for member in rule.members],
-        "preprocess": preprocessing and preprocessing.name,
+        "preprocess": None if preprocessing is None else preprocessing.name,
         "has_held_out": model.held_out is not None,
     }
     arrays = {
@@ -61,11 +61,13 @@ def save_classifier(path: PathLike, model: ClassifierModel) -> None:
     contents = contents_with_fits(KIND, model.fits)
     contents.entries[KIND] = entry
     contents.add_arrays(KIND, arrays)
+    # The file is read back before it is kept, so what is saved can be loaded.
     write_saved(path, contents, read_classifier)
 
 
 def _member(stored: Any) -> Member:
-    source, target, amount = stored["source"], stored["target"], number(stored, "amount", -1e-300)
+    source, target = stored["source"], stored["target"]
+    amount = number(stored, "amount", -1e-300)  # The bound is strict, and zero must pass.
     require(
         target in TARGETS and (source == "estimate" or (source == "robust" and amount > 0)),
         "a rule",
@@ -91,7 +93,9 @@ def _scored_rows(read: ReadArray, scores: str, codes: str, classes: int) -> tupl
     return values, labels
 
 
-def _preprocessing(name: Any, read: ReadArray, p: int) -> Preprocessing:
+def _preprocessing(name: Any, read: ReadArray, p: int) -> Preprocessing | None:
+    if name is None:
+        return None
     knots = finite_array(read, "knots", (p, None))
     require(
         name in get_args(Preprocess) and knots.shape[1] and (np.diff(knots) >= 0).all(),
@@ -110,57 +114,65 @@ def _pay_for_notes(fits: Sequence[Model], budget: Budget) -> None:
         )
 
 
+def _rule(entry: Any, read: ReadArray, fits: Sequence[Model], n_classes: int) -> BayesRule:
+    """The class means are the fits' coefficients, so they are not saved twice."""
+    means, p = np.vstack([fit.coefficients for fit in fits]), len(fits[0].labels)
+    require(len(means) == n_classes and np.isfinite(means).all(), "the classes")
+    priors = finite_array(read, "priors", (n_classes,), 0.0)
+    require(abs(priors.sum() - 1) < 1e-9, "the classes")
+    require(0 < len(typed(entry, "members", list)) <= _MOST_MEMBERS, "the number of rules")
+    members = list(map(_member, entry["members"]))
+    return BayesRule(
+        means=means,
+        factors=[fit.scale_factor for fit in fits],
+        t_dfs=[fit.t_df for fit in fits],
+        priors=priors,
+        members=members,
+        variances=finite_array(read, "variances", (p,), np.finfo(float).tiny),
+        spectra={
+            target: [_spectrum(read, f"{target}_{i}", p) for i in range(len(fits))]
+            for target in sorted({member.target for member in members if member.source == "robust"})
+        },
+    )
+
+
+def _held_out(read: ReadArray, n_classes: int) -> ScoredRows:
+    scores, codes = _scored_rows(read, "held_out_scores", "held_out_codes", n_classes)
+    weights = finite_array(read, "held_out_weights", codes.shape, 0.0)
+    require(weights.any(), "held_out_weights")
+    return ScoredRows(scores, codes, weights)
+
+
 def read_classifier(file: SavedFile) -> ClassifierModel:
     entry, read, budget = file.manifest[KIND], file.arrays_in(KIND), file.budget
     budget.spend(prices.CLASSIFIER_IMPORT_TIME, prices.CLASSIFIER_IMPORT_MEMORY)
     fits = read_fits(file, None)
     _pay_for_notes(fits, budget)
-    first, size, pooled = fits[0], index_length(entry["classes"]), typed(entry, "pooled", bool)
-    means, p = np.vstack([fit.coefficients for fit in fits]), len(first.labels)
-    require(size > 1 and len(fits) == (1 if pooled else size) and len(means) == size, "the classes")
-    budget.spend(prices.NOTED_VARIABLE_TIME * size, prices.NOTED_VARIABLE_MEMORY * size)
-    priors = finite_array(read, "priors", (size,), 0.0)
+    # The number of classes is checked against the fits before their labels are decoded.
+    n_classes, pooled = index_length(entry["classes"]), typed(entry, "pooled", bool)
+    require(n_classes > 1 and len(fits) == (1 if pooled else n_classes), "the classes")
+    rule = _rule(entry, read, fits, n_classes)
+    budget.spend(prices.NOTED_VARIABLE_TIME * n_classes, prices.NOTED_VARIABLE_MEMORY * n_classes)
     classes = decode_index(entry["classes"], budget)
-    require(
-        abs(priors.sum() - 1) < 1e-9 and np.isfinite(means).all() and classes.is_unique,
-        "the classes",
-    )
-    require(0 < len(typed(entry, "members", list)) <= _MOST_MEMBERS, "the number of rules")
-    members = list(map(_member, entry["members"]))
-    spectra = {
-        target: [_spectrum(read, f"{target}_{i}", p) for i in range(len(fits))]
-        for target in sorted({member.target for member in members if member.source == "robust"})
-    }
-    base = BayesRule(means, [fit.scale_factor for fit in fits], [fit.t_df for fit in fits], priors)
-    scores, codes = _scored_rows(read, "training_scores", "codes", size)
-    require(
-        len(codes) == sum(fit.nobs for fit in fits) and entry["scoring"] in get_args(Scoring),
-        "codes",
-    )
-    held_out = None
-    if typed(entry, "has_held_out", bool):
-        rows = _scored_rows(read, "held_out_scores", "held_out_codes", size)
-        held_out = HeldOutScores(*rows, finite_array(read, "held_out_weights", rows[1].shape, 0.0))
-        require(held_out.weights.any(), "held_out_weights")
+    require(classes.is_unique, "the classes")
+    scores, codes = _scored_rows(read, "training_scores", "codes", n_classes)
+    require(len(codes) == sum(fit.nobs for fit in fits), "codes")
+    require(entry["scoring"] in get_args(Scoring), "scoring")
     return ClassifierModel(
         title=typed(entry, "title", str),
         call=typed(entry, "call", str),
-        layout=replace(first.layout, covariates=()),
+        layout=replace(fits[0].layout, covariates=()),
         classes=classes,
-        rule=BlendedRule(
-            base, finite_array(read, "variances", (p,), np.finfo(float).tiny), spectra, members
-        ),
-        preprocessing=None
-        if entry["preprocess"] is None
-        else _preprocessing(entry["preprocess"], read, p),
+        rule=rule,
+        preprocessing=_preprocessing(entry["preprocess"], read, len(fits[0].labels)),
         calibrated=typed(entry, "calibrated", bool),
         pooled=pooled,
         scoring=entry["scoring"],
-        missing=first.options.missing,
+        missing=fits[0].options.missing,
         fits=fits,
         estimator=None,
         codes=codes,
         training_scores=scores,
         n_dropped=count(entry, "n_dropped"),
-        held_out=held_out,
+        held_out=_held_out(read, n_classes) if typed(entry, "has_held_out", bool) else None,
     )

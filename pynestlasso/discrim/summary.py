@@ -1,9 +1,11 @@
 """The summary of a classifier."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
-from ..display.rendering import Fact, Summary, grid_of
+from ..display.rendering import Fact, Grid, Summary, grid_of
 from ..results.summary import (
     choice_lines,
     extension_lines,
@@ -13,68 +15,112 @@ from ..results.summary import (
     tuning_text,
 )
 from ..support.wording import label_text
-from .blended_rule import Member
-from .model import ClassifierModel
+from .model import ClassifierModel, ScoredRows
+from .shrinkage import Member
 
+# A column for each predicted class would make the table too wide beyond this many.
 MOST_CLASSES_IN_CONFUSION = 6
+MOST_CLASSES_LISTED = 13  # Beyond, the table shows the first and last six.
+# Probabilities that allow for a quarter too few errors are not worth a note.
+TOLERATED_ERROR_RATIO = 1.25
 
 
-def _member_text(member: Member) -> str:
-    added = "variances" if member.target == "diagonal" else "mean variance"
-    source = "estimate" if member.source == "estimate" else "robust covariance"
-    return source + f" + {member.amount:.2g} x {added}" * (member.amount > 0)
-
-
-def _rule_lines(fit: ClassifierModel) -> list[Fact]:
-    members, lines = sorted(fit.rule.members, key=lambda x: -x.weight), []
-    if fit.preprocessing is not None:
-        lines.append(("Variables", f"{fit.preprocessing.name}, learnt from the training rows"))
-    if len(members) > 1:
-        amounts = [member.amount for member in members]
-        sources = " or the ".join(sorted({_member_text(Member(x.source)) for x in members}))
-        added = f"{min(amounts):.2g} to {max(amounts):.2g} times a diagonal"
-        lines.append(("Rule", f"calibrated average of {len(members)}: the {sources}, plus {added}"))
-    elif members[0] != Member():
-        scaled = f"; calibrated, with temperature {1 / members[0].weight:.3g}" * fit.calibrated
-        lines.append(("Rule", _member_text(members[0]) + scaled))
-    if fit.held_out is not None:
-        scores, codes, weights = fit.held_out
-        error = np.average(scores.argmax(axis=1) != codes, weights=weights)
-        losses = np.logaddexp.reduce(scores, axis=1) - scores[np.arange(len(codes)), codes]
-        loss = np.average(np.where(weights > 0, losses, 0.0), weights=weights)
-        lines.append(
-            ("Held out", f"{error:.1%} errors and log loss {loss:.3g}, on the folds that tuned it")
-        )
+def _covariance_lines(model: ClassifierModel) -> list[Fact]:
+    if not model.fits:
+        return [("Covariance", str(model.estimator))]
+    first = model.fits[0]
+    tuning = tuning_text(first)
+    if first.cv is not None and not model.pooled and model.scoring == "likelihood":
+        tuning = f"{first.cv.method}, in each class"
+    lines = [("Penalty", penalty_text(first, model.pooled)), ("Tuning", tuning)]
+    if model.pooled:
+        lines += choice_lines(first) + extension_lines(first)
     return lines
 
 
-def summarise_classifier(fit: ClassifierModel) -> Summary:
-    fits, pooled = fit.named_fits, fit.pooled
-    lines, notes = [("Call", fit.call)], list(fit.notes)
-    size = f"n = {len(fit.codes):,}, p = {fit.means.shape[1]:,}, {len(fit.classes)} classes"
-    lines.append(("Data", size + f"; {fit.n_dropped} row(s) dropped" * bool(fit.n_dropped)))
-    if not fits:
-        lines.append(("Covariance", str(fit.estimator)))
-    else:
-        first = next(iter(fits.values()))
-        tuning = tuning_text(first)
-        if first.cv is not None and not pooled and fit.scoring == "likelihood":
-            tuning = f"{first.cv.method}, in each class"
-        lines += [("Penalty", penalty_text(first, pooled)), ("Tuning", tuning)]
-        lines += choice_lines(first) + extension_lines(first) if pooled else []
-        notes += [] if pooled else extension_notes(fits, "class")
-    lines += _rule_lines(fit)
-    notes += fit.overconfidence
-    confusion = fit.confusion(fit.codes, fit.training_scores.argmax(axis=1))
+def _source_text(member: Member) -> str:
+    return "estimate" if member.source == "estimate" else "robust covariance"
+
+
+def _rule_text(members: Sequence[Member], calibrated: bool) -> str:
+    if len(members) > 1:
+        amounts = [member.amount for member in members]
+        sources = " or the ".join(sorted(set(map(_source_text, members))))
+        added = f"{min(amounts):.2g} to {max(amounts):.2g} times a diagonal"
+        return f"calibrated average of {len(members)}: the {sources}, plus {added}"
+    (member,) = members
+    text = _source_text(member)
+    if member.amount > 0:
+        target = "variances" if member.target == "diagonal" else "mean variance"
+        text += f" + {member.amount:.2g} x {target}"
+    if calibrated:
+        text += f"; calibrated, with temperature {1 / member.weight:.3g}"
+    return text
+
+
+def _held_out_text(rows: ScoredRows) -> str:
+    """The weighted means of the errors and of the log loss, ``-log P(true class)``."""
+    scores, codes, weights = rows
+    error = np.average(rows.predicted != codes, weights=weights)
+    losses = np.logaddexp.reduce(scores, axis=1) - scores[np.arange(len(codes)), codes]
+    # A class with a prior of zero has no weight, and an infinite loss.
+    loss = np.average(np.where(weights > 0, losses, 0.0), weights=weights)
+    return f"{error:.1%} errors and log loss {loss:.3g}, on the folds that tuned it"
+
+
+def _overconfidence_notes(rows: ScoredRows) -> list[str]:
+    """A note, if held-out rows are wrong far more often than their probabilities allow.
+
+    They allow for ``E = sum_i (1 - max_k P_ik)`` errors, with a variance of at most E. The note
+    takes more than ``1.25 E + 2 sqrt(E) + 1``, so that one error alone never draws it. This check
+    is the package's own.
+    """
+    scores, codes, weights = rows
+    weights = weights / weights.mean()
+    confidence = np.exp(scores.max(axis=1) - np.logaddexp.reduce(scores, axis=1))
+    wrong, expected = weights @ (rows.predicted != codes), weights @ (1 - confidence)
+    if wrong <= TOLERATED_ERROR_RATIO * expected + 2 * np.sqrt(expected) + 1:
+        return []
+    return [
+        f"The probabilities are overconfident: in cross-validation they allowed for "
+        f"{expected / len(codes):.1%} errors, and there were {wrong / len(codes):.1%}. Use "
+        'calibrate=True, or penalty="auto".'
+    ]
+
+
+def _training_grid(model: ClassifierModel) -> Grid:
+    confusion = model.confusion(model.codes, model.training_scores.argmax(axis=1))
     counts = confusion.sum(axis=1).to_numpy()
     wrong = counts - confusion.to_numpy().diagonal()
-    table = pd.DataFrame({"n": counts, "prior": fit.rule.priors, "errors": wrong}, fit.classes)
-    if len(fit.classes) <= MOST_CLASSES_IN_CONFUSION:
+    table = pd.DataFrame({"n": counts, "prior": model.rule.priors, "errors": wrong}, model.classes)
+    if len(model.classes) <= MOST_CLASSES_IN_CONFUSION:
         predicted = confusion.rename(columns=lambda label: f"as {label_text(label)}")
         table = pd.concat([table, predicted.set_axis(table.index)], axis=1)
-    title = f"Training data: {wrong.sum():,} errors ({wrong.sum() / len(fit.codes):.1%})"
-    grids = [grid_of(title, table, "true class", 13)]
-    if fits:
-        grids.append(fits_grid(fits, "covariance"))
-    notes.insert(0, "Training errors are optimistic. For a test set, use .performance(test).")
-    return Summary(fit.title, lines, grids=grids, notes=notes)
+    title = f"Training data: {wrong.sum():,} errors ({wrong.sum() / len(model.codes):.1%})"
+    return grid_of(title, table, "true class", MOST_CLASSES_LISTED)
+
+
+def summarise_classifier(model: ClassifierModel) -> Summary:
+    size = f"n = {len(model.codes):,}, p = {len(model.layout.labels):,}"
+    size += f", {len(model.classes)} classes"
+    if model.n_dropped:
+        size += f"; {model.n_dropped} row(s) dropped"
+    lines = [("Call", model.call), ("Data", size), *_covariance_lines(model)]
+    grids = [_training_grid(model)]
+    notes = ["Training errors are optimistic. For a test set, use .performance(test)."]
+    notes += model.notes
+    if model.fits:
+        grids.append(fits_grid(model.named_fits, "covariance"))
+        if not model.pooled:
+            notes += extension_notes(model.named_fits, "class")
+    if model.preprocessing is not None:
+        lines.append(("Variables", f"{model.preprocessing.name}, learnt from the training rows"))
+    if list(model.rule.members) != [Member()]:
+        lines.append(("Rule", _rule_text(model.rule.members, model.calibrated)))
+    if model.held_out is None:
+        notes.append(f"There are no held-out figures. {model.why_no_held_out}".rstrip())
+    else:
+        lines.append(("Held out", _held_out_text(model.held_out)))
+        if not model.calibrated:
+            notes += _overconfidence_notes(model.held_out)
+    return Summary(model.title, lines, grids=grids, notes=notes)

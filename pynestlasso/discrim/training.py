@@ -1,119 +1,155 @@
 """From labelled rows to a rule, and to its scores on rows that it was not fitted to."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..estimation.steps import labelled_model
 from ..estimation.tuning.setting_search import Tuned
-from ..inputs.dataset import PRIVATE_COPY_BYTES, Dataset
+from ..inputs.dataset import PRIVATE_COPY_BYTES
+from ..results.single import CovNestResult
 from ..support.arrays import Floats, Ints
 from ..support.parallel import Workers
-from .blended_rule import BlendedRule, Member
-from .calibration import candidates_for, choose_members, prior_weights
-from .constant_columns import ConstantColumns, find_constant_columns, notes_on_constant
-from .covariances import (
-    choose_settings,
-    class_datasets,
-    class_splits,
-    fit_all_rows,
-    fit_some_rows,
-    rule_from,
-)
+from .bayes_rule import BayesRule
+from .calibration import candidates_for, choose_members
+from .covariances import CovarianceFit, fit_covariance, rule_from
 from .labelled import Labelled
-from .model import HeldOutScores
+from .model import ScoredRows
 from .preprocessing import Preprocessing, learn_preprocessing, prepared
 from .recipe import Recipe
+from .shrinkage import Member
+from .training_set import TrainingSet, make_training_set
+from .tuning import choose_settings
+
+# Rough shares of the progress bar: for what comes before any fits to the folds, and of that for
+# tuning.
+BEFORE_FOLDS_SHARE, TUNING_SHARE = 0.6, 0.8
 
 
-@dataclass(frozen=True, eq=False)
-class Training:
-    """The data as the covariances see it, and their settings."""
+class FittedRule(NamedTuple):
+    """A rule, and what came of making it."""
 
-    data: Labelled
-    recipe: Recipe
-    priors: Floats
-    datasets: Sequence[Dataset]
-    constants: Sequence[ConstantColumns]
-    settings: Sequence[Tuned | None]  # None for a scikit-learn estimator
-
-    def out_of_fold(self, members: Sequence[Member], workers: Workers) -> tuple[Floats, Ints]:
-        """Log-likelihoods by member, held-out row and class, and those rows' positions."""
-        splits = class_splits(self.data, self.recipe)[0]
-        parts = workers.run_all(
-            [partial(self._one_fold, members, *split) for split in splits], "calibrating"
-        )
-        return np.concatenate(list(parts), axis=1), np.concatenate([test for _, test in splits])
-
-    def held_out(self, members: Sequence[Member], likelihoods: Floats, rows: Ints) -> HeldOutScores:
-        with np.errstate(divide="ignore"):
-            scores = np.tensordot([x.weight for x in members], likelihoods, 1) + np.log(self.priors)
-        return HeldOutScores(scores, self.data.codes[rows], self.row_weights(rows))
-
-    def row_weights(self, rows: Ints) -> Floats:
-        return prior_weights(self.data.codes[rows], self.data.weights[rows], self.priors)
-
-    def _one_fold(self, members: Sequence[Member], train: Ints, test: Ints) -> Floats:
-        fits = fit_some_rows(
-            self.data.codes, self.datasets, self.constants, self.recipe, self.settings, train
-        )
-        rule, values = (
-            rule_from(fits, self.priors, members),
-            np.asarray(self.data.table.values[test], float),
-        )
-        if len(members) > 1 and np.isnan(values).any():
-            # Each pattern of gaps would need a factorisation for every member.
-            centre = self.priors @ rule.means
-            filled = np.mean(
-                [x.condition(values - centre).filled for x in rule.base.factors], axis=0
-            )
-            values = centre + filled
-        return np.array([rule.likelihoods(member, values) for member in members])
-
-
-class Trained(NamedTuple):
+    rule: BayesRule
     preprocessing: Preprocessing | None
-    rule: BlendedRule
-    results: list[Any]  # each covariance's CovNestResult, or scikit-learn estimator
-    training: Training
-    held_out: HeldOutScores | None  # if choosing the rule took them
+    training: TrainingSet
+    covariances: list[Any]  # each part's CovNestResult, or fitted scikit-learn estimator
+    held_out: ScoredRows | None
+    why_no_held_out: str
 
     def scores(self, values: Floats) -> Floats:
         return self.rule.scores(prepared(self.preprocessing, values))
 
 
-def train(data: Labelled, recipe: Recipe, priors: Floats, workers: Workers, call: str) -> Trained:
-    preprocessing, values = None, data.table.values
-    if recipe.preprocess is not None:
-        preprocessing = learn_preprocessing(
-            recipe.preprocess, np.asarray(values, float), data.weights
-        )
+def train(
+    data: Labelled,
+    recipe: Recipe,
+    priors: Floats,
+    workers: Workers,
+    call: str = "",
+    score_held_out: bool = False,
+) -> FittedRule:
+    """Preprocess, tune, fit the covariances, and choose the rule's members.
+
+    Held-out scores take one more fit to each fold. A rule that is chosen by them always has them;
+    another has them only with ``score_held_out``.
+    """
+    preprocessing, data = _preprocessed(data, recipe)
+    training = make_training_set(data, recipe, priors)
+    fits_folds = recipe.needs_held_out or score_held_out
+    with workers.progress.step(BEFORE_FOLDS_SHARE if fits_folds else 1.0):
+        with workers.progress.step(TUNING_SHARE):
+            settings = choose_settings(training, workers)
+        fits, covariances = _fit_all_rows(training, settings, workers, call)
+
+    members, held_out = candidates_for(training.recipe), None
+    why_no_held_out = "This fit skipped them. discrim.lda and discrim.qda make them."
+    if recipe.needs_held_out:
+        members, held_out = _cross_validate(training, settings, members, workers)
+    elif score_held_out:
+        # The rule stands without them, so a fold that cannot be fitted must not lose it.
+        # scikit-learn's GraphicalLasso gives up with a FloatingPointError.
+        try:
+            members, held_out = _cross_validate(training, settings, members, workers)
+        except (ValueError, FloatingPointError) as error:
+            why_no_held_out = f"The folds could not be fitted: {error}"
+    rule = rule_from(fits, priors, members)
+    return FittedRule(rule, preprocessing, training, covariances, held_out, why_no_held_out)
+
+
+def _preprocessed(data: Labelled, recipe: Recipe) -> tuple[Preprocessing | None, Labelled]:
+    values = data.table.values
+    preprocessing = learn_preprocessing(recipe.preprocess, values, data.weights)
+    if preprocessing is not None:
         values = prepared(preprocessing, values)
-    elif values.nbytes <= PRIVATE_COPY_BYTES:  # A summary may want held-out scores much later.
+    elif values.nbytes <= PRIVATE_COPY_BYTES:  # Plots show them after the caller may change them.
         values = values.copy()
-    data = replace(data, table=replace(data.table, values=values))
-    constants = find_constant_columns(data, recipe.pooled)
-    notes = [*data.layout.notes, *notes_on_constant(data, constants)]
-    data = replace(data, layout=replace(data.layout, notes=notes))
-    if any(constant.marked.all() for constant in constants):
-        # Equal rows have no robust covariance, and no setting to share with other classes.
-        recipe = recipe._replace(averages=False, scoring="likelihood")
-    datasets = class_datasets(data, recipe)
-    settings: Sequence[Tuned | None] = [None] * len(datasets)
-    with workers.progress.step(0.6 if recipe.adjusts else 1.0):
-        if recipe.estimator is None:
-            with workers.progress.step(0.8):
-                settings = choose_settings(data, datasets, constants, recipe, priors, workers)
-        results, fits = fit_all_rows(data, datasets, constants, recipe, settings, workers, call)
-    training, held_out = Training(data, recipe, priors, datasets, constants, settings), None
-    members = candidates_for(recipe)
-    if recipe.adjusts:
-        likelihoods, rows = training.out_of_fold(members, workers)
-        chosen = choose_members(
-            likelihoods, data.codes[rows], training.row_weights(rows), priors, recipe
-        )
-        members = [members[i]._replace(weight=weight) for i, weight in chosen.items()]
-        held_out = training.held_out(members, likelihoods[list(chosen)], rows)
-    return Trained(preprocessing, rule_from(fits, priors, members), results, training, held_out)
+    return preprocessing, replace(data, table=replace(data.table, values=values))
+
+
+def _fit_all_rows(
+    training: TrainingSet, settings: Sequence[Tuned | None], workers: Workers, call: str
+) -> tuple[list[CovarianceFit], list[Any]]:
+    """Each covariance as the rule needs it, and as users get it."""
+    fits, results = [], []
+    for at, (part, tuned) in enumerate(zip(training.parts, settings, strict=True)):
+        with training.working_on(at, workers, "fitting"):
+            fit = fit_covariance(part, part.dataset.observations, training.recipe, tuned, workers)
+        fits.append(fit)
+        if tuned is None:
+            results.append(fit.estimator)
+        else:
+            model = labelled_model(part.dataset, part.options, tuned, fit.estimate, call)
+            results.append(CovNestResult(model, part.dataset))
+    return fits, results
+
+
+def _cross_validate(
+    training: TrainingSet,
+    settings: Sequence[Tuned | None],
+    members: list[Member],
+    workers: Workers,
+) -> tuple[list[Member], ScoredRows]:
+    """The rule's members, chosen from these if the recipe says so, and its held-out scores.
+
+    Each fold is fitted again at the settings, as tuning keeps only scores, and not the factors.
+    """
+    splits, recipe, priors = training.cross_validation[0], training.recipe, training.priors
+    tasks = [partial(_score_fold, training, settings, members, *split) for split in splits]
+    words = "calibrating" if recipe.needs_held_out else "cross-validating"
+    log_likelihoods = np.concatenate(list(workers.run_all(tasks, words)), axis=1)
+    rows = np.concatenate([test for _, test in splits])
+    codes, weights = training.data.codes[rows], training.weights_under_priors(rows)
+    if recipe.needs_held_out:
+        chosen = choose_members(log_likelihoods, codes, weights, priors, recipe)
+        members = [members[at]._replace(weight=weight) for at, weight in chosen.items()]
+        log_likelihoods = log_likelihoods[list(chosen)]
+    weighted = np.tensordot([member.weight for member in members], log_likelihoods, 1)
+    with np.errstate(divide="ignore"):
+        return members, ScoredRows(weighted + np.log(priors), codes, weights)
+
+
+def _score_fold(
+    training: TrainingSet,
+    settings: Sequence[Tuned | None],
+    members: Sequence[Member],
+    train_rows: Ints,
+    test_rows: Ints,
+) -> Floats:
+    """Log-likelihoods by member, held-out row and class."""
+    fits = []
+    with Workers(1) as workers:  # The folds already run side by side.
+        for part, tuned in zip(training.parts, settings, strict=True):
+            rows = part.dataset.observations.take(part.own_positions(train_rows))
+            fits.append(fit_covariance(part, rows, training.recipe, tuned, workers, quick=True))
+    rule = rule_from(fits, training.priors, members)
+    values = np.asarray(training.data.table.values[test_rows], float)
+    if len(members) > 1 and np.isnan(values).any():
+        # Each pattern of missing values would need a factorisation for every member. So they are
+        # imputed once, about a centre that does not depend on the row's class.
+        centre = training.priors @ rule.means
+        filled = [factor.condition(values - centre).filled for factor in rule.factors]
+        values = centre + np.mean(filled, axis=0)
+    return np.array([rule.log_likelihoods(member, values) for member in members])
