@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
-from typing import Any, overload
+from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from .inputs.frames.roles import formula_and_data, read_first
 from .penalties.table import PenaltyName
 from .results.grouped import GroupedResult
 from .results.single import CovNestResult
-from .support.calls import describe_call
+from .support.calls import Call, with_call
 from .support.hints import (
     Bandwidth,
     ChoiceRule,
@@ -36,73 +36,57 @@ from .support.warning import warn_once
 from .support.wording import quoted
 
 
+class _Keywords(TypedDict, total=False):
+    """For the overloads, which tell type checkers that ``by`` decides the kind of result."""
+
+    penalty: PenaltyName
+    lam: Lam | None
+    bandwidth: Bandwidth | None
+    criterion: InformationCriterion | None
+    solver: SolverName
+    cv: Splits | None
+    validation: TableLike | None
+    groups: PerRow | None
+    rule: ChoiceRule
+    seed: int | None
+    columns: Columns | None
+    subject: Hashable | None
+    time: Hashable | None
+    time_order: Iterable[Hashable] | None
+    max_bandwidth: int | None
+    center: bool
+    standardize: bool
+    refit: bool
+    weights: PerRow | None
+    missing: Missing
+    smooth: Smooth | None
+    low_rank: LowRankOption | None
+    family: Family
+    t_df: float | None
+    n_jobs: int | None
+    progress: bool | None
+
+
 @overload
 def covnest(
     x: TableLike | str | None = None,
     data: TableLike | None = None,
     *,
-    penalty: PenaltyName = "J2",
-    lam: Lam | None = None,
-    bandwidth: Bandwidth | None = None,
-    criterion: InformationCriterion | None = None,
-    solver: SolverName = "auto",
-    cv: Splits | None = None,
-    validation: TableLike | None = None,
-    groups: PerRow | None = None,
-    rule: ChoiceRule = "min",
-    seed: int | None = 0,
-    columns: Columns | None = None,
-    subject: Hashable | None = None,
-    time: Hashable | None = None,
-    time_order: Iterable[Hashable] | None = None,
     by: None = None,
-    max_bandwidth: int | None = None,
-    center: bool = True,
-    standardize: bool = False,
-    refit: bool = False,
-    weights: PerRow | None = None,
-    missing: Missing = "raise",
-    smooth: Smooth | None = None,
-    low_rank: LowRankOption | None = None,
-    family: Family = "gaussian",
-    t_df: float | None = None,
-    n_jobs: int | None = None,
-    progress: bool | None = None,
+    **keywords: Unpack[_Keywords],
 ) -> CovNestResult: ...
 @overload
 def covnest(
     x: TableLike | str | None = None,
     data: TableLike | None = None,
     *,
-    penalty: PenaltyName = "J2",
-    lam: Lam | None = None,
-    bandwidth: Bandwidth | None = None,
-    criterion: InformationCriterion | None = None,
-    solver: SolverName = "auto",
-    cv: Splits | None = None,
-    validation: TableLike | None = None,
-    groups: PerRow | None = None,
-    rule: ChoiceRule = "min",
-    seed: int | None = 0,
-    columns: Columns | None = None,
-    subject: Hashable | None = None,
-    time: Hashable | None = None,
-    time_order: Iterable[Hashable] | None = None,
     by: PerRow,
-    max_bandwidth: int | None = None,
-    center: bool = True,
-    standardize: bool = False,
-    refit: bool = False,
-    weights: PerRow | None = None,
-    missing: Missing = "raise",
-    smooth: Smooth | None = None,
-    low_rank: LowRankOption | None = None,
-    family: Family = "gaussian",
-    t_df: float | None = None,
-    n_jobs: int | None = None,
-    progress: bool | None = None,
+    **keywords: Unpack[_Keywords],
 ) -> GroupedResult: ...
+@with_call
 def covnest(
+    call: Call,
+    /,
     x: TableLike | str | None = None,
     data: TableLike | None = None,
     *,
@@ -234,9 +218,7 @@ def covnest(
     >>> res.bandwidths.loc["MAR", "reaches_back_to"]
     'JAN'
     """
-    given = {name: value for name, value in locals().items() if name != "x"}
-    call = describe_call("covnest", x, given, covnest.__kwdefaults__)
-    options = check_options({name: given[name] for name in DECLARED})
+    options = check_options({name: call.arguments[name] for name in DECLARED})
     require_penalty_takes(options.penalty, {"weights": weights})
     if validation is not None and (cv is not None or groups is not None):
         raise ValueError(
@@ -251,7 +233,7 @@ def covnest(
 
     def fit_part(part: Table, held: Table | None, member_of: Any = None) -> CovNestResult:
         dataset = make_dataset(part, layout, means, options.missing)
-        model = tune_and_fit(dataset, held, options, cv, workers, call)
+        model = tune_and_fit(dataset, held, options, cv, workers, call.text)
         return CovNestResult(replace(model, member_of=member_of), dataset)
 
     with Workers(n_jobs, progress) as workers:

@@ -141,7 +141,7 @@ class _Wrapper(BaseEstimator):
                 "The third argument of fit is groups, but its values look like weights. Pass "
                 "weights as sample_weight=. If they are groups, give them as whole numbers or text."
             )
-            warn_once([note], stacklevel=4)
+            warn_once([note])
         return {"groups": groups, "weights": sample_weight}
 
     def _named(self, X: Floats) -> Any:

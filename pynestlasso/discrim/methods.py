@@ -69,7 +69,7 @@ def _fit(name: str, pooled: bool, arguments: Mapping[str, Any], **fixed: Any) ->
         held_out=trained.held_out,
     )
     classifier = Classifier(model, trained.results, trained.training)
-    warn_once(classifier.notes, stacklevel=4)
+    warn_once(classifier.notes)
     return classifier
 
 

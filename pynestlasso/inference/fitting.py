@@ -11,7 +11,7 @@ from ..estimation.option_checks import check_options, require_penalty_takes
 from ..estimation.steps import labelled_model
 from ..penalties.table import PenaltyName
 from ..support.arguments import one_of
-from ..support.calls import describe_call
+from ..support.calls import Call, with_call
 from ..support.hints import Columns, Lam, LowRankOption, Missing, PerRow, Splits, TableLike
 from ..support.parallel import Workers
 from ..support.warning import warn_once
@@ -24,6 +24,7 @@ from .term_tests import tests_of_terms
 from .visits import Visits, read_visits
 from .whitening import LongDesign
 
+# Each fold's covariance is fitted without some units, and must still have a few.
 FEWEST_UNITS = 4
 
 
@@ -50,7 +51,10 @@ def _fit(visits: Visits, options: Options, cv: Any, workers: Workers, call: str)
     return GLSResult(model, (visits.covariates.index, visits.values, fitted), found.residuals)
 
 
+@with_call
 def gls(
+    call: Call,
+    /,
     formula: str,
     data: TableLike,
     *,
@@ -115,25 +119,22 @@ def gls(
     >>> fit.anova()["df"].tolist()
     [11, 1]
     """
-    given = {name: x for name, x in locals().items() if name not in ("formula", "options")}
-    call = describe_call("gls", formula, given | options, gls.__kwdefaults__)
     if "center" in options:
         raise TypeError('gls has no option center. To drop the intercept, write "~ 0 + ...".')
     if penalty is None:
         penalty, low_rank = "J2", "auto" if low_rank is None else low_rank
     options |= {"penalty": penalty, "lam": lam, "low_rank": low_rank, "seed": seed, "center": False}
-    checked, gaps = (
-        check_options(options, "gls"),
-        one_of("missing", missing, get_args(Missing)),
-    )
+    checked, policy = check_options(options, "gls"), one_of("missing", missing, get_args(Missing))
     require_penalty_takes(checked.penalty, {"weights": weights})
     keys = {"subject": subject, "time": time, "time_order": time_order}
-    visits = read_visits(formula, data, keys, {"weights": weights, "groups": groups}, columns, gaps)
+    per_row = {"weights": weights, "groups": groups}
+    visits = read_visits(formula, data, keys, per_row, columns, policy)
     dataset = visits.dataset
     if dataset.n_gaps:
-        require_penalty_takes(checked.penalty, {"missing": gaps})
-    if dataset.n_gaps or dataset.n_dropped:
-        checked = replace(checked, missing=gaps if dataset.n_gaps else "drop")
+        require_penalty_takes(checked.penalty, {"missing": policy})
+        checked = replace(checked, missing=policy)
+    elif dataset.n_dropped:
+        checked = replace(checked, missing="drop")
     units = len(dataset.index) if dataset.groups is None else dataset.groups.max() + 1
     if units < FEWEST_UNITS:
         noun = "subjects" if groups is None else "groups"
@@ -141,6 +142,6 @@ def gls(
             f"Standard errors need at least {FEWEST_UNITS} {noun}, but there are {units}."
         )
     with Workers(n_jobs, progress) as workers:
-        result = _fit(visits, checked, cv, workers, call)
+        result = _fit(visits, checked, cv, workers, call.text)
     warn_once(result.notes)
     return result

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import pynestlasso
-from pynestlasso import covnest, datasets, discrim, simulate
+from pynestlasso import api, covnest, datasets, discrim, simulate
 from pynestlasso.core.options import DECLARED
 from pynestlasso.estimators import NestedLassoCovariance, NestedLassoLDA
 from pynestlasso.penalties.table import PENALTIES, PenaltyName
@@ -59,14 +59,8 @@ def defaults_of(function):
 
 def test_covnest_and_its_overloads_list_every_option():
     assert DEFAULTS.items() <= defaults_of(covnest).items()
-    overloads = typing.get_overloads(covnest)
-    assert len(overloads) == 2
-    for each in overloads:
-        assert defaults_of(each) | {"by": None} == defaults_of(covnest)
-        unlike = {
-            x for x, hint in each.__annotations__.items() if hint != covnest.__annotations__[x]
-        }
-        assert unlike == {"by", "return"}
+    hints = {k: x for k, x in covnest.__annotations__.items() if k not in ("x", "data", "by")}
+    assert api._Keywords.__annotations__ | {"return": hints["return"]} == hints
 
 
 def test_the_estimators_list_every_option():

@@ -13,6 +13,7 @@ from typing import IO, Any, Literal, NamedTuple
 import pandas as pd
 
 from ...support.arguments import is_many, true_or_false, whole_number
+from ...support.calls import Call, with_call
 from ...support.extras import import_extra
 from ...support.hints import PathLike
 from ...support.warning import ReadingNote, warn_once
@@ -154,7 +155,10 @@ def read_with_remarks(path: PathLike, how: Reading) -> tuple[pd.DataFrame, Remar
     return frame, remarks
 
 
+@with_call
 def read_table(
+    call: Call,
+    /,
     path: PathLike,
     *,
     index: Hashable | list[Hashable] | Literal[False] | None = None,
@@ -203,8 +207,8 @@ def read_table(
     -------
     DataFrame
     """
-    given = locals()
-    frame, remarks = read_with_remarks(path, Reading(*(given[name] for name in Reading._fields)))
+    how = Reading(*(call.arguments[name] for name in Reading._fields))
+    frame, remarks = read_with_remarks(path, how)
     warn_once(remarks.guesses)
     warn_once(remarks.routine, category=ReadingNote)
     return frame
