@@ -53,7 +53,8 @@ def _text_column(
     words = {cell for cell, number in numbers.items() if number is None}
     stray = [i for i, cell in enumerate(cells) if cell in words]
     count = sum(cell in numbers for cell in cells) - len(stray)
-    if count and 0 < len(stray) <= max(1, (1 - MOSTLY) * count):
+    are_codes = any(re.match(r"0\d", cell) for cell in distinct)  # such as 001, 002 and 136A
+    if count and 0 < len(stray) <= max(1, (1 - MOSTLY) * count) and not are_codes:
         remarks.stray_cells[str(name)] = [str(cells[stray[0]]), lines[stray[0]].place]
         values = [str(x) if x in words else numbers.get(x, np.nan) for x in cells]
         return pd.Series(values, dtype=object)

@@ -12,7 +12,7 @@ from itertools import islice
 from typing import IO
 
 from .lines import Remarks
-from .numerals import is_numeric
+from .numerals import MISSING, is_numeric
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -26,6 +26,7 @@ _SEPARATORS = ("\t", ";", "|", ",")
 # Spaces also stand inside cells, so they are tried only if no separator suits this share of lines.
 _CLEAR_AGREEMENT = 0.6
 _SAMPLE_LINES, _FEWEST_SAMPLE_LINES, _SAMPLE_CHARACTERS = 200, 12, 1 << 20
+_END_MARKS = "\x00\x1a"  # as old programs and instruments write them
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
@@ -71,7 +72,9 @@ def decode(file: IO[bytes], encoding: str | None, remarks: Remarks) -> list[str]
             f"Line {bad} is not UTF-8, so the file was read as Windows-1252. Numbers are not "
             "affected; if names look wrong, give encoding=."
         )
-    lines[-1:] = [line.rstrip("\x00\x1a") for line in lines[-1:]]
+    if lines and lines[-1].endswith(tuple(_END_MARKS)):
+        lines[-1] = lines[-1].rstrip(_END_MARKS)
+        remarks.routine.append("A mark for the end of the file was dropped from its last line.")
     if any("\x00" in line for line in lines):
         raise ValueError("it is neither text nor a format that is known here. Save it as CSV.")
     return lines
@@ -159,10 +162,19 @@ def _agreement(texts: list[str], sep: str, count: int) -> float:
     return len(rows_alike) / len(rows) if length > 1 else 0.0
 
 
+def _is_one_column_with_decimal_commas(texts: list[str]) -> bool:
+    cells = [cell for text in texts[1:] if (cell := text.strip('" ')).lower() not in MISSING]
+    if not cells or "," in texts[0] or not any("," in cell for cell in cells):
+        return False
+    return all(re.fullmatch(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?", cell) for cell in cells)
+
+
 def _guess_separator(texts: list[str]) -> str:
     """The one that cuts most lines into the same number of cells; of equals, the first."""
     longest = max(map(len, texts[:_SAMPLE_LINES]), default=0) or 1
     count = min(_SAMPLE_LINES, max(_FEWEST_SAMPLE_LINES, _SAMPLE_CHARACTERS // longest))
+    if _is_one_column_with_decimal_commas(texts[:count]):
+        return ";"
     agreement = {sep: _agreement(texts, sep, count) for sep in _SEPARATORS}
     if max(agreement.values()) <= _CLEAR_AGREEMENT:
         agreement[" "] = _agreement(texts, " ", count)

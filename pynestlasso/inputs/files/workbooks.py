@@ -6,6 +6,7 @@ import re
 import zipfile
 from collections.abc import Callable, Iterable
 from functools import partial
+from itertools import islice
 from typing import Any, NamedTuple
 
 from ...support.extras import import_extra
@@ -171,7 +172,8 @@ def _cell(value: Any) -> str:
 
 def _lines(rows: Rows) -> list[CellLine]:
     lines = [CellLine(number, list(map(_cell, row))) for number, row in enumerate(rows, 1)]
-    lines = [line for line in lines if any(line.content)]
+    while lines and not any(lines[-1].content):
+        lines.pop()
     width = max((len(line.content) for line in lines), default=0)
     for line in lines:
         line.content.extend([""] * (width - len(line.content)))
@@ -179,7 +181,8 @@ def _lines(rows: Rows) -> list[CellLine]:
 
 
 def _holds_numbers(lines: list[CellLine]) -> bool:
-    counts = [sum(map(is_numeric, line.content[:50])) for line in lines[:200]]
+    filled = (line for line in lines if any(line.content))
+    counts = [sum(map(is_numeric, line.content[:50])) for line in islice(filled, 200)]
     return sum(count > 1 for count in counts) > 1 or sum(count > 0 for count in counts) > 5
 
 

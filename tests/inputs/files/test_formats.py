@@ -194,6 +194,12 @@ def test_a_hidden_sheet_is_read_only_by_name(kind, tmp_path):
     assert list(read_table(path, sheet="Old")) == ["x", "y"]
 
 
+def test_a_workbooks_empty_row_is_told(tmp_path):
+    rows = [[], ["a", "b"], [1.5, 2], [], [3.5, 4.5]]
+    with pytest.warns(ReadingNote, match="no values: line 4"):
+        assert len(read_table(workbook(tmp_path / "f", s=rows))) == 2
+
+
 def test_a_workbooks_durations_do_not_wrap(tmp_path):
     hours = [-0.5, 12, 30, 44.5]
     rows = [["y", "t"], *([0.5, datetime.timedelta(hours=x)] for x in hours)]

@@ -38,6 +38,7 @@ def test_a_first_column_of_unique_text_labels_the_rows(read, name):
         HEADER + "s0,,,,\n" + ROWS,
         "arm,grade,x\na,A,\nb,3,1.5\na,B,2.5\nb,C,0.5\n",
         "arm,note,x\na,N/A,1.5\nb,Na,2.5\na,NaN,0.5\nb,K,2\n",
+        "family,x\n001,1.5\n002,0.5\n003,2.5\n003A,1\n004,2\n",
         "region\nNew England\nPacific\nEast South Central\nNew England\n",
         'x,note\n1.5,"' + "line, with a comma\n" * 300 + 'end"\n2.5,b\n',
     ],
@@ -48,6 +49,10 @@ def test_an_ordinary_file_comes_out_as_pandas_reads_it(read, text):
 
 def test_one_column_with_row_names(read):
     assert read('"","x"\n"a",1.5\n"b",2.5\n')["x"].to_dict() == {"a": 1.5, "b": 2.5}
+
+
+def test_one_column_with_decimal_commas(read):
+    assert read("x\n1,5\n3\n-0,25\n").to_dict("list") == {"x": [1.5, 3, -0.25]}
 
 
 def test_a_column_without_a_name_is_named_as_by_pandas(read):
