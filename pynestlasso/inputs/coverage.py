@@ -67,7 +67,8 @@ class Coverage:
             pairs = [
                 f"{quoted(labels[a])} and {quoted(labels[b])} ({n})" for a, b, n in self.apart[:3]
             ]
-            more = f" and {len(self.apart) - 3:,} more pairs" * (len(self.apart) > 3)
+            others = len(self.apart) - len(pairs)
+            more = f" and {others:,} more pairs" if others else ""
             found.append(
                 f"Few or no rows have both of {', '.join(pairs)}{more}. The data cannot determine "
                 "these covariances: they follow from the banding alone."

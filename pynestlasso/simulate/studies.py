@@ -216,7 +216,8 @@ def table(results: pd.DataFrame, measure: str = "kl", digits: int = 2) -> pd.Dat
             return "NA"
         with np.errstate(invalid="ignore"):
             error = values.sem()
-        return f"{values.mean():.{digits}f}" + f" ({error:.{digits}f})" * bool(np.isfinite(error))
+        mean = f"{values.mean():.{digits}f}"
+        return f"{mean} ({error:.{digits}f})" if np.isfinite(error) else mean
 
     cells = results.groupby(["model", "p", "method"], sort=False)[measure].apply(text)
     rows = pd.MultiIndex.from_frame(results[["model", "p"]].drop_duplicates())

@@ -67,8 +67,10 @@ def ordered_times(
             f"{listing(levels)}. List them, earliest first, with time_order=, or make the column "
             "an ordered Categorical."
         )
+    if not doubt:
+        return found, []
     told = f"The times in column {quoted(times.name)} were ordered {listing(found)}. {doubt}"
-    return found, [f"{told} Give their order with time_order=."] * bool(doubt)
+    return found, [f"{told} Give their order with time_order=."]
 
 
 def require_shared_times(seen: Bools, times: pd.Index, allows_gaps: bool) -> None:
@@ -76,13 +78,12 @@ def require_shared_times(seen: Bools, times: pd.Index, allows_gaps: bool) -> Non
     typical, subjects = np.median(seen.sum(axis=0)), len(seen)
     hopeless = (typical <= 1 < subjects) or typical < min(5, subjects / 4)
     if hopeless or (not allows_gaps and seen.mean() < 0.5 and not seen.all(axis=1).any()):
+        alternative = "" if hopeless else ' If the gaps are by design, use missing="em".'
         raise ValueError(
             f"The subjects do not share their times: column {quoted(times.name)} has "
             f"{len(times):,} distinct values ({listing(times, 4)}), but a subject has about "
             f"{np.median(seen.sum(axis=1)):.0f}. Round the times to the planned visits, or use a "
-            "column that numbers the visits."
-            + ' If the gaps are by design, use missing="em".'
-            * (not hopeless)
+            f"column that numbers the visits.{alternative}"
         )
 
 

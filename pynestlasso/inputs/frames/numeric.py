@@ -84,13 +84,16 @@ def _refuse_text(
         place = f"row {listing(frame.index[[row]])}"
         in_file = frame.attrs.get(STRAY_CELLS, {}).get(str(name), [None])
         place = f"{in_file[1]} of the file" if in_file[0] == text else place
-        more = f", and {len(odd) - 1} more such cell(s)" * (len(odd) > 1)
-        raise ValueError(
+        more = f", and {len(odd) - 1} more such cell(s)" if len(odd) > 1 else ""
+        message = (
             f"Column {quoted(name)} is not numeric: it has {quoted(text)} in {place}"
             f"{describe(row) if describe else ''}{more}. Correct it, or make it NA."
-            + " A row of units can be left out with skip=." * (row == 0)
-            + f" {columns_phrase(frame.columns[bad[1:]], 'has', 'have')} text too." * (len(bad) > 1)
         )
+        if row == 0:
+            message += " A row of units can be left out with skip=."
+        if len(bad) > 1:
+            message += f" {columns_phrase(frame.columns[bad[1:]], 'has', 'have')} text too."
+        raise ValueError(message)
     example = listing((odd if len(odd) else column).head(1))
     remedy = 'Choose the ordered variables with columns= or a formula such as ". - id ~ group".'
     if is_number.all() and types.infer_dtype(column) == "string":

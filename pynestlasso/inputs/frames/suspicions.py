@@ -50,9 +50,10 @@ def _order_note(labels: pd.Index) -> list[str]:
     # Hours 22, 23, 0, 1 and months from July to June go round once, and are in order.
     if falls.sum() == 1 and keys[-1] < keys[0] and not alphabetical:
         return []
+    how = ", which is alphabetical" if alphabetical else ""
     at = int(np.argmax(falls != (falls.mean() > 0.5)))
     return [
-        f"The columns were fitted in the table's order{', which is alphabetical' * alphabetical}, "
+        f"The columns were fitted in the table's order{how}, "
         f"but their names imply another: {quoted(labels[at])} stands before "
         f"{quoted(labels[at + 1])}. List them in the right order with columns=, as in "
         f"{listing(labels[np.argsort(keys)], 4)}."

@@ -49,20 +49,22 @@ def _day_or_month_first(texts: Sequence[str]) -> Any:
     return readings[0] if len({tuple(np.argsort(keys)) for keys in readings}) == 1 else None
 
 
+def _hours(hour: str, minute: str | None, second: str | None, half: str | None) -> float:
+    whole = int(hour)
+    if half is not None:  # 12 am is midnight, and 12 pm is noon.
+        whole = whole % 12 + 12 if half in "pP" else whole % 12
+    return whole + int(minute or 0) / 60 + float(second or 0) / 3600
+
+
 def _clock_times(parts: Sequence[tuple[Any, ...]]) -> Any:
     """Hours; None if they look as if they ran past midnight or, without am and pm, past noon."""
-    hours = np.array(
-        [
-            (int(h) % 12 + 12 * (half in "pP") if half else int(h))
-            + int(m or 0) / 60
-            + float(s or 0) / 3600
-            for h, m, s, half in parts
-        ]
-    )
+    hours = np.array([_hours(*part) for part in parts])
     halves = {half is None for *_, half in parts}
     cycle = 12 if halves == {True} and 1 <= hours.min() <= hours.max() < 13 else 24
     inner, around = np.diff(np.sort(hours)).max(initial=0), cycle - np.ptp(hours)
-    wraps = hours.max() < cycle + (cycle == 12) and inner >= max(cycle / 2, 3 * around)
+    # They run past the end of the dial if the widest step lies between them, not around it.
+    end_of_dial = 13 if cycle == 12 else 24
+    wraps = hours.max() < end_of_dial and inner >= max(cycle / 2, 3 * around)
     return None if wraps or len(halves) > 1 else hours
 
 
