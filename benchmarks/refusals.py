@@ -1,31 +1,63 @@
-"""Time and memory that `load` takes to refuse each forged file of the tests, under a memory cap.
+"""The time and memory that `load` takes on forged files under 1 MB, in a fresh process each.
 
-python benchmarks/refusals.py
+python benchmarks/refusals.py [NAME ...]
+
+A costly kind of file takes longest just below the size that the budget refuses, so that size is
+searched for, and the worst time and memory on the way are shown.
 """
 
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
+from meter import Meter
+
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "storage"))
+import costly_files  # noqa: E402
 from test_forged_files import forge_all  # noqa: E402
 
-LOAD = """
-import resource, sys, time, pynestlasso
-used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
-resource.setrlimit(resource.RLIMIT_AS, (used + 500 * 10**6,) * 2)
-start = time.perf_counter()
-try:
-    pynestlasso.load(sys.argv[1])
-except ValueError:
-    peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM"))
-    print(time.perf_counter() - start, int(peak.split()[1]) / 1000)
-"""
+SMALL_FILE = 1_000_000
+SEARCH_STEPS = 7
+
+
+def readings_near_the_limit(forge, refused_at, path, meter):
+    low, high, n = 0, refused_at, refused_at
+    for _ in range(SEARCH_STEPS):
+        reading = None
+        if forge(n).write(path).stat().st_size < SMALL_FILE:
+            yield n, (reading := meter.measure(path=path))
+        if reading is None or reading.outcome == "over budget":
+            high = n
+        else:
+            low = n
+        n = (low + high) // 2 if low else high // 3
+        if not low < n < high:
+            return
+
+
+def cases(folder, meter, wanted):
+    """Each name, with its readings by size."""
+    path = folder / "costly.nest"
+    if not wanted:
+        for name, forged in forge_all(folder).items():
+            yield name, [("", meter.measure(path=forged))]
+        long_row = costly_files.one_long_row(20_000).write(path)
+        yield "one_long_row", [(20_000, meter.measure(path=long_row))]
+    for name in wanted or costly_files.KINDS:
+        yield name, list(readings_near_the_limit(*costly_files.KINDS[name], path, meter))
+
 
 if __name__ == "__main__":
+    readings = []
     with tempfile.TemporaryDirectory() as folder:
-        for name, path in forge_all(Path(folder)).items():
-            output = subprocess.check_output([sys.executable, "-c", LOAD, path], text=True)
-            seconds, megabytes = map(float, output.split())
-            print(f"{name:20} {seconds:5.2f} s {megabytes:5.0f} MB for the whole process")
+        for name, by_size in cases(Path(folder), Meter(fresh=True), sys.argv[1:]):
+            n, slowest = max(by_size, key=lambda pair: pair[1].seconds)
+            most = max(reading.megabytes for _, reading in by_size)
+            print(f"{name:25} {n:>9} {slowest}; most {most:4.0f} MB", flush=True)
+            readings += [reading for _, reading in by_size]
+    broken = [reading for reading in readings if not reading.keeps_promise]
+    print(
+        f"{len(readings)} files: at most {max(x.seconds for x in readings):.2f} s and "
+        f"{max(x.megabytes for x in readings):.0f} MB. Past the promise: {len(broken)}."
+    )
+    sys.exit(1 if broken else 0)

@@ -8,21 +8,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..inputs.formulas import limits
 from ..inputs.formulas.bases import LEARNERS
-from ..inputs.formulas.coding import TermFactor
+from ..inputs.formulas.covariates import describe
+from ..inputs.formulas.functions import nodes_in
 from ..inputs.formulas.mean_model import MeanModel
-from ..inputs.formulas.prices import FLOP_TIME, pay_for_column
+from ..inputs.formulas.prices import CHARACTER_MEMORY, FLOP_TIME, pay_for_column
+from ..inputs.formulas.syntax import Call, Column, Constant, Expression
 from ..penalties.table import PENALTIES
 from ..support.arguments import one_of
-from ..support.arrays import Bools
+from ..support.arrays import Bools, Floats
 from ..support.budget import Budget
 from . import prices
 from .fields import count, require, typed
 from .index_json import decode_index, index_length
 
-# Least squares by singular values: operations for a row and a pair of terms; copies of the design.
-_LEAST_SQUARES_FLOPS, _LEAST_SQUARES_COPIES = 2, 6
+# Least squares by singular values takes this many operations for a row and a pair of terms.
+_LEAST_SQUARES_FLOPS = 3
+_DESIGN_COPIES = 6  # that it and the comparison of two designs hold
+_FEW_ROWS = 2_000  # Going through this many takes less time than finding the distinct ones.
+# These give the same by Python's rules and by today's, unless they have these keywords.
+_SAME_FUNCTIONS = {"C", "center", "scale", "standardize", "bs", "cr", "cs", "cc"}
+_CHANGED_KEYWORDS = {"levels"}
 _LEARNER = re.compile(rf"\b(?:{'|'.join(LEARNERS)})\s*\(")
 
 
@@ -60,49 +66,82 @@ def _covariates(entry: Any, budget: Budget) -> pd.DataFrame:
     return pd.DataFrame(columns) if columns else pd.DataFrame(index=range(1))
 
 
-def _agree(old: dict[str, TermFactor], new: dict[str, TermFactor]) -> bool:
-    """Whether two rules gave the same factors, and so the same design, which is slow to make."""
-    if old.keys() != new.keys():
+def _is_same_by_both_rules(node: Expression) -> bool:
+    if isinstance(node, Call):
+        return node.function in _SAME_FUNCTIONS and _CHANGED_KEYWORDS.isdisjoint(
+            dict(node.keywords)
+        )
+    return isinstance(node, Column | Constant)
+
+
+def _rules_may_matter(model: MeanModel, covariates: pd.DataFrame, budget: Budget) -> bool:
+    """A quick look, which spares most fits a second learning and two designs."""
+    if model.is_constant:
         return False
-    for name, factor in old.items():
-        if factor.has_matrix or factor.coding != new[name].coding:
-            return False
-        if not np.array_equal(factor.by_row, new[name].by_row):
-            return False
-    # By the old rules, a product of whole numbers could overflow.
-    whole = [x.by_row for x in old.values() if not x.names and x.by_row.dtype.kind != "f"]
-    narrowest = min((np.iinfo(x.dtype).max for x in whole), default=np.inf)
-    sizes = sorted(float(np.abs(x.astype(float)).max(initial=1.0)) for x in whole)
-    return bool(np.prod(sizes[-limits.INTERACTION_ORDER :]) < min(narrowest, 2**53))
+    right = model.right_side(budget)
+    nodes = (node for factor in right.factors.values() for node in nodes_in(factor))
+    if not all(map(_is_same_by_both_rules, nodes)):
+        return True
+    if any(str(x).startswith("__") for levels in model.levels.values() for x in levels.coded):
+        return True
+    for name, covariate in model.covariates.items():
+        if not covariate.is_number and describe(covariates[name], False).is_number:  # decimals
+            return True
+    # A product with whole numbers could overflow.
+    in_products = {x.expr for term in right.formula if len(term.factors) > 1 for x in term.factors}
+    return any(
+        isinstance(node, Column)
+        and stand_in in in_products
+        and model.covariates[node.name].is_number
+        and covariates[node.name].dtype.kind not in "fb"
+        for stand_in, node in right.factors.items()
+    )
 
 
 def _distinct_rows(covariates: pd.DataFrame, budget: Budget) -> pd.DataFrame:
-    for _, column in covariates.items():
-        pay_for_column(column, budget)
-    return covariates.drop_duplicates() if covariates.shape[1] else covariates
+    if covariates.shape[1] == 0:
+        return covariates
+    with budget.giving_memory_back():
+        budget.spend(prices.TABLES_TIME + prices.COVARIATE_TIME * covariates.shape[1])
+        for _, column in covariates.items():
+            if column.dtype == object:
+                pay_for_column(column, budget)
+        return covariates.drop_duplicates()
+
+
+def _learnt(formula: str, rows: pd.DataFrame, python_rules: bool, budget: Budget) -> MeanModel:
+    with budget.giving_memory_back():
+        model = MeanModel.learn(formula, rows, python_rules, budget)
+    budget.spend(memory=CHARACTER_MEMORY * sum(map(len, model.terms)))
+    return model
+
+
+def _design(model: MeanModel, rows: pd.DataFrame, budget: Budget) -> Floats:
+    with budget.giving_memory_back():
+        design = model.design(rows, budget)
+    budget.spend(memory=design.nbytes, scratch=_DESIGN_COPIES * design.nbytes)
+    return design
 
 
 def upgraded_mean_model(entry: Any, aliased: Bools, budget: Budget) -> MeanModel:
     """Learn from the stored covariates, by today's rules if they give the fitted design."""
-    formula, covariates = typed(entry, "mean_formula", str), _covariates(entry, budget)
-    distinct = _distinct_rows(covariates, budget)
+    formula, rows = typed(entry, "mean_formula", str), _covariates(entry, budget)
     # Only centres and knots depend on how often a row occurs.
-    rows = covariates if _LEARNER.search(formula) else distinct
-    model, factors = MeanModel.learn_with_factors(formula, rows, True, budget)
-    require(len(model.terms) == len(aliased), "the number of the mean model's terms")
-    terms, current = len(aliased), None
-    budget.spend(prices.NUMBER_TIME * terms**2, prices.NUMBER_MEMORY * terms * aliased.sum())
+    if len(rows) > _FEW_ROWS and not _LEARNER.search(formula):
+        rows = _distinct_rows(rows, budget)
+    model, terms = _learnt(formula, rows, True, budget), len(aliased)
+    require(len(model.terms) == terms, "the number of the mean model's terms")
+    if not aliased.any() and not _rules_may_matter(model, rows, budget):
+        return replace(model, python_rules=False, aliases=np.zeros((0, terms)))
+
+    distinct = _distinct_rows(rows, budget)
+    design = _design(model, distinct, budget)
     with suppress(ValueError):  # If today's rules refuse the formula, the old ones stay.
-        current, current_factors = MeanModel.learn_with_factors(formula, rows, False, budget)
-        if current.terms == model.terms and not aliased.any() and _agree(factors, current_factors):
-            return replace(current, aliases=np.zeros((0, terms)))
-    design = model.design(distinct, budget)
-    if current is not None and current.terms == model.terms:
-        with suppress(ValueError):
-            error = np.abs(current.design(distinct, budget) - design).max(axis=0)
-            if (error <= 1e-12 * np.abs(design).max(axis=0)).all():
-                model = current
+        current = _learnt(formula, rows, False, budget)
+        if current.terms == model.terms:
+            error = np.abs(_design(current, distinct, budget) - design).max(axis=0)
+            model = current if (error <= 1e-12 * np.abs(design).max(axis=0)).all() else model
+    budget.spend(prices.NUMBER_TIME * terms**2, prices.NUMBER_MEMORY * terms * int(aliased.sum()))
     if aliased.any():
-        flops = _LEAST_SQUARES_FLOPS * (len(design) + terms) * terms**2
-        budget.spend(FLOP_TIME * flops, scratch=_LEAST_SQUARES_COPIES * design.nbytes)
+        budget.spend(FLOP_TIME * _LEAST_SQUARES_FLOPS * (len(design) + terms) * terms**2)
     return model.with_aliases(design, aliased)

@@ -13,6 +13,7 @@ from ..support.budget import Budget
 from . import prices
 from .fields import require, typed
 from .label_json import FREQUENCY, decode_label, decode_labels, encode_label
+from .uniform_times import uniform_times
 
 # Only these reach pandas: NumPy compiles some names of types, and others ask for any memory.
 _DTYPES = re.compile(
@@ -38,11 +39,9 @@ _DATE_OFFSET = re.compile(r"<(?:(\d{1,4}) \* )?DateOffsets?: ((?:[a-z]+=-?\d{1,6
 # Checking a frequency that pandas cannot infer steps through the dates. Microseconds for a date:
 # under business hours, custom calendars and retail years; and under any other.
 _SLOW_FREQUENCY = re.compile(r"-?\d*(?:c?bh|C?BH|CBM|RE)")
-_SLOW_STEP_TIME, _STEP_TIME = 450, 50
+_SLOW_STEP_TIME, _STEP_TIME = 700, 80
 # Inferring it takes this long for a date, and either has this fixed cost.
 _INFERRING_TIME, _FREQUENCY_TIME = 0.5, 1_000
-_ISO_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d{1,9})?")
-_ISO_OFFSET = r"[-+]\d\d:\d\d"
 
 
 def encode_index(index: pd.Index) -> dict[str, Any]:
@@ -121,36 +120,9 @@ def _require_of_type(values: list[Any], dtype: str) -> None:
     require(found <= allowed | _MISSING, "the type of a label")
 
 
-def _uniform_dates(values: list[Any], dtype: str, budget: Budget) -> pd.Index | None:
-    """Dates of one unit and zone, read together, which is many times faster. None for others."""
-    if not values or not dtype.startswith("datetime64") or values[0] == ["NaT"]:
-        return None
-    budget.spend(prices.DATE_TIME * len(values), prices.DATE_MEMORY * len(values))
-    if not all(type(x) is list and len(x) == 4 and x[0] == "timestamp" for x in values):
-        return None
-    prices.pay_for_values(values[0], budget)
-    first, (_, text, zone, unit) = decode_label(values[0]), values[0]
-    offset = _ISO_TIME.sub("", text, count=1)
-    if not re.fullmatch(f"({_ISO_OFFSET})?", offset) or not dtype.startswith(f"datetime64[{unit}"):
-        return None
-    # Only a zone with a name may change its offset.
-    pattern = re.compile(_ISO_TIME.pattern + (_ISO_OFFSET if zone else re.escape(offset)))
-    if not all(x[2] == zone and x[3] == unit and pattern.fullmatch(x[1]) for x in values):
-        return None
-    try:
-        local = np.array([x[1][: len(x[1]) - len(offset)] for x in values], f"datetime64[{unit}]")
-        if not offset:
-            return pd.DatetimeIndex(local)
-        codes, offsets = pd.factorize(np.array([x[1][-len(offset) :] for x in values], object))
-        shifts = pd.to_timedelta([f"{each}:00" for each in offsets]).as_unit(unit)
-        return (pd.DatetimeIndex(local) - shifts[codes]).tz_localize("UTC").tz_convert(first.tz)
-    except ValueError:
-        return None
-
-
 def _from_values(stored: Any, budget: Budget) -> pd.Index:
     values, dtype = stored["values"], typed(stored, "dtype", str)
-    index = _uniform_dates(values, dtype, budget)
+    index = uniform_times(values, dtype, budget)
     if index is None:
         labels = decode_labels(values, budget)
         _require_of_type(values, dtype)

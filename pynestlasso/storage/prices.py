@@ -9,34 +9,34 @@ from ..support.budget import Budget
 
 # An entry of the zip's directory, a byte of its extra fields, opening an array, unpacking a byte.
 MEMBER_TIME, MEMBER_MEMORY, EXTRA_BYTE_TIME = 20, 1_000, 0.4
-ARRAY_TIME, UNPACKED_BYTE_TIME = 130, 0.003
+ARRAY_TIME, UNPACKED_BYTE_TIME = 160, 0.004
 # A number of an array, for each copy or round of checks. The checks' masks come and go.
 NUMBER_TIME, NUMBER_MEMORY, MASK_MEMORY = 0.012, 8, 3
 # A fit's options, checks and result, and the tables of its tuning, its bootstrap or a grid.
-FIT_TIME, FIT_MEMORY, TABLES_TIME = 900, 20_000, 600
+FIT_TIME, FIT_MEMORY, TABLES_TIME = 1_200, 20_000, 1_000
 # Classifiers need scikit-learn, which importing the package leaves for later.
-CLASSIFIER_IMPORT_TIME, CLASSIFIER_IMPORT_MEMORY = 600_000, 50_000_000
+CLASSIFIER_IMPORT_TIME, CLASSIFIER_IMPORT_MEMORY = 800_000, 50_000_000
 # A classifier's notes are made at once. They list a variable, and go through a row of coverage.
 NOTED_VARIABLE_TIME, NOTED_VARIABLE_MEMORY, COVERAGE_ROW_TIME = 2, 150, 5
 # Making a pandas index at all; a label in it; a label in a level, which is hashed and sorted.
 INDEX_TIME, LABEL_TIME, LABEL_MEMORY = 150, 0.25, 24
 LEVEL_TIME, LEVEL_LABEL_TIME, LEVEL_INTERVAL_TIME, LEVEL_LABEL_MEMORY = 400, 1, 10, 100
-# A date among dates of one kind, which pandas reads together.
-DATE_TIME, DATE_MEMORY = 3, 40
+# A list of dates of one kind, which pandas reads together, and a date in it.
+TIMES_TIME, DATE_TIME, DATE_MEMORY = 800, 3.5, 100
 # A cell of format 1's covariates, whose distinct rows are found by hashing.
-COVARIATE_TIME, COVARIATE_CELL_TIME, COVARIATE_CELL_MEMORY = 500, 0.1, 40
+COVARIATE_TIME, COVARIATE_CELL_TIME, COVARIATE_CELL_MEMORY = 250, 0.1, 40
 
 # The time and memory that each sign of JSON stands for. Containers keep Python's collector busy.
-_SIGNS = {b",": (0.12, 70), b"[": (0.9, 130), b"{": (0.9, 220), b":": (0.3, 100)}
+_SIGNS = {b",": (0.12, 70), b"[": (1.5, 130), b"{": (1.5, 220), b":": (0.3, 100)}
 # A byte is scanned a dozen times. Digits are slow in long numbers, and so are powers of ten.
-_JSON_BYTE_TIME, _DIGIT_TIME, _EXPONENT_TIME = 0.008, 0.035, 0.4
+_JSON_BYTE_TIME, _DIGIT_TIME, _EXPONENT_TIME = 0.012, 0.05, 0.6
 # Checking one value. A character may go into a message, or into a search for a similar name.
-_VALUE_TIME, _VALUE_MEMORY, _CHARACTER_TIME, _CHARACTER_MEMORY = 1.5, 60, 0.1, 40
+_VALUE_TIME, _VALUE_MEMORY, _CHARACTER_TIME, _CHARACTER_MEMORY = 2, 60, 0.2, 40
 # No label of a plain list is quoted or searched at more than its own cost, up to this length.
 _SHORT_TEXT = 1_000
 # Making a tagged label, beyond its parts' price, and finding a time zone for it.
-_TAG_TIMES = {"timestamp": 4, "datetime": 6, "period": 10, "duration": 5, "interval": 10}
-_ZONE_TIME = 50
+_TAG_TIMES = {"timestamp": 12, "datetime": 14, "period": 20, "duration": 16, "interval": 12}
+_ZONE_TIME = 80
 # Comparing two labels whose hashes are equal, in each of the few tables that they go into.
 _COLLISION_TIME = 1
 

@@ -6,7 +6,8 @@ real time and memory, and benchmarks/fuzz.py looks for steps that pay too little
 """
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from typing import Any, Self, TypeVar
 
 Result = TypeVar("Result")
@@ -28,7 +29,7 @@ class Budget:
 
     def __init__(self, microseconds: float = math.inf, memory: float = math.inf) -> None:
         self._most_microseconds, self._most_memory = microseconds, memory
-        self._microseconds = self._memory = self._peak_memory = 0.0
+        self.microseconds = self._memory = self.peak_memory = 0.0
         self._results: dict[Hashable, Any] = {}
 
     @classmethod
@@ -41,13 +42,22 @@ class Budget:
 
     def spend(self, microseconds: float = 0, memory: float = 0, scratch: float = 0) -> None:
         """``memory`` is bytes that stay in use; ``scratch`` is bytes that the step gives back."""
-        self._microseconds += microseconds
+        self.microseconds += microseconds
         self._memory += memory
-        self._peak_memory = max(self._peak_memory, self._memory + scratch)
-        if self._peak_memory > self._most_memory:
+        self.peak_memory = max(self.peak_memory, self._memory + scratch)
+        if self.peak_memory > self._most_memory:
             raise OverBudget("it asks for more memory than the limit for a file of its size")
-        if self._microseconds > self._most_microseconds:
+        if self.microseconds > self._most_microseconds:
             raise OverBudget("it asks for more work than the limit for a file of its size")
+
+    @contextmanager
+    def giving_memory_back(self) -> Iterator[None]:
+        """For steps whose results are dropped at the end."""
+        before = self._memory
+        try:
+            yield
+        finally:
+            self._memory = before
 
     def once(self, key: Hashable, compute: Callable[[], Result]) -> Result:
         """Work that the fits of one file share is done, and paid for, by the first of them."""
@@ -58,7 +68,7 @@ class Budget:
     def size_needed(self) -> int:
         """Of the smallest file that could afford what was spent."""
         further = max(
-            (self._microseconds - SMALL_FILE_MICROSECONDS) / MICROSECONDS_FOR_A_BYTE,
-            (self._peak_memory - SMALL_FILE_MEMORY) / MEMORY_FOR_A_BYTE,
+            (self.microseconds - SMALL_FILE_MICROSECONDS) / MICROSECONDS_FOR_A_BYTE,
+            (self.peak_memory - SMALL_FILE_MEMORY) / MEMORY_FOR_A_BYTE,
         )
         return SMALL_FILE + math.ceil(further) if further > 0 else 0

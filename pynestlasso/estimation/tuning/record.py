@@ -128,7 +128,7 @@ def build_record(
 ) -> CVResult:
     grid = pd.DataFrame(settings, columns=list(columns))
     if "bandwidth" in grid:
-        grid = grid.astype({"bandwidth": "int64"})
+        grid["bandwidth"] = grid["bandwidth"].astype("int64")
     folds = pd.RangeIndex(1, len(weights) + 1, name="fold")
     return CVResult(
         grid,

@@ -4,6 +4,7 @@ Each takes a dict of arrays. If that is empty it is filled; otherwise it alone d
 so that a new row's value never depends on the other new rows.
 """
 
+import inspect
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,9 @@ from .values import Basis, Value, calculate, numbers
 
 Learnt = dict[str, Floats]
 _MOST_KNOTS = limits.BASIS_COLUMNS + 2  # with the bounds
+# A column of a polynomial, and of a cubic regression spline, takes as long as this many steps of
+# the B-splines' recurrence.
+_POLYNOMIAL_STEPS, _CUBIC_STEPS = 4, 8
 
 
 def _one_column(x: Value) -> Floats:
@@ -162,10 +166,16 @@ def cc(learnt: Learnt, x: Value, *arguments: Any, **keywords: Any) -> Basis:
     return cr(learnt, x, *arguments, **{"cyclic": True} | keywords)
 
 
+def basis_settings(function: str, arguments: list[Any], keywords: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of one of `BASES` by name, with its defaults."""
+    defaults = BASES[function]
+    return defaults | dict(zip(defaults, arguments, strict=False)) | keywords
+
+
 def basis_size(function: str, settings: dict[str, Any], learnt: Learnt) -> tuple[int, int]:
     """Before it is made: about how many columns, and how many steps of arithmetic each takes.
 
-    ``settings`` has all the function's arguments by name. Wrong ones are refused later.
+    Wrong ``settings`` are refused later.
     """
 
     def count(value: Any, limit: int) -> int:
@@ -180,13 +190,18 @@ def basis_size(function: str, settings: dict[str, Any], learnt: Learnt) -> tuple
         count(settings["df"], limits.BASIS_COLUMNS), count(knots, limits.BASIS_COLUMNS) + degree
     )
     if function == "bs":
-        return columns + 1, 2 * degree + 1
+        return columns + 1, degree + 2
     return columns + 2, _CUBIC_STEPS
 
 
-# A cubic regression spline solves for its knots and multiplies matrices, at about this cost.
-_POLYNOMIAL_STEPS, _CUBIC_STEPS = 4, 8
-BASES: dict[str, Any] = {"poly": poly, "bs": bs, "cr": cr, "cs": cr, "cc": cr}  # for signatures
+def _defaults(function: Any) -> dict[str, Any]:
+    _learnt, *parameters = inspect.signature(function).parameters.values()
+    return {parameter.name: parameter.default for parameter in parameters}
+
+
+BASES = {"poly": _defaults(poly), "bs": _defaults(bs)} | dict.fromkeys(
+    ("cr", "cs", "cc"), _defaults(cr)
+)
 LEARNERS: dict[str, Any] = {
     "center": center,
     "scale": scale,

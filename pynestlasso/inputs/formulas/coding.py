@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -26,11 +27,10 @@ class Levels(NamedTuple):
 class TermFactor(NamedTuple):
     """One part of a term, ready for formulaic."""
 
-    values: Any
+    values: Callable[[], Any]  # made late, as names alone often do without
     width: int
     spans_intercept: bool
     names: dict[str, str]  # what each stand-in in its columns' names means
-    by_row: np.ndarray  # its numbers, or the codes of its levels
     coding: Hashable  # with the formula, all that its columns' stand-in names depend on
     has_matrix: bool = False  # whether a matrix of contrasts is made for it
 
@@ -60,10 +60,13 @@ def as_coded(value: Value, rows: int) -> Coded | None:
 
 
 def learn_levels(coded: Coded, what: str, python_rules: bool) -> Levels:
-    count = pd.Series(coded.values).nunique()  # Before they are sorted, which is slow.
-    remedy = f"{what} has {count:,} levels; is it an identifier?"
-    limits.require_at_most(count, limits.DESIGN_COLUMNS, "coefficients", remedy)
-    found = pd.Categorical(coded.values).remove_unused_categories()
+    if len(coded.values) > limits.DESIGN_COLUMNS:
+        count = pd.Series(coded.values).nunique()  # Before they are sorted, which is slow.
+        remedy = f"{what} has {count:,} levels; is it an identifier?"
+        limits.require_at_most(count, limits.DESIGN_COLUMNS, "coefficients", remedy)
+    found = pd.Categorical(coded.values)
+    if isinstance(coded.values, pd.Categorical):
+        found = found.remove_unused_categories()
     if found.isna().any():
         raise ValueError(f"{what} is missing or infinite for some rows. Check the covariates.")
     seen = dict.fromkeys(found.categories)
@@ -115,22 +118,25 @@ def categorical_factor(
     absent = set(levels.absent)
     known = {level: code for code, level in enumerate(levels.coded) if level not in absent}
     rows, distinct = pd.factorize(coded.values, use_na_sentinel=False)
-    distinct = pd.Series(distinct).astype(object)
     codes = np.array([known.get(level, -1) for level in distinct], np.int64)
-    if not (python_rules and coded.levels):  # Format 1 coded what levels= left out as zeros.
-        refuse_unseen(what, distinct[codes < 0], list(known))
+    # Format 1 coded what levels= left out as zeros.
+    if (codes < 0).any() and not (python_rules and coded.levels):
+        refuse_unseen(what, pd.Series(distinct).astype(object)[codes < 0], list(known))
     # In format 1, formulaic left out the column of a level that begins with two underscores.
     marks = ["__" if python_rules and str(x).startswith("__") else "" for x in levels.coded]
     names = [f"{mark}{stand_in}L{code}" for code, mark in enumerate(marks)]
-    values = pd.Series(pd.Categorical.from_codes(codes[rows], pd.Index(names, dtype=object)))
     contrasts = _with_stand_ins(coded.contrasts, levels.coded, names)
     is_treatment = contrasts is None or isinstance(contrasts, TreatmentContrasts)
+
+    def values() -> Any:
+        column = pd.Series(pd.Categorical.from_codes(codes[rows], pd.Index(names, dtype=object)))
+        return C(column, contrasts, spans_intercept=coded.spans_intercept)
+
     return TermFactor(
-        C(values, contrasts, spans_intercept=coded.spans_intercept),
+        values,
         len(names),
         coded.spans_intercept,
         {name: f"{level}" for name, level in zip(names, levels.coded, strict=True)},
-        codes[rows],
         (tuple(names), getattr(contrasts, "base", None) if is_treatment else None),
         has_matrix=not is_treatment,
     )
@@ -142,13 +148,13 @@ def numeric_factor(value: Value, rows: int, python_rules: bool) -> TermFactor:
     array = numbers(value)
     array = array if python_rules and array.dtype != bool else array.astype(float, copy=False)
     if array.ndim < 2:
-        return TermFactor(np.broadcast_to(array, rows), 1, False, {}, array, None)
+        return TermFactor(partial(np.broadcast_to, array, rows), 1, False, {}, None)
     basis = value if isinstance(value, Basis) else Basis(array, range(array.shape[1]))
     columns = dict(zip(basis.names, array.T, strict=True))
-    values: Any = FactorValues(
-        columns, kind="numerical", spans_intercept=basis.spans_intercept, drop_field=0
+    values = partial(
+        FactorValues, columns, kind="numerical", spans_intercept=basis.spans_intercept, drop_field=0
     )
-    return TermFactor(values, len(columns), basis.spans_intercept, {}, array, tuple(columns))
+    return TermFactor(values, len(columns), basis.spans_intercept, {}, tuple(columns))
 
 
 def _pay_for_columns(
@@ -199,7 +205,7 @@ def design_matrix(
     from formulaic.errors import FormulaicError
 
     _pay_for_columns(formula, factors, rows, budget)
-    context = {name: factor.values for name, factor in factors.items()}
+    context = {name: factor.values() for name, factor in factors.items()}
     frame = pd.DataFrame(index=pd.RangeIndex(rows))
     try:
         with np.errstate(all="ignore"):

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .bases import LEARNERS
-from .syntax import Call, Chain, Column, Expression, Items, Prefixed, abridged
+from .bases import BASES, LEARNERS, basis_settings, basis_size
+from .syntax import Call, Chain, Column, Constant, Expression, Items, Prefixed, abridged
 from .values import Coded, Value, aligned, is_constant, is_number, plain, truth
 
 _ONE_ARGUMENT = "log log2 log10 log1p exp exp2 expm1 sqrt square abs sin cos tan tanh arcsinh floor"
@@ -104,10 +104,34 @@ def _require_known(function: str) -> None:
 
 def columns_in(node: Expression) -> Iterator[str]:
     """The columns that an expression uses. A function that is not ours is refused."""
+    return (part.name for part in nodes_in(node) if isinstance(part, Column))
+
+
+def basis_columns_in(node: Expression) -> int:
+    """About how many columns its splines and polynomials have, by the settings written out."""
+    total = 0
+    for call in nodes_in(node):
+        if isinstance(call, Call) and call.function in BASES:
+            arguments = list(map(_as_written, call.arguments))
+            keywords = {name: _as_written(value) for name, value in call.keywords}
+            settings = basis_settings(call.function, arguments, keywords)
+            total += basis_size(call.function, settings, {})[0]
+    return total
+
+
+def _as_written(node: Expression) -> Any:
+    """A constant's value, a list of the right length, or None for what must be computed."""
+    if isinstance(node, Items):
+        return list(node.items)
+    if isinstance(node, Call) and node.function == "c":
+        return list(node.arguments)
+    return node.value if isinstance(node, Constant) else None
+
+
+def nodes_in(node: Expression) -> Iterator[Expression]:
+    yield node
     parts: list[Expression] = []
     match node:
-        case Column(name):
-            yield name
         case Call(function):
             _require_known(function)
             parts = [argument for _, argument in arguments_of(node)]
@@ -118,4 +142,4 @@ def columns_in(node: Expression) -> Iterator[str]:
         case Chain(first, rest):
             parts = [first, *(operand for _, operand in rest)]
     for part in parts:
-        yield from columns_in(part)
+        yield from nodes_in(part)

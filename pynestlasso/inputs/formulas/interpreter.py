@@ -1,6 +1,5 @@
 """Evaluating a term's tree on some rows."""
 
-import inspect
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -8,19 +7,11 @@ from typing import Any
 import numpy as np
 
 from ...support.budget import Budget
-from . import limits, prices
-from .bases import BASES, LEARNERS, Learnt, basis_size, raw_powers
+from . import prices
+from .bases import BASES, LEARNERS, Learnt, basis_settings, basis_size, raw_powers
 from .functions import CONTRASTS, MATHEMATICS, OTHERS, arguments_of, constant_list
 from .syntax import Call, Column, Constant, Expression, Items, Prefixed, abridged, text_of
-from .values import (
-    Value,
-    calculate,
-    combine,
-    is_constant,
-    is_object_arithmetic,
-    longest_text,
-    prefix,
-)
+from .values import Value, calculate, combine, is_constant, prefix
 
 
 class Interpreter:
@@ -37,7 +28,6 @@ class Interpreter:
     ) -> None:
         self._columns, self._rows, self._learnt = columns, rows, learnt
         self._learning, self._python_rules, self._budget = learning, python_rules, budget
-        self._basis_columns = 0
 
     def evaluate(self, term: Expression) -> Value:
         try:
@@ -66,7 +56,7 @@ class Interpreter:
         for sign, operand in node.rest:
             prices.pay_for_operand(result, self._budget)
             right = self._operand(operand)
-            self._pay_for_operator(sign, result, right)
+            prices.pay_for_operator(sign, result, right, self._rows, self._budget)
             result = combine(sign, result, right, self._python_rules)
         return result
 
@@ -75,14 +65,6 @@ class Interpreter:
         self._budget.spend(prices.OPERATION_TIME)
         prices.pay_for_operand(value, self._budget)
         return value
-
-    def _pay_for_operator(self, sign: str, left: Value, right: Value) -> None:
-        if sign == "%in%":  # It goes through pandas.
-            self._budget.spend(prices.COLUMN_TIME)
-        elif is_object_arithmetic(sign, left, right):
-            length = min(longest_text(left) + longest_text(right), limits.TEXT_LENGTH)
-            each = prices.OBJECT_MEMORY + 8 * length  # 8 bytes for an item of a tuple
-            self._budget.spend(prices.OBJECT_ARITHMETIC_TIME * self._rows, each * self._rows)
 
     def _call(self, call: Call) -> Value:
         given = [(keyword, self._operand(node)) for keyword, node in arguments_of(call)]
@@ -116,30 +98,15 @@ class Interpreter:
         self._budget.spend(prices.OPERATION_TIME + prices.CHARACTER_TIME * len(key), len(key))
         prices.pay_for_learnt(self._learnt.get(key, {}), self._budget)
         if call.function in BASES:
-            settings = _by_name(BASES[call.function], arguments, keywords)
-            self._pay_for_basis(*basis_size(call.function, settings, self._learnt.get(key, {})))
+            settings = basis_settings(call.function, arguments, keywords)
+            columns, steps = basis_size(call.function, settings, self._learnt.get(key, {}))
+            prices.pay_for_basis(self._rows, columns, steps, self._budget)
             if call.function == "poly" and settings["raw"]:
                 return raw_powers(settings["x"], settings["degree"], self._python_rules)
         if not self._learning and not self._learnt.get(key):
             raise ValueError("the fit holds no centre or knots for it")
         learnt = self._learnt.setdefault(key, {}) if self._learning else dict(self._learnt[key])
         return LEARNERS[call.function](learnt, *arguments, **keywords)
-
-    def _pay_for_basis(self, columns: int, steps: int) -> None:
-        self._basis_columns += columns
-        if self._basis_columns > limits.ALL_BASIS_COLUMNS:
-            raise ValueError(
-                f"the formula's splines and polynomials exceed the limit of "
-                f"{limits.ALL_BASIS_COLUMNS:,} columns in all. Use fewer, or smaller ones"
-            )
-        prices.pay_for_basis(self._rows, columns, steps, self._budget)
-
-
-def _by_name(learner: Any, arguments: list[Value], keywords: dict[str, Any]) -> dict[str, Any]:
-    """A learner's arguments, with its defaults. Its first parameter is what it learnt."""
-    _, *parameters = inspect.signature(learner).parameters.values()
-    defaults = {parameter.name: parameter.default for parameter in parameters}
-    return defaults | dict(zip(defaults, arguments, strict=False)) | keywords
 
 
 def _contrasts(name: str, arguments: list[Value], keywords: dict[str, Any]) -> Any:

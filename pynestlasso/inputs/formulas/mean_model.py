@@ -29,6 +29,8 @@ from .interpreter import Interpreter
 from .syntax import Column, abridged
 from .terms import RightSide, parse_right_side, parse_within
 
+_NO_NUMBERS, _NO_LABELS = pd.Series(dtype=np.int64), pd.Series(dtype=object)
+
 
 @dataclass(frozen=True, eq=False)
 class MeanModel:
@@ -45,23 +47,21 @@ class MeanModel:
     python_rules: bool = False
 
     @classmethod
-    def learn(cls, formula: str, covariates: pd.DataFrame, python_rules: bool = False) -> Self:
+    def learn(
+        cls,
+        formula: str,
+        covariates: pd.DataFrame,
+        python_rules: bool = False,
+        budget: Budget | None = None,
+    ) -> Self:
         """Fix levels, centres and knots. Call `with_aliases` once the design is known."""
-        return cls.learn_with_factors(formula, covariates, python_rules, None)[0]
-
-    @classmethod
-    def learn_with_factors(
-        cls, formula: str, covariates: pd.DataFrame, python_rules: bool, budget: Budget | None
-    ) -> tuple[Self, dict[str, TermFactor]]:
-        """The model, and what its factors are in these rows."""
         if formula in ("0", "1"):
-            return cls(formula, ["Intercept"] if formula == "1" else []), {}
+            return cls(formula, ["Intercept"] if formula == "1" else [])
         kinds = {str(name): describe(column, python_rules) for name, column in covariates.items()}
         model = cls(formula, covariates=kinds, python_rules=python_rules)
         right, budget = model.right_side(budget), budget or Budget()
         factors = _factors(model, right, covariates, len(covariates), budget, learning=True)
-        names = _column_names(model, right, factors, len(covariates), budget)
-        return replace(model, terms=names), factors
+        return replace(model, terms=_column_names(model, right, factors, len(covariates), budget))
 
     def right_side(self, budget: Budget | None) -> RightSide:
         """A budget pays even for a formula that was read before, so that it always pays alike."""
@@ -163,8 +163,9 @@ def _column_names(
 def _factors_of_no_rows(
     model: MeanModel, right: RightSide, budget: Budget
 ) -> dict[str, TermFactor]:
-    numbers, labels = pd.Series(dtype=np.int64), pd.Series(dtype=object)
-    columns = {name: numbers if x.is_number else labels for name, x in model.covariates.items()}
+    columns = {
+        name: _NO_NUMBERS if x.is_number else _NO_LABELS for name, x in model.covariates.items()
+    }
     return _factors(model, right, columns, 0, budget, learning=False)
 
 
@@ -184,7 +185,7 @@ def _factors(
         column, covariate = covariates[name], model.covariates[name]
         prices.pay_for_column(column, budget)
         if covariate.order is not None:
-            budget.spend(prices.LEVELS_TIME + prices.OBJECT_TIME * len(covariate.order))
+            budget.spend(prices.CATEGORICAL_TIME + prices.OBJECT_TIME * len(covariate.order))
         columns[name] = value_of(column, covariate)
     interpreter = Interpreter(columns, rows, model.learnt, learning, rules, budget)
     for stand_in, node in right.factors.items():

@@ -11,7 +11,8 @@ from pandas.api import types
 
 from ...support.arrays import Floats
 from ...support.budget import Budget
-from .values import Basis, Coded, Value
+from . import limits
+from .values import Basis, Coded, Value, is_number, is_object_arithmetic, longest_text, numbers
 
 # Reading: a character, a token, and a name or sign that goes on to formulaic's parser.
 CHARACTER_TIME, TOKEN_TIME, PIECE_TIME = 0.4, 6, 90
@@ -20,8 +21,14 @@ TERM_TIME, PRODUCT_TIME = 1.5, 50
 
 # An operator or a call goes through NumPy or pandas several times, even on no rows.
 OPERATION_TIME = 80
+# %in% goes through pandas, and & and | check their sides.
+_SLOW_OPERATORS, _SLOW_OPERATOR_TIME = ("%in%", "&", "|"), 250
+# A remainder is found bit by bit, for up to 2,100 bits of the quotient.
+_DIVISIONS, _QUOTIENT_BIT_TIME = ("%", "%%", "//", "%/%"), 0.015
 # Taking a column from its table, and making levels or numbers of a factor, likewise.
-COLUMN_TIME, LEVELS_TIME, NUMBERS_TIME = 100, 500, 40
+COLUMN_TIME, _LEVELS_TIME, NUMBERS_TIME = 100, 150, 40
+# Making or using a Categorical, and a level for each item of a tuple.
+CATEGORICAL_TIME = 500
 # The slowest arithmetic on a number is a power. Operands, result and checks are alive together.
 NUMBER_TIME, NUMBER_MEMORY = 0.04, 16
 # Hashing or comparing a text, any other Python object, and each character in them.
@@ -35,21 +42,21 @@ CHARACTER_MEMORY = 4
 # A level is looked up and named.
 _LEVEL_TIME = 4
 # One cell of a contrast matrix. Polynomial contrasts are the slowest; Helmert's need most memory.
-_CONTRAST_CELL_TIME, _CONTRAST_CELL_MEMORY = 0.09, 32
+_CONTRAST_CELL_TIME, _CONTRAST_CELL_MEMORY = 0.12, 32
 # A multiplication and addition inside a product of matrices.
-FLOP_TIME = 0.0005
+FLOP_TIME = 0.0003
 
 # A spline or polynomial: the call, and a step of its recurrence for one column, on no rows.
-_BASIS_TIME, _RECURRENCE_TIME = 700, 14
+_BASIS_TIME, _RECURRENCE_TIME = 500, 20
 # A step's share for each row; the columns and their copies for each row.
-_RECURRENCE_ROW_TIME, _BASIS_CELL_MEMORY = 0.012, 48
+_RECURRENCE_ROW_TIME, _BASIS_CELL_MEMORY = 0.015, 48
 
 # formulaic's design: the call; a term; a subset of a term's factors; a column.
 _DESIGN_TIME, _DESIGN_TERM_TIME, _SUBSET_TIME, _DESIGN_COLUMN_TIME = 1_200, 300, 25, 8
 # It codes a factor's levels once with and once without the first.
-_CODING_TIME = 2_000
+_CODING_TIME = 3_500
 # It merges the subsets that a term is the first to contain, in over quadratic time: 256 take 3 s.
-_MERGING_TIME, _MERGING_POWER = 5, 2.4
+_MERGING_TIME, _MERGING_POWER = 7, 2.4
 # A cell of the design, for each factor in it. formulaic and the checks hold a few copies.
 _CELL_TIME, _CELL_MEMORY = 0.02, 40
 
@@ -86,7 +93,7 @@ def pay_for_operand(value: Value, budget: Budget) -> None:
     budget.spend(NUMBER_TIME * value.size, NUMBER_MEMORY * value.size)
     if isinstance(value, pd.Categorical):
         categories = value.categories
-        budget.spend(LEVELS_TIME)
+        budget.spend(CATEGORICAL_TIME)
         pay_for_column(pd.Series(categories), budget)
         bulks, each = _bulks(categories.to_numpy(object), budget)
         bulks = np.concatenate([bulks, bulks[value.codes[value.codes >= 0]]])
@@ -99,6 +106,20 @@ def pay_for_operand(value: Value, budget: Budget) -> None:
         each * len(bulks) + BULK_TIME * characters,
         scratch=TEXT_MEMORY * len(bulks) + CHARACTER_MEMORY * characters,
     )
+
+
+def pay_for_operator(sign: str, left: Value, right: Value, rows: int, budget: Budget) -> None:
+    """For what it takes beyond going through its operands."""
+    if sign in _SLOW_OPERATORS:
+        budget.spend(_SLOW_OPERATOR_TIME)
+    elif sign in _DIVISIONS and is_number(left) and is_number(right):
+        top, bottom = (np.frexp(numbers(side).astype(float))[1] for side in (left, right))
+        bits = int(top.max(initial=0)) - int(bottom.min(initial=0))
+        budget.spend(OPERATION_TIME + _QUOTIENT_BIT_TIME * bits * max(top.size, bottom.size))
+    elif is_object_arithmetic(sign, left, right):
+        length = min(longest_text(left) + longest_text(right), limits.TEXT_LENGTH)
+        each = OBJECT_MEMORY + 8 * length  # An item of a tuple takes 8 bytes.
+        budget.spend(OPERATION_TIME + OBJECT_ARITHMETIC_TIME * rows, each * rows)
 
 
 def pay_for_column(column: pd.Series, budget: Budget) -> None:
@@ -121,13 +142,15 @@ def pay_for_column(column: pd.Series, budget: Budget) -> None:
 
 def pay_for_sorting(values: Any, budget: Budget) -> None:
     """For finding a column's levels. pandas spreads tuples over a table as wide as the longest."""
-    budget.spend(2 * LEVELS_TIME)
+    budget.spend(CATEGORICAL_TIME)
     pay_for_operand(values, budget)
     if isinstance(values, np.ndarray) and types.infer_dtype(values) in ("mixed", "mixed-integer"):
         tuples = {id(x): x for x in values if isinstance(x, tuple)}.values()
         width = max(map(_items_in, tuples), default=0)
         cells = width * len(values)
-        budget.spend(2 * LEVELS_TIME * width + OBJECT_TIME * cells, scratch=TEXT_MEMORY * cells)
+        budget.spend(
+            2 * CATEGORICAL_TIME * width + OBJECT_TIME * cells, scratch=TEXT_MEMORY * cells
+        )
 
 
 def _items_in(label: tuple[Any, ...]) -> int:
@@ -139,7 +162,7 @@ def pay_for_levels(levels: Sequence[Any], budget: Budget) -> None:
     characters = sum(map(bulk, levels))
     others = sum(1 for level in levels if not isinstance(level, str | int))
     budget.spend(
-        LEVELS_TIME
+        _LEVELS_TIME
         + _LEVEL_TIME * len(levels)
         + OBJECT_ARITHMETIC_TIME * others
         + BULK_TIME * characters,

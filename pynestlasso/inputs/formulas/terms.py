@@ -11,7 +11,7 @@ from typing import Any
 
 from ...support.budget import Budget
 from . import limits, prices
-from .functions import columns_in
+from .functions import basis_columns_in, columns_in
 from .syntax import Column, Expression, Reader, text_of, without_backticks
 
 _TERM_SIGNS = {"+", "-", "*", "/", ":", "^", "**", "(", ")", "[", "]", "%in%"}
@@ -178,5 +178,10 @@ def parse_within(right: str, python_rules: bool, budget: Budget) -> RightSide:
     _require_few_interactions(terms, budget)
     used = {name: factors[name] for names in terms for name in names}
     columns = [column for factor in used.values() for column in columns_in(factor)]
+    limits.require_at_most(
+        sum(map(basis_columns_in, used.values())),
+        limits.ALL_BASIS_COLUMNS,
+        "columns of splines and polynomials",
+    )
     titles = {name: text_of(factor) for name, factor in used.items()}
     return RightSide(formula, used, list(dict.fromkeys(columns)), titles)

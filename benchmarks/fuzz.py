@@ -1,0 +1,121 @@
+"""Feeds changed saved files and random formulas to the package, under caps on time and memory.
+
+python benchmarks/fuzz.py MINUTES [FIRST_SEED]
+
+A case fails if it breaks the promise of docs/saved-format.md, raises anything but a ValueError,
+opens but cannot be shown, or takes far more than the budget charged for it, since a larger file of
+that kind would break the promise. A failure is printed with its seed, and its file is kept.
+"""
+
+import shutil
+import sys
+import tempfile
+import time
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+from random import Random
+
+import mutations
+import numpy as np
+from meter import Meter
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "storage"))
+from costly_files import FIXTURES, Parts  # noqa: E402
+
+from pynestlasso import covnest, datasets, discrim  # noqa: E402
+
+SMALL_FILE = 1_000_000
+FORMULA_SHARE, ZIP_DAMAGE_SHARE, REPEATING_SHARE = 0.35, 0.05, 0.04
+# A price is too low if the case takes this many times as much, and this much more besides.
+UNDERPRICED, SPARE_SECONDS, SPARE_MEGABYTES = 1.5, 0.3, 40
+# Only cheap results are shown, as the promise does not cover what is done with them.
+SHOWN_BYTES = 30_000
+
+
+def originals(folder):
+    """The files of each format, with new ones for the parts that the fixtures lack."""
+    years = datasets.load_elnino()
+    late, gappy = years.index >= 1980, years.mask(np.eye(*years.shape, dtype=bool))
+    gappy.iloc[4:, 5] = np.nan
+    heavy = covnest(years, penalty="band", family="t", low_rank=(0.1, 2))
+    heavy.bootstrap(3)
+    fits = [heavy, discrim.lda(years, late, preprocess="normal-scores"), discrim.qda(years, late)]
+    table = gappy.assign(late=late, x=years.index, half=years.index % 2)
+    fits.append(covnest(". ~ late + cr(x, df=3)", table.drop(columns="half"), missing="em"))
+    fits.append(covnest(". ~ poly(x, 2)", years.assign(x=years.index), by=late, penalty="band"))
+    for i, fit in enumerate(fits):
+        fit.save(folder / f"original-{i}.nest")
+    formats = [sorted((FIXTURES / f"format-{number}").glob("*.nest")) for number in (1, 2, 3)]
+    return [*formats, sorted(folder.glob("original-*.nest"))]
+
+
+def changed_file(random, sources, path):
+    """Whether the result is cheap to show."""
+    parts = Parts.read(random.choice(random.choice(sources)))
+    if random.random() < ZIP_DAMAGE_SHARE:
+        path.write_bytes(mutations.damaged(random, parts.write(path).read_bytes()))
+        return True
+    changes = random.choices(mutations.CHANGES, k=random.choice([1, 1, 1, 2, 3]))
+    if random.random() < REPEATING_SHARE:
+        changes.append(mutations.repeat_the_fit)
+    for change in changes:
+        # An earlier change may have taken away what this one works on.
+        with (
+            suppress(LookupError, TypeError, AttributeError, ValueError),
+            np.errstate(all="ignore"),
+        ):
+            change(random, parts)
+    parts.write(path)
+    return sum(map(np.size, parts.arrays.values())) < SHOWN_BYTES
+
+
+def fault(reading):
+    if not reading.keeps_promise:
+        return "fails"
+    if reading.seconds > UNDERPRICED * reading.priced_seconds + SPARE_SECONDS:
+        return "pays too little for time"
+    if reading.megabytes > UNDERPRICED * reading.priced_megabytes + SPARE_MEGABYTES:
+        return "pays too little for memory"
+    return None
+
+
+def main(minutes, seed):
+    folder, meter = Path(tempfile.mkdtemp(prefix="fuzz-")), Meter(fresh=False)
+    sources, path = originals(folder), folder / "case.nest"
+    counts, failures, seconds, megabytes = Counter(), 0, 0.0, 0.0
+    end = time.monotonic() + 60 * minutes
+    while time.monotonic() < end:
+        random, seed = Random(seed), seed + 1
+        if random.random() < FORMULA_SHARE:
+            kind, case = "formulas", {"formula": mutations.formula(random)}
+            path.write_text(case["formula"])
+        else:
+            kind, case = "files", {"path": path, "show": changed_file(random, sources, path)}
+            if path.stat().st_size >= SMALL_FILE:
+                continue
+        reading = meter.measure(**case)
+        if fault(reading):  # A collection of earlier cases' garbage does not come twice.
+            reading = meter.measure(**case)
+        counts[kind, reading.outcome] += 1
+        seconds, megabytes = max(seconds, reading.seconds), max(megabytes, reading.megabytes)
+        if fault(reading):
+            failures += 1
+            kept = shutil.copy(path, folder / f"{kind}-{seed - 1}")
+            print(f"{kept} {fault(reading)}: {reading} {reading.message[:300]!r}", flush=True)
+    for (kind, outcome), count in sorted(counts.items()):
+        print(f"{kind:9} {outcome:12} {count:7,}")
+    print(
+        f"{counts.total():,} cases in {minutes:g} minutes: at most {seconds:.2f} s and "
+        f"{megabytes:.0f} MB. Failures: {failures}."
+    )
+    if not failures:
+        shutil.rmtree(folder)
+    return failures
+
+
+if __name__ == "__main__":
+    if len(sys.argv) not in (2, 3):
+        sys.exit(__doc__)
+    first_seed = int(sys.argv[2]) if len(sys.argv) == 3 else 0
+    sys.exit(1 if main(float(sys.argv[1]), first_seed) else 0)
