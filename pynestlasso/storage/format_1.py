@@ -10,10 +10,10 @@ import pandas as pd
 
 from ..inputs.formulas.bases import LEARNERS
 from ..inputs.formulas.covariates import describe
-from ..inputs.formulas.functions import nodes_in
+from ..inputs.formulas.functions import CONTRASTS, nodes_in
 from ..inputs.formulas.mean_model import MeanModel
 from ..inputs.formulas.prices import CHARACTER_MEMORY, FLOP_TIME, pay_for_column
-from ..inputs.formulas.syntax import Call, Column, Constant, Expression
+from ..inputs.formulas.syntax import Call, Column, Constant, Expression, Items
 from ..penalties.table import PENALTIES
 from ..support.arguments import one_of
 from ..support.arrays import Bools, Floats
@@ -27,7 +27,7 @@ _LEAST_SQUARES_FLOPS = 3
 _DESIGN_COPIES = 6  # that it and the comparison of two designs hold
 _FEW_ROWS = 2_000  # Going through this many takes less time than finding the distinct ones.
 # These give the same by Python's rules and by today's, unless they have these keywords.
-_SAME_FUNCTIONS = {"C", "center", "scale", "standardize", "bs", "cr", "cs", "cc"}
+_SAME_FUNCTIONS = {"C", "center", "scale", "standardize", "bs", "cr", "cs", "cc", "c", *CONTRASTS}
 _CHANGED_KEYWORDS = {"levels"}
 _LEARNER = re.compile(rf"\b(?:{'|'.join(LEARNERS)})\s*\(")
 
@@ -71,7 +71,7 @@ def _is_same_by_both_rules(node: Expression) -> bool:
         return node.function in _SAME_FUNCTIONS and _CHANGED_KEYWORDS.isdisjoint(
             dict(node.keywords)
         )
-    return isinstance(node, Column | Constant)
+    return isinstance(node, Column | Constant | Items)
 
 
 def _rules_may_matter(model: MeanModel, covariates: pd.DataFrame, budget: Budget) -> bool:

@@ -54,6 +54,8 @@ from .label_json import decode_label, decode_labels, encode_label
 from .mean_model_json import decode_mean_model, encode_mean_model
 
 _EM_ENDS = ("converged", "unconverged", "collapsed")
+# The first files of format 2 lack these.
+_ADDED_WITHIN_FORMAT_2 = {"has_coverage": False, "notes": [], "member_of": None, "n_weightless": 0}
 # These can be long, and pay for themselves as they are decoded.
 _LISTS_OF_LABELS = ("labels", "index", "covariates")
 _CV_WORDS = ("rule", "method", "measure")
@@ -271,6 +273,8 @@ def _errors(read: ReadArray, shape: Shape) -> CoefficientErrors:
 
 def decode_model(entry: Any, read: ReadArray, version: int, budget: Budget) -> Model:
     """The cheap checks come first, so that a refusal is quick."""
+    if version == 2:
+        entry = _ADDED_WITHIN_FORMAT_2 | entry
     budget.spend(prices.FIT_TIME, prices.FIT_MEMORY)
     prices.pay_for_values({k: x for k, x in entry.items() if k not in _LISTS_OF_LABELS}, budget)
     options, p, nobs = (

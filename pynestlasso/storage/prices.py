@@ -9,11 +9,11 @@ from ..support.budget import Budget
 
 # An entry of the zip's directory, a byte of its extra fields, opening an array, unpacking a byte.
 MEMBER_TIME, MEMBER_MEMORY, EXTRA_BYTE_TIME = 20, 1_000, 0.4
-ARRAY_TIME, UNPACKED_BYTE_TIME = 160, 0.004
+ARRAY_TIME, UNPACKED_BYTE_TIME = 140, 0.004
 # A number of an array, for each copy or round of checks. The checks' masks come and go.
 NUMBER_TIME, NUMBER_MEMORY, MASK_MEMORY = 0.012, 8, 3
 # A fit's options, checks and result, and the tables of its tuning, its bootstrap or a grid.
-FIT_TIME, FIT_MEMORY, TABLES_TIME = 1_200, 20_000, 1_000
+FIT_TIME, FIT_MEMORY, TABLES_TIME = 1_100, 20_000, 1_000
 # Classifiers need scikit-learn, which importing the package leaves for later.
 CLASSIFIER_IMPORT_TIME, CLASSIFIER_IMPORT_MEMORY = 800_000, 50_000_000
 # A classifier's notes are made at once. They list a variable, and go through a row of coverage.

@@ -15,7 +15,7 @@ Result = TypeVar("Result")
 # docs/saved-format.md promises 3 s and 500 MB for a file of up to this many bytes.
 SMALL_FILE = 1_000_000
 # What such a file may spend. The rest is for late imports, and for prices that are a little low.
-SMALL_FILE_MICROSECONDS, SMALL_FILE_MEMORY = 2_300_000, 450_000_000
+SMALL_FILE_MICROSECONDS, SMALL_FILE_MEMORY = 2_400_000, 450_000_000
 # Each further byte adds this. Time grows faster, so that large fits are far from the limit.
 MICROSECONDS_FOR_A_BYTE, MEMORY_FOR_A_BYTE = 20, 450
 

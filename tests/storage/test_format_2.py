@@ -30,5 +30,12 @@ def test_a_file_gives_the_numbers_of_the_fit_that_wrote_it(name):
     assert "61" in str(fit.summary())
 
 
+def test_a_file_from_before_notes_and_coverage_were_saved():
+    """Commit 0976ad5 wrote it."""
+    fit = load(FOLDER / "earliest.nest")
+    assert_allclose(numbers(fit), recorded_numbers(FOLDER, "earliest"), rtol=1e-9)
+    assert fit.notes == []
+
+
 if __name__ == "__main__":
     record_absent(FOLDER, FITS, numbers)
