@@ -61,13 +61,7 @@ def _variance_notes(model: Model) -> list[str]:
 
 
 def formula_notes(model: Model) -> list[str]:
-    if not model.mean_model.python_rules:
-        return []
-    return [
-        f"This fit was first saved in format 1, where {model.mean_model.formula!r} meant something "
-        "else: ^ was XOR and not a power, integers could overflow, and decimals were levels. It "
-        "keeps that meaning, which its coefficients belong to. Fit again for today's."
-    ]
+    return model.mean_model.rules.notes(model.mean_model.formula)
 
 
 def _fit_notes(model: Model, variances: bool) -> list[str]:

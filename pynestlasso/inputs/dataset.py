@@ -11,6 +11,7 @@ from ..support.lazy import is_lazy
 from ..support.wording import columns_phrase, listing, quoted, row_name
 from .coverage import Coverage, find_coverage
 from .formulas.mean_model import MeanModel, orthogonal_basis
+from .formulas.rules import RULES, Rules
 from .frames.layout import Layout, Table
 from .frames.long_form import require_shared_times
 from .frames.numeric import Scan, is_rounding, refuse_columns, require_variation, scan_values
@@ -144,7 +145,7 @@ def make_dataset(
     layout: Layout,
     formula: str,
     missing: str,
-    python_rules: bool = False,
+    rules: Rules = RULES,
     allow_constant: bool = False,
 ) -> Dataset:
     if len(layout.labels) == 0:
@@ -157,7 +158,7 @@ def make_dataset(
         remedy = ' Try missing="em".' if n_dropped and missing == "drop" else ""
         raise ValueError(f"At least 2 observations are needed, but there are {n}{after}.{remedy}")
     require_variation(scan, layout.labels, after, allow_constant)
-    model = MeanModel.learn(formula, table.covariates, python_rules)
+    model = MeanModel.learn(formula, table.covariates, rules)
     design = model.design(table.covariates)
     basis = np.eye(design.shape[1]) if model.is_constant else orthogonal_basis(design)
     if basis.shape[1] >= n:

@@ -46,9 +46,7 @@ def _passed_anew(model: Model, kept: Dataset | None, data: Any, per_row: dict[st
     if "by" in table.per_row:
         table = table.take(np.flatnonzero([value == key for value in table.per_row["by"]]))
     means = model.mean_model
-    dataset = make_dataset(
-        table, model.layout, means.formula, model.options.missing, means.python_rules
-    )
+    dataset = make_dataset(table, model.layout, means.formula, model.options.missing, means.rules)
     same_values = kept is not None and np.array_equal(
         kept.observations.values, dataset.observations.values, equal_nan=True
     )

@@ -6,7 +6,9 @@ import numpy as np
 
 from ..inputs.formulas.coding import Levels
 from ..inputs.formulas.covariates import Covariate
+from ..inputs.formulas.format_1_rules import FORMAT_1_RULES
 from ..inputs.formulas.mean_model import MeanModel
+from ..inputs.formulas.rules import RULES
 from ..support.arrays import Floats
 from ..support.budget import Budget
 from .fields import numbers_in, require, texts, typed
@@ -32,7 +34,7 @@ def encode_mean_model(model: MeanModel) -> dict[str, Any]:
             factor: {"coded": labels(levels.coded), "absent": labels(levels.absent)}
             for factor, levels in model.levels.items()
         },
-        "python_rules": model.python_rules,
+        "python_rules": model.rules == FORMAT_1_RULES,
     }
 
 
@@ -66,7 +68,7 @@ def decode_mean_model(stored: Any, aliases: Floats, budget: Budget) -> MeanModel
             for factor, levels in typed(stored, "levels", dict).items()
         },
         aliases,
-        typed(stored, "python_rules", bool),
+        FORMAT_1_RULES if typed(stored, "python_rules", bool) else RULES,
     )
     require(not (model.is_constant and model.covariates), "the list of covariates")
     require(model.column_names(budget) == model.terms, "the list of terms")

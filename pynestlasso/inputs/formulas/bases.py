@@ -11,7 +11,8 @@ import numpy as np
 
 from ...support.arrays import Floats
 from . import limits
-from .values import Basis, Value, calculate, numbers
+from .rules import Rules
+from .values import Basis, Value, numbers
 
 Learnt = dict[str, Floats]
 _MOST_KNOTS = limits.BASIS_COLUMNS + 2  # with the bounds
@@ -63,9 +64,9 @@ def standardize(
     return scale(learnt, x, center, rescale, ddof)
 
 
-def raw_powers(x: Value, degree: Any, wraps: bool) -> Any:
+def raw_powers(x: Value, degree: Any, rules: Rules) -> Any:
     powers = range(1, _count(degree, "degree", limits.DEGREE) + 1)
-    return np.column_stack([calculate(np.power, (x, power), wraps) for power in powers])
+    return np.column_stack([rules.calculate(np.power, (x, power)) for power in powers])
 
 
 def poly(learnt: Learnt, x: Value, degree: Any = 1, raw: Any = False) -> Basis:

@@ -16,6 +16,7 @@ from ...support.budget import Budget
 from ...support.wording import listing
 from . import limits, prices
 from .covariates import refuse_unseen
+from .rules import Rules
 from .values import Basis, Coded, Value, is_constant, is_number, numbers
 
 
@@ -59,7 +60,7 @@ def as_coded(value: Value, rows: int) -> Coded | None:
     return coded
 
 
-def learn_levels(coded: Coded, what: str, python_rules: bool) -> Levels:
+def learn_levels(coded: Coded, what: str, rules: Rules) -> Levels:
     if len(coded.values) > limits.DESIGN_COLUMNS:
         count = pd.Series(coded.values).nunique()  # Before they are sorted, which is slow.
         remedy = f"{what} has {count:,} levels; is it an identifier?"
@@ -71,7 +72,7 @@ def learn_levels(coded: Coded, what: str, python_rules: bool) -> Levels:
         raise ValueError(f"{what} is missing or infinite for some rows. Check the covariates.")
     seen = dict.fromkeys(found.categories)
     levels = list(seen) if coded.levels is None else coded.levels
-    if (extra := seen.keys() - set(levels)) and not python_rules:
+    if (extra := seen.keys() - set(levels)) and not rules.allows_unlisted_levels:
         raise ValueError(
             f"{what} has {listing(x for x in seen if x in extra)}, which its levels lack. Add them."
         )
@@ -109,7 +110,7 @@ def _with_stand_ins(contrasts: Any, levels: list[Hashable], stand_ins: list[str]
 
 
 def categorical_factor(
-    stand_in: str, coded: Coded, levels: Levels, what: str, python_rules: bool
+    stand_in: str, coded: Coded, levels: Levels, what: str, rules: Rules
 ) -> TermFactor:
     from formulaic.transforms import C
     from formulaic.transforms.contrasts import TreatmentContrasts
@@ -119,12 +120,9 @@ def categorical_factor(
     known = {level: code for code, level in enumerate(levels.coded) if level not in absent}
     rows, distinct = pd.factorize(coded.values, use_na_sentinel=False)
     codes = np.array([known.get(level, -1) for level in distinct], np.int64)
-    # Format 1 coded what levels= left out as zeros.
-    if (codes < 0).any() and not (python_rules and coded.levels):
+    if (codes < 0).any() and not (rules.allows_unlisted_levels and coded.levels):
         refuse_unseen(what, pd.Series(distinct).astype(object)[codes < 0], list(known))
-    # In format 1, formulaic left out the column of a level that begins with two underscores.
-    marks = ["__" if python_rules and str(x).startswith("__") else "" for x in levels.coded]
-    names = [f"{mark}{stand_in}L{code}" for code, mark in enumerate(marks)]
+    names = [rules.name_for_formulaic(x, f"{stand_in}L{i}") for i, x in enumerate(levels.coded)]
     contrasts = _with_stand_ins(coded.contrasts, levels.coded, names)
     is_treatment = contrasts is None or isinstance(contrasts, TreatmentContrasts)
 
@@ -142,11 +140,10 @@ def categorical_factor(
     )
 
 
-def numeric_factor(value: Value, rows: int, python_rules: bool) -> TermFactor:
+def numeric_factor(value: Value, rows: int, rules: Rules) -> TermFactor:
     from formulaic.materializers.types import FactorValues
 
-    array = numbers(value)
-    array = array if python_rules and array.dtype != bool else array.astype(float, copy=False)
+    array = rules.for_design(numbers(value))
     if array.ndim < 2:
         return TermFactor(partial(np.broadcast_to, array, rows), 1, False, {}, None)
     basis = value if isinstance(value, Basis) else Basis(array, range(array.shape[1]))

@@ -8,9 +8,8 @@ import pandas as pd
 from pandas.api import types
 
 from ...support.wording import listing, quoted
+from .rules import Rules
 from .values import Value
-
-_NUMBERS = {"integer", "floating", "mixed-integer-float"}
 
 
 class Covariate(NamedTuple):
@@ -20,14 +19,15 @@ class Covariate(NamedTuple):
     order: list[Hashable] | None = None  # of an ordered factor, for comparisons
 
 
-def describe(column: pd.Series, python_rules: bool) -> Covariate:
+def describe(column: pd.Series, rules: Rules) -> Covariate:
     if isinstance(column.dtype, pd.CategoricalDtype):
         used = list(column.cat.remove_unused_categories().cat.categories)
         return Covariate(False, used if column.cat.ordered else None)
     if types.is_complex_dtype(column):
         raise ValueError(f"Column {quoted(column.name)} is complex. Use its real part.")
-    numbers = _NUMBERS if python_rules else _NUMBERS | {"decimal"}
-    return Covariate(types.is_numeric_dtype(column) or types.infer_dtype(column) in numbers)
+    return Covariate(
+        types.is_numeric_dtype(column) or types.infer_dtype(column) in rules.kinds_of_number
+    )
 
 
 def refuse_unseen(what: str, unseen: pd.Series, known: list[Hashable]) -> None:
@@ -42,7 +42,7 @@ def _as_numbers(column: pd.Series) -> np.ndarray:
     kind = types.infer_dtype(column) if not types.is_numeric_dtype(column) else None
     if kind == "categorical":
         return _as_numbers(column.astype(object))
-    if len(column) and kind not in (None, "decimal", "boolean", *_NUMBERS):
+    if len(column) and kind not in (None, "boolean", *Rules.kinds_of_number):
         raise ValueError(
             f"Column {quoted(column.name)} was numeric in the fit, but now has "
             f"{listing(column.head(1))}. Convert it to numbers."

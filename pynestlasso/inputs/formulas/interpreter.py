@@ -10,8 +10,9 @@ from ...support.budget import Budget
 from . import prices
 from .bases import BASES, LEARNERS, Learnt, basis_settings, basis_size, raw_powers
 from .functions import CONTRASTS, MATHEMATICS, OTHERS, arguments_of, constant_list
+from .rules import Rules
 from .syntax import Call, Column, Constant, Expression, Items, Prefixed, abridged, text_of
-from .values import Value, calculate, combine, is_constant, prefix
+from .values import Value, calculate, is_constant
 
 
 class Interpreter:
@@ -23,11 +24,11 @@ class Interpreter:
         rows: int,
         learnt: dict[str, Learnt],
         learning: bool,
-        python_rules: bool,
+        rules: Rules,
         budget: Budget,
     ) -> None:
         self._columns, self._rows, self._learnt = columns, rows, learnt
-        self._learning, self._python_rules, self._budget = learning, python_rules, budget
+        self._learning, self._rules, self._budget = learning, rules, budget
 
     def evaluate(self, term: Expression) -> Value:
         try:
@@ -49,7 +50,7 @@ class Interpreter:
             case Items(items):
                 return constant_list(*map(self._value, items))
             case Prefixed(sign, operand):
-                return prefix(sign, self._operand(operand), self._python_rules)
+                return self._rules.prefix(sign, self._operand(operand))
             case Call():
                 return self._call(node)
         result = self._value(node.first)
@@ -57,7 +58,7 @@ class Interpreter:
             prices.pay_for_operand(result, self._budget)
             right = self._operand(operand)
             prices.pay_for_operator(sign, result, right, self._rows, self._budget)
-            result = combine(sign, result, right, self._python_rules)
+            result = self._rules.combine(sign, result, right)
         return result
 
     def _operand(self, node: Expression) -> Value:
@@ -74,7 +75,9 @@ class Interpreter:
             return OTHERS[call.function](*arguments, **keywords)
         if call.function in MATHEMATICS:
             return self._mathematics(MATHEMATICS[call.function], arguments, keywords)
-        settings = [value for _, value in given[call.function in LEARNERS :]]
+        settings = [value for _, value in given]
+        if call.function in LEARNERS:
+            settings = settings[1:]  # The first is the column.
         if not all(map(is_constant, settings)):
             raise ValueError(f"the settings of {call.function} must be constants, not columns")
         if call.function in CONTRASTS:
@@ -86,12 +89,12 @@ class Interpreter:
     ) -> Value:
         if function is np.log and len(arguments) + len(keywords) == 2:
             base = keywords["base"] if "base" in keywords else arguments.pop()
-            logs = [calculate(np.log, [value], False) for value in (*arguments, base)]
-            return calculate(np.true_divide, logs, False)
+            logs = [calculate(np.log, [value]) for value in (*arguments, base)]
+            return calculate(np.true_divide, logs)
         if keywords or len(arguments) != function.nin:
             takes = "1 argument" if function.nin == 1 else f"{function.nin} arguments"
             raise ValueError(f"{function.__name__} takes {takes}, without names")
-        return calculate(function, arguments, self._python_rules)
+        return self._rules.calculate(function, arguments)
 
     def _learner(self, call: Call, arguments: list[Value], keywords: dict[str, Any]) -> Value:
         key = text_of(call)
@@ -102,7 +105,7 @@ class Interpreter:
             columns, steps = basis_size(call.function, settings, self._learnt.get(key, {}))
             prices.pay_for_basis(self._rows, columns, steps, self._budget)
             if call.function == "poly" and settings["raw"]:
-                return raw_powers(settings["x"], settings["degree"], self._python_rules)
+                return raw_powers(settings["x"], settings["degree"], self._rules)
         if not self._learning and not self._learnt.get(key):
             raise ValueError("the fit holds no centre or knots for it")
         learnt = self._learnt.setdefault(key, {}) if self._learning else dict(self._learnt[key])

@@ -26,6 +26,7 @@ from .coding import (
 from .covariates import Covariate, describe, value_of
 from .functions import columns_in
 from .interpreter import Interpreter
+from .rules import RULES, Rules
 from .syntax import Column, abridged
 from .terms import RightSide, parse_right_side, parse_within
 
@@ -43,29 +44,28 @@ class MeanModel:
     levels: dict[str, Levels] = field(default_factory=dict)  # by the text of each factor
     # Combinations of the columns that are zero in all fitted rows, one in each row.
     aliases: Floats = field(default_factory=lambda: np.zeros((0, 0)))
-    # For a fit from format 1 whose terms meant something else: ^ is XOR and integers wrap.
-    python_rules: bool = False
+    rules: Rules = RULES
 
     @classmethod
     def learn(
         cls,
         formula: str,
         covariates: pd.DataFrame,
-        python_rules: bool = False,
+        rules: Rules = RULES,
         budget: Budget | None = None,
     ) -> Self:
         """Fix levels, centres and knots. Call `with_aliases` once the design is known."""
         if formula in ("0", "1"):
             return cls(formula, ["Intercept"] if formula == "1" else [])
-        kinds = {str(name): describe(column, python_rules) for name, column in covariates.items()}
-        model = cls(formula, covariates=kinds, python_rules=python_rules)
+        kinds = {str(name): describe(column, rules) for name, column in covariates.items()}
+        model = cls(formula, covariates=kinds, rules=rules)
         right, budget = model.right_side(budget), budget or Budget()
         factors = _factors(model, right, covariates, len(covariates), budget, learning=True)
         return replace(model, terms=_column_names(model, right, factors, len(covariates), budget))
 
     def right_side(self, budget: Budget | None) -> RightSide:
         """A budget pays even for a formula that was read before, so that it always pays alike."""
-        key = (self.formula, self.python_rules)
+        key = (self.formula, self.rules)
         if budget is None:
             return parse_right_side(*key)
         return budget.once(key, lambda: parse_within(*key, budget))
@@ -156,7 +156,7 @@ def _column_names(
         return design_matrix(right.formula, empty, right.titles, 0, budget)[1]
 
     codings = tuple(factor.coding for factor in factors.values())
-    names = budget.once((model.formula, model.python_rules, codings), stand_in_names)
+    names = budget.once((model.formula, model.rules, codings), stand_in_names)
     return readable_names(names, factors, right.titles, budget)
 
 
@@ -180,7 +180,7 @@ def _factors(
     """Evaluate each factor. With ``learning``, fill in the model's levels, centres and knots."""
     if absent := [name for name in right.columns if name not in model.covariates]:
         raise ValueError(f"The mean model uses {listing(absent)}, which it has no values for.")
-    columns, factors, rules = {}, {}, model.python_rules
+    columns, factors, rules = {}, {}, model.rules
     for name in right.columns:
         column, covariate = covariates[name], model.covariates[name]
         prices.pay_for_column(column, budget)

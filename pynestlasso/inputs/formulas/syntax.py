@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, NoReturn
 
@@ -23,14 +23,13 @@ _TOKEN = re.compile(
 _WORDS = {"True": True, "TRUE": True, "False": False, "FALSE": False, "None": None}
 
 _NOT, _COMPARISON, _SIGN, _POWER, _ATOM = 3, 4, 12, 13, 14
-_ARITHMETIC = {
+# How tightly each operator binds, as in R.
+BINDING = {
+    **{"|": 1, "&": 2},
     **dict.fromkeys(("==", "!=", "<", "<=", ">", ">="), _COMPARISON),
     **{"+": 9, "-": 9, "*": 10, "/": 10, "//": 10, "%": 10},
-    **{"%%": 11, "%/%": 11, "%in%": 11, "**": _POWER},
+    **{"%%": 11, "%/%": 11, "%in%": 11, "**": _POWER, "^": _POWER},
 }
-# How tightly each operator binds: as in R, and as in Python, by whose rules format 1 was fitted.
-_R_BINDING = _ARITHMETIC | {"|": 1, "&": 2, "^": _POWER}
-_PYTHON_BINDING = _ARITHMETIC | {"|": 5, "^": 6, "&": 7}
 
 
 @dataclass(frozen=True)
@@ -104,10 +103,10 @@ def _unescaped(text: str) -> str:
 class Reader:
     """A cursor over the tokens of a formula's right side."""
 
-    def __init__(self, source: str, python_rules: bool, budget: Budget) -> None:
+    def __init__(self, source: str, binding: Mapping[str, int], budget: Budget) -> None:
         limits.require_at_most(len(source), limits.CHARACTERS, "characters")
         self._source, self._at, self._depth = source, 0, 0
-        self._binding = _PYTHON_BINDING if python_rules else _R_BINDING
+        self._binding = binding
         self._tokens: list[Token] = []
         budget.spend(prices.CHARACTER_TIME * len(source))
         for match in _TOKEN.finditer(source.rstrip()):
@@ -240,7 +239,7 @@ def text_of(node: Expression) -> str:
             named = (f"{name}={text_of(value)}" for name, value in keywords)
             return f"{function}({', '.join([*map(text_of, arguments), *named])})"
         case Items(items, brackets):
-            lone = "," * (brackets == "()" and len(items) == 1)
+            lone = "," if brackets == "()" and len(items) == 1 else ""
             return brackets[0] + ", ".join(map(text_of, items)) + lone + brackets[1]
         case Prefixed(operator, operand):
             return operator + _within(operand, _binding_of(node))

@@ -12,6 +12,7 @@ from typing import Any
 from ...support.budget import Budget
 from . import limits, prices
 from .functions import basis_columns_in, columns_in
+from .rules import RULES, Rules
 from .syntax import Column, Expression, Reader, text_of, without_backticks
 
 _TERM_SIGNS = {"+", "-", "*", "/", ":", "^", "**", "(", ")", "[", "]", "%in%"}
@@ -153,16 +154,16 @@ def _require_few_interactions(terms: list[list[str]], budget: Budget) -> None:
 
 
 @lru_cache(maxsize=16)
-def parse_right_side(right: str, python_rules: bool = False) -> RightSide:
-    return parse_within(right, python_rules, Budget())
+def parse_right_side(right: str, rules: Rules = RULES) -> RightSide:
+    return parse_within(right, rules, Budget())
 
 
-def parse_within(right: str, python_rules: bool, budget: Budget) -> RightSide:
+def parse_within(right: str, rules: Rules, budget: Budget) -> RightSide:
     from formulaic import Formula
     from formulaic.errors import FormulaicError
     from formulaic.parser import DefaultFormulaParser
 
-    reader, resolver = Reader(right, python_rules, budget), _bounded_resolver()()
+    reader, resolver = Reader(right, rules.binding, budget), _bounded_resolver()()
     text, factors = _with_stand_ins(reader, budget)
     resolver.budget = budget
     parser = DefaultFormulaParser(operator_resolver=resolver)

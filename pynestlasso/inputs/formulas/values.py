@@ -33,7 +33,7 @@ class Coded(NamedTuple):
     first: list[Hashable] | None = None  # a level to move to the front
 
 
-_COMPARISONS = {
+COMPARISONS = {
     "==": operator.eq,
     "!=": operator.ne,
     "<": operator.lt,
@@ -41,7 +41,7 @@ _COMPARISONS = {
     ">": operator.gt,
     ">=": operator.ge,
 }
-_ARITHMETIC = {
+ARITHMETIC = {
     "+": np.add,
     "-": np.subtract,
     "*": np.multiply,
@@ -84,14 +84,12 @@ def aligned(arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
     return list(arrays)
 
 
-def calculate(function: Callable[..., Any], operands: Sequence[Value], wraps: bool) -> Value:
-    """In floating point. With ``wraps``, columns keep their types, and integers can overflow.
+def calculate(function: Callable[..., Any], operands: Sequence[Value]) -> Value:
+    """In floating point, so that integers cannot overflow.
 
     Whole numbers that stay whole become integers again, so that levels are named 3 and not 3.0.
     """
     arrays = aligned([numbers(operand) for operand in operands])
-    if wraps and any(array.ndim for array in arrays):
-        return function(*arrays)
     result = np.asarray(function(*(array.astype(float, copy=False) for array in arrays)))
     whole = all(array.dtype.kind != "f" for array in arrays) and function is not np.true_divide
     if whole and ((result == np.rint(result)) & (np.abs(result) <= 2**53)).all():
@@ -101,6 +99,14 @@ def calculate(function: Callable[..., Any], operands: Sequence[Value], wraps: bo
     return result if result.ndim else result.item()
 
 
+def in_own_types(function: Callable[..., Any], operands: Sequence[Value]) -> Value:
+    """As `calculate`, but columns keep their types."""
+    arrays = aligned([numbers(operand) for operand in operands])
+    if any(array.ndim for array in arrays):
+        return function(*arrays)
+    return calculate(function, operands)
+
+
 def truth(value: Value) -> np.ndarray:
     array = numbers(value)
     if np.isnan(array).any():
@@ -108,7 +114,7 @@ def truth(value: Value) -> np.ndarray:
     return array != 0
 
 
-def _bitwise(sign: str, left: Value, right: Value) -> Value:
+def bitwise(sign: str, left: Value, right: Value) -> Value:
     sides = aligned([numbers(left), numbers(right)])
     if any((side % 1 != 0).any() for side in sides):
         raise ValueError(f"{sign} needs conditions or whole numbers. Write (a > 0) {sign} (b > 0)")
@@ -132,43 +138,27 @@ def is_object_arithmetic(sign: str, left: Value, right: Value) -> bool:
     return sign in "+-" and not is_number(left) and not is_number(right)
 
 
-def _join_or_subtract(sign: str, left: Value, right: Value) -> Value:
+def join_or_subtract(sign: str, left: Value, right: Value) -> Value:
     """Texts are joined, and dates subtracted."""
     sides = aligned([_as_objects(left), _as_objects(right)])
     lengths = map(longest_text, sides)
     limits.require_at_most(sum(lengths), limits.TEXT_LENGTH, "characters in a joined text")
-    return _ARITHMETIC[sign](*sides)
+    return ARITHMETIC[sign](*sides)
 
 
-def _compare(sign: str, left: Value, right: Value, wraps: bool) -> Value:
+def compare(sign: str, left: Value, right: Value) -> Value:
     sides = [x if is_number(x) else plain(x) for x in (left, right)]
     if is_number(left) and is_number(right):
-        if not wraps and any(np.isnan(numbers(side)).any() for side in sides):
+        if any(np.isnan(numbers(side)).any() for side in sides):
             raise ValueError("a condition in it is undefined for some rows")
-        return calculate(_COMPARISONS[sign], sides, wraps=True)
+        return in_own_types(COMPARISONS[sign], sides)
     if not any(isinstance(side, pd.Categorical) and side.ordered for side in sides):
         sides = aligned(list(map(_as_objects, sides)))
-    return np.asarray(_COMPARISONS[sign](*sides), bool)[()]
+    return np.asarray(COMPARISONS[sign](*sides), bool)[()]
 
 
-def combine(sign: str, left: Value, right: Value, python_rules: bool) -> Value:
-    if sign == "%in%":
-        members = right if isinstance(right, list) else [right]
-        if not all(map(is_constant, members)):
-            raise ValueError("%in% needs a list of constants on its right")
-        return pd.Series(plain(left)).isin(members).to_numpy()
-    if sign in _COMPARISONS:
-        return _compare(sign, left, right, python_rules)
-    if python_rules and sign in ("^", "&", "|"):
-        return (_BITWISE | {"^": np.bitwise_xor})[sign](*aligned([numbers(left), numbers(right)]))
-    if sign in _BITWISE:
-        return _bitwise(sign, left, right)
-    if is_object_arithmetic(sign, left, right):
-        return _join_or_subtract(sign, left, right)
-    return calculate(_ARITHMETIC[sign], (left, right), python_rules)
-
-
-def prefix(sign: str, value: Value, python_rules: bool) -> Value:
-    if sign == "!" or (python_rules and sign == "-" and numbers(value).dtype == bool):
-        return ~truth(value)
-    return value if sign == "+" else calculate(np.negative, [value], python_rules)
+def is_among(left: Value, right: Value) -> Value:
+    members = right if isinstance(right, list) else [right]
+    if not all(map(is_constant, members)):
+        raise ValueError("%in% needs a list of constants on its right")
+    return pd.Series(plain(left)).isin(members).to_numpy()

@@ -10,9 +10,11 @@ import pandas as pd
 
 from ...inputs.formulas.bases import LEARNERS
 from ...inputs.formulas.covariates import describe
+from ...inputs.formulas.format_1_rules import FORMAT_1_RULES
 from ...inputs.formulas.functions import CONTRASTS, nodes_in
 from ...inputs.formulas.mean_model import MeanModel
 from ...inputs.formulas.prices import CHARACTER_MEMORY, FLOP_TIME, pay_for_column
+from ...inputs.formulas.rules import RULES, Rules
 from ...inputs.formulas.syntax import Call, Column, Constant, Expression, Items
 from ...penalties.table import PENALTIES
 from ...storage import prices
@@ -85,7 +87,7 @@ def _rules_may_matter(model: MeanModel, covariates: pd.DataFrame, budget: Budget
     if any(str(x).startswith("__") for levels in model.levels.values() for x in levels.coded):
         return True
     for name, covariate in model.covariates.items():
-        if not covariate.is_number and describe(covariates[name], False).is_number:  # decimals
+        if not covariate.is_number and describe(covariates[name], RULES).is_number:  # decimals
             return True
     # A product with whole numbers could overflow.
     in_products = {x.expr for term in right.formula if len(term.factors) > 1 for x in term.factors}
@@ -109,9 +111,9 @@ def _distinct_rows(covariates: pd.DataFrame, budget: Budget) -> pd.DataFrame:
         return covariates.drop_duplicates()
 
 
-def _learnt(formula: str, rows: pd.DataFrame, python_rules: bool, budget: Budget) -> MeanModel:
+def _learnt(formula: str, rows: pd.DataFrame, rules: Rules, budget: Budget) -> MeanModel:
     with budget.giving_memory_back():
-        model = MeanModel.learn(formula, rows, python_rules, budget)
+        model = MeanModel.learn(formula, rows, rules, budget)
     budget.spend(memory=CHARACTER_MEMORY * sum(map(len, model.terms)))
     return model
 
@@ -129,15 +131,15 @@ def upgraded_mean_model(entry: Any, aliased: Bools, budget: Budget) -> MeanModel
     # Only centres and knots depend on how often a row occurs.
     if len(rows) > _FEW_ROWS and not _LEARNER.search(formula):
         rows = _distinct_rows(rows, budget)
-    model, terms = _learnt(formula, rows, True, budget), len(aliased)
+    model, terms = _learnt(formula, rows, FORMAT_1_RULES, budget), len(aliased)
     require(len(model.terms) == terms, "the number of the mean model's terms")
     if not aliased.any() and not _rules_may_matter(model, rows, budget):
-        return replace(model, python_rules=False, aliases=np.zeros((0, terms)))
+        return replace(model, rules=RULES, aliases=np.zeros((0, terms)))
 
     distinct = _distinct_rows(rows, budget)
     design = _design(model, distinct, budget)
     with suppress(ValueError):  # If today's rules refuse the formula, the old ones stay.
-        current = _learnt(formula, rows, False, budget)
+        current = _learnt(formula, rows, RULES, budget)
         if current.terms == model.terms:
             error = np.abs(_design(current, distinct, budget) - design).max(axis=0)
             model = current if (error <= 1e-12 * np.abs(design).max(axis=0)).all() else model
