@@ -152,6 +152,15 @@ def _pay_for_hashing(labels: pd.Index, budget: Budget) -> None:
     budget.spend(prices.LEVEL_TIME + each * count, prices.LEVEL_LABEL_MEMORY * count)
 
 
+def _multi_index(levels: list[pd.Index]) -> pd.MultiIndex:
+    objects = (label for level in levels if types.is_object_dtype(level) for label in level)
+    if not any(isinstance(label, tuple) for label in objects):
+        return pd.MultiIndex.from_arrays(levels)
+    # from_arrays would sort the labels, which pandas deprecates for tuples of unequal length.
+    codes, distinct = zip(*(level.factorize() for level in levels), strict=True)
+    return pd.MultiIndex(distinct, codes, names=[level.name for level in levels])
+
+
 def decode_index(stored: Any, budget: Budget) -> pd.Index:
     length = index_length(stored)
     if "levels" in stored:
@@ -160,7 +169,7 @@ def decode_index(stored: Any, budget: Budget) -> pd.Index:
             _pay_for_hashing(level, budget)
             if types.is_object_dtype(level):
                 pay_for_sorting(level.to_numpy(), budget)
-        return pd.MultiIndex.from_arrays(levels)
+        return _multi_index(levels)
     budget.spend(prices.INDEX_TIME)
     prices.pay_for_values(stored["name"], budget)
     if "range" in stored:

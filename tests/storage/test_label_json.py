@@ -145,3 +145,10 @@ def test_a_label_that_cannot_be_saved_is_refused(frame, tmp_path):
     with pytest.raises(TypeError, match="frozenset, which a saved file cannot hold"):
         res.save(tmp_path / "fit")
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_level_may_mix_tuples_with_other_labels(frame, tmp_path):
+    labels = pd.Index([("a", 1), ("b", 2, 3), "", b"o"], dtype=object, tupleize_cols=False)
+    rows = pd.MultiIndex([range(80), labels], [range(80), np.arange(80) % 4], names=["n", "kind"])
+    covnest(frame.set_axis(rows), penalty="diagonal", family="t").save(tmp_path / "fit")
+    assert list(load(tmp_path / "fit").t_weights.index) == list(rows)
