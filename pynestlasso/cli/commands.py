@@ -89,7 +89,10 @@ def run_fit(arguments: dict[str, Any]) -> None:
     table = _table(arguments, files)
     if "validation" in arguments:
         arguments["validation"] = files.read(arguments["validation"])
-    result = covnest(*([table] if formula is None else [formula, table]), **arguments)
+    if formula is None:
+        result = covnest(table, **arguments)
+    else:
+        result = covnest(formula, table, **arguments)
     if resamples is not None:
         for fit in result.values() if "by" in arguments else [result]:
             fit.bootstrap(resamples, seed=arguments.get("seed", 0), n_jobs=arguments.get("n_jobs"))
@@ -110,7 +113,10 @@ def run_gls(arguments: dict[str, Any]) -> None:
     }
     tables = {name: make() for name, make in makers.items() if name in files.outputs}
     for name, path in files.outputs.items():
-        write_csv(path, tables[name]) if name in tables else getattr(fit, name)(path)
+        if name in tables:
+            write_csv(path, tables[name])
+        else:
+            getattr(fit, name)(path)
     _print_summary(fit.summary())
     files.tell(sys.stdout)
 

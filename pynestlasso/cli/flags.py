@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 
 from ..core.options import DECLARED
 from ..penalties.table import PENALTIES
+from ..support.wording import printable
 from ..version import VERSION
 
 _FORMATS = "text, a workbook, Parquet, or a file of R, SAS, SPSS or Stata"
@@ -14,7 +15,7 @@ _FORMATS = "text, a workbook, Parquet, or a file of R, SAS, SPSS or Stata"
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"pynestlasso: error: {message} (see {self.prog} --help)\n")
+        self.exit(2, f"pynestlasso: error: {printable(message)} (see {self.prog} --help)\n")
 
 
 class _OneOrSeveral(argparse.Action):

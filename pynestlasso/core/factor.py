@@ -1,4 +1,10 @@
-"""T and D of ``precision = T' D^-1 T`` in ragged band storage, and the algebra on them."""
+"""T and D of ``precision = T' D^-1 T`` in ragged band storage, and the algebra on them.
+
+This is the modified Cholesky decomposition (Pourahmadi 1999). T is lower triangular with ones on
+its diagonal, so ``T x`` holds each variable's residual from the regression on its predecessors.
+These innovations are independent with variances D. Hence ``covariance = T^-1 D T^-T`` and
+``log det(covariance) = sum(log D)``.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,12 +24,16 @@ from ..support.parallel import raise_if_stopped
 _SQUARE_ENTRIES, _SQUARE_ENTRIES_FOR_A_COEFFICIENT = 1 << 24, 16
 # Variables whose innovations that way follows at a time: enough to fill the vector registers.
 _INNOVATIONS_AT_A_TIME = 64
+# Added in turn to a correlation matrix's diagonal, until one lets it factorise.
+_RIDGES = (0.0, 1e-12, 1e-10, 1e-8)
+# From this share of nonzero entries on, a dense product is likely to beat a sparse one.
+_DENSE_SHARE = 0.05
 
 
 class Conditional(NamedTuple):
-    """Observations with gaps, given their observed entries."""
+    """Observations with missing values, given their observed entries."""
 
-    filled: Floats  # (n, p) residuals, with conditional means in the gaps
+    filled: Floats  # (n, p) residuals, with conditional means for the missing values
     distance: Floats  # (n,) squared Mahalanobis distance of the observed entries
     log_determinant: Floats  # (n,) of the observed entries' covariance
     observed: Ints  # (n,) their number
@@ -53,7 +63,7 @@ class Factor:
         scale = np.sqrt(np.diag(covariance))
         correlation = covariance / np.outer(scale, scale)
         # Only a ridge factorises a singular matrix stably. Its share of D is taken out again.
-        for ridge in (0.0, 1e-12, 1e-10, 1e-8):
+        for ridge in _RIDGES:
             lower, failed = linalg.lapack.dpotrf(correlation + ridge * np.eye(p), lower=True)
             if not failed and (ridge > 0 or np.diag(lower).min() ** 2 > VARIANCE_FLOOR):
                 break
@@ -98,7 +108,8 @@ class Factor:
 
     def with_independent(self, positions: Ints, variance: Floats) -> "Factor":
         """Insert variables that are independent of all others, so that they get these positions."""
-        place = np.delete(np.arange(self.p + len(positions)), positions)
+        place = np.delete(np.arange(self.p + len(positions)), positions)  # of the old variables
+        # A band that spans a new variable grows by one, and has a zero there.
         before = positions - np.arange(len(positions))
         k = np.insert(place - place[np.arange(self.p) - self.k], before, 0)
         rows, lags = self.positions()
@@ -130,7 +141,7 @@ class Factor:
         return sparse.csr_array(root.T @ root)
 
     def dense_precision(self) -> Floats:
-        if len(self.coef) < 0.05 * self.p**2:
+        if len(self.coef) < _DENSE_SHARE * self.p**2:
             return self.precision().toarray()
         root = self.cholesky.toarray() / np.sqrt(self.variance)[:, None]
         return root.T @ root
@@ -147,6 +158,7 @@ class Factor:
         index = np.arange(self.p) if subset is None else subset
         work = np.zeros((self.p, len(index)))
         work[index, np.arange(len(index))] = 1.0
+        # T^-T, then D, then T^-1, each applied to the wanted columns of the identity.
         for j, row in reversed(self._rows()):
             work[j - len(row) : j] += np.outer(row, work[j])
         work *= self.variance[:, None]
@@ -202,6 +214,7 @@ class Factor:
         return variance
 
     def _precision_reach(self) -> Ints:
+        """How far back each row of the precision reaches: as far as any later row of T does."""
         index = np.arange(self.p)
         return index - np.minimum.accumulate((index - self.k)[::-1])[::-1]
 
@@ -215,23 +228,28 @@ class Factor:
         return work.T
 
     def condition(self, residuals: Floats) -> Conditional:
-        """Fill the gaps (NaN) of each observation, and measure what was observed."""
+        """Fill in each observation's missing values (NaN), and measure what was observed.
+
+        With precision P, and m and o the missing and observed variables, the conditional mean is
+        ``-P[m, m]^-1 P[m, o] x[o]``. The row so filled has the Mahalanobis distance of ``x[o]``,
+        and ``log det(covariance[o, o]) = log det(covariance) + log det(P[m, m])``.
+        """
         observed = self.p - np.isnan(residuals).sum(axis=1)
         log_determinant = np.full(len(residuals), np.log(self.variance).sum())
         if (observed < self.p).any():
-            residuals, of_gaps = self._fill(residuals)
-            log_determinant += of_gaps
+            residuals, of_missing = self._fill(residuals)
+            log_determinant += of_missing
         distance = np.square(self.whiten(residuals)).sum(axis=1)
         return Conditional(residuals, distance, log_determinant, observed)
 
     def gap_variances(self, residuals: Floats) -> Floats:
-        """Conditional variance of each gap; zero where a value was observed."""
+        """Conditional variance of each missing value; zero where a value was observed."""
         variances = np.zeros(residuals.shape)
         self._fill(residuals, variances=variances)
         return variances
 
     def gap_covariances(self, residuals: Floats, weights: Floats, width: int) -> Floats:
-        """Weighted sum over observations of the gaps' conditional covariances, as a band."""
+        """The missing values' conditional covariances, summed with weights over rows, as a band."""
         hidden = np.zeros((self.p, width + 1))
         self._fill(residuals, weights=weights, hidden=hidden)
         return hidden

@@ -1,4 +1,4 @@
-"""What data with gaps cannot determine: some means, some variances, and some covariances."""
+"""What data with missing values cannot determine: some means, variances and covariances."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -90,7 +90,9 @@ def _null_directions(design: Floats) -> Floats:
 
 
 def _pairs_apart(seen: Bools, columns: Ints, fewest: float) -> Ints:
+    """Pairs that fewer than ``fewest`` rows have together, nearest first, with that count."""
     counts, found = seen.sum(axis=0), [np.zeros((0, 3), np.int64)]
+    # Two columns share at least count + count - n rows, which rules most columns out.
     columns = columns[counts[columns] + counts.min() - len(seen) < fewest]
     reach = len(counts) if len(counts) <= ALL_PAIRS_UP_TO else FARTHEST_PAIR
     for start in range(0, len(columns), FARTHEST_PAIR):
@@ -112,7 +114,8 @@ def find_coverage(
     n, rank = design.shape
     counts, variables, directions = seen.sum(axis=0), [], []
     dof, size = counts - rank, np.abs(terms).max(axis=0, initial=0.0)
-    for j in np.flatnonzero(counts < n) if rank > 1 or not (design == 1).all() else ():
+    is_intercept_only = rank <= 1 and (design == 1).all()  # Any value determines that.
+    for j in () if is_intercept_only else np.flatnonzero(counts < n):
         for direction in _null_directions(design[seen[:, j]]) @ basis.T:
             variables.append(j)
             directions.append(np.where(np.abs(direction) * size > 1e-9, direction, 0.0))

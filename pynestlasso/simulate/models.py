@@ -102,6 +102,7 @@ class TrueModel:
 
 
 def _random_bandwidths(p: int, printed: bool, seed: Any) -> Ints:
+    """Model 3: row j of a block draws from 1 to j / 2, rounded up. A block has about 33 rows."""
     blocks = np.array_split(np.arange(p), max(1, round(0.03 * p)))
     j = np.concatenate([np.arange(1, len(block) + 1) for block in blocks])
     drawn = np.random.default_rng(seed).integers(1, (j + 1) // 2, endpoint=True)
