@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.arrays import Floats, Ints
+from .jit import helper
 from .vectors import padded
 
 # Innovation variances are at least this share of the variable's own variance. Below it, a
@@ -13,8 +14,8 @@ VARIANCE_FLOOR = 1e-10
 
 SOLVED = 0
 PENDING = 1  # Not solved yet, or to be solved again in a wider window.
-UNCONVERGED = 2
-CAPPED = 3
+UNCONVERGED = 2  # Out of iterations.
+CAPPED = 3  # Stopped by a limit on the lags or the coefficients, and not by the penalty.
 
 
 class Batch(NamedTuple):
@@ -42,7 +43,8 @@ class Batch(NamedTuple):
 class RowRegression(NamedTuple):
     """One row's regression in units of standard deviations, factorised once for all bandwidths.
 
-    With ``e = chol[:k, :k].T @ beta - z[:k]``, the residual variance is ``rss[k] + e @ e``.
+    The factor of the nearest k lags is the leading corner of the factor of all. So for any k, with
+    ``e = chol[:k, :k].T @ beta - z[:k]``, the residual variance of beta is ``rss[k] + e @ e``.
     """
 
     corr: Floats  # (W, W) correlations among the lags
@@ -50,7 +52,7 @@ class RowRegression(NamedTuple):
     upper: Floats  # its transpose
     inverse_pivot: Floats  # (W,) zero for a lag that the nearer ones determine
     target: Floats  # (W,) correlations of the variable with its lags
-    z: Floats  # (W,)
+    z: Floats  # (W,) solves chol @ z = target; z[t]^2 is the variance that lag t + 1 explains
     rss: Floats  # (W + 1,) least-squares residual variance by bandwidth, plus the floor
     unit: Floats  # (W,) a standardised coefficient times this is in the data's units
 
@@ -58,3 +60,12 @@ class RowRegression(NamedTuple):
 def new_row(window: int) -> RowRegression:
     size = padded(window)
     return RowRegression._make([*np.zeros((3, size, size)), *np.zeros((5, size))])
+
+
+@helper
+def reaches_last_quarter(k: int, width: int) -> bool:
+    """Whether bandwidth k is so near the end of its window that more lags may pay.
+
+    A quarter is a rule of thumb: more would widen rows in vain, and less would miss far effects.
+    """
+    return 4 * k > 3 * width

@@ -1,7 +1,12 @@
 """Which bandwidth and which starting value the search tries next.
 
-These functions never call the optimiser: numba optimises all callees again at every level of
-calls, so a flat structure compiles much sooner.
+Each bandwidth k has an optimistic objective, called its bound: the best trade of fit against the
+coefficients' sizes, plus a low guess at the ratios. The guess makes it a heuristic and not a true
+lower bound. All of this is the package's own. The constants are rules of thumb that trade time
+against the chance of missing the lowest minimum.
+
+These functions never call the optimiser: numba optimises all callees again at every level of calls,
+so a flat structure compiles much sooner.
 """
 
 import math
@@ -10,18 +15,54 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.arrays import Floats, Ints
-from ..batch import RowRegression
+from ..batch import RowRegression, reaches_last_quarter
 from ..jit import ZERO, helper, pointers
 from ..linalg import copy, half_gradient, residual_variance
 from ..vectors import padded
 from .newton import NewtonWorkspace
-from .starts import bridged_least_squares, one_coefficient, shrunken
+from .starts import lifted_least_squares, one_coefficient, shrink_start
 
+# The guess at the ratios divides the last least-squares coefficient by this, as the penalty will
+# shrink it. Solutions that shrink it further are reached by growing a narrower one.
+LAST_SHRINKAGE = 3.0
+# It takes the first standardised coefficient to be this large. Alone that is at most 1, but it can
+# be more among collinear lags, and a larger value rules out fewer bandwidths.
+FIRST_SIZE = 1.5
+
+# A bandwidth is predicted to miss its bound by this share of what a tried one did. Below 1, the
+# prediction errs toward trying it.
+SHORTFALL_SHARE = 0.8
+# The shortfall is scaled by the number of ratios, but by no more than this, so that one poor narrow
+# fit does not rule out all wide ones.
+MAX_EXTRAPOLATION = 2.0
+# Before any is tried, the shortfall is taken as this share of the guessed cost of the ratios. It
+# only decides which bandwidth goes first.
+FIRST_SHORTFALL_SHARE = 0.5
+
+# A lag is priced at a ratio of at least this size. The ratios multiply to last / first, so in a
+# wide row their mean is not far below 1. A lower price widens more windows, at a cubic cost.
+TYPICAL_RATIO = 0.7
+# Or it is priced at this share of what the best solution pays for each of its lags, if that is
+# more. Below 1, it errs toward widening.
+PRICE_SHARE = 0.8
+# That average counts this many extra lags. A narrow row pays mostly for its large first
+# coefficients, which would overstate the price of far lags.
+EXTRA_LAGS = 4
+
+# Up to this bandwidth every pattern of signs is tried, at the cost of 2^k starts.
 ALL_SIGNS_UP_TO = 4
+# Other signs give sizes unlike those of least squares, so only this share of the guess at the
+# ratios counts against trying them.
 SIGNS_TRUST_IN_BOUND = 0.3
+# A coefficient whose sign goes against least squares harms the fit, so it starts at half its size.
+REVERSED = -0.5
+# Single sign changes tried on one solution. They go cheapest first, so later ones promise less.
 FLIPS_PER_PASS = 8
-# A bandwidth whose objective is this close to the best gets further starts.
+# A bandwidth whose objective is this close to the best gets sign changes, as one may make it win.
 CONTENDER_MARGIN = 4.0
+# A gain below the first is a tie, so that rounding does not choose among equal minima. One below
+# the second is taken for the same minimum again, and earns no new pass of sign changes.
+TIE, NEW_MINIMUM = 1e-9, 1e-3
 
 
 class BandwidthSearch(NamedTuple):
@@ -33,10 +74,10 @@ class BandwidthSearch(NamedTuple):
     value: Floats  # lowest objective found at this point
     reached: Floats  # objective reached from this bandwidth's first start
     solution: Floats  # (W + 1, W) coefficients for value, kept for the next point; zero if none
-    settled: Ints
+    settled: Ints  # whether that solution converged
     starts: Ints  # starts tried at this point
     flips: Ints  # sign changes tried since the solution last improved
-    flip_cost: Floats
+    flip_cost: Floats  # by lag, the ranking of sign changes; infinite once tried
     beta: Floats  # the start being proposed
 
 
@@ -54,16 +95,16 @@ def new_search(window: int) -> BandwidthSearch:
 def survey_row(row: RowRegression, n: float, width: int, search: BandwidthSearch) -> None:
     """Prepare the parts of the bounds that hold for every tuning point.
 
-    The ratios of a row multiply to last / first coefficient, so their sum is at least (k - 1)
-    times the (k - 1)-th root of that. The last is taken as a third of its least-squares value:
-    solutions that shrink it further are reached by growing a narrower one.
+    The k - 1 ratios of a row multiply to last / first coefficient. By the inequality of arithmetic
+    and geometric means, their sum is at least ``(k - 1) (last / first)^(1 / (k - 1))``. The two
+    coefficients are not known yet, so they are guessed.
     """
     for k in range(width + 1):
         search.fit[k] = n * math.log(row.rss[k])
         search.solution[k, 0] = 0.0
         if k >= 2:
-            last = abs(row.z[k - 1]) * row.inverse_pivot[k - 1] * row.unit[k - 1] / 3.0
-            first = 1.5 * row.unit[0]
+            last = abs(row.z[k - 1]) * row.inverse_pivot[k - 1] * row.unit[k - 1] / LAST_SHRINKAGE
+            first = FIRST_SIZE * row.unit[0]
             search.ratios[k] = (k - 1) * math.exp(math.log(last / first + 1e-300) / (k - 1))
 
 
@@ -76,19 +117,24 @@ def open_point(
     width: int,
     ratio_price: float,
 ) -> int:
-    """Solve bandwidths 0 and 1 exactly, bound the others, and return the better of the two."""
+    """Solve bandwidths 0 and 1 exactly, bound the others, and return the better of the two.
+
+    Let least squares on k lags have fitted values of standard deviation f. Those of a beta with
+    ``x = sum(|beta|)`` have at most x, so for x up to f its residual variance is at least
+    ``rss[k] + (f - x)^2``. Its sizes cost at least x times their smallest weight. `one_coefficient`
+    minimises the two together.
+    """
     for k in range(width + 1):
         search.value[k] = search.bound[k] = search.reached[k] = math.inf
         search.starts[k] = search.flips[k] = 0
     search.value[0] = search.fit[0]
-    best, lightest = 0, math.inf
+    best, smallest_weight = 0, math.inf
     for k in range(1, width + 1):
-        lightest = min(lightest, work.size[k - 1])
+        smallest_weight = min(smallest_weight, work.size_weight[k - 1])
         ratios = ratio_price * search.ratios[k]
         if k == 1 or search.fit[k] + ratios < search.value[best]:
-            # Explaining a share of the variance takes coefficients of at least its square root.
             explained = abs(row.z[0]) if k == 1 else math.sqrt(row.rss[0] - row.rss[k])
-            size, value = one_coefficient(n, row.rss[k], explained, lightest)
+            size, value = one_coefficient(n, row.rss[k], explained, smallest_weight)
             search.bound[k] = value + ratios
             if k == 1 and size > 0.0:
                 best, search.value[1], search.settled[1] = 1, value, 1
@@ -99,13 +145,13 @@ def open_point(
 @helper
 def record(search: BandwidthSearch, k: int, value: float, settled: bool, best: int) -> int:
     """Keep ``search.beta`` if it is the best of its bandwidth. Returns the best bandwidth."""
-    if not value < search.value[k] - 1e-9:
+    if not value < search.value[k] - TIE:
         return best
-    if value < search.value[k] - 1e-3:
+    if value < search.value[k] - NEW_MINIMUM:
         search.flips[k] = 0
     search.value[k], search.settled[k] = value, settled
     copy(search.beta, k, pointers(search.solution[k]))
-    return k if value < search.value[best] - 1e-9 else best
+    return k if value < search.value[best] - TIE else best
 
 
 @helper
@@ -114,34 +160,42 @@ def next_bandwidth(
 ) -> int:
     """The untried bandwidth that promises most, or 0 if none promises to come within ``slack``.
 
-    The bound flatters wide rows. How much is learnt from the nearest bandwidth already tried.
+    The bound is most optimistic for wide rows. So the objective at k is predicted from the
+    shortfall of the nearest bandwidth m already tried, in proportion to the number of ratios::
+
+        bound[k] + SHORTFALL_SHARE (reached[m] - bound[m]) min((k - 1) / (m - 1), MAX_EXTRAPOLATION)
     """
-    chosen, promise = 0, search.value[best] + slack
+    chosen, lowest_predicted = 0, search.value[best] + slack
     below, above = 0, 1  # the nearest tried on each side: 0, and past the width, if none
     for k in range(2, width + 1):
         while above <= width and (above <= k or search.reached[above] == math.inf):
-            below = above if above <= k and search.reached[above] < math.inf else below
+            if above <= k and search.reached[above] < math.inf:
+                below = above
             above += 1
         if search.starts[k] > 0 or not search.bound[k] < search.value[best]:
             continue
-        likely = search.bound[k]
+        predicted = search.bound[k]
         tried = above if above <= width and (below == 0 or above - k < k - below) else below
         if tried > 0:
             shortfall = search.reached[tried] - search.bound[tried]
-            likely += 0.8 * shortfall * min((k - 1) / (tried - 1), 2.0)
+            predicted += SHORTFALL_SHARE * shortfall * min((k - 1) / (tried - 1), MAX_EXTRAPOLATION)
         else:
-            likely += 0.5 * lam2 * search.ratios[k]
-            promise = math.inf if chosen == 0 else promise
-        if likely < promise:
-            chosen, promise = k, likely
+            predicted += FIRST_SHORTFALL_SHARE * lam2 * search.ratios[k]
+            if chosen == 0:  # With nothing to predict from, one is tried whatever the slack.
+                lowest_predicted = math.inf
+        if predicted < lowest_predicted:
+            chosen, lowest_predicted = k, predicted
     return chosen
 
 
 @helper
 def wants_more_lags(search: BandwidthSearch, width: int, best: int, lam2: float) -> bool:
     """Whether the window's far end is in use, or fits nearly well enough to pay for its lags."""
-    price = max(0.7 * lam2, 0.8 * (search.value[best] - search.fit[best]) / (best + 4))
-    return 4 * best > 3 * width or search.fit[width] + price * width < search.value[best]
+    if reaches_last_quarter(best, width):
+        return True
+    paid = search.value[best] - search.fit[best]
+    price = max(TYPICAL_RATIO * lam2, PRICE_SHARE * paid / (best + EXTRA_LAGS))
+    return search.fit[width] + price * width < search.value[best]
 
 
 @helper
@@ -154,7 +208,7 @@ def first_start(
     reuse: bool,
 ) -> None:
     """Propose least squares or, with ``reuse``, an earlier solution that has the same signs."""
-    bridged_least_squares(row, work, n, k, search.beta)
+    lifted_least_squares(row, work, n, k, search.beta)
     search.starts[k] = 1
     earlier = pointers(search.solution[k])
     for t in range(k):
@@ -167,15 +221,19 @@ def first_start(
 def _flip_cheapest(
     row: RowRegression, work: NewtonWorkspace, search: BandwidthSearch, k: int
 ) -> None:
-    """Propose solution k with one sign changed. The penalty does not notice, so only fit counts."""
+    """Propose solution k with one sign changed. The penalty does not notice, so only fit counts.
+
+    Lags are ranked by roughly what taking their coefficient to zero adds to the residual variance,
+    if the nearer lags make up for it: ``(beta[t] chol[t, t])^2 - beta[t] gradient[t]``.
+    """
     beta, cost = search.beta, search.flip_cost
     copy(pointers(search.solution[k]), k, beta)
     if search.flips[k] == 0:
         residual_variance(row, k, beta, work.misfit)
         half_gradient(row, k, work.misfit, cost)
         for t in range(k):
-            free = beta[t] * row.chol[t, t]
-            cost[t] = free * free - 2.0 * beta[t] * cost[t]
+            own_part = beta[t] * row.chol[t, t]
+            cost[t] = own_part * own_part - 2.0 * beta[t] * cost[t]
     cheapest = 0
     for t in range(k):
         if cost[t] < cost[cheapest]:
@@ -197,20 +255,23 @@ def further_start(
 ) -> int:
     """Propose a shrunken start, or other signs, in ``search.beta``. Returns its k, or 0."""
     lowest = search.value[best]
+    # First a shrunken start for each bandwidth tried, and all signs for the narrow ones.
     for k in range(2, width + 1):
         tried = search.starts[k]
         hopeful = search.fit[k] + SIGNS_TRUST_IN_BOUND * lam2 * search.ratios[k] < lowest
         patterns = 1 << k if k <= ALL_SIGNS_UP_TO and hopeful else 0
-        if tried == 1 or tried <= patterns > 0:
-            bridged_least_squares(row, work, n, k, search.beta)
+        if tried == 1 or (patterns > 0 and tried <= patterns):
+            lifted_least_squares(row, work, n, k, search.beta)
             if tried == 1:
-                shrunken(row, work, n, k, search.beta)
+                shrink_start(row, work, n, k, search.beta)
             elif tried > 1:
+                # The bits of tried - 1 say which signs to reverse.
                 for t in range(k):
                     if (tried - 1) >> t & 1:
-                        search.beta[t] *= -0.5
+                        search.beta[t] *= REVERSED
             search.starts[k] += 1
             return k
+    # Then single sign changes among the contenders, the best of them first.
     chosen = ZERO
     for k in range(2, width + 1):
         open_to_flips = search.flips[k] < min(k, FLIPS_PER_PASS)

@@ -1,8 +1,13 @@
 """Local minimisation of one row's nested Lasso objective, for given signs.
 
-In standardised units every nested penalty is
-``sum(size[t] |beta[t]|) + sum(ratio[t] |beta[t]| / |beta[t - 1]|)``, and with the variance
-profiled out the objective is ``n log(residual variance)`` plus that, up to a constant.
+The objective is equation (12) of Levina, Rothman and Zhu (2008), with J0, J1 or J2 from their
+equations (9) to (11). In standardised units, and with the innovation variance profiled out, each of
+the three is this, up to a constant::
+
+    n log(rss) + sum(size_weight[t] |beta[t]|) + sum(ratio_weight[t] |beta[t] / beta[t - 1]|)
+
+Here rss is the residual variance. That is smooth while no coefficient changes sign, so Newton's
+method applies. The paper does not use it: this solver is the package's own.
 """
 
 import math
@@ -18,21 +23,34 @@ from ..linalg import copy, half_gradient, residual_variance
 from ..vectors import RUN, load, minus_times, padded, store, times
 
 J0, J1, J2 = 0, 1, 2
+# Newton's method converges fast near a minimum, so this only ends a run that has stalled.
 MAX_STEPS = 200
 # A last coefficient is idle below this share of its neighbour, and this gain in the objective.
+# Relative steps can near zero without reaching it, and k would then count lags that do nothing.
 IDLE_SHARE, IDLE_GAIN = 1e-3, 1e-5
+# A pivot below this share of its diagonal means that the Hessian is not positive definite.
+PIVOT_TOLERANCE = 1e-13
+# The substitute Hessian's diagonal grows by this share, so that collinear lags leave it definite.
+DAMPING = 1e-9
+# A run is abandoned if it would not win with a gain of this many decrements, plus the margin. The
+# quadratic model promises half a decrement. Rules of thumb: lower values save steps, and lose more
+# of the starts that would have won.
+HOPED_DECREMENTS, HOPED_MARGIN = 2.0, 0.5
+# The line search shortens the step by this factor, until it promises under this share of the
+# tolerance. Rules of thumb: a smaller factor needs fewer trials, but accepts shorter steps.
+BACKTRACK, SHARE_OF_TOLERANCE = 0.4, 0.1
 
 
 class NewtonWorkspace(NamedTuple):
     """The penalty's weights, and scratch space."""
 
-    size: Floats
-    ratio: Floats
-    misfit: Floats
+    size_weight: Floats
+    ratio_weight: Floats
+    misfit: Floats  # the vector e of `RowRegression`
     slope: Floats  # derivative of n log(residual variance) by log|beta|
     gradient: Floats
-    links: Floats  # the cost of each coefficient's ratio to the one before
-    sizes: Floats  # and of its size
+    ratio_costs: Floats  # the cost of each coefficient's ratio to the one before
+    size_costs: Floats  # and of its size
     step: Floats
     trial: Floats
     inverse_pivot: Floats
@@ -50,10 +68,11 @@ def set_weights(
 ) -> None:
     """Express J0, J1 or J2 in standardised units. J0 and J1 come with ``lam1 == lam2``."""
     for t in range(width):
-        work.size[t] = lam1 * row.unit[t] if kind == J2 or t == 0 else 0.0
-        work.ratio[t] = lam2 * row.unit[t] / row.unit[t - 1] if t > 0 else 0.0
+        work.size_weight[t] = lam1 * row.unit[t] if kind == J2 or t == 0 else 0.0
+        work.ratio_weight[t] = lam2 * row.unit[t] / row.unit[t - 1] if t > 0 else 0.0
     if kind == J1 and width > 0:
-        work.size[0] = lam1 / (abs(row.target[0]) + 1e-150)
+        # J1 divides by the slope on lag 1 alone. The tiny term guards against a slope of zero.
+        work.size_weight[0] = lam1 / (abs(row.target[0]) + 1e-150)
 
 
 @helper
@@ -63,11 +82,11 @@ def objective(
     """The objective and the residual variance."""
     rss = residual_variance(row, k, beta, work.misfit)
     total = n * math.log(rss)
-    before = 1.0
+    nearer = 1.0
     for t in range(k):
         size = abs(beta[t])
-        total += size * (work.size[t] + work.ratio[t] / before)
-        before = size
+        total += size * (work.size_weight[t] + work.ratio_weight[t] / nearer)
+        nearer = size
     return total, rss
 
 
@@ -85,20 +104,32 @@ def last_is_idle(
 def _newton_step(
     row: RowRegression, work: NewtonWorkspace, n: float, k: int, beta: Floats, rss: float
 ) -> float:
-    """Fill ``work.step`` with relative changes of beta; return the slope along them, negated.
+    """Fill ``work.step`` with Newton's step d, which takes beta to ``beta (1 + d)``.
 
-    The exact Hessian is tried first. Where it is indefinite, the penalty's Hessian in log|beta|
-    stands in, as that is always positive semi-definite.
+    Relative changes put coefficients of very different sizes on one scale. With s, a and r for
+    ``slope``, ``size_costs`` and ``ratio_costs``, the derivatives by d are::
+
+        g[t] = s[t] + a[t] + r[t] - r[t + 1]
+        H = 2 n / rss (beta beta') * corr - s s' / n + P
+        P[t, t] = 2 r[t + 1],  P[t, t + 1] = -r[t + 1]
+
+    Where H is indefinite, the term in s is dropped, and P becomes the penalty's Hessian in
+    log|beta|. That has ``a[t] + r[t] + r[t + 1]`` on its diagonal, and is always positive
+    semi-definite.
+
+    Returns the decrement ``g' H^-1 g``, which is the rate at which the objective falls along d.
     """
-    hessian, slope, links, curvature = work.hessian, work.slope, work.links, 2.0 * n / rss
+    hessian, slope, ratio_costs = work.hessian, work.slope, work.ratio_costs
+    curvature = 2.0 * n / rss
     half_gradient(row, k, work.misfit, slope)
-    links[0] = links[k] = 0.0
+    ratio_costs[0] = ratio_costs[k] = 0.0
     for t in range(k - 1):
-        links[t + 1] = work.ratio[t + 1] * abs(beta[t + 1] / beta[t])
+        ratio_costs[t + 1] = work.ratio_weight[t + 1] * abs(beta[t + 1] / beta[t])
     for t in range(k):
         slope[t] *= curvature * beta[t]
-        work.sizes[t] = work.size[t] * abs(beta[t])
-        work.gradient[t] = slope[t] + work.sizes[t] + links[t] - links[t + 1]
+        work.size_costs[t] = work.size_weight[t] * abs(beta[t])
+        work.gradient[t] = slope[t] + work.size_costs[t] + ratio_costs[t] - ratio_costs[t + 1]
+    # The runs below read past the last coefficient, and must find finite numbers there.
     store(slope, k, 0.0)
     store(beta, k, 0.0)
     for attempt in range(2):
@@ -109,12 +140,13 @@ def _newton_step(
             for j in range(t - t % PANEL, k + 1, RUN):
                 fit = times(scaled, times(load(beta, j), load(row.corr, (t, j))))
                 store(hessian, (t, j), minus_times(fit, tilt, load(slope, j)))
-            outward = links[t + 1]
-            convex = work.sizes[t] + links[t] + outward + 1e-9 * hessian[t, t]
-            hessian[t, t] += 2.0 * outward if exact else convex
-            hessian[t, t + 1] -= outward
+            next_ratio_cost = ratio_costs[t + 1]
+            convex = work.size_costs[t] + ratio_costs[t] + next_ratio_cost + DAMPING * hessian[t, t]
+            hessian[t, t] += 2.0 * next_ratio_cost if exact else convex
+            hessian[t, t + 1] -= next_ratio_cost
+            # As one more column, the right-hand side gets its forward solve for free.
             hessian[t, k] = -work.gradient[t]
-        if factorise(hessian, k, k + 1, 1e-13, work.inverse_pivot, exact):
+        if factorise(hessian, k, k + 1, PIVOT_TOLERANCE, work.inverse_pivot, exact):
             break
     decrement = 0.0
     for t in range(k):
@@ -148,8 +180,9 @@ def polish(
             k -= 1
             value, rss = objective(row, work, n, k, beta)
             continue
-        if value - 2.0 * decrement - 0.5 > to_beat:
+        if value - HOPED_DECREMENTS * decrement - HOPED_MARGIN > to_beat:
             return k, value - decrement, True
+        # Backtracking line search. Trailing coefficients that would cross zero are dropped.
         length = 1.0
         while True:
             kept = k
@@ -157,18 +190,19 @@ def polish(
                 kept -= 1
             for t in range(kept):
                 change = length * work.step[t]
-                # Bend the path so that an inner coefficient nears zero but never crosses it.
+                # An inner zero makes the next ratio infinite. So past a halving, the path turns
+                # into a hyperbola with the same value and slope, which never reaches zero.
                 bent = change < -0.5 and t + 1 < kept
                 work.trial[t] = beta[t] * (-0.25 / change if bent else 1.0 + change)
-            lower, rss = objective(row, work, n, kept, work.trial)
-            if lower < value:
+            trial_value, rss = objective(row, work, n, kept, work.trial)
+            if trial_value < value:
                 break
-            length *= 0.4
-            if not length * decrement > 0.1 * tolerance:
+            length *= BACKTRACK
+            if not length * decrement > SHARE_OF_TOLERANCE * tolerance:
                 return k, value, True
         copy(work.trial, kept, beta)
         settled = kept == k and decrement < tolerance
-        k, value = kept, lower
+        k, value = kept, trial_value
         if settled:
             return k, value, True
     return k, value, False
@@ -179,8 +213,10 @@ def nested_cost(batch: Batch, kind: int) -> Floats:
     size = np.abs(batch.coef)
     first = size[:, :, :1].sum(axis=2)
     if kind == J1 and size.shape[2] > 0:
-        cross, lagged = np.abs(batch.grams[:, 0, 1:2]), batch.grams[:, 1, 1:2]
-        first = np.divide(first * lagged, cross, out=np.zeros_like(first), where=first > 0)
+        covariance, lag_variance = np.abs(batch.grams[:, 0, 1:2]), batch.grams[:, 1, 1:2]
+        first = np.divide(
+            first * lag_variance, covariance, out=np.zeros_like(first), where=first > 0
+        )
     nearer = size[:, :, :-1]
     ratios = np.divide(size[:, :, 1:], nearer, out=np.zeros_like(nearer), where=nearer > 0)
     sizes = size.sum(axis=2) if kind == J2 else first

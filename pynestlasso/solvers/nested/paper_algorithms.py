@@ -1,22 +1,42 @@
-"""The two algorithms of Levina, Rothman and Zhu (2008), section 2.2."""
+"""The two algorithms of Levina, Rothman and Zhu (2008), section 2.2.
+
+Both alternate between the innovation variance, which is the mean squared residual (Step 1), and the
+coefficients at that variance (Step 2). For Step 2, the local quadratic approximation solves one
+ridge problem (`ridge_step`), and shooting minimises over one coefficient at a time (`_sweep`). The
+paper gives no rule for stopping, so that is this package's own.
+"""
 
 import math
 
 import numpy as np
 
 from ...support.arrays import Floats
-from ..batch import PENDING, SOLVED, UNCONVERGED, Batch, RowRegression, new_row
+from ..batch import (
+    PENDING,
+    SOLVED,
+    UNCONVERGED,
+    Batch,
+    RowRegression,
+    new_row,
+    reaches_last_quarter,
+)
 from ..jit import helper, kernel, pointers
 from ..linalg import copy, least_squares, load_row, residual_variance, to_data_units
 from ..vectors import padded
 from .newton import NewtonWorkspace, new_workspace, set_weights
 from .starts import ridge_step
 
+# The paper's floor under each coefficient's size. Here it applies in standardised units.
 THRESHOLD = 1e-10
+# The iteration has converged once no standardised coefficient moves by more than this.
 TOLERANCE = 1e-7
 # A coefficient on its way to zero changes little in size but much in proportion.
 RELATIVE_TOLERANCE = 1e-3
+# Both algorithms converge linearly, and slowly on collinear lags, so the limit is generous.
 MAX_ITERATIONS = 20_000
+# The root of the cubic is found to this relative error, far below TOLERANCE. The limit on its steps
+# is only a guard.
+ROOT_TOLERANCE, MAX_ROOT_STEPS = 1e-10, 60
 
 
 def iterate(batch: Batch, kind: int, shooting: bool, marginal_start: bool) -> None:
@@ -33,35 +53,44 @@ def iterate(batch: Batch, kind: int, shooting: bool, marginal_start: bool) -> No
 
 @helper
 def minimise_coordinate(q: float, g: float, a: float, b: float) -> float:
-    """Minimise ``q x^2 - 2 g x + a |x| + b / |x|``."""
+    """Minimise ``q x^2 - 2 g x + a |x| + b / |x|``.
+
+    x has the sign of g. If b is zero, this is soft-thresholding. Otherwise the size of x is the
+    positive root of ``x^2 (x - free) = pull``, with ``free = (|g| - a / 2) / q`` and
+    ``pull = b / 2q``.
+    """
     free = (abs(g) - 0.5 * a) / q
     if b == 0.0:
         return math.copysign(max(free, 0.0), g)
-    # The root of x^2 (x - free) = pull, by Newton steps from above, where the cubic is convex.
+    # The cubic is convex above its root, so Newton's steps from an upper bound never overshoot.
     pull = 0.5 * b / q
     x = max(free, 0.0) + math.exp(math.log(pull) / 3.0)
     if free < 0.0:
         x = min(x, math.sqrt(-pull / free))
     elif free > 0.0:
         x = min(x, free + pull / (free * free))
-    for _ in range(60):
+    for _ in range(MAX_ROOT_STEPS):
         step = (x * x * (x - free) - pull) / (x * (3.0 * x - 2.0 * free))
         x -= step
-        if step < 1e-10 * x:
+        if step < ROOT_TOLERANCE * x:
             break
     return math.copysign(x, g)
 
 
 @helper
 def _sweep(row: RowRegression, work: NewtonWorkspace, n: float, k: int, beta: Floats) -> None:
-    """Update each coefficient exactly, from the farthest lag to the nearest."""
+    """Shooting: update each coefficient exactly, from the farthest lag to the nearest.
+
+    A coefficient is the numerator of its own ratio, which adds to the weight ``a`` on its size, and
+    the denominator of the next, which gives the term ``b / |x|``.
+    """
     precision = n / residual_variance(row, k, beta, work.misfit)
     for t in range(k - 1, -1, -1):
         covariance = row.target[t] + beta[t]
         for s in range(k):
             covariance -= row.corr[t, s] * beta[s]
-        a = work.size[t] + (work.ratio[t] / abs(beta[t - 1]) if t > 0 else 0.0)
-        b = work.ratio[t + 1] * abs(beta[t + 1]) if t + 1 < k else 0.0
+        a = work.size_weight[t] + (work.ratio_weight[t] / abs(beta[t - 1]) if t > 0 else 0.0)
+        b = work.ratio_weight[t + 1] * abs(beta[t + 1]) if t + 1 < k else 0.0
         beta[t] = minimise_coordinate(precision, precision * covariance, a, b)
 
 
@@ -80,6 +109,7 @@ def _threshold(k: int, beta: Floats) -> int:
 def _converge(
     row: RowRegression, work: NewtonWorkspace, n: float, k: int, beta: Floats, shooting: bool
 ) -> tuple[int, bool]:
+    """Iterate from ``beta``, in place. Returns the bandwidth, and whether it converged."""
     settled = False
     for _ in range(MAX_ITERATIONS):
         k = _threshold(k, beta)
@@ -95,6 +125,7 @@ def _converge(
             allowed = min(TOLERANCE, RELATIVE_TOLERANCE * abs(work.trial[t]))
             if abs(beta[t]) > THRESHOLD and abs(beta[t] - work.trial[t]) > allowed:
                 settled = False
+    # A coefficient left at the threshold is zero, and then the nesting removes all farther ones.
     for t in range(k):
         if abs(beta[t]) <= THRESHOLD:
             return t, settled
@@ -126,5 +157,5 @@ def _iterate_batch(
             k, settled = _converge(row, work, batch.nobs[r], width, beta, shooting)
             batch.k[r, point] = k
             to_data_units(row, k, beta, pointers(batch.coef[r, point]))
-            if width == batch.reach[r] or 4 * k <= 3 * width:
+            if width == batch.reach[r] or not reaches_last_quarter(k, width):
                 batch.status[r, point] = SOLVED if settled else UNCONVERGED

@@ -1,15 +1,26 @@
 """The default solver: minimise the nested Lasso objective over bandwidths and signs.
 
-One factorisation gives least squares for every bandwidth k, and so a bound that rules most of
-them out. The rest are polished, most promising first. The thorough search, used for every
-reported fit, adds more starts and sign changes, and treats each tuning point on its own. The
-quick search, used to scan a grid, tries fewer bandwidths and starts from the previous point.
-A solution in ``batch.given`` is one more start, and a local search tries no other.
+The objective, given in `newton`, has local minima for many bandwidths and patterns of signs. This
+search among them is the package's own, and does not prove that it found the lowest.
+
+One factorisation gives least squares for every bandwidth k, and so a bound that rules most of them
+out. The rest are polished, most promising first. The thorough search, used for every reported fit,
+adds more starts and sign changes, and treats each tuning point on its own. The quick search, used
+to scan a grid, tries fewer bandwidths and starts from the previous point. A solution in
+``batch.given`` is one more start, and a local search tries no other.
 """
 
 import math
 
-from ..batch import PENDING, SOLVED, UNCONVERGED, Batch, RowRegression, new_row
+from ..batch import (
+    PENDING,
+    SOLVED,
+    UNCONVERGED,
+    Batch,
+    RowRegression,
+    new_row,
+    reaches_last_quarter,
+)
 from ..jit import kernel, pointers
 from ..linalg import load_row, to_data_units
 from .candidates import (
@@ -27,8 +38,22 @@ from .candidates import (
 from .newton import NewtonWorkspace, last_is_idle, new_workspace, polish, set_weights
 from .starts import grow
 
-# Lags that a local search may add to the given solution.
+# These are rules of thumb. Each trades time against the chance of missing the lowest minimum.
+
+# Lags that a local search may add to the given solution, whose data were nearly the same.
 LOCAL_GROWTH = 4
+# Newton's decrement at which a start has converged. A scan only has to rank its tuning points.
+TOLERANCE, QUICK_TOLERANCE = 1e-7, 0.05
+# Bandwidths that get a first start, at most. The most promising ones come first.
+MAX_BANDWIDTHS, QUICK_MAX_BANDWIDTHS = 24, 5
+# The share of the guess at the ratios that counts in the bounds. Less rules out fewer bandwidths.
+TRUST_IN_BOUND, QUICK_TRUST_IN_BOUND = 0.6, 1.0
+# Effort is the sum of k^2 over the starts. Only wide rows, with many near ties, run out.
+BUDGET, QUICK_BUDGET = 150_000, 3_000
+# Bandwidths that are tried whatever the effort, and before a poor fit can widen the window.
+MIN_BANDWIDTHS = 2
+# A solution is grown only if it is within this of contending, as one small lag gains little.
+GROWTH_MARGIN = 1.0
 
 
 def search_bandwidths(batch: Batch, kind: int, quick: bool, local: bool) -> None:
@@ -49,21 +74,23 @@ def _search_batch(
     search_arrays: BandwidthSearch,
 ) -> None:
     row, work, search = pointers(row_arrays), pointers(work_arrays), pointers(search_arrays)
-    tolerance, margin = (0.05, 0.0) if quick else (1e-7, CONTENDER_MARGIN)
-    tries, slack, trust_in_bound = (5, 0.0, 1.0) if quick else (24, math.inf, 0.6)
-    # Effort is the sum of k^2 over the starts. Only wide rows, with many near ties, run out.
-    budget = 3_000 if quick else 150_000
+    if quick:
+        tolerance, max_bandwidths, budget = QUICK_TOLERANCE, QUICK_MAX_BANDWIDTHS, QUICK_BUDGET
+        trust_in_bound, margin, slack = QUICK_TRUST_IN_BOUND, 0.0, 0.0
+    else:
+        tolerance, max_bandwidths, budget = TOLERANCE, MAX_BANDWIDTHS, BUDGET
+        trust_in_bound, margin, slack = TRUST_IN_BOUND, CONTENDER_MARGIN, math.inf
     beta, value, status, points = search.beta, search.value, batch.status, batch.points
     for r in range(len(status)):
         n, width, loaded = batch.nobs[r], batch.width[r], False
-        given = 0
+        given = 0  # the bandwidth of the given solution
         while given < min(batch.given.shape[1], batch.reach[r]) and batch.given[r, given] != 0.0:
             given += 1
         is_last_window = local or width == batch.reach[r]
         if local:
             width = min(width, given + LOCAL_GROWTH)
-        elif not is_last_window and 4 * given > 3 * width:
-            continue
+        elif not is_last_window and reaches_last_quarter(given, width):
+            continue  # The row stays pending, and comes back in a wider window.
         for point in range(len(points)):
             if status[r, point] != PENDING or batch.stop[0]:
                 continue
@@ -74,40 +101,50 @@ def _search_batch(
             lam2 = points[point, 1]
             set_weights(row, width, kind, points[point, 0], lam2, work)
             k = best = open_point(row, work, search, n, width, trust_in_bound * lam2)
-            tried, effort, growing, before, unused = 0, 0, True, math.inf, given > 1
+            tried, effort, previous = 0, 0, math.inf
+            growing, given_is_untried = True, given > 1
             while True:
-                first = False
+                # Step 1: put a start in beta. In order of preference it is the last solution with
+                # one more lag, the given solution, a new bandwidth, or other sizes and signs.
+                is_first_start = False
                 if growing and k < width and grow(row, work, n, k, beta):
                     k += 1
-                elif unused:
-                    k, before, unused = given, math.inf, False
+                elif given_is_untried:
+                    k, previous, given_is_untried = given, math.inf, False
                     for t in range(k):
                         beta[t] = batch.given[r, t] / row.unit[t]
                 elif local:
                     break
                 else:
-                    k, before = next_bandwidth(search, width, best, lam2, slack), math.inf
-                    first = k > 0 and tried < tries and (tried < 2 or 2 * effort < budget)
-                    if first:
+                    k, previous = next_bandwidth(search, width, best, lam2, slack), math.inf
+                    # Half of the budget is kept for further starts.
+                    affordable = tried < MIN_BANDWIDTHS or 2 * effort < budget
+                    is_first_start = k > 0 and tried < max_bandwidths and affordable
+                    if is_first_start:
                         tried += 1
                         first_start(row, work, search, n, k, quick)
+                    elif quick or effort > budget:
+                        break
                     else:
-                        done = quick or effort > budget
                         if not is_last_window and wants_more_lags(search, width, best, lam2):
-                            done = True
-                        k = 0 if done else further_start(row, work, search, n, width, best, lam2)
+                            break
+                        k = further_start(row, work, search, n, width, best, lam2)
                         if k == 0:
                             break
+                # Step 2: go downhill from it, and keep the result if it is its bandwidth's best.
                 started, to_beat, effort = k, value[best] + margin, effort + k * k
                 k, reached, settled = polish(row, work, n, k, beta, tolerance, to_beat)
-                if first:
+                if is_first_start:
                     search.reached[started] = reached
                 best = record(search, k, reached, settled, best)
-                growing, before = reached < min(before - tolerance, to_beat + 1.0), reached
+                growing = reached < min(previous - tolerance, to_beat + GROWTH_MARGIN)
+                previous = reached
                 # A wider window starts afresh, so all further work in this one would be lost.
-                may_widen = not is_last_window and (4 * best > 3 * width or tried > 2)
+                seen_enough = reaches_last_quarter(best, width) or tried > MIN_BANDWIDTHS
+                may_widen = seen_enough and not is_last_window
                 if may_widen and wants_more_lags(search, width, best, lam2):
                     break
+            # Step 3: report the best solution, without the last lags that do nothing.
             k, solution = best, pointers(search.solution[best])
             while last_is_idle(row, work, n, k, solution, value[best]):
                 k -= 1
