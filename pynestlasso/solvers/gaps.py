@@ -1,8 +1,12 @@
-"""Conditional distribution of the gaps in each observation, from a banded precision matrix.
+"""Conditional distribution of each observation's missing values, from a banded precision.
 
-Given the observed entries, the missing ones have the precision's submatrix as their precision,
-and that is banded too. Its factor gives their mean, and Takahashi's recursion gives their
-covariances within any wider band, without a dense inverse.
+With Q the precision, m the missing entries and o the observed ones, the normal distribution has::
+
+    Cov(x[m] | x[o]) = Q[m, m]^-1
+    E(x[m] | x[o]) = -Q[m, m]^-1 Q[m, o] x[o]
+
+Q[m, m] is banded too. Its factor gives the mean, and Takahashi's recursion (Erisman and Tinney,
+1975) gives the covariances within any wider band, without a dense inverse.
 """
 
 import math
@@ -12,40 +16,52 @@ import numpy as np
 from ..support.arrays import Floats, Ints
 from .jit import ZERO, allocating_kernel, helper
 
+# A pivot keeps this share of its value in each update, so that rounding cannot make it negative.
+PIVOT_FLOOR = 1e-15
+
 
 @helper
-def _eliminate(system: Floats, back: Ints, count: int, pull: Floats) -> float:
-    """Factorise in place from the last gap to the first, and solve. Returns the log-determinant.
+def _eliminate(system: Floats, coupled: Ints, count: int, mean: Floats) -> float:
+    """Factorise Q[m, m] as ``L' D L`` in place, and solve. Returns the log-determinant.
 
-    ``system[a, d]`` couples gap a with gap a - d, for d up to ``back[a]``. Afterwards it holds
-    the regression of each gap on the earlier ones (negated), with its precision at d = 0.
+    ``system[a, d]`` couples missing value a with a - d, for d up to ``coupled[a]``. Afterwards it
+    holds the regression of each on the earlier ones (negated), with its precision at d = 0.
+    ``mean`` holds the right-hand side, and then the solution.
     """
     log_determinant = 0.0
     for a in range(count - 1, -1, -1):
         pivot = system[a, 0]
         log_determinant += math.log(pivot)
-        for d in range(1, back[a] + 1):
+        for d in range(1, coupled[a] + 1):
             multiplier = system[a, d] / pivot
             if multiplier != 0.0:
                 before = system[a - d, 0]
-                for e in range(back[a] - d + 1):
+                for e in range(coupled[a] - d + 1):
                     system[a - d, e] -= multiplier * system[a, d + e]
-                system[a - d, 0] = max(system[a - d, 0], 1e-15 * before)
-                pull[a - d] -= multiplier * pull[a]
+                system[a - d, 0] = max(system[a - d, 0], PIVOT_FLOOR * before)
+                mean[a - d] -= multiplier * mean[a]
             system[a, d] = multiplier
     for a in range(count):
-        pull[a] /= system[a, 0]
-        for d in range(1, back[a] + 1):
-            pull[a] -= system[a, d] * pull[a - d]
+        mean[a] /= system[a, 0]
+        for d in range(1, coupled[a] + 1):
+            mean[a] -= system[a, d] * mean[a - d]
     return log_determinant
 
 
 @helper
-def _invert_in_band(system: Floats, back: Ints, far: Ints, count: int, inverse: Floats) -> None:
+def _invert_in_band(
+    system: Floats, coupled: Ints, nearby: Ints, count: int, inverse: Floats
+) -> None:
+    """Fill ``inverse[a, d]`` with the covariance V of a and a - d, for d up to ``nearby[a]``.
+
+    ``L V = D^-1 L'^-1`` is upper triangular with the diagonal ``D^-1``. So for b up to a::
+
+        V[a, b] = [a = b] / D[a] - sum over c < a of L[a, c] V[c, b]
+    """
     for a in range(count):
-        for d in range(far[a], -1, -1):
+        for d in range(nearby[a], -1, -1):
             total = 1.0 / system[a, 0] if d == 0 else 0.0
-            for e in range(1, back[a] + 1):
+            for e in range(1, coupled[a] + 1):
                 total -= system[a, e] * inverse[a - min(d, e), abs(d - e)]
             inverse[a, d] = total
 
@@ -57,51 +73,57 @@ def condition_on_observed(
     weights: Floats,
     log_determinants: Floats,
     variances: Floats,
-    hidden: Floats,
+    covariances: Floats,
 ) -> None:
     """Replace each NaN in ``residuals`` by its conditional mean.
 
     ``precision[c, lag]`` is the entry for c and c - lag. Also fills, for each observation, the
-    log-determinant of its gaps' precision and their ``variances``, and adds their weighted
-    covariances to the band ``hidden``. Either of the last two may have no rows, to skip it.
+    log-determinant of its missing values' precision and their ``variances``, and adds their
+    weighted covariances to the band ``covariances``. Either of the last two may have no rows, to
+    skip it.
     """
     p, band = precision.shape[0], precision.shape[1] - 1
-    wide = max(band, hidden.shape[1] - 1)
-    gaps, back, far = np.empty(p, np.int64), np.empty(p, np.int64), np.empty(p, np.int64)
-    pull = np.empty(p)
+    widest = max(band, covariances.shape[1] - 1)
+    missing = np.empty(p, np.int64)
+    # For each missing value, how many earlier ones lie within band, and how many within widest.
+    coupled, nearby = np.empty(p, np.int64), np.empty(p, np.int64)
+    mean = np.empty(p)
     for i in range(len(residuals)):
+        # Step 1: gather Q[m, m] and -Q[m, o] x[o]. Zeros keep the missing values out of the sums.
         x, count = residuals[i], ZERO
         for c in range(p):
             if math.isnan(x[c]):
-                gaps[count], x[c] = c, 0.0
+                missing[count], x[c] = c, 0.0
                 count += 1
         system = np.empty((count, min(count, band) + 1))
         for a in range(count):
-            c, total = gaps[a], 0.0
+            c, total = missing[a], 0.0
             for lag in range(1, band + 1):
                 if c - lag >= 0:
                     total -= precision[c, lag] * x[c - lag]
                 if c + lag < p:
                     total -= precision[c + lag, lag] * x[c + lag]
-            pull[a] = total
+            mean[a] = total
             for d in range(a + 1):
-                lag = c - gaps[a - d]
-                if lag > wide:
+                lag = c - missing[a - d]
+                if lag > widest:
                     break
-                far[a] = d
+                nearby[a] = d
                 if lag <= band:
-                    system[a, d], back[a] = precision[c, lag], d
-        log_determinants[i] = _eliminate(system, back, count, pull)
+                    system[a, d], coupled[a] = precision[c, lag], d
+        # Step 2: the means.
+        log_determinants[i] = _eliminate(system, coupled, count, mean)
         for a in range(count):
-            x[gaps[a]] = pull[a]
-        if len(variances) == 0 and len(hidden) == 0:
+            x[missing[a]] = mean[a]
+        if len(variances) == 0 and len(covariances) == 0:
             continue
-        inverse = np.empty((count, min(count, wide) + 1))
-        _invert_in_band(system, back, far, count, inverse)
+        # Step 3: the covariances.
+        inverse = np.empty((count, min(count, widest) + 1))
+        _invert_in_band(system, coupled, nearby, count, inverse)
         for a in range(count):
             if len(variances) > 0:
-                variances[i, gaps[a]] = inverse[a, 0]
-            for d in range(far[a] + 1):
-                lag = gaps[a] - gaps[a - d]
-                if len(hidden) > 0 and lag < hidden.shape[1]:
-                    hidden[gaps[a], lag] += weights[i] * inverse[a, d]
+                variances[i, missing[a]] = inverse[a, 0]
+            for d in range(nearby[a] + 1):
+                lag = missing[a] - missing[a - d]
+                if len(covariances) > 0 and lag < covariances.shape[1]:
+                    covariances[missing[a], lag] += weights[i] * inverse[a, d]

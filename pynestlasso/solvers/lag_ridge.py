@@ -1,7 +1,17 @@
 """Ridge with a weight for each lag, toward a given centre: one linear solve for a row.
 
+The estimator is this package's own. In units of standard deviations, with d the pilot innovation
+variance, C the correlations among the lags and c theirs with the variable::
+
+    weight[t] = lam (t / PIVOT_LAG)^power
+    R = diag(weight) d / n
+    beta = centre + (C + R)^-1 (c - C centre)
+
+That is the posterior mean under independent normal priors with variances ``1 / weight``. The
+effective number of coefficients is ``trace((C + R)^-1 C)``.
+
 The systems are too small for vector instructions one by one, so `LANES` rows are solved side by
-side, with the row as the last index of every array. All is in units of standard deviations.
+side, with the row as the last index of every array.
 """
 
 import math
@@ -17,7 +27,10 @@ from .lanes import LANES, subtract_products
 # The lag whose weight is lam itself. At 4, the best lam hardly moves with the power.
 PIVOT_LAG = 4.0
 # Twice the log Bayes factor for the window's last quarter, above which a row asks for more lags.
+# On the scale of Kass and Raftery (1995), 2 to 6 is positive evidence.
 WIDENING_EVIDENCE = 3.0
+# The ridge is at least this, so that collinear or absent lags leave every pivot positive.
+SMALLEST_RIDGE = 1e-12
 
 
 class Lanes(NamedTuple):
@@ -26,10 +39,13 @@ class Lanes(NamedTuple):
     unit: Floats  # (W, LANES) a coefficient times this is in the data's units; 0 if out of reach
     centre: Floats
     target: Floats  # covariances of the lags with what the centre leaves unexplained
-    ridge: Floats
-    solution: Floats
-    column: Floats
-    by_row: Floats  # (4, LANES) pilot variance over n; evidence; effective terms; scratch
+    ridge: Floats  # the diagonal of R
+    solution: Floats  # beta less the centre
+    column: Floats  # one column of the inverse of lower
+    noise: Floats  # (LANES,) d / n
+    evidence: Floats  # twice the log Bayes factor for the window's last quarter
+    terms: Floats  # effective coefficients
+    squares: Floats  # the squared length of column
 
 
 def lag_weights(points: Floats, window: int) -> Floats:
@@ -39,9 +55,8 @@ def lag_weights(points: Floats, window: int) -> Floats:
 def solve_lag_ridge(batch: Batch, widens: bool) -> None:
     """Each row of ``batch.given`` has a pilot innovation variance, and then the centre."""
     window = batch.coef.shape[2]
-    lanes = Lanes._make(
-        [*np.zeros((2, window, window, LANES)), *np.zeros((6, window, LANES)), np.zeros((4, LANES))]
-    )
+    matrices, vectors = np.zeros((2, window, window, LANES)), np.zeros((6, window, LANES))
+    lanes = Lanes._make([*matrices, *vectors, *np.zeros((4, LANES))])
     _lag_ridge_batch(batch, lag_weights(batch.points, window), widens, lanes)
 
 
@@ -56,12 +71,13 @@ def lag_ridge_cost(batch: Batch) -> Floats:
 
 @helper
 def _load(batch: Batch, first: int, window: int, lanes: Lanes) -> None:
+    """Standardise the rows from ``first`` on. Lanes past the batch's end repeat its last row."""
     corr, unit, centre = lanes.corr, lanes.unit, lanes.centre
     for lane in range(LANES):
         r = min(first + lane, len(batch.nobs) - 1)
         gram = batch.grams[r]
         inverse_variance = 1.0 / gram[0, 0]
-        lanes.by_row[0, lane] = batch.given[r, 0] * inverse_variance / batch.nobs[r]
+        lanes.noise[lane] = batch.given[r, 0] * inverse_variance / batch.nobs[r]
         for a in range(window):
             usable = a < batch.width[r] and gram[a + 1, a + 1] > 0.0
             unit[a, lane] = math.sqrt(gram[0, 0] / gram[a + 1, a + 1]) if usable else 0.0
@@ -71,7 +87,9 @@ def _load(batch: Batch, first: int, window: int, lanes: Lanes) -> None:
             lanes.target[a, lane] = gram[0, a + 1] * scale
             for b in range(a + 1):
                 corr[a, b, lane] = gram[a + 1, b + 1] * scale * unit[b, lane]
-    for a in range(window if batch.given.shape[1] > 1 else 0):
+    if batch.given.shape[1] <= 1:  # The centre is zero.
+        return
+    for a in range(window):
         out = pointers(lanes.target[a])
         for b in range(window):
             x, y = pointers(corr[max(a, b), min(a, b)]), pointers(centre[b])
@@ -81,38 +99,40 @@ def _load(batch: Batch, first: int, window: int, lanes: Lanes) -> None:
 
 @helper
 def _solve(window: int, weights: Floats, lanes: Lanes) -> None:
+    """Fill ``solution``, ``evidence`` and ``terms`` for one tuning point.
+
+    With ``L L' = C + R`` and ``L z = target``, lag a adds
+    ``z[a]^2 / noise + log(R[a, a] / L[a, a]^2)`` to twice the log marginal likelihood of the nearer
+    lags. The evidence is the sum over the last quarter.
+    """
     lower, ridge, solution, column = lanes.lower, lanes.ridge, lanes.solution, lanes.column
-    noise, evidence, terms, total = (
-        lanes.by_row[0],
-        lanes.by_row[1],
-        lanes.by_row[2],
-        lanes.by_row[3],
-    )
+    noise, evidence, terms, squares = lanes.noise, lanes.evidence, lanes.terms, lanes.squares
     for lane in range(LANES):
         evidence[lane], terms[lane] = 0.0, window
+    # Step 1: factorise row by row, and solve forward for z on the way.
     for a in range(window):
         own = lower[a]
         for b in range(a + 1):
-            out, source, pivot = (
-                pointers(lower[a, b]),
-                pointers(lanes.corr[a, b]),
-                pointers(lower[b, b]),
-            )
+            out, source = pointers(lower[a, b]), pointers(lanes.corr[a, b])
             for lane in range(LANES):
                 out[lane] = source[lane]
             subtract_products(out, own, lower[b], 0, b)
-            for lane in range(LANES if b < a else 0):
-                out[lane] *= pivot[lane]
+            if b < a:
+                pivot = pointers(lower[b, b])
+                for lane in range(LANES):
+                    out[lane] *= pivot[lane]
         for lane in range(LANES):
-            ridge[a, lane] = max(noise[lane] * weights[a], 1e-12)
+            ridge[a, lane] = max(noise[lane] * weights[a], SMALLEST_RIDGE)
             lower[a, a, lane] = 1.0 / math.sqrt(max(lower[a, a, lane], 0.0) + ridge[a, lane])
             solution[a, lane] = lanes.target[a, lane]
         subtract_products(pointers(solution[a]), own, solution, 0, a)
         for lane in range(LANES):
             solution[a, lane] *= lower[a, a, lane]
-        for lane in range(LANES if 4 * a >= 3 * window else 0):
-            shrinkage = math.log(ridge[a, lane] * lower[a, a, lane] ** 2)
-            evidence[lane] += solution[a, lane] ** 2 / noise[lane] + shrinkage
+        if 4 * a >= 3 * window:
+            for lane in range(LANES):
+                shrinkage = math.log(ridge[a, lane] * lower[a, a, lane] ** 2)
+                evidence[lane] += solution[a, lane] ** 2 / noise[lane] + shrinkage
+    # Step 2: solve backward.
     for a in range(window - 1, -1, -1):
         value = pointers(solution[a])
         for lane in range(LANES):
@@ -121,10 +141,11 @@ def _solve(window: int, weights: Floats, lanes: Lanes) -> None:
             out, source = pointers(solution[b]), pointers(lower[a, b])
             for lane in range(LANES):
                 out[lane] -= source[lane] * value[lane]
-    # The effective terms are trace(I - inverse @ ridge), from the factor's inverse by columns.
+    # Step 3: the effective terms are trace(I - (C + R)^-1 R). The diagonal of that inverse is the
+    # squared lengths of the columns of L^-1.
     for c in range(window):
         for lane in range(LANES):
-            total[lane] = 0.0
+            squares[lane] = 0.0
         for a in range(c, window):
             out, pivot = pointers(column[a]), pointers(lower[a, a])
             for lane in range(LANES):
@@ -132,9 +153,9 @@ def _solve(window: int, weights: Floats, lanes: Lanes) -> None:
             subtract_products(out, lower[a], column, c, a)
             for lane in range(LANES):
                 out[lane] *= pivot[lane]
-                total[lane] += out[lane] * out[lane]
+                squares[lane] += out[lane] * out[lane]
         for lane in range(LANES):
-            terms[lane] -= total[lane] * ridge[c, lane]
+            terms[lane] -= squares[lane] * ridge[c, lane]
 
 
 @kernel
@@ -154,7 +175,7 @@ def _lag_ridge_batch(batch: Batch, weights: Floats, widens: bool, lanes: Lanes) 
                     beta = lanes.solution[a, lane] + lanes.centre[a, lane]
                     batch.coef[r, point, a] = beta * lanes.unit[a, lane]
                 batch.k[r, point] = width
-                batch.effective[r, point] = max(lanes.by_row[2, lane], 0.0)
-                pays = widens and lanes.by_row[1, lane] > WIDENING_EVIDENCE
+                batch.effective[r, point] = max(lanes.terms[lane], 0.0)
+                pays = widens and lanes.evidence[lane] > WIDENING_EVIDENCE
                 if width == batch.reach[r] or not pays:
                     batch.status[r, point] = SOLVED

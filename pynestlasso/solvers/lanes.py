@@ -7,6 +7,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
+# Several vector registers wide, so that the sums need not wait for one another. More lanes would
+# waste more work on a batch that does not fill them.
 LANES = 16
 
 

@@ -12,16 +12,9 @@ from .blocked import factorise
 from .jit import helper
 from .vectors import RUN, load, minus_times, store, times
 
+# A lag is left out if the nearer ones leave less than this share of its variance unexplained: what
+# remains is rounding error.
 ALIASED = 1e-12
-
-
-@helper
-def back_solve(lower: Floats, inverse_pivot: Floats, k: int, x: Floats) -> None:
-    for i in range(k - 1, -1, -1):
-        value = x[i] * inverse_pivot[i]
-        x[i] = value
-        for s in range(i):
-            x[s] -= lower[i, s] * value
 
 
 @helper
@@ -52,25 +45,32 @@ def load_row(gram: Floats, width: int, row: RowRegression) -> None:
     for t in range(width):
         for j in range(t - t % RUN, width + RUN, RUN):
             store(upper, (t, j), load(row.corr, (t, j)))
+        # As one more column, the target comes out of the factorisation as z.
         upper[t, width] = row.target[t]
     factorise(upper, width, width + 1, ALIASED, row.inverse_pivot, False)
     for t in range(width):
         row.z[t] = upper[t, width]
         for s in range(t + 1):
             chol[t, s] = upper[s, t]
+        # `half_gradient` reads whole runs, so those on the diagonal need their zeros.
         for s in range(t - t % RUN, t):
             upper[t, s] = 0.0
-    left = 1.0
-    row.rss[0] = left + VARIANCE_FLOOR
+    unexplained = 1.0
+    row.rss[0] = unexplained + VARIANCE_FLOOR
     for t in range(width):
-        left -= row.z[t] * row.z[t]
-        row.rss[t + 1] = (left if left > 0.0 else 0.0) + VARIANCE_FLOOR
+        unexplained -= row.z[t] * row.z[t]
+        row.rss[t + 1] = (unexplained if unexplained > 0.0 else 0.0) + VARIANCE_FLOOR
 
 
 @helper
 def least_squares(row: RowRegression, k: int, beta: Floats) -> None:
+    """The coefficients on the nearest k lags: ``chol' beta = z``, by back substitution."""
     copy(row.z, k, beta)
-    back_solve(row.chol, row.inverse_pivot, k, beta)
+    for t in range(k - 1, -1, -1):
+        value = beta[t] * row.inverse_pivot[t]
+        beta[t] = value
+        for s in range(t):
+            beta[s] -= row.chol[t, s] * value
 
 
 @helper
@@ -89,7 +89,7 @@ def residual_variance(row: RowRegression, k: int, beta: Floats, misfit: Floats) 
 
 @helper
 def half_gradient(row: RowRegression, k: int, misfit: Floats, out: Floats) -> None:
-    """Of the residual variance by beta, from the ``misfit`` that `residual_variance` left."""
+    """Half the residual variance's gradient, ``chol @ misfit``, after `residual_variance`."""
     for j in range(0, k, RUN):
         run = times(0.0, 0.0)
         for s in range(min(j + RUN, k)):
@@ -106,6 +106,7 @@ def to_data_units(row: RowRegression, k: int, beta: Floats, coef: Floats) -> Non
 @helper
 def subtract_rows(weights: Floats, matrix: Floats, count: int, width: int, out: Floats) -> None:
     """``out -= weights @ matrix``, on the leading corner and up to a run past its ``width``."""
+    # Four rows at a time share each load and store of out.
     whole = count - count % 4
     for i in range(0, whole, 4):
         w0, w1, w2, w3 = weights[i], weights[i + 1], weights[i + 2], weights[i + 3]
@@ -120,11 +121,11 @@ def subtract_rows(weights: Floats, matrix: Floats, count: int, width: int, out: 
 
 
 @helper
-def reflect_rows(unit: Floats, matrix: Floats, count: int, width: int, spare: Floats) -> None:
-    """``matrix = (I - unit unit') matrix``, for a vector of squared length 2."""
+def reflect_rows(v: Floats, matrix: Floats, count: int, width: int, scratch: Floats) -> None:
+    """``matrix = (I - v v') matrix``: a Householder reflection, for v of squared length 2."""
     for j in range(0, width, RUN):
-        store(spare, j, 0.0)
-    subtract_rows(unit, matrix, count, width, spare)
+        store(scratch, j, 0.0)
+    subtract_rows(v, matrix, count, width, scratch)
     for i in range(count):
         for j in range(0, width, RUN):
-            store(matrix, (i, j), minus_times(load(matrix, (i, j)), -unit[i], load(spare, j)))
+            store(matrix, (i, j), minus_times(load(matrix, (i, j)), -v[i], load(scratch, j)))

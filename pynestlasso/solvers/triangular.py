@@ -36,6 +36,12 @@ def solve_transposed(coef: Floats, k: Ints, x: Floats) -> None:
 def total_variances(coef: Floats, k: Ints, reach: Ints, recent: Floats, variance: Floats) -> None:
     """Turn innovation variances into the diagonal of the covariance matrix.
 
+    An innovation is uncorrelated with all earlier variables, so with phi the coefficients of row
+    j::
+
+        Cov(j, i) = sum over t of phi[t] Cov(j - t, i), for i < j
+        Var(j) = variance[j] + sum over t of phi[t] Cov(j, j - t)
+
     Row j of the ring ``recent`` holds variable j's covariances with its ``reach[j]`` predecessors,
     which are all that later rows need.
     """
@@ -48,6 +54,7 @@ def total_variances(coef: Floats, k: Ints, reach: Ints, recent: Floats, variance
             earlier, phi, total = pointers(recent[(j - 1 - a) % size]), coef[at + a], 0.0
             for d in range(far - a):
                 own[a + 1 + d] += phi * earlier[d]
+            # Each pair is stored once, under its later variable, so it serves both orders here.
             for d in range(k[j] - a - 1):
                 total += coef[at + a + 1 + d] * earlier[d + 1]
             own[a + 1] += total

@@ -13,6 +13,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, register_model
 
+# Eight doubles are 64 bytes: a usual cache line, and one to four vector registers.
 RUN = 8
 _IN_LLVM = ir.VectorType(ir.DoubleType(), RUN)
 _FUSED = ["contract"]
@@ -41,6 +42,7 @@ def _operation(result: Any, in_python: Callable[..., Any], build: Callable[..., 
             context, builder, kinds, *values
         )
 
+    # numba reads an intrinsic's arguments from its signature, so *args will not do.
     by_count = (
         lambda _, a: typed(a),
         lambda _, a, b: typed(a, b),
@@ -65,7 +67,8 @@ def _span(at: Any) -> Any:
     return (at[0], np.arange(RUN) + at[1]) if isinstance(at, tuple) else np.arange(RUN) + at
 
 
-def _spread(builder: Any, value: Any) -> Any:
+def _broadcast(builder: Any, value: Any) -> Any:
+    """A float as a run of copies of it; a run as it is."""
     if value.type == _IN_LLVM:
         return value
     first = builder.insert_element(_IN_LLVM(None), value, ir.IntType(32)(0))
@@ -73,15 +76,16 @@ def _spread(builder: Any, value: Any) -> Any:
 
 
 def _store(context: Any, builder: Any, kinds: Any, array: Any, at: Any, run: Any) -> Any:
-    builder.store(_spread(builder, run), _address(context, builder, kinds, array, at), align=8)
+    builder.store(_broadcast(builder, run), _address(context, builder, kinds, array, at), align=8)
     return context.get_dummy_value()
 
 
 def _times(builder: Any, x: Any, y: Any) -> Any:
-    return builder.fmul(_spread(builder, x), _spread(builder, y), flags=_FUSED)
+    return builder.fmul(_broadcast(builder, x), _broadcast(builder, y), flags=_FUSED)
 
 
 def _total(_: Any, builder: Any, __: Any, run: Any) -> Any:
+    """The sum of a run, by adding its halves, then its quarters, then its pairs."""
     for half in (4, 2, 1):
         order = ir.VectorType(ir.IntType(32), RUN)([i ^ half for i in range(RUN)])
         run = builder.fadd(run, builder.shuffle_vector(run, run, order))
