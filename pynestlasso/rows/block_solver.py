@@ -15,6 +15,7 @@ from ..support.arrays import Bools, Floats, Ints
 from ..support.parallel import raise_if_stopped, stop_flag
 from .request import Blend
 
+# Entries in a batch's Gram matrices: 2 MB. More saves calls, and less fits a smaller cache.
 BATCH_ELEMENTS = 1 << 18
 # A solver's scratch is a few Gram matrices of fresh memory, so even wide rows share it.
 FEWEST_IN_BATCH = 8
@@ -29,9 +30,10 @@ class RowMethod:
     window: int = NARROW_BAND  # lags offered at first
     max_lag: int | None = None
     # Lags, or with scattered=True nonzero coefficients, as a share of the degrees of freedom.
+    # Near a share of 1 the residuals vanish, and the objective has no minimum.
     share_of_dof: float = 0.5
     scattered: bool = False
-    flag_limit: bool = True  # whether reaching the limit on lags is news
+    flag_limit: bool = True  # whether reaching the limit on lags is reported as CAPPED
     fills_effective: bool = False  # whether the solver fills in effective coefficients
     sets_variance: bool = False  # the same for variances; if not, they are mean squared residuals
 
@@ -40,7 +42,7 @@ class Block(NamedTuple):
     """Some rows in each fold, by their columns in a tile."""
 
     blend: Blend | None
-    # One entry for each fold and row, fold by fold:
+    # One entry for each fold and row, fold by fold. Most are as in `Batch`.
     folds: Ints
     columns: Ints
     nobs: Floats
@@ -63,7 +65,7 @@ class Solved(NamedTuple):
     coef: list[list[Floats]]
 
 
-class _Figures(NamedTuple):
+class _Statistics(NamedTuple):
     """By row and point."""
 
     in_sample: Floats
@@ -81,12 +83,12 @@ class Unfinished(NamedTuple):
     status: Ints
     k: Ints
     coef: Floats  # end to end; empty unless they are to be kept
-    figures: Floats  # a stack of `_Figures`
+    statistics: Floats  # a stack of `_Statistics`
 
 
-def _not_begun(block: Block, points: int, tile: Tile) -> Unfinished:
+def _initial_state(block: Block, points: int, tile: Tile) -> Unfinished:
     shape = len(block.columns), points
-    status, stack = np.full(shape, PENDING, np.int8), np.zeros((len(_Figures._fields), *shape))
+    status, stack = np.full(shape, PENDING, np.int8), np.zeros((len(_Statistics._fields), *shape))
     status[block.windows < 0] = SOLVED
     for squares, band in zip(stack, (tile.train, tile.test), strict=False):
         if len(band):  # Those of a row without lags, which is what a row that is left out keeps.
@@ -102,7 +104,7 @@ def _terms(batch: Batch, method: RowMethod) -> Floats | Ints:
     return batch.k
 
 
-def _figures_of(
+def _statistics_of(
     batch: Batch, method: RowMethod, folds: Ints, columns: Ints, tile: Tile, costs: bool
 ) -> Floats:
     squares = np.zeros((2, *batch.k.shape))
@@ -120,16 +122,16 @@ def _make_batch(
     windows: Ints,
     points: Floats,
     status: Ints,
-    room: Floats,
+    buffer: Floats,
 ) -> Batch:
     folds, columns, nobs = block.folds[rows], block.columns[rows], block.nobs[rows]
     window = int(windows.max())
     if block.blend is None:
-        grams = row_grams(band, folds, columns, windows, room)
+        grams = row_grams(band, folds, columns, windows, buffer)
     else:
         smoothing, pilot, with_own = block.blend
-        grams, worth = blended_grams(band, folds, columns, window, pilot, smoothing, with_own)
-        nobs = nobs * worth
+        grams, rows_worth = blended_grams(band, folds, columns, window, pilot, smoothing, with_own)
+        nobs = nobs * rows_worth
     reach = block.reach[rows]
     coef, k = np.zeros((*status.shape, window)), np.zeros(status.shape, np.int64)
     limits = np.minimum(reach, windows), reach, block.max_terms[rows]
@@ -148,13 +150,15 @@ def _make_batch(
     )
 
 
-def _inside(coef: Floats, k: Ints) -> Bools:
+def _within_bandwidth(coef: Floats, k: Ints) -> Bools:
+    """A mask of the entries of ``coef`` (row, point, lag) that the bandwidths k cover."""
     return np.arange(coef.shape[2]) < k[:, :, None]
 
 
 def solve_from_columns(
     recipe: TileRecipe, solve: Callable[[Tile], Solved | Unfinished], *columns: Floats
 ) -> Solved | Unfinished:
+    """Make the tile where the task runs, and solve on it."""
     return solve(recipe(*columns))
 
 
@@ -167,42 +171,67 @@ def solve_block(
     costs: bool,
     tile: Tile,
 ) -> Solved | Unfinished:
+    """Solve a block at all points, or go on with one that was ``begun`` on a narrower tile.
+
+    Rows that are still pending after a round get twice the window. The work is cubic in the window,
+    so all the earlier rounds of a row cost little beside its last. ``keep`` asks for the
+    coefficients, and ``costs`` for the penalty's value.
+    """
     train, test = map(np.ascontiguousarray, (tile.train, tile.test))
     tile = tile._replace(train=train, test=test)
-    begun = begun or _not_begun(block, len(points), tile)
+    begun = begun or _initial_state(block, len(points), tile)
     windows, status, k = begun.windows.copy(), begun.status.copy(), begun.k.copy()
-    stack = begun.figures.copy()
-    coef = np.zeros((*k.shape, k.max() * keep))
-    coef[_inside(coef, k)] = begun.coef
+    stack = begun.statistics.copy()
+    coef = np.zeros((*k.shape, k.max() if keep else 0))
+    coef[_within_bandwidth(coef, k)] = begun.coef
     while len(pending := np.flatnonzero((status == PENDING).any(axis=1))):
         np.minimum(windows, block.reach[pending].max(), out=windows)
         window = int(windows[pending].max())
         if window > tile.width:
-            return Unfinished(window, windows, status, k, coef[_inside(coef, k)], stack)
+            return Unfinished(window, windows, status, k, coef[_within_bandwidth(coef, k)], stack)
         if keep and window > coef.shape[2]:
             narrower, coef = coef, np.zeros((*k.shape, window))
             coef[:, :, : narrower.shape[2]] = narrower
-        step = max(FEWEST_IN_BATCH, BATCH_ELEMENTS // (window + 1) ** 2)
-        room = np.empty(min(step, len(pending)) * (window + 1) ** 2)
-        for start in range(0, len(pending), step):
-            rows = pending[start : start + step]
-            batch = _make_batch(tile.train, block, rows, windows[rows], points, status[rows], room)
+        batch_size = max(FEWEST_IN_BATCH, BATCH_ELEMENTS // (window + 1) ** 2)
+        buffer = np.empty(min(batch_size, len(pending)) * (window + 1) ** 2)
+        for start in range(0, len(pending), batch_size):
+            rows = pending[start : start + batch_size]
+            batch = _make_batch(
+                tile.train, block, rows, windows[rows], points, status[rows], buffer
+            )
             method.solve(batch)
             raise_if_stopped()
+            # Take only what this round finished: the batch has no solutions of earlier rounds.
             r, point = np.nonzero((status[rows] == PENDING) & (batch.status != PENDING))
-            found = _figures_of(batch, method, block.folds[rows], block.columns[rows], tile, costs)
+            folds, columns = block.folds[rows], block.columns[rows]
+            found = _statistics_of(batch, method, folds, columns, tile, costs)
             stack[:, rows[r], point], k[rows[r], point] = found[:, r, point], batch.k[r, point]
             if keep:
                 coef[rows[r], point, : batch.coef.shape[2]] = batch.coef[r, point]
             status[rows] = batch.status
         windows *= 2
+    return _by_fold(len(tile.train), _Statistics(*stack), k, status, coef, keep)
 
-    def by_fold(values: np.ndarray) -> np.ndarray:
-        count = len(tile.train)
+
+def _by_fold(
+    count: int, statistics: _Statistics, k: Ints, status: Ints, coef: Floats, keep: bool
+) -> Solved:
+    """Rearrange from (fold and row, point) to (fold, point, row), for ``count`` folds."""
+
+    def split(values: np.ndarray) -> np.ndarray:
         return values.reshape(count, len(k) // count, *values.shape[1:]).swapaxes(1, 2)
 
-    ragged, figures = [], _Figures(*stack)
-    for fold in zip(by_fold(coef), by_fold(_inside(coef, k)), strict=True) if keep else ():
-        ragged.append([padded[mask] for padded, mask in zip(*fold, strict=True)])
-    by_row = figures.in_sample, figures.held_out, k, status, figures.variance, figures.terms
-    return Solved._make([*map(by_fold, by_row), by_fold(figures.cost).sum(axis=2), ragged])
+    ragged = []
+    if keep:
+        for fold in zip(split(coef), split(_within_bandwidth(coef, k)), strict=True):
+            ragged.append([padded[mask] for padded, mask in zip(*fold, strict=True)])
+    return Solved(
+        in_sample=split(statistics.in_sample),
+        held_out=split(statistics.held_out),
+        k=split(k),
+        status=split(status),
+        variance=split(statistics.variance),
+        terms=split(statistics.terms),
+        cost=split(statistics.cost).sum(axis=2),
+        coef=ragged,
+    )

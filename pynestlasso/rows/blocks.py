@@ -15,7 +15,16 @@ from ..support.lazy import ColumnTask
 from .block_solver import Block, RowMethod, Unfinished, solve_block, solve_from_columns
 from .refit import refitted
 from .request import Blend, SolveRequest
-from .solutions import Solutions
+from .solutions import Ragged, Solutions
+
+# Rows in a block. These are rules of thumb: small blocks keep all workers busy to the end, and
+# large ones spread the fixed cost of a task. So they grow with the number of variables.
+SMALL_BLOCK, MEDIUM_BLOCK, LARGE_BLOCK = 16, 32, 128
+MEDIUM_ABOVE, LARGE_FROM = 128, 1024
+# A task that makes its own moments has a high fixed cost, so from here on it takes a whole tile.
+WHOLE_TILE_FROM = 4096
+# Rows that are solved quickly, or that gather their neighbours' matrices, go in blocks this large.
+LIGHT_BLOCK = 64
 
 
 def _limits(moments: Moments, method: RowMethod) -> tuple[Ints, Ints]:
@@ -23,6 +32,7 @@ def _limits(moments: Moments, method: RowMethod) -> tuple[Ints, Ints]:
     index = np.arange(moments.p)
     supported = (method.share_of_dof * moments.dof).astype(np.int64)
     max_terms = np.maximum(np.minimum(supported, moments.dof - 1), 0)
+    # A constant column has no correlations, so no row reaches back to it or past it.
     last_constant = np.maximum.accumulate(np.where(moments.constant, index, -1), axis=1)
     reach = np.maximum(index - last_constant - 1, 0)
     if method.max_lag is not None:
@@ -41,12 +51,12 @@ def _task(
     """It carries the block's moments if the caller holds them, and its columns otherwise."""
     if moments.is_held:
         held, halo = moments.tiles[tile], 0 if blend is None else radius(blend.smoothing.width)
-        first = max(held.first, rows.start - halo - held.width)
-        part = slice(first - held.first, rows.stop + halo - held.first)
+        first, stop = max(held.first, rows.start - halo - held.width), rows.stop + halo
+        part = slice(first - held.first, stop - held.first)
     else:
-        making: Any = moments.tile_task(rows, moments.asked_for.get(tile, moments.lags))
-        first = making.work.first
-    count, stop = len(moments.nobs), rows.stop + (halo if moments.is_held else moments.halo)
+        tile_task: Any = moments.tile_task(rows, moments.asked_for.get(tile, moments.lags))
+        first, stop = tile_task.work.first, rows.stop + moments.halo
+    count = len(moments.nobs)
     block = Block(
         None if blend is None else blend._replace(pilot=blend.pilot[:, first:stop]),
         np.repeat(np.arange(count), len(rows)),
@@ -57,22 +67,37 @@ def _task(
     solve = partial(solve_block, block, *settings)
     if moments.is_held:
         return partial(solve, held._replace(train=held.train[:, part], test=held.test[:, part]))
-    return ColumnTask(partial(solve_from_columns, making.work, solve), making.columns)
+    return ColumnTask(partial(solve_from_columns, tile_task.work, solve), tile_task.columns)
 
 
-def _blocks(moments: Moments, method: RowMethod, request: SolveRequest) -> list[tuple[int, range]]:
-    """They do not depend on the number of workers, and so neither does the result."""
-    size = 128 if moments.p >= 1024 else 32 if moments.p > 128 else 16
-    if not moments.is_held and moments.p >= 4096:  # Such a task has a high fixed cost.
-        size = TILE_ROWS
-    # A blended block also gathers its neighbours' matrices, and the others here are soon done.
-    is_light = method.fills_effective or (request.start is not None and request.start.local)
-    if request.blend is not None or is_light:
-        size = max(size, min(64, -(-moments.p // 2)))
+def _block_size(moments: Moments, method: RowMethod, request: SolveRequest) -> int:
+    """It does not depend on the number of workers, and so neither does the result."""
+    if not moments.is_held and moments.p >= WHOLE_TILE_FROM:
+        return TILE_ROWS
+    if moments.p >= LARGE_FROM:
+        return LARGE_BLOCK
+    size = MEDIUM_BLOCK if moments.p > MEDIUM_ABOVE else SMALL_BLOCK
+    is_local = request.start is not None and request.start.local
+    if request.blend is not None or method.fills_effective or is_local:
+        half = -(-moments.p // 2)  # Two blocks still keep two workers busy.
+        return max(size, min(LIGHT_BLOCK, half))
+    return size
+
+
+def _blocks(moments: Moments, size: int) -> list[tuple[int, range]]:
+    """The tile and the rows of each block."""
     return [
         (tile, moments.rows_of(tile)[start : start + size])
         for tile in moments.tiles
         for start in range(0, len(moments.rows_of(tile)), size)
+    ]
+
+
+def _joined_fold(by_block: list[list[Floats]], k: Ints) -> list[Ragged]:
+    """By point, the coefficients of all blocks end to end, with their bandwidths."""
+    return [
+        (np.concatenate([block[point] for block in by_block]), k[point].astype(np.int64))
+        for point in range(len(k))
     ]
 
 
@@ -90,13 +115,15 @@ def solve_rows(
     given = np.zeros((*moments.variance.shape, 0)) if given is None else given
     points, keep = request.pairs(), request.keep
     method = refitted(method) if request.refit else method
-    settings = method, points, keep, keep and not moments.folds.test
+    costs = keep and not moments.folds.test  # Only a reported fit needs its objective.
+    settings = method, points, keep, costs
     reach, max_terms = _limits(moments, method)
     windows = np.broadcast_to(method.window if windows is None else windows, reach.shape)
     if request.cells is not None:
         windows = np.where(request.cells, windows, -1)
-    by_row, blocks = (reach, max_terms, given, windows), _blocks(moments, method, request)
-    folds, shape = range(len(moments.nobs)), (len(moments.nobs), len(points), moments.p)
+    by_row = reach, max_terms, given, windows
+    blocks = _blocks(moments, _block_size(moments, method, request))
+    shape = (len(moments.nobs), len(points), moments.p)
     in_sample, held_out = np.zeros(shape), np.zeros(shape if moments.folds.test else 0)
     k, status = np.zeros(shape, np.int32), np.zeros(shape, np.int8)
     effective = np.empty(shape if method.fills_effective else 0)
@@ -108,6 +135,7 @@ def solve_rows(
     if request.cells is not None and not keep:
         todo = [b for b in todo if request.cells[:, blocks[b][1]].any()]
     count, begun = len(todo), dict[int, Unfinished]()
+    # A block that outgrows its tile comes back unfinished, and resumes on a wider one.
     while todo:
         tasks = [
             _task(moments, *blocks[b], request.blend, by_row, (begun.pop(b, None), *settings))
@@ -133,17 +161,12 @@ def solve_rows(
         todo = [b for b in todo if b not in ragged]
 
     if method.flag_limit:
+        # A row that uses all of its predecessors has met no limit.
         status[(k == reach[:, None]) & (reach < np.arange(moments.p))[:, None]] = CAPPED
-    coef = [
-        [
-            (
-                np.concatenate([ragged[b][f][i] for b in range(len(blocks))]),
-                k[f, i].astype(np.int64),
-            )
-            for i in range(len(points))
-        ]
-        for f in (folds if keep else ())
-    ]
+    coef: list[list[Ragged]] = []
+    if keep:
+        in_order = [ragged[b] for b in range(len(blocks))]
+        coef = [_joined_fold([block[f] for block in in_order], k[f]) for f in range(len(k))]
     solutions = Solutions.in_data_units(
         moments, in_sample, held_out, terms.sum(axis=0), status, cost.sum(axis=0), coef, variance
     )

@@ -34,6 +34,7 @@ def sample_matrix(moments: Moments, fold: int, held_out: bool = False) -> Floats
 
 
 def mean_squares(factor: Factor, data: Observations, coefficients: Floats) -> Floats:
+    """Each row's weighted mean squared residual, on ``data`` less its fitted means."""
     total, cholesky = np.zeros(factor.p), factor.cholesky.toarray()
     for _, residuals, weights in data.chunks(coefficients):
         squares = np.square(residuals @ cholesky.T)
@@ -44,6 +45,7 @@ def mean_squares(factor: Factor, data: Observations, coefficients: Floats) -> Fl
 def solutions_from_factors(
     moments: Moments, factors: list[Factor], in_sample: list[Floats]
 ) -> Solutions:
+    """For an estimator with no tuning points, from its factor in each fold."""
     folds = moments.folds
     held_out = [
         mean_squares(factors[f], folds.test_set(f), moments.coefficients[f])
@@ -60,11 +62,13 @@ def solutions_from_factors(
     )
 
 
-def _definite(matrix: Floats) -> tuple[Factor, float]:
-    """Its factor, and the share by which it had to be shrunk toward its diagonal.
+def _positive_definite_factor(matrix: Floats) -> tuple[Factor, float]:
+    """Its factor, and the share s by which it had to be shrunk toward its diagonal.
 
-    That keeps the variances and the zeros. The lowest eigenvalue of the correlations ends as far
-    above zero as it was below, since a barely positive one would wreck the precision.
+    Shrinking keeps the variances and the zeros, and takes the lowest eigenvalue e of the
+    correlations to ``(1 - s) e + s``. A barely positive one would wreck the precision. So this
+    package's own rule is to add ``-2e`` to the diagonal and rescale it to 1, which is
+    ``s = 2e / (2e - 1)``.
     """
     try:
         return Factor.from_covariance(matrix), 0.0
@@ -75,11 +79,14 @@ def _definite(matrix: Floats) -> tuple[Factor, float]:
 
 
 def _weighted_fold(moments: Moments, fold: int, weights: Floats, keep: bool) -> list[tuple]:
+    """By point: D, mean squared residuals in sample and held out, T if kept, and the shrinkage."""
     sample, found = sample_matrix(moments, fold), []
-    parts = [sample, *([sample_matrix(moments, fold, True)] if moments.folds.test else [])]
+    parts = [sample]
+    if moments.folds.test:
+        parts.append(sample_matrix(moments, fold, held_out=True))
     for by_lag in weights:
         raise_if_stopped()
-        factor, share = _definite(sample * linalg.toeplitz(by_lag))
+        factor, share = _positive_definite_factor(sample * linalg.toeplitz(by_lag))
         cholesky = factor.dense_cholesky()
         squares = [np.einsum("ij,ij->i", cholesky @ part, cholesky) for part in parts]
         ragged = (factor.coef, factor.k) if keep else None
@@ -102,6 +109,7 @@ def solve_weighted(
     tasks = [partial(_weighted_fold, moments, f, weights, request.keep) for f in folds]
     by_fold = [zip(*found, strict=True) for found in moments.workers.run_here(tasks)]
     variance, in_sample, held_out, ragged, shares = zip(*by_fold, strict=True)
+    # Row j counts the weights of its j lags. The weight of 1 at lag 0 is no coefficient.
     effective = np.tile(weights.cumsum(axis=1) - 1, (len(folds), 1, 1))
     solutions = Solutions.in_data_units(
         moments,
@@ -113,5 +121,7 @@ def solve_weighted(
         list(map(list, ragged)) if request.keep else [],
         np.array(variance),
     )
-    remark = f"shrunk {shares[0][0]:.1%} toward its diagonal to be positive definite"
-    return replace(solutions, effective=effective, remark=remark * (shares[0][0] > 0))
+    share, remark = shares[0][0], ""
+    if share > 0:
+        remark = f"shrunk {share:.1%} toward its diagonal to be positive definite"
+    return replace(solutions, effective=effective, remark=remark)

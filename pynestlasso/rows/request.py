@@ -14,6 +14,8 @@ from ..support.arrays import Bools, Floats, Ints
 
 
 class Blend(NamedTuple):
+    """How to blend each row's Gram matrix with its neighbours'; see `blended_grams`."""
+
     smoothing: Smoothing
     pilot: Floats  # (F, p) innovation variances, in the solvers' units
     with_own: bool = True  # False leaves the row itself out of its neighbourhood
@@ -30,6 +32,7 @@ class Start(NamedTuple):
         k = self.factor.k
         if self.local:
             return k + LOCAL_GROWTH
+        # The first of the doubled windows whose nearer three quarters hold k.
         return NARROW_BAND << np.ceil(np.log2(np.maximum(k / 0.75 / NARROW_BAND, 1))).astype(int)
 
 
@@ -43,5 +46,5 @@ class SolveRequest(NamedTuple):
     refit: bool = False  # keep the bandwidths, and take least squares on them
 
     def pairs(self) -> Floats:
-        """The points as solvers take them, with a lone parameter repeated."""
+        """The points as solvers take them, with a single parameter repeated."""
         return np.array([(point[0], point[-1]) for point in self.points], float)

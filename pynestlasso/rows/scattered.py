@@ -11,7 +11,8 @@ from .request import SolveRequest
 from .solutions import Solutions
 from .unpenalised import solve_at_zero
 
-# They look this far back unless told.
+# Lags on offer unless max_bandwidth is given. These penalties have no rule for stopping, and
+# without a limit their work would not be linear in p.
 DEFAULT_SCATTERED_LAGS = 512
 
 
@@ -19,7 +20,7 @@ def solve_zeros_apart(
     solve: Callable[[SolveRequest], Solutions], request: SolveRequest
 ) -> Solutions:
     """A weight of zero calls for another solver, so such points go one by one."""
-    if len(request.points) == 1 or all(map(all, request.points)):
+    if len(request.points) == 1 or all(0 not in point for point in request.points):
         return solve(request)
     return Solutions.joined([solve(request._replace(points=[x])) for x in request.points])
 

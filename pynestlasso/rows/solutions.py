@@ -46,6 +46,7 @@ class Solutions:
         """
         for squares in (in_sample, held_out):
             if squares.size:
+                # Made from moments, a mean square can round to below zero.
                 np.maximum(squares, 0.0, out=squares)
                 squares *= np.square(moments.scale)[:, None]
         variance = in_sample if variance is None else variance * np.square(moments.scale)[:, None]

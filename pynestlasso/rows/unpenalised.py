@@ -25,7 +25,8 @@ def solve_banded(
 def solve_at_zero(moments: Moments, max_bandwidth: int | None, request: SolveRequest) -> Solutions:
     """On all predecessors where that exists, and on as many as is safe otherwise."""
     lags = moments.p - 1 if max_bandwidth is None else min(max_bandwidth, moments.p - 1)
-    share = 1.0 if lags < moments.nobs.min() - moments.rank else 0.5
+    is_determined = lags < moments.nobs.min() - moments.rank
+    share = 1.0 if is_determined else RowMethod.share_of_dof
     return solve_banded(moments, [lags], request, share_of_dof=share, flag_limit=True)
 
 
