@@ -1,13 +1,19 @@
 """A banded factor with a low-rank correction, and the same algebra as on a `Factor`.
 
-With ``W = D^-1/2 T`` of the band, the whole covariance C has ``W C W' = I + Q diag(excess) Q'``,
-where Q has orthonormal columns. Nothing here takes more than linear time in p, unless it returns
-a p x p matrix.
+With ``W = D^-1/2 T`` of the band, and Q with orthonormal columns, the whole covariance C has::
+
+    C = W^-1 (I + Q diag(excess) Q') W^-1'
+    C^-1 = W' (I - Q diag(excess / (1 + excess)) Q') W
+    log|C| = log|D| + sum(log(1 + excess))
+
+That is a factor model with banded errors and the loadings ``W^-1 Q``, except that an excess may be
+negative. Nothing here takes more than linear time in p, unless it returns a p x p matrix.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -16,7 +22,19 @@ from ..solvers.moment_kernels import subtract_band_of_product
 from ..support.arrays import Bools, Floats, Ints, rows_by_pattern
 from .factor import Conditional, Factor
 
-_BLOCK = 128
+# Variables in one step of the Kalman filter. A step's work is cubic in this, but fewer and larger
+# steps spend less time in Python.
+_FILTER_BLOCK = 128
+
+
+class _Pattern(NamedTuple):
+    """What observations with the same missing values share."""
+
+    rows: list[int]
+    columns: Bools  # (p,) those that are missing
+    explained: Floats  # (r, p) E: the loadings, completed by the band and whitened
+    unexplained: Floats  # (r, missing) U: what that completion misses
+    system: Floats  # (r, r) I + diag(excess) E E'
 
 
 @dataclass(frozen=True)
@@ -48,19 +66,21 @@ class CorrectedFactor:
         return self.band.total_variances() + np.square(loadings, out=loadings) @ self.excess
 
     @cached_property
-    def pulls(self) -> Floats:
-        """``W'Q``. The precision is the band's, less these weighted by excess / (1 + excess)."""
+    def precision_loadings(self) -> Floats:
+        """``W'Q``. The precision is the band's, less these weighted by `precision_weights`."""
         return self.band.cholesky.T @ (self.directions / np.sqrt(self.band.variance)[:, None])
+
+    @property
+    def precision_weights(self) -> Floats:
+        return self.excess / (1 + self.excess)
 
     def precision_times(self, columns: Floats) -> Floats:
         white = self.band.whiten(columns.T).T
-        white -= self.directions @ (
-            (self.excess / (1 + self.excess))[:, None] * (self.directions.T @ white)
-        )
+        white -= self.directions @ (self.precision_weights[:, None] * (self.directions.T @ white))
         return self.band.cholesky.T @ (white / np.sqrt(self.band.variance)[:, None])
 
     def dense_precision(self) -> Floats:
-        part = (self.pulls * (self.excess / (1 + self.excess))) @ self.pulls.T
+        part = (self.precision_loadings * self.precision_weights) @ self.precision_loadings.T
         return self.band.dense_precision() - 0.5 * (part + part.T)
 
     @cached_property
@@ -82,6 +102,7 @@ class CorrectedFactor:
 
     def draw(self, n: int, random: np.random.Generator, t_df: float | None) -> Floats:
         work = random.standard_normal((self.p, n))
+        # I + Q diag(sqrt(1 + excess) - 1) Q' is the square root of I + Q diag(excess) Q'.
         work += self.directions @ (
             (np.sqrt(1 + self.excess) - 1)[:, None] * (self.directions.T @ work)
         )
@@ -98,29 +119,25 @@ class CorrectedFactor:
         return variances
 
     def gap_covariances(self, residuals: Floats, weights: Floats, width: int) -> Floats:
-        hidden = self.band.gap_covariances(residuals, weights, width)
-        for rows, gaps, _, surprise, system in self._by_pattern(np.isnan(residuals)):
+        covariances = self.band.gap_covariances(residuals, weights, width)
+        for rows, columns, _, unexplained, system in self._by_pattern(np.isnan(residuals)):
             spread = np.zeros((len(system), self.p))
-            spread[:, gaps] = surprise
-            pulled = np.linalg.solve(system, self.excess[:, None] * spread)
-            subtract_band_of_product(-weights[rows].sum() * spread, pulled, hidden)
-        return hidden
+            spread[:, columns] = unexplained
+            weighted = np.linalg.solve(system, self.excess[:, None] * spread)
+            subtract_band_of_product(-weights[rows].sum() * spread, weighted, covariances)
+        return covariances
 
-    def _by_pattern(self, gaps: Bools) -> Iterator[tuple[list[int], Bools, Floats, Floats, Floats]]:
-        """The rows, their gaps, what is seen and unseen of the loadings, and Woodbury's matrix."""
+    def _by_pattern(self, missing: Bools) -> Iterator[_Pattern]:
         loadings = self._loadings().T
-        for rows in (x for x in rows_by_pattern(gaps) if gaps[x[0]].any()):
-            hidden = gaps[rows[0]]
-            # The band's guess at each loading's hidden entries, from its observed ones.
-            guessed = self.band.condition(np.where(hidden, np.nan, loadings)).filled
-            seen, surprise = self.band.whiten(guessed), (loadings - guessed)[:, hidden]
-            yield (
-                rows,
-                hidden,
-                seen,
-                surprise,
-                np.eye(len(seen)) + self.excess[:, None] * (seen @ seen.T),
-            )
+        for rows in rows_by_pattern(missing):
+            columns = missing[rows[0]]
+            if not columns.any():
+                continue
+            # The band predicts each loading's missing entries from its observed ones.
+            predicted = self.band.condition(np.where(columns, np.nan, loadings)).filled
+            explained, unexplained = self.band.whiten(predicted), (loadings - predicted)[:, columns]
+            system = np.eye(len(explained)) + self.excess[:, None] * (explained @ explained.T)
+            yield _Pattern(rows, columns, explained, unexplained, system)
 
     def _loadings(self) -> Floats:
         return self.band.colour(self.directions.copy())
@@ -128,43 +145,54 @@ class CorrectedFactor:
     def _innovate(self, work: Floats) -> Floats:
         """Turn the band's standardised innovations into the whole's, by a Kalman filter in blocks.
 
-        Returns the ratios of their variances.
+        The former are ``Q f`` plus white noise, for a constant state f with the covariance
+        ``diag(excess)``. Each block is predicted from the state's estimate, and then updates it.
+        Returns the ratios of the two innovations' variances.
         """
-        uncertainty, ratios = np.diag(self.excess), np.empty(self.p)
+        state_covariance, ratios = np.diag(self.excess), np.empty(self.p)
         state = np.zeros((len(self.excess), work.shape[1]))
-        for start in range(0, self.p, _BLOCK):
-            rows = slice(start, start + _BLOCK)
+        for start in range(0, self.p, _FILTER_BLOCK):
+            rows = slice(start, start + _FILTER_BLOCK)
             part = self.directions[rows]
-            cross = part @ uncertainty
+            cross = part @ state_covariance
             lower = np.linalg.cholesky(np.eye(len(part)) + cross @ part.T)
             gain = linalg.solve_triangular(lower, cross, lower=True)
             if work.size:
                 work[rows] = linalg.solve_triangular(lower, work[rows] - part @ state, lower=True)
                 state += gain.T @ work[rows]
-            uncertainty, ratios[rows] = uncertainty - gain.T @ gain, np.diag(lower) ** 2
+            state_covariance, ratios[rows] = state_covariance - gain.T @ gain, np.diag(lower) ** 2
         return ratios
 
     def _condition(self, residuals: Floats, variances: Floats | None) -> Conditional:
-        """By Woodbury's identity on the observed entries. It adds its share to ``variances``."""
-        given, gaps = self.band.condition(residuals), np.isnan(residuals)
-        white, incomplete = self.band.whiten(given.filled), gaps.any(axis=1)
+        """By Woodbury's identity on the observed entries. It adds its share to ``variances``.
+
+        With E, U and ``system`` as in `_Pattern`, the factors have the conditional covariance
+        ``V = system^-1 diag(excess)``. For an observation y, completed by the band and whitened,
+        let ``s = E y``. Then the band's results change by::
+
+            conditional mean        + U'V s
+            conditional covariance  + U'V U
+            distance                - s'V s
+            log-determinant         + log|system|
+        """
+        given, missing = self.band.condition(residuals), np.isnan(residuals)
+        white, incomplete = self.band.whiten(given.filled), missing.any(axis=1)
+        # For complete observations, the two parts of the distance are added, so nothing cancels.
         along = white @ self.directions
         across = np.square(white - along @ self.directions.T).sum(axis=1)
         distance = across + np.square(along) @ (1 / (1 + self.excess))
         log_determinant = given.log_determinant + np.log1p(self.excess).sum()
         if not incomplete.any():
             return Conditional(residuals, distance, log_determinant, given.observed)
-        for rows, hidden, seen, surprise, system in self._by_pattern(gaps):
-            posterior, pull = np.linalg.solve(system, np.diag(self.excess)), white[rows] @ seen.T
-            given.filled[np.ix_(np.array(rows), np.flatnonzero(hidden))] += (
-                pull @ posterior @ surprise
-            )
-            distance[rows] = given.distance[rows] - (pull @ posterior * pull).sum(axis=1)
+        for rows, columns, explained, unexplained, system in self._by_pattern(missing):
+            cells = np.ix_(np.array(rows), np.flatnonzero(columns))
+            posterior = np.linalg.solve(system, np.diag(self.excess))
+            scores = white[rows] @ explained.T
+            given.filled[cells] += scores @ posterior @ unexplained
+            distance[rows] = given.distance[rows] - (scores @ posterior * scores).sum(axis=1)
             log_determinant[rows] = given.log_determinant[rows] + np.linalg.slogdet(system)[1]
             if variances is not None:
-                variances[np.ix_(np.array(rows), np.flatnonzero(hidden))] += (
-                    posterior @ surprise * surprise
-                ).sum(axis=0)
+                variances[cells] += (posterior @ unexplained * unexplained).sum(axis=0)
         return Conditional(given.filled, distance, log_determinant, given.observed)
 
 

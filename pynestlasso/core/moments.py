@@ -15,7 +15,11 @@ from ..support.lazy import ColumnTask, is_lazy
 from ..support.parallel import Workers
 from .tiles import Folds, Tile, TileRecipe
 
+# A tile multiplies all pairs of its columns at once. A rule of thumb: a larger one wastes more
+# products outside the band, and a smaller one repeats more of its neighbour's columns.
 TILE_ROWS = 256
+# Lags held at first: few where memory counts, and more where reading the data again is expensive.
+# They are rules of thumb, as a row that needs more gets its tile made again.
 NARROW_BAND, WIDE_BAND = 32, 128
 # With few variables, storing a wide band from the start costs less than reading the data again.
 FEW_VARIABLES = 1024
@@ -50,14 +54,16 @@ class Moments:
         self.asked_for: dict[int, int] = {}  # lags by tile, where tasks make their own
         self.derived: dict[str, Any] = {}  # what penalties work out once from these moments
         self._hidden: list[Floats | None] = [None] * len(folds.pieces)
-        first, wide = folds.pieces[0], min(int(self.nobs.max()) // 2, WIDE_BAND)
-        elsewhere = workers.is_remote or is_lazy(first.values)
+        first = folds.pieces[0]
+        wide = min(int(self.nobs.max()) // 2, WIDE_BAND)  # Most penalties stop at n / 2 lags.
+        is_elsewhere = workers.is_remote or is_lazy(first.values)
         if lags is None:
-            lags = wide if elsewhere or self.p <= FEW_VARIABLES else NARROW_BAND
+            lags = wide if is_elsewhere or self.p <= FEW_VARIABLES else NARROW_BAND
         self.lags = max(lags, NARROW_BAND)
+        # For each variable, the moments take this many numbers, and the data take n.
         size = (len(folds.train) + len(folds.test)) * min(self.lags + 1, self.p)
         is_reused = bool(folds.test) or self.p <= FEW_VARIABLES
-        self.is_held = not elsewhere or (is_reused and size < SMALL_SHARE * len(first.values))
+        self.is_held = not is_elsewhere or (is_reused and size < SMALL_SHARE * len(first.values))
         self.hold(self.lags if self.is_held else 1)
         self.coefficients: Floats = self._joined([t.coefficients for t in self.tiles.values()])
         self.variance: Floats = self._joined([t.variance for t in self.tiles.values()])
@@ -73,13 +79,12 @@ class Moments:
 
     def widen(self, widths: dict[int, int]) -> None:
         """The same for some tiles, each with its own width."""
-        tasks = {
-            tile: self.tile_task(self.rows_of(tile), width)
-            for tile, width in widths.items()
-            if tile not in self.tiles
-            or self.tiles[tile].width
-            < min(width, self.rows_of(tile).stop + self.halo - 1, self.p - 1)
-        }
+        tasks = {}
+        for tile, width in widths.items():
+            rows = self.rows_of(tile)
+            needed = min(width, rows.stop + self.halo - 1, self.p - 1)  # No more lags exist.
+            if tile not in self.tiles or self.tiles[tile].width < needed:
+                tasks[tile] = self.tile_task(rows, width)
         if tasks:
             self.tiles.update(zip(tasks, self.workers.run(list(tasks.values())), strict=True))
 
@@ -95,13 +100,14 @@ class Moments:
         stop = min(rows.stop + self.halo, self.p)
         width = min(width, stop - 1)
         part = slice(max(0, rows.start - self.halo - width), stop)
+        # Pieces that are rows of one array share it, so that its columns are sent once.
         sources = {id(piece.values): piece.values for piece in self.folds.pieces}
-        bare = [
+        without_values = [
             replace(x, values=np.zeros(0), centre=x.centre[:, part], hidden=None, observed=None)
             for x in self.folds.pieces
         ]
         recipe = TileRecipe(
-            replace(self.folds, pieces=bare),
+            replace(self.folds, pieces=without_values),
             [list(sources).index(id(piece.values)) for piece in self.folds.pieces],
             [None if x is None else x[part, : width + 1] for x in self._hidden_bands(width)],
             part.start,
@@ -123,6 +129,7 @@ class Moments:
         return np.arange(rows.start, rows.stop) - self.tiles[tile].first
 
     def _hidden_bands(self, width: int) -> list[Floats | None]:
+        """By piece, the missing values' conditional covariances, on at least ``width`` lags."""
         for i, (piece, band) in enumerate(zip(self.folds.pieces, self._hidden, strict=True)):
             if piece.hidden is not None and (band is None or band.shape[1] <= width):
                 self._hidden[i] = piece.hidden(max(width, min(self.lags, self.p - 1)))

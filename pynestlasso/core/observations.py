@@ -10,28 +10,32 @@ import numpy as np
 from ..support.arrays import Floats, Ints, row_chunks
 from ..support.parallel import by_columns, raise_if_stopped
 
+# An eigenvalue of the design's Gram matrix below this share of the largest is rounding error.
+RANK_TOLERANCE = 1e-11
+
 
 def solve_normal_equations(gram: Floats, cross: Floats) -> Floats:
     """Least squares; a direction with no data, such as a level absent from a fold, gets zero."""
     if len(gram) <= 1:
         return cross / np.where(gram > 0, gram, np.inf).reshape(-1, 1)
-    return np.linalg.pinv(gram, rcond=1e-11, hermitian=True) @ cross
+    return np.linalg.pinv(gram, rcond=RANK_TOLERANCE, hermitian=True) @ cross
 
 
 def _rough_means(design: Floats, values: Floats) -> Floats:
+    """Least squares of each column on the design, with its mean in place of missing values."""
     total, count = np.zeros((2, values.shape[1]))
-    cross, unseen = np.zeros((2, design.shape[1], values.shape[1]))
+    cross, design_of_missing = np.zeros((2, design.shape[1], values.shape[1]))
     for chunk in row_chunks(*values.shape):
         block = np.asarray(values[chunk], dtype=np.float64)
-        gaps = np.isnan(block)
+        is_missing = np.isnan(block)
         count += len(block)
-        if gaps.any():
-            block = np.where(gaps, 0.0, block)
-            unseen += design[chunk].T @ gaps
-            count -= gaps.sum(axis=0)
+        if is_missing.any():
+            block = np.where(is_missing, 0.0, block)
+            design_of_missing += design[chunk].T @ is_missing
+            count -= is_missing.sum(axis=0)
         total += block.sum(axis=0)
         cross += design[chunk].T @ block
-    cross += unseen * (total / np.maximum(count, 1))
+    cross += design_of_missing * (total / np.maximum(count, 1))
     return solve_normal_equations(design.T @ design, cross)
 
 
@@ -43,13 +47,13 @@ class Observations:
     large offset from swamping the covariances.
     """
 
-    values: Floats  # (N, p), any real dtype, perhaps memory-mapped or of Dask; NaN marks a gap
+    values: Floats  # (N, p), any real dtype, perhaps memory-mapped or of Dask; NaN if missing
     design: Floats  # (N, q), well conditioned
     centre: Floats  # (q, p)
     weights: Floats | None = None  # (N,), relative
     rows: Ints | None = None  # all of them if None
-    # For data completed by EM: the weighted sum of the gaps' conditional covariances as a band
-    # of the requested width, and how many real values each column has.
+    # For data completed by EM: the weighted sum of the missing values' conditional covariances
+    # as a band of the requested width, and how many observed values each column has.
     hidden: Callable[[int], Floats] | None = None
     observed: Ints | None = None
 
@@ -87,6 +91,7 @@ class Observations:
             raise_if_stopped()
             rows = chunk if self.rows is None else self.rows[chunk]
             design = self.design[rows]
+            # With one column in the design, broadcasting gives the product without a call to BLAS.
             fitted = design * coefficients if len(coefficients) == 1 else design @ coefficients
             residuals = np.subtract(np.asarray(self.values[rows]), fitted, out=fitted)
             yield design, residuals, None if self.weights is None else self.weights[rows]

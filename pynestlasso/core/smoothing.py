@@ -1,4 +1,7 @@
-"""Borrowing strength from neighbouring rows: blended Gram matrices and pooled variances."""
+"""Borrowing strength from neighbouring rows: blended Gram matrices and pooled variances.
+
+Both are this package's own. They weight the rows by a Gaussian kernel K, scaled to sum to 1.
+"""
 
 from typing import NamedTuple
 
@@ -29,13 +32,15 @@ class Smoothing(NamedTuple):
     inflation: float = 1.0
 
 
-# The widest kernel that tuning tries.
+# The widest kernel that tuning tries. Each tile must carry its radius in extra rows on both sides.
 MAX_TUNED_WIDTH = 16
+# The kernel is cut at this many standard deviations, beyond which lies 0.3% of its weight.
+KERNEL_CUTOFF = 3
 
 
 def radius(width: float) -> int:
     """Rows on each side that the kernel reaches."""
-    return int(np.ceil(3 * width))
+    return int(np.ceil(KERNEL_CUTOFF * width))
 
 
 def _kernel(distance: Ints, width: float) -> Floats:
@@ -43,12 +48,15 @@ def _kernel(distance: Ints, width: float) -> Floats:
 
 
 def row_grams(
-    band: Floats, folds: Ints, columns: Ints, windows: Ints, room: Floats | None = None
+    band: Floats, folds: Ints, columns: Ints, windows: Ints, buffer: Floats | None = None
 ) -> Floats:
-    """A row with less than the widest window has only its corner filled."""
+    """The covariance matrix of each column and its lags, made in ``buffer`` if there is one.
+
+    A row with less than the widest window has only its corner filled.
+    """
     size = windows.max() + 1
     count = len(columns) * size * size
-    grams = (np.empty(count) if room is None else room[:count]).reshape(-1, size, size)
+    grams = (np.empty(count) if buffer is None else buffer[:count]).reshape(-1, size, size)
     gather_grams(band, folds, columns, windows, grams)
     return grams
 
@@ -64,8 +72,14 @@ def blended_grams(
 ) -> tuple[Floats, Floats]:
     """Blend each row's Gram matrix with its neighbours', and say how many rows' worth that is.
 
-    Each matrix is first divided by its row's pilot innovation variance, so that a row counts by
-    its likelihood and not by its scale.
+    With G[i] the Gram matrix of row i, row j gets::
+
+        sum over i of w[i] G[i] / pilot[i]
+        w[i] = amount K[j, i] + (1 - amount) [i = j]
+
+    Dividing by the pilot innovation variance makes a row count by its likelihood and not by its
+    scale. The blend is worth ``1 / sum(w^2)`` rows, which is the effective sample size of Kish
+    (1965).
     """
     reach = radius(smoothing.width)
     around = np.arange(max(0, columns.min() - reach), min(band.shape[1], columns.max() + reach + 1))
@@ -93,7 +107,11 @@ def kernel_sums(values: Floats, width: float, power: int = 0) -> Floats:
 
 
 def pooled_variances(variance: Floats, smoothing: Smoothing) -> Floats:
-    """Move log variances toward their kernel mean along the last axis."""
+    """Move log variances toward their kernel mean along the last axis.
+
+    With s for ``smoothing.variance``, log d[j] becomes
+    ``(1 - s) log d[j] + s sum(K[j, i] log d[i])``.
+    """
     if smoothing.variance == 0:
         return variance
     logs = np.log(variance)

@@ -1,6 +1,13 @@
 """Banded covariances of some columns, in the training and held-out part of every fold.
 
-Means, and scales if asked, come from the training part alone.
+Means, and scales if asked, come from the training part alone. Let Y be a part's values less their
+rough means, X its design, and B least squares of Y on X in the training part. Then the weighted
+cross-products give the sums of squares without a second pass over the data::
+
+    training part:  Y'Y - (X'Y)'B
+    held-out part:  Y'Y - H'B - B'H, with H = X'Y - X'X B / 2
+
+Each is divided by its part's total weight.
 """
 
 from collections.abc import Sequence
@@ -13,6 +20,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..solvers.moment_kernels import add_band, subtract_band_of_product
 from ..support.arrays import Bools, Floats
 from .observations import Observations, solve_normal_equations
+
+# A column is constant in a fold if its variance there is only rounding error. That is so below the
+# first share of the mean square that it was subtracted from, or the second of that in all folds.
+CONSTANT_IN_FOLD, CONSTANT_OVERALL = 1e-12, 1e-24
 
 
 @dataclass(frozen=True)
@@ -67,6 +78,7 @@ def _lagged(columns: Floats, width: int, fill: float = 0.0) -> Floats:
 
 
 def _products(piece: Observations, hidden: Floats | None, width: int, square: Floats) -> _Products:
+    """Weighted cross-products of a piece, added to EM's ``hidden``. ``square`` is scratch."""
     m, q = piece.p, piece.design.shape[1]
     band = np.zeros((m, width + 1)) if hidden is None else hidden.copy()
     cross, gram = np.zeros((q, m)), np.zeros((q, q))
@@ -76,8 +88,10 @@ def _products(piece: Observations, hidden: Floats | None, width: int, square: Fl
             design, residuals = design * root, np.multiply(residuals, root, out=residuals)
         if width > 1:
             add_band(np.matmul(residuals.T, residuals, out=square), band)
-        for lag in range(width + 1) if width <= 1 else ():
-            band[lag:, lag] += np.einsum("ic,ic->c", residuals[:, lag:], residuals[:, : m - lag])
+        else:  # Two diagonals are not worth the whole product.
+            for lag in range(width + 1):
+                later, earlier = residuals[:, lag:], residuals[:, : m - lag]
+                band[lag:, lag] += np.einsum("ic,ic->c", later, earlier)
         cross += design.T @ residuals
         gram += design.T @ design
     return _Products(band, cross, gram, piece.row_weights().sum())
@@ -121,8 +135,10 @@ def _make_tile(
         coefficients[f] = folds.pieces[members[0]].centre + shift
         subtract_band_of_product(cross, shift, train[f])
         train[f] /= weight
-        # A column that is constant in this fold alone is treated alike at every tuning point.
-        constant[f] = train[f, :, 0] <= np.maximum(1e-12 * squares, 1e-24 * overall)
+        # A column that is constant in this fold alone is treated alike at every tuning point:
+        # it is uncorrelated with the others, and takes its variance from all folds.
+        rounding = np.maximum(CONSTANT_IN_FOLD * squares, CONSTANT_OVERALL * overall)
+        constant[f] = train[f, :, 0] <= rounding
         if constant[f].any():
             train[f] *= _lagged(1.0 - constant[f], width) * ~constant[f][:, None]
             train[f, constant[f], 0] = np.where(overall > 0, overall, 1.0)[constant[f]]
