@@ -22,7 +22,7 @@ from ..estimation.tuning.folds import (
     folds_from_splits,
     make_splits,
 )
-from ..estimation.tuning.setting_search import Tuned, tune
+from ..estimation.tuning.setting_search import ChosenSetting, tune
 from ..estimation.tuning.tuner import Tuner
 from ..inputs.dataset import Dataset, make_dataset
 from ..inputs.frames.numeric import refuse_columns
@@ -133,7 +133,7 @@ def _tuning_folds(
 
 def choose_settings(
     data: Labelled, datasets: Sequence[Dataset], recipe: Recipe, priors: Floats, workers: Workers
-) -> list[Tuned]:
+) -> list[ChosenSetting]:
     options = recipe.options
     asked = recipe.cv is not None or recipe.scoring == "error" or options.rule != "min"
     if not (options.needs_tuning or asked):
@@ -208,7 +208,7 @@ def fit_all_rows(
     data: Labelled,
     datasets: Sequence[Dataset],
     recipe: Recipe,
-    settings: Sequence[Tuned],
+    settings: Sequence[ChosenSetting],
     workers: Workers,
     call: str,
 ) -> tuple[list[Any], list[ClassFit]]:
@@ -234,7 +234,7 @@ def fit_some_rows(
     codes: Ints,
     datasets: Sequence[Dataset],
     recipe: Recipe,
-    settings: Sequence[Tuned],
+    settings: Sequence[ChosenSetting],
     chosen: Ints,
 ) -> list[ClassFit]:
     fits = []

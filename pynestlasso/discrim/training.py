@@ -10,7 +10,7 @@ import numpy as np
 from ..core.blended_rule import BlendedRule, Member
 from ..core.preprocessing import Preprocessing, learn_preprocessing, prepared
 from ..estimation.classifier_model import HeldOutScores
-from ..estimation.tuning.setting_search import Tuned
+from ..estimation.tuning.setting_search import ChosenSetting
 from ..inputs.dataset import PRIVATE_COPY_BYTES, Dataset
 from ..support.arrays import Floats, Ints
 from ..support.parallel import Workers
@@ -35,7 +35,7 @@ class Training:
     recipe: Recipe
     priors: Floats
     datasets: Sequence[Dataset]
-    settings: Sequence[Tuned]
+    settings: Sequence[ChosenSetting]
 
     def out_of_fold(self, members: Sequence[Member], workers: Workers) -> tuple[Floats, Ints]:
         """Log-likelihoods by member, held-out row and class, and those rows' positions."""

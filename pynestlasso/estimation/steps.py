@@ -16,7 +16,7 @@ from .fitting import Estimate, fit
 from .model import Model
 from .rare_columns import with_rare_columns
 from .tuning.folds import TuningFolds, folds_from_splits, make_splits, validation_folds
-from .tuning.setting_search import Tuned, tune
+from .tuning.setting_search import ChosenSetting, tune
 from .tuning.stretches import on_columns, sampled_columns, scaled_up
 from .tuning.tuner import Deviance, Tuner
 
@@ -28,14 +28,16 @@ def cross_validation_folds(
     return TuningFolds(folds_from_splits(data, splits), description)
 
 
-def choose_setting(options: Options, tuning: TuningFolds | None, workers: Workers) -> Tuned:
+def choose_setting(options: Options, tuning: TuningFolds | None, workers: Workers) -> ChosenSetting:
     """Tune by held-out likelihood; without a tuning, the options fix everything."""
     if tuning is None:
         assert options.fixed is not None and options.smooth != "auto" and options.low_rank != "auto"
-        return Tuned(Setting(options.fixed, options.smooth, options.low_rank, options.penalty))
+        return ChosenSetting(
+            Setting(options.fixed, options.smooth, options.low_rank, options.penalty)
+        )
     if (columns := sampled_columns(tuning, options)) is not None:
-        tuned = choose_setting(options, on_columns(tuning, columns), workers)
-        return scaled_up(tuned, tuning.folds.pieces[0].p / len(columns))
+        chosen = choose_setting(options, on_columns(tuning, columns), workers)
+        return scaled_up(chosen, tuning.folds.pieces[0].p / len(columns))
     with workers.progress.step(0.6 if options.scans_plainly else 0.9, "tuning"):
         tuner = Tuner(tuning.folds, options, workers)
         return tune([tuner], Deviance(tuner), options, tuning.description)
@@ -44,17 +46,17 @@ def choose_setting(options: Options, tuning: TuningFolds | None, workers: Worker
 def fit_model(
     dataset: Dataset,
     options: Options,
-    tuned: Tuned,
+    chosen: ChosenSetting,
     workers: Workers,
     call: str,
 ) -> Model:
     with workers.progress.step(1.0, "fitting"):
-        estimate = fit(dataset.observations, options, tuned.setting, workers)
-    return labelled_model(dataset, options, tuned, estimate, call)
+        estimate = fit(dataset.observations, options, chosen.setting, workers)
+    return labelled_model(dataset, options, chosen, estimate, call)
 
 
 def labelled_model(
-    dataset: Dataset, options: Options, tuned: Tuned, estimate: Estimate, call: str
+    dataset: Dataset, options: Options, chosen: ChosenSetting, estimate: Estimate, call: str
 ) -> Model:
     data = dataset.observations
     if dataset.rare is not None:
@@ -69,9 +71,9 @@ def labelled_model(
     return Model(
         call=call,
         options=options,
-        setting=tuned.setting,
-        cv=tuned.record,
-        gain=tuned.gain,
+        setting=chosen.setting,
+        cv=chosen.record,
+        gain=chosen.gain,
         estimate=estimate,
         layout=dataset.layout,
         mean_model=dataset.mean_model,
@@ -104,8 +106,8 @@ def tuning_for(
 def tune_and_fit(
     dataset: Dataset, held_out: Table | None, options: Options, cv: Any, workers: Workers, call: str
 ) -> Model:
-    tuned = choose_setting(options, tuning_for(dataset, held_out, options, cv), workers)
-    return fit_model(dataset, options, tuned, workers, call)
+    chosen = choose_setting(options, tuning_for(dataset, held_out, options, cv), workers)
+    return fit_model(dataset, options, chosen, workers, call)
 
 
 def fit_arrays(values: Floats, validation: Floats | None, options: Options) -> Model:

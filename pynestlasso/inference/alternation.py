@@ -12,7 +12,7 @@ from ..estimation.contrasts import inverse_root
 from ..estimation.fitting import Estimate, fit, log_likelihood, rough_fit
 from ..estimation.rare_columns import with_rare_columns
 from ..estimation.steps import choose_setting, tuning_for
-from ..estimation.tuning.setting_search import Tuned
+from ..estimation.tuning.setting_search import ChosenSetting
 from ..inputs.dataset import Dataset
 from ..inputs.formulas.mean_model import orthogonal_basis
 from ..inputs.visits import Visits, is_constant_within
@@ -36,7 +36,7 @@ CLIMBING = 50
 class Alternated(NamedTuple):
     coefficients: Floats
     residuals: Dataset
-    tuned: Tuned
+    tuned: ChosenSetting
     estimate: Estimate
     rounds: int
     settled: bool

@@ -15,7 +15,7 @@ from ...rows.solutions import Solutions
 from ...support.arrays import Floats
 from .lattice import search_lattice, walk_up
 from .low_rank_scores import LowRankScorer
-from .record import Trial, choose, mean_and_error
+from .record import ScoredSetting, choose, mean_and_error
 from .row_sample import RowSample
 from .tuner import Criterion, Tuner
 from .variance_choice import best_variances, with_variances
@@ -43,9 +43,11 @@ class PenaltySearch:
     ) -> None:
         self.name, self.penalty = name, PENALTIES[name]
         self.tuners, self.criterion, self.options, self.scorer = tuners, criterion, options, scorer
-        self.trials: list[Trial] = []
-        self.whole_trials: dict[tuple[Point, Smoothing | None], Trial] = {}
-        self.leaders: dict[Smoothing | None, Trial] = {}  # the best trial under each blend scanned
+        self.trials: list[ScoredSetting] = []
+        self.whole_trials: dict[tuple[Point, Smoothing | None], ScoredSetting] = {}
+        self.leaders: dict[
+            Smoothing | None, ScoredSetting
+        ] = {}  # the best trial under each blend scanned
         self._unchecked: dict[Any, tuple[Smoothing | None, Solutions, Floats]] = {}
         self._given = options.grid if options.fixed is None else [options.fixed]
         smallest = min(tuners, key=lambda tuner: tuner.solver.moments.nobs.min())
@@ -53,7 +55,7 @@ class PenaltySearch:
         self._earlier, self.sample = earlier, RowSample()
         self._may_sample = criterion.adds_up and self.penalty.is_nested and options.scans_plainly
 
-    def mean(self, trial: Trial) -> float:
+    def mean(self, trial: ScoredSetting) -> float:
         return self._means([trial])[0]
 
     def scan_first(self) -> None:
@@ -110,7 +112,7 @@ class PenaltySearch:
         assert self.scorer is not None
         part, fold_scores = self.scorer.choose(fits, scores, self._tolerance(), checked)
         terms = float(fits.terms.mean()) + (part.components**2 / 2 if part else 0.0)
-        self.whole_trials[key] = Trial(
+        self.whole_trials[key] = ScoredSetting(
             Setting(key[0], smoothing, part, self.name), fold_scores, terms
         )
         if fits.variance.size * NARROW_BAND < _COEFFICIENTS_AT_ONCE // 16:
@@ -151,16 +153,18 @@ class PenaltySearch:
 
     def _score(
         self, points: Sequence[Point], solved: Sequence[Solutions], blend: Smoothing | None
-    ) -> list[Trial]:
+    ) -> list[ScoredSetting]:
         smoothings, solved = self._adjusted(solved, blend)
         scores = self.criterion(solved)
         terms = np.sum([fits.terms.mean(axis=0) for fits in solved], axis=0)
         return [
-            Trial(Setting(point, smoothings[i], None, self.name), scores[:, i], float(terms[i]))
+            ScoredSetting(
+                Setting(point, smoothings[i], None, self.name), scores[:, i], float(terms[i])
+            )
             for i, point in enumerate(points)
         ]
 
-    def _means(self, trials: Sequence[Trial]) -> list[float]:
+    def _means(self, trials: Sequence[ScoredSetting]) -> list[float]:
         scores = np.array([trial.fold_scores for trial in trials])
         means = mean_and_error(scores, self.criterion.weights)[0]
         return np.where(np.isnan(means), np.inf, means).tolist()

@@ -26,7 +26,7 @@ class Gain(NamedTuple):
     se: float
 
 
-class Trial(NamedTuple):
+class ScoredSetting(NamedTuple):
     setting: Setting
     fold_scores: Floats
     terms: float
@@ -41,7 +41,7 @@ def mean_and_error(fold_scores: Floats, weights: Floats) -> tuple[Floats, Floats
     return mean, np.sqrt(np.square(fold_scores - mean[..., None]) @ share / (len(share) - 1))
 
 
-def choose(trials: Sequence[Trial], weights: Floats, rule: str) -> int:
+def choose(trials: Sequence[ScoredSetting], weights: Floats, rule: str) -> int:
     """The lowest score or, for "1se", the fewest coefficients within a standard error of it."""
     scores, errors = mean_and_error(np.array([trial.fold_scores for trial in trials]), weights)
     scores = np.where(np.isnan(scores), np.inf, scores)
@@ -140,7 +140,11 @@ def build_record(
 
 
 def record_trials(
-    trials: Sequence[Trial], best: int, parameters: Sequence[str], weights: Floats, **words: str
+    trials: Sequence[ScoredSetting],
+    best: int,
+    parameters: Sequence[str],
+    weights: Floats,
+    **words: str,
 ) -> CVResult:
     """Sort the trials by setting, and label them."""
     smoothed = any(trial.setting.smoothing is not None for trial in trials)

@@ -13,7 +13,7 @@ import numpy as np
 from ...core.moments import TILE_ROWS
 from ...rows.solutions import Ragged, Solutions
 from ...support.arrays import Bools, Floats
-from .record import Trial
+from .record import ScoredSetting
 
 WIDE_ROWS = 6  # mean coefficients
 # The sample grows with the spread of the cells' differences between two settings. It is taken only
@@ -46,7 +46,7 @@ def _spread_evenly(folds: int, p: int, share: float) -> Bools:
 class RowSample:
     def __init__(self) -> None:
         self.cells: Bools | None = None  # by fold and row; None while all are solved
-        self._leader: list[tuple[float, Trial, Solutions]] = []
+        self._leader: list[tuple[float, ScoredSetting, Solutions]] = []
 
     def is_taken(self) -> bool:
         return self.cells is not None
@@ -55,7 +55,9 @@ class RowSample:
         """Smaller gains than this are not worth following on a sample."""
         return 0.0 if self.cells is None else RESOLUTION * self.cells.shape[1]
 
-    def observe(self, fits: Solutions, trials: Sequence[Trial], means: Sequence[float]) -> None:
+    def observe(
+        self, fits: Solutions, trials: Sequence[ScoredSetting], means: Sequence[float]
+    ) -> None:
         """Learn from settings that were solved in full whether to sample from now on."""
         folds, _, p = fits.variance.shape
         if MOST_SHARE * folds * p < FEWEST_CELLS:
@@ -86,11 +88,11 @@ class RowSample:
             ],
         )
 
-    def scaled_up(self, trial: Trial) -> Trial:
+    def scaled_up(self, trial: ScoredSetting) -> ScoredSetting:
         assert self.cells is not None
         base, scale = self._leader[0][1].fold_scores, 1 / self.cells.mean()
         scores = base + scale * (trial.fold_scores - base)
-        return Trial(trial.setting, scores, float(scale * trial.terms))
+        return ScoredSetting(trial.setting, scores, float(scale * trial.terms))
 
     def words(self) -> str:
         """For the description of the tuning."""

@@ -10,7 +10,7 @@ from ...penalties.table import PENALTIES
 from ...support.arrays import Floats
 from .low_rank_scores import LowRankScorer
 from .penalty_search import PenaltySearch
-from .record import CVResult, Gain, Trial, choose, mean_and_error, record_trials
+from .record import CVResult, Gain, ScoredSetting, choose, mean_and_error, record_trials
 from .tuner import Criterion, Tuner
 
 EM_ROUNDS = 3
@@ -19,7 +19,7 @@ EM_ROUNDS = 3
 HOPELESS_GAP, CONTENDER_GAP = 0.1, 0.05
 
 
-class Tuned(NamedTuple):
+class ChosenSetting(NamedTuple):
     setting: Setting
     record: CVResult | None = None
     gain: Gain | None = None  # if the setting was chosen among several penalties
@@ -32,7 +32,9 @@ def _search_blends(searches: Sequence[PenaltySearch]) -> None:
     min(searches, key=lambda x: min(map(x.mean, x.leaders.values()))).scan_blends()
 
 
-def _with_low_rank(searches: Sequence[PenaltySearch], weights: Floats, rule: str, p: int) -> Trial:
+def _with_low_rank(
+    searches: Sequence[PenaltySearch], weights: Floats, rule: str, p: int
+) -> ScoredSetting:
     plain = {(x, blend): x.mean(trial) for x in searches for blend, trial in x.leaders.items()}
     hopeful = [
         key for key, score in plain.items() if score <= min(plain.values()) + HOPELESS_GAP * p
@@ -58,7 +60,7 @@ def _with_low_rank(searches: Sequence[PenaltySearch], weights: Floats, rule: str
 
 def _one_round(
     tuners: Sequence[Tuner], criterion: Criterion, options: Options, earlier: Setting | None = None
-) -> tuple[Trial, list[PenaltySearch]]:
+) -> tuple[ScoredSetting, list[PenaltySearch]]:
     scorer = None
     if options.low_rank is not None:
         scorer = LowRankScorer(tuners[0], None if options.low_rank == "auto" else options.low_rank)
@@ -74,7 +76,7 @@ def _one_round(
     return trials[choose(trials, criterion.weights, options.rule)], searches
 
 
-def _gain(best: Trial, baseline: PenaltySearch, weights: Floats) -> Gain:
+def _gain(best: ScoredSetting, baseline: PenaltySearch, weights: Floats) -> Gain:
     plain = [
         trial for trial in baseline.trials if trial.setting.smoothing is None
     ] or baseline.trials
@@ -82,7 +84,9 @@ def _gain(best: Trial, baseline: PenaltySearch, weights: Floats) -> Gain:
     return Gain(baseline.name, *map(float, mean_and_error(difference, weights)))
 
 
-def tune(tuners: Sequence[Tuner], criterion: Criterion, options: Options, method: str) -> Tuned:
+def tune(
+    tuners: Sequence[Tuner], criterion: Criterion, options: Options, method: str
+) -> ChosenSetting:
     """Choose one setting for all ``tuners`` together."""
     if options.rule == "1se" and len(criterion.weights) < 2:
         raise ValueError(
@@ -107,4 +111,4 @@ def tune(tuners: Sequence[Tuner], criterion: Criterion, options: Options, method
     words = {"rule": options.rule, "method": method, "measure": criterion.measure}
     record = record_trials(trials, at, winner.penalty.parameters, criterion.weights, **words)
     gain = _gain(best, searches[0], criterion.weights) if len(searches) > 1 else None
-    return Tuned(best.setting, record, gain)
+    return ChosenSetting(best.setting, record, gain)

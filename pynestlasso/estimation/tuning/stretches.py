@@ -12,7 +12,7 @@ from ...core.options import Options
 from ...support.arrays import Ints
 from .folds import TuningFolds
 from .record import Gain
-from .setting_search import Tuned
+from .setting_search import ChosenSetting
 
 FEWEST_VARIABLES, ONE_IN = 16_384, 16
 # The first few rows of a stretch lack their predecessors, so stretches are long.
@@ -45,11 +45,13 @@ def on_columns(tuning: TuningFolds, columns: Ints) -> TuningFolds:
     return TuningFolds(replace(tuning.folds, pieces=narrow), description)
 
 
-def scaled_up(tuned: Tuned, factor: float) -> Tuned:
+def scaled_up(chosen: ChosenSetting, factor: float) -> ChosenSetting:
     """With the scores and counts estimated for all variables."""
-    record, gain = tuned.record, tuned.gain
+    record, gain = chosen.record, chosen.gain
     assert record is not None
     record = replace(
         record, fold_scores=record.fold_scores * factor, nonzeros=record.nonzeros * factor
     )
-    return Tuned(tuned.setting, record, gain and Gain(gain[0], *(x * factor for x in gain[1:])))
+    return ChosenSetting(
+        chosen.setting, record, gain and Gain(gain[0], *(x * factor for x in gain[1:]))
+    )
