@@ -25,7 +25,7 @@ class FoldSolver:
         self.moments = Moments(folds, workers, options.standardize, halo, lags)
 
     def axes(self, penalty: str, wide: bool) -> list[Axis]:
-        return PENALTIES[penalty].axes(self.moments, self.options, wide)
+        return PENALTIES[penalty].space.axes(self.moments, self.options, wide)
 
     def solve(
         self,

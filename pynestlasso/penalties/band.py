@@ -6,7 +6,7 @@ from ..rows.request import SolveRequest
 from ..rows.solutions import Solutions
 from ..rows.unpenalised import require_observations_for, solve_banded
 from .grids import Axis, widest_band
-from .penalty import BANDING, Penalty
+from .penalty import BANDING, Penalty, SearchSpace
 
 
 def _axes(moments: Moments, options: Options, wide: bool) -> list[Axis]:
@@ -24,9 +24,6 @@ def _solve(moments: Moments, options: Options, request: SolveRequest) -> Solutio
 BAND = Penalty(
     "banding",
     _solve,
-    ("bandwidth",),
-    _axes,
+    SearchSpace(("bandwidth",), _axes),
     BANDING | {"bandwidth", "smooth"},
-    fixed_by="bandwidth",
-    has_common_bandwidth=True,
 )

@@ -15,7 +15,7 @@ from ..solvers.batch import SOLVED
 from ..solvers.moment_kernels import residual_variances
 from ..support.arrays import Floats, Ints
 from .grids import Axis, widest_band
-from .penalty import BANDING, Penalty
+from .penalty import BANDING, Penalty, SearchSpace
 
 
 def _axes(moments: Moments, options: Options, wide: bool) -> list[Axis]:
@@ -107,10 +107,8 @@ def _describe(options: Options) -> str:
 BAND_SMOOTH = Penalty(
     "smoothed banding",
     _solve,
-    ("lam",),
-    _axes,
+    SearchSpace(("lam",), _axes),
     BANDING | {"lam", "bandwidth", "criterion"},
     check=_check,
     describe=_describe,
-    has_common_bandwidth=True,
 )

@@ -8,7 +8,7 @@ from ..core.moments import Moments
 from ..core.options import Options
 from ..rows.dense import solve_weighted
 from .grids import Axis, whole_axis
-from .penalty import REWEIGHTING, Penalty
+from .penalty import REWEIGHTING, Penalty, SearchSpace
 
 
 def _axes(moments: Moments, options: Options, wide: bool) -> list[Axis]:
@@ -18,9 +18,7 @@ def _axes(moments: Moments, options: Options, wide: bool) -> list[Axis]:
 COV_BAND = Penalty(
     "banded covariance",
     partial(solve_weighted, "cov-band", np.less_equal),
-    ("bandwidth",),
-    _axes,
+    SearchSpace(("bandwidth",), _axes),
     REWEIGHTING | {"bandwidth"},
-    fixed_by="bandwidth",
     counts_effective=True,
 )

@@ -12,7 +12,7 @@ from ..core.options import Options
 from ..rows.dense import solve_weighted
 from ..support.arrays import Floats, Ints
 from .grids import Axis, whole_axis
-from .penalty import REWEIGHTING, Penalty
+from .penalty import REWEIGHTING, Penalty, SearchSpace
 
 # Smooth curves want a far gentler slope than any triangle that ends within the matrix.
 WIDEST = 1 << 30
@@ -29,9 +29,7 @@ def _axes(moments: Moments, options: Options, wide: bool) -> list[Axis]:
 COV_TAPER = Penalty(
     "tapered covariance",
     partial(solve_weighted, "cov-taper", _triangle),
-    ("bandwidth",),
-    _axes,
+    SearchSpace(("bandwidth",), _axes),
     REWEIGHTING | {"bandwidth"},
-    fixed_by="bandwidth",
     counts_effective=True,
 )

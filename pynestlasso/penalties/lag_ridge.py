@@ -23,7 +23,7 @@ from ..rows.solutions import Solutions
 from ..solvers.lag_ridge import lag_ridge_cost, solve_lag_ridge
 from ..support.arrays import Floats
 from .grids import Axis
-from .penalty import SHRINKING, Penalty
+from .penalty import SHRINKING, Penalty, SearchSpace
 
 MOST_LAGS = 128
 MOST_POWER = 12
@@ -89,14 +89,9 @@ def _check(options: Options) -> None:
 LAG_RIDGE = Penalty(
     "lag ridge",
     _solve,
-    ("lam", "power"),
-    _axes,
+    SearchSpace(("lam", "power"), _axes, from_one_number=lambda lam: (lam, 2.0), coarseness=2.0),
     SHRINKING,
     check=_check,
-    from_one_number=lambda lam: (lam, 2.0),
-    axis_titles={"lam": "lam (weight at lag 4)", "power": "power of the lag"},
     corrects_variances=True,
     counts_effective=True,
-    coarseness=2.0,
-    smoothing_words="shrunk toward neighbouring rows",
 )

@@ -10,7 +10,7 @@ from ..rows.block_solver import RowMethod
 from ..rows.scattered import solve_scattered
 from ..solvers.lasso import lasso_cost, solve_lasso
 from .grids import Axis, geometric_axis, size_weight
-from .penalty import SHRINKING, Penalty
+from .penalty import SHRINKING, Penalty, SearchSpace
 
 
 def _axes(moments: Moments, options: Options, wide: bool) -> list[Axis]:
@@ -19,4 +19,4 @@ def _axes(moments: Moments, options: Options, wide: bool) -> list[Axis]:
 
 
 _solve = partial(solve_scattered, RowMethod(solve_lasso, lasso_cost))
-LASSO = Penalty("lasso on T", _solve, ("lam",), _axes, SHRINKING)
+LASSO = Penalty("lasso on T", _solve, SearchSpace(("lam",), _axes), SHRINKING)

@@ -24,7 +24,7 @@ from ..solvers.nested.paper_algorithms import iterate
 from ..solvers.nested.search import search_bandwidths
 from .grids import Axis, geometric_axis, size_weight
 from .lasso import LASSO
-from .penalty import SHRINKING, Penalty
+from .penalty import SHRINKING, Penalty, SearchSpace
 
 # The paper's algorithms start from all predecessors. Past this many, a row must ask for more.
 PAPER_WINDOW = 256
@@ -76,13 +76,11 @@ def _solve(kind: int, moments: Moments, options: Options, request: SolveRequest)
     return solve_zeros_apart(solve, request)
 
 
-_nested = partial(Penalty, takes=SHRINKING | {"solver", "refit"}, is_nested=True)
-NESTED_J0 = _nested("nested Lasso J0", partial(_solve, newton.J0), ("lam",), _one_weight_axes)
-NESTED_J1 = _nested("nested Lasso J1", partial(_solve, newton.J1), ("lam",), _one_weight_axes)
-NESTED_J2 = _nested(
-    "nested Lasso J2",
-    partial(_solve, newton.J2),
-    ("lam1", "lam2"),
-    _two_weight_axes,
-    axis_titles={"lam1": "lam1 (weight on sizes)", "lam2": "lam2 (weight on ratios)"},
-)
+def _nested(title: str, kind: int, space: SearchSpace) -> Penalty:
+    takes = SHRINKING | {"solver", "refit"}
+    return Penalty(title, partial(_solve, kind), space, takes, is_nested=True)
+
+
+NESTED_J0 = _nested("nested Lasso J0", newton.J0, SearchSpace(("lam",), _one_weight_axes))
+NESTED_J1 = _nested("nested Lasso J1", newton.J1, SearchSpace(("lam",), _one_weight_axes))
+NESTED_J2 = _nested("nested Lasso J2", newton.J2, SearchSpace(("lam1", "lam2"), _two_weight_axes))

@@ -10,7 +10,7 @@ from ..rows.block_solver import RowMethod
 from ..rows.scattered import solve_scattered
 from ..solvers.ridge import ridge_cost, solve_ridge
 from .grids import Axis, geometric_axis, typical_slope
-from .penalty import SHRINKING, Penalty
+from .penalty import SHRINKING, Penalty, SearchSpace
 
 
 def _axes(moments: Moments, options: Options, wide: bool) -> list[Axis]:
@@ -21,4 +21,4 @@ def _axes(moments: Moments, options: Options, wide: bool) -> list[Axis]:
 
 
 _solve = partial(solve_scattered, RowMethod(solve_ridge, ridge_cost))
-RIDGE = Penalty("ridge on T", _solve, ("lam",), _axes, SHRINKING)
+RIDGE = Penalty("ridge on T", _solve, SearchSpace(("lam",), _axes), SHRINKING)

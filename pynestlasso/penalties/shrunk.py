@@ -9,7 +9,7 @@ from ..core.options import Options
 from ..rows.dense import solve_weighted
 from ..support.arrays import Floats, Ints
 from .grids import Axis, geometric_axis
-from .penalty import REWEIGHTING, Penalty
+from .penalty import REWEIGHTING, Penalty, SearchSpace
 
 
 def _weights(lags: Ints, lam: float) -> Floats:
@@ -32,8 +32,7 @@ def _check(options: Options) -> None:
 SHRUNK = Penalty(
     "shrunk toward the diagonal",
     partial(solve_weighted, "shrunk", _weights),
-    ("lam",),
-    _axes,
+    SearchSpace(("lam",), _axes),
     REWEIGHTING | {"lam"},
     check=_check,
     counts_effective=True,

@@ -12,7 +12,7 @@ from ..rows.scattered import solve_penalised
 from ..rows.solutions import Solutions
 from ..solvers.varband import solve_varband, varband_cost
 from .grids import Axis, geometric_axis
-from .penalty import BANDING, Penalty
+from .penalty import BANDING, Penalty, SearchSpace
 
 # Up to this many variables a reported fit sees all lags, and so is the exact minimum.
 EXACT_UP_TO = 512
@@ -38,4 +38,6 @@ def _solve(moments: Moments, options: Options, request: SolveRequest) -> Solutio
     return solve_penalised(method, moments, options, request)
 
 
-VARBAND = Penalty("varband", _solve, ("lam",), _axes, BANDING | {"lam", "refit"}, is_nested=True)
+VARBAND = Penalty(
+    "varband", _solve, SearchSpace(("lam",), _axes), BANDING | {"lam", "refit"}, is_nested=True
+)

@@ -10,7 +10,7 @@ import pynestlasso
 from pynestlasso import covnest, discrim, load
 from pynestlasso.cli import main
 from pynestlasso.penalties.grids import Axis
-from pynestlasso.penalties.penalty import SHRINKING, Penalty
+from pynestlasso.penalties.penalty import SHRINKING, Penalty, SearchSpace
 from pynestlasso.penalties.table import PENALTIES
 from pynestlasso.rows.block_solver import RowMethod
 from pynestlasso.rows.blocks import solve_rows
@@ -33,7 +33,9 @@ def _axes(moments, options, wide):
     return [Axis([0.001, 0.1, 1.0, 10.0], [1, 2], 1)]
 
 
-TOY = Penalty("damped slope", _solve, ("lam",), _axes, SHRINKING, describe=lambda _: "a toy")
+TOY = Penalty(
+    "damped slope", _solve, SearchSpace(("lam",), _axes), SHRINKING, describe=lambda _: "a toy"
+)
 
 
 @pytest.fixture(autouse=True)

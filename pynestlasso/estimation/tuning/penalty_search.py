@@ -120,7 +120,7 @@ class PenaltySearch:
 
     def _tolerance(self) -> float:
         best = choose(self.trials, self.criterion.weights, "min")
-        least = self.criterion.tolerance(self.trials[best].terms) * self.penalty.coarseness
+        least = self.criterion.tolerance(self.trials[best].terms) * self.penalty.space.coarseness
         return max(least, self.sample.resolution())
 
     def _solve(
