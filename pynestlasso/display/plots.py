@@ -107,7 +107,7 @@ def _covariance(ax: Axes, model: Model, correlation: bool) -> None:
 def _cv(ax: Axes, model: Model) -> None:
     if model.cv is None:
         raise ValueError('Nothing was tuned, so there is no "cv" plot. Leave lam or bandwidth out.')
-    draw_tuning(ax, model.cv, model.penalty.axis_titles)
+    draw_tuning(ax, model.cv, model.penalty.parameters)
 
 
 def _weights(ax: Axes, model: Model) -> None:

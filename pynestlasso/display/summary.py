@@ -84,7 +84,9 @@ def choice_lines(model: Model) -> list[Fact]:
     smoothing, part, p = model.setting.smoothing, model.setting.low_rank, len(model.k)
     words = [model.penalty.title]
     if smoothing is not None:
-        words += [model.penalty.smoothing_words] * (smoothing.amount > 0)
+        if smoothing.amount > 0:
+            how = "shrunk toward" if model.penalty.corrects_variances else "blended with"
+            words.append(f"{how} neighbouring rows")
         words += ["with variances pooled over neighbours"] * (smoothing.variance > 0)
     if part is not None:
         words += ["plus a share of the sample covariance"] * (part.share > 0)

@@ -1,7 +1,6 @@
 """The plot of held-out scores: a curve for one parameter, a surface for two."""
 
 import textwrap
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,12 @@ from matplotlib.axes import Axes
 from ..estimation.tuning.record import LOW_RANK_COLUMNS, NO_LOW_RANK, SMOOTHING_COLUMNS, CVResult
 from ..support.arrays import Floats
 from .canvas import ACCENT
+
+# By a penalty's parameters. Any others are labelled with their names.
+AXIS_TITLES: dict[tuple[str, ...], dict[str, str]] = {
+    ("lam1", "lam2"): {"lam1": "lam1 (weight on sizes)", "lam2": "lam2 (weight on ratios)"},
+    ("lam", "power"): {"lam": "lam (weight at lag 4)", "power": "power of the lag"},
+}
 
 
 def _scale_axis(ax: Axes, which: str, values: pd.Series) -> None:
@@ -72,7 +77,7 @@ def _surface(ax: Axes, table: pd.DataFrame, names: list[str], measure: str) -> N
     ax.figure.colorbar(dots, ax=ax, label=f"{measure} above the best", shrink=0.9)
 
 
-def draw_tuning(ax: Axes, cv: CVResult, titles: Mapping[str, str]) -> None:
+def draw_tuning(ax: Axes, cv: CVResult, parameters: tuple[str, ...]) -> None:
     table, title = cv.table, textwrap.fill(f"Tuning: {cv.method}", 42)
     names = [name for name in cv.grid if name not in SMOOTHING_COLUMNS + LOW_RANK_COLUMNS]
     if not names:
@@ -93,7 +98,7 @@ def draw_tuning(ax: Axes, cv: CVResult, titles: Mapping[str, str]) -> None:
     else:
         _curve(ax, table, str(names[0]), cv.measure)
     for axis, name in zip((ax.xaxis, ax.yaxis), names, strict=False):
-        axis.set_label_text(titles.get(name, name))
+        axis.set_label_text(AXIS_TITLES.get(parameters, {}).get(name, name))
     x, y = chosen[[*names, "score"][:2]]
     (star,) = ax.plot(x, y, "*", color=ACCENT, ms=14, mec="white", zorder=3)
     # Searching for the best place would test every cell of a surface.

@@ -53,7 +53,8 @@ def check_options(given: Mapping[str, Any], caller: str = "covnest") -> Options:
     special = {key: value for key, value in values.items() if DECLARED[key].is_special(value)}
     require_penalty_takes(name, special)
     if values["lam"] is not None:
-        values["lam"] = read_lam(values["lam"], name, penalty.parameters, penalty.from_one_number)
+        space = penalty.space
+        values["lam"] = read_lam(values["lam"], name, space.parameters, space.from_one_number)
     options = Options(**values, **_points(values[penalty.fixed_by], penalty))
 
     if options.t_df is not None and options.family != "t":
