@@ -10,8 +10,9 @@ from ...core.observations import Observations
 from ...core.tiles import Folds
 from ...support.arrays import Ints
 
+# As in Levina, Rothman and Zhu (2008, section 2.2). More folds train on more, and cost more solves.
 DEFAULT_FOLDS = 5
-Split = tuple[Ints, Ints]
+Split = tuple[Ints, Ints]  # training and held-out positions
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,10 @@ def _k_fold(n: int, count: int, groups: Ints | None, strata: Ints | None, seed: 
     if groups is None:
         order = random.permutation(n)
         if strata is None:  # As scikit-learn's shuffled KFold, which takes a second to import.
-            sizes = n // count + (np.arange(count) < n % count)
+            sizes = np.full(count, n // count)
+            sizes[: n % count] += 1
             fold[order] = np.repeat(np.arange(count), sizes)
-        else:
+        else:  # Dealing out one stratum after another spreads each evenly over the folds.
             fold[order[np.argsort(strata[order], kind="stable")]] = np.arange(n) % count
     else:
         fold = _balance_groups(
@@ -56,6 +58,7 @@ def _balance_groups(groups: Ints, strata: Ints, count: int, random: np.random.Ra
     load, fold = np.zeros((count, members.shape[1])), np.empty(len(members), np.int64)
     shares = members / np.maximum(members.sum(axis=0), 1)
     for group in order[np.argsort(-members.sum(axis=1)[order], kind="stable")]:
+        # Ties go to the fold that is emptiest overall.
         fold[group] = np.lexsort((load.sum(axis=1), load @ shares[group]))[0]
         load[fold[group]] += shares[group]
     return fold[codes]
@@ -97,8 +100,12 @@ def make_splits(
     if cv is None:
         cv = max(2, min(DEFAULT_FOLDS, n if groups is None else len(np.unique(groups))))
     if isinstance(cv, int | np.integer) and not isinstance(cv, bool):
-        kind = "stratified " * (strata is not None) + "grouped " * (groups is not None)
-        return _k_fold(n, int(cv), groups, strata, seed), f"{cv}-fold {kind}cross-validation"
+        words = f"{cv}-fold"
+        if strata is not None:
+            words += " stratified"
+        if groups is not None:
+            words += " grouped"
+        return _k_fold(n, int(cv), groups, strata, seed), f"{words} cross-validation"
     if hasattr(cv, "split") and not isinstance(cv, str):
         pairs, name = _from_splitter(cv, n, groups, strata), type(cv).__name__
     elif isinstance(cv, Iterable) and not isinstance(cv, str):
@@ -124,9 +131,9 @@ def folds_from_splits(data: Observations, splits: list[Split]) -> Folds:
             "variances. Use more folds, or fix the penalty with lam or bandwidth."
         )
     tests = [data.take(test) for _, test in splits]
-    held = np.bincount(np.concatenate([test for _, test in splits]), minlength=data.n)
-    complete = all((np.bincount(np.r_[pair], minlength=data.n) == 1).all() for pair in splits)
-    if (held == 1).all() and complete:
+    times_held_out = np.bincount(np.concatenate([test for _, test in splits]), minlength=data.n)
+    use_all_rows = all((np.bincount(np.r_[pair], minlength=data.n) == 1).all() for pair in splits)
+    if (times_held_out == 1).all() and use_all_rows:
         return Folds(
             tests, [[g for g in range(count) if g != f] for f in range(count)], range(count)
         )

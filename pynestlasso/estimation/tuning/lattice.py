@@ -1,35 +1,20 @@
-"""Coarse-to-fine search over a lattice, which also extends it past a best point on its edge."""
+"""Coarse-to-fine search over a grid: a compass search on its indices, with halving steps.
+
+The starting points and the extra moves are this package's own.
+"""
 
 from collections.abc import Callable, Sequence
 from itertools import product
 
 from ...core.options import Point
 from ...penalties.grids import Axis
+from .record import TIE
 
-Position = tuple[int, ...]
+Position = tuple[int, ...]  # an index into the values of each axis
 
-
-def _around(axes: Sequence[Axis], centre: Position, strides: Sequence[int]) -> list[Position]:
-    found = []
-    for d, (axis, stride) in enumerate(zip(axes, strides, strict=True)):
-        for step in range(-stride, stride + 1) if axis.fill else (-stride, stride):
-            moved = min(max(centre[d] + step, 0), len(axis.values) - 1)
-            found.append((*centre[:d], moved, *centre[d + 1 :]))
-    return found
-
-
-def _along_valley(axes: Sequence[Axis], centre: Position) -> list[Position]:
-    """Two weights can stand in for each other, so that raising one pays only if the other falls."""
-    (size, ratio), middle = centre, axes[0].first[len(axes[0].first) // 2]
-    moves = [(size + 1, ratio - 1), (size - 1, ratio + 1)]
-    moves += [(middle, ratio - 1), (middle, ratio - 2)] * (size < middle - 2)
-    return [
-        at for at in moves if all(0 <= i < len(x.values) for i, x in zip(at, axes, strict=True))
-    ]
-
-
-def _nearest(axis: Axis, value: float) -> int:
-    return min(range(len(axis.values)), key=lambda i: abs(axis.values[i] - value))
+# Longest steps, in grid positions, for searches that start near their goal. Longer ones save solves
+# on a long way, but are more likely to step over the minimum.
+RESTART_STRIDE, WALK_STRIDE = 2, 4
 
 
 def search_lattice(
@@ -50,14 +35,15 @@ def search_lattice(
     scores: dict[Position, float] = {}
 
     def visit(positions: Sequence[Position]) -> None:
-        new = sorted(set(positions) - set(scores))
-        points = [tuple(axis.values[i] for axis, i in zip(axes, at, strict=True)) for at in new]
-        if new:
-            scores.update(zip(new, evaluate(points), strict=True))
+        if new := sorted(set(positions) - set(scores)):
+            scores.update(zip(new, evaluate([_point(axes, at) for at in new]), strict=True))
 
     def lowest() -> Position:
         least = min(scores.values())
-        return next(at for at, score in scores.items() if not score > least + 1e-9)
+        return next(at for at, score in scores.items() if not score > least + TIE)
+
+    def is_beaten(centre: Position) -> bool:
+        return scores[lowest()] < scores[centre] - tolerance()
 
     hint = [] if earlier is None else [tuple(map(_nearest, axes, earlier))]
     visit([*product(*(axis.first for axis in axes)), *hint])
@@ -65,41 +51,77 @@ def search_lattice(
     strides = [1 if centre in hint and not axis.fill else axis.stride for axis in axes]
     while True:
         visit(_around(axes, centre, strides))
-        stuck = not scores[lowest()] < scores[centre] - tolerance()
-        if stuck and strides == [1, 1] and is_cheap():
+        if strides == [1, 1] and is_cheap() and not is_beaten(centre):
             visit(_along_valley(axes, centre))
-        if scores[lowest()] < scores[centre] - tolerance():
+        if is_beaten(centre):
             centre = lowest()
         elif max(strides, default=1) > 1:
             strides = [max(1, stride // 2) for stride in strides]
         else:
             break
-    for strides in ([axis.stride for axis in axes], [1] * len(axes)) if also_around else ():
-        assert also_around is not None
-        point = also_around()
-        centre = tuple(axis.values.index(x) for axis, x in zip(axes, point, strict=True))
-        visit(_around(axes, centre, strides))
+    if also_around is not None:
+        # The point is asked for twice, as the long steps may change it.
+        visit(_around(axes, _position(axes, also_around()), [axis.stride for axis in axes]))
+        visit(_around(axes, _position(axes, also_around()), [1] * len(axes)))
 
 
 def walk_up(
-    axes: Sequence[Axis],
-    start: Point,
-    evaluate: Callable[[list[Point]], Sequence[float]],
-    tolerance: Callable[[], float],
+    axes: Sequence[Axis], start: Point, score_of: Callable[[Point], float], tolerance: float
 ) -> None:
-    """Raise each parameter in turn while that gains, for scores that are dear to compute.
+    """Raise each parameter in turn while that gains, for scores that are expensive to compute.
 
     The strongest penalty is tried too, as a far better score can lie there behind worse ones.
     """
-    evaluate([tuple(axis.values[-1] for axis in axes)])
-    at, (lowest,) = (
-        [axis.values.index(x) for axis, x in zip(axes, start, strict=True)],
-        evaluate([start]),
-    )
+    score_of(tuple(axis.values[-1] for axis in axes))
+    at, lowest = _position(axes, start), score_of(start)
     for d, axis in enumerate(axes):
-        while (step := at[d] + min(axis.stride, 4)) < len(axis.values):
-            moved = [*at[:d], step, *at[d + 1 :]]
-            (score,) = evaluate([tuple(x.values[i] for x, i in zip(axes, moved, strict=True))])
-            if not score < lowest - tolerance():
+        while (index := at[d] + min(axis.stride, WALK_STRIDE)) < len(axis.values):
+            moved = (*at[:d], index, *at[d + 1 :])
+            score = score_of(_point(axes, moved))
+            if not score < lowest - tolerance:
                 break
             at, lowest = moved, score
+
+
+def starting_at(axes: Sequence[Axis], point: Point, steps_up: Sequence[int]) -> list[Axis]:
+    """The same axes, to be searched from these steps above ``point`` along the first of them."""
+    moved = []
+    for d, axis in enumerate(axes):
+        at, last = axis.values.index(point[d]), len(axis.values) - 1
+        first = [min(at + step, last) for step in steps_up] if d == 0 else [at]
+        moved.append(Axis(axis.values, first, min(axis.stride, RESTART_STRIDE)))
+    return moved
+
+
+def _point(axes: Sequence[Axis], at: Position) -> Point:
+    return tuple(axis.values[i] for axis, i in zip(axes, at, strict=True))
+
+
+def _position(axes: Sequence[Axis], point: Point) -> Position:
+    return tuple(axis.values.index(x) for axis, x in zip(axes, point, strict=True))
+
+
+def _nearest(axis: Axis, value: float) -> int:
+    return min(range(len(axis.values)), key=lambda i: abs(axis.values[i] - value))
+
+
+def _around(axes: Sequence[Axis], centre: Position, strides: Sequence[int]) -> list[Position]:
+    found = []
+    for d, (axis, stride) in enumerate(zip(axes, strides, strict=True)):
+        for step in range(-stride, stride + 1) if axis.fill else (-stride, stride):
+            moved = min(max(centre[d] + step, 0), len(axis.values) - 1)
+            found.append((*centre[:d], moved, *centre[d + 1 :]))
+    return found
+
+
+def _along_valley(axes: Sequence[Axis], centre: Position) -> list[Position]:
+    """Two weights can stand in for each other, so that raising one pays only if the other falls."""
+    size, ratio = centre
+    moves = [(size + 1, ratio - 1), (size - 1, ratio + 1)]
+    middle = axes[0].first[len(axes[0].first) // 2]
+    if size < middle - 2:
+        # So weak a weight on sizes hardly acts, and one step would not show that a stronger pays.
+        moves += [(middle, ratio - 1), (middle, ratio - 2)]
+    return [
+        at for at in moves if all(0 <= i < len(x.values) for i, x in zip(at, axes, strict=True))
+    ]

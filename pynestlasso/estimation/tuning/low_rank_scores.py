@@ -1,12 +1,23 @@
 """Held-out deviance of every low-rank part at once, for one banded fit in each fold.
 
-In the band's whitened coordinates the share of S changes only some eigenvalues, and the leading
-components replace one small marginal density by another. So two eigenproblems score all weights.
+The part, which is this package's own, is defined in `core.low_rank`. Whiten by the banded estimate
+B, whose innovation variances are d. Let S then have eigenvalues e, and let h be the held-out mean
+squares along its eigenvectors. The deviance of ``C = band B + share S`` is::
+
+    sum(log(2 pi d)) + sum(log(band + share e) + h / (band + share e))
+
+Giving the leading components V their sample covariance replaces their marginal density and no more.
+Take V so that ``V'SV = I`` and ``V'BV = diag(m)``, with held-out mean squares g. That adds::
+
+    sum(g) - sum(log(band m + share) + g / (band m + share))
+
+So two eigenproblems score all weights.
 """
 
+import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,22 +32,33 @@ from ...core.low_rank import (
     with_low_rank,
 )
 from ...rows.solutions import Solutions
-from ...support.arrays import Floats
+from ...support.arrays import Floats, Ints
 from .tuner import Tuner
 
+# The band's weight runs from 0.18 to 1.54, in steps of 9%. All pairs of weights are scored from the
+# same eigenvalues, so these two grids can be fine.
 BANDS = np.round(2.0 ** (np.arange(-20, 6) / 8), 2)
 SHARES = np.array([0, 0.01, 0.03, 0.06, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.7, 0.9])
+# Each count needs an eigenproblem of its own, so this grid is roughly geometric.
 COMPONENTS = (0, 1, 2, 3, 5, 7, 10, 14, 20, 28, 40)
+# The components' covariance is not shrunk, so it needs several degrees of freedom for each.
+DOF_PER_COMPONENT = 3
 # Likelihood hardly notices wrong variances. A part is chosen only if it keeps the median fitted
 # variance within this factor of the sample's, which leaves room for the refit to all the data.
 VARIANCE_FACTOR = 1.35
-_KEPT_VALUES, _VARIABLES_CHECKED = 1 << 20, 128
+# That median is taken over at most this many evenly spaced variables, to bound its cost.
+VARIABLES_CHECKED = 128
+# Values in a fold's training data. Threads pay only for large work; but a thread, like the cache,
+# holds a copy of the data, so neither is used above 8 MiB.
+FEWEST_VALUES_THREADED, MOST_VALUES_HELD = 20_000, 1 << 20
+# Rounding can make a variance zero or negative, and its logarithm is needed.
+LEAST_EIGENVALUE, LEAST_RATIO = 1e-12, 1e-300
 
 
 class _FoldData(NamedTuple):
     train: Floats  # roots of the two parts' sample covariances
     test: Floats
-    axes: Floats
+    axes: Floats  # (p, r) principal axes of the training part
 
 
 class _Components(NamedTuple):
@@ -45,13 +67,16 @@ class _Components(NamedTuple):
     weights: Floats  # (p, r) on the band's standardised innovations
     axes: Floats  # (p, r) on the variables
     banded: Floats  # (r, r) their covariance under the band
-    held_out: Floats
+    held_out: Floats  # (r, r) and in the held-out part
 
 
 class LowRankScorer:
+    """Scores the grid of parts, or only the ``given`` one."""
+
     def __init__(self, tuner: Tuner, given: LowRank | None) -> None:
         self._tuner, self._moments, self._given = tuner, tuner.solver.moments, given
-        most = min((int(self._moments.nobs.min()) - self._moments.rank) / 3, self._moments.p / 2)
+        dof = int(self._moments.nobs.min()) - self._moments.rank
+        most = min(dof / DOF_PER_COMPONENT, self._moments.p / 2)
         self._counts = [r for r in COMPONENTS if r <= most] if given is None else [given.components]
         self._bands = BANDS if given is None else np.array([given.band])
         self._shares = SHARES if given is None else np.array([given.share])
@@ -60,12 +85,10 @@ class LowRankScorer:
     def scores(self, fits: Solutions) -> Floats:
         """By fold, number of components, weight of the band and share, for one point's fits."""
         tasks = [partial(self._fold_scores, fits, fold) for fold in range(self._tuner.count)]
-        # Threads pay only for large work, and hold a copy of the data each.
-        size = self._moments.p * self._moments.nobs.max()
-        threaded = 20_000 < size < _KEPT_VALUES
-        scores = np.array(
-            list(self._moments.workers.run_here(tasks)) if threaded else [task() for task in tasks]
-        )
+        if FEWEST_VALUES_THREADED < self._moments.p * self._moments.nobs.max() < MOST_VALUES_HELD:
+            scores = np.array(list(self._moments.workers.run_here(tasks)))
+        else:
+            scores = np.array([task() for task in tasks])
         if self._given is None:  # With nothing added, the band stays as it is.
             scores[:, 0, self._bands != 1, 0] = np.inf
         return scores
@@ -79,18 +102,23 @@ class LowRankScorer:
         if self._given is None:
             means[0, :, 0] -= tolerance  # A sparse precision is worth a little.
         best = np.unravel_index(np.argmin(means), means.shape)
-        if checked and self._given is None and self._excess(fits, best).item() > 0:
-            excess = self._excess(fits, None) + np.where(np.isinf(means), np.inf, 0.0)
-            best = np.unravel_index(
-                np.argmin(np.where(excess == excess.min(), means, np.inf)), means.shape
-            )
-        part = LowRank(
-            float(self._shares[best[2]]), self._counts[best[0]], float(self._bands[best[1]])
-        )
-        found = scores[:, best[0], best[1], best[2]]
+        if checked and self._given is None and not self._keeps_variances(fits, self._part(*best)):
+            # If no part keeps them, the choice is among those that come closest.
+            excess = self._excess(fits, np.array(self._counts), self._bands, self._shares)
+            excess += np.where(np.isinf(means), np.inf, 0.0)
+            allowed = np.where(excess == excess.min(), means, np.inf)
+            best = np.unravel_index(np.argmin(allowed), means.shape)
+        part = self._part(*best)
         if self._tuner.iterative:
             found = np.array([self._exact_score(fits, f, part) for f in range(self._tuner.count)])
-        return (part if self._given or part.share or part.components else None), found
+        else:
+            found = scores[:, best[0], best[1], best[2]]
+        adds_nothing = self._given is None and part.share == 0 and part.components == 0
+        return None if adds_nothing else part, found
+
+    def _part(self, count: np.intp, band: np.intp, share: np.intp) -> LowRank:
+        """The part at these positions in the three grids."""
+        return LowRank(float(self._shares[share]), self._counts[count], float(self._bands[band]))
 
     def _data(self, fold: int) -> _FoldData:
         if fold in self._kept:
@@ -102,24 +130,22 @@ class LowRankScorer:
         data = _FoldData(
             train, test, principal_axes(train, self._moments.scale[fold], self._counts[-1])
         )
-        if train.size < _KEPT_VALUES:
+        if train.size < MOST_VALUES_HELD:
             self._kept[fold] = data
         return data
 
     def _unseen(self, expected: Floats, white: Floats, factor: Factor) -> Floats:
-        """What gaps add to the mean squares of the standardised innovations."""
+        """What missing values add to the mean squares of the standardised innovations."""
         if self._moments.folds.pieces[0].hidden is None and not self._tuner.iterative:
             return np.zeros(factor.p)
         return np.maximum(expected / factor.variance - np.einsum("ji,ji->j", white, white), 0.0)
 
     def _components(self, factor: Factor, data: _FoldData, unseen: Sequence[Floats]) -> _Components:
-        weights, axes, held_out = (
-            factor.on_innovations(data.axes),
-            data.axes,
-            data.axes.T @ data.test,
-        )
+        axes = data.axes
+        weights, held_out = factor.on_innovations(axes), axes.T @ data.test
         covariance = held_out @ held_out.T
         if self._tuner.iterative and axes.size:
+            # Missing values add to the sample covariance, so a new basis must make it I again.
             sample = np.eye(axes.shape[1]) + (weights.T * unseen[0]) @ weights
             change = np.linalg.inv(np.linalg.cholesky(sample)).T
             covariance = change.T @ (covariance + (weights.T * unseen[1]) @ weights) @ change
@@ -135,41 +161,50 @@ class LowRankScorer:
         factor, data = fits.factor(fold, 0), self._data(fold)
         train, test = factor.whiten_columns(data.train), factor.whiten_columns(data.test)
         unseen = [
-            self._unseen(squares[fold, 0], white, factor)
-            for squares, white in ((fits.in_sample, train), (fits.held_out, test))
+            self._unseen(fits.in_sample[fold, 0], train, factor),
+            self._unseen(fits.held_out[fold, 0], test, factor),
         ]
+        mixed = self._mixture_scores(train, test, unseen)
+        mixed += np.log(2 * np.pi * factor.variance).sum()
+        del train, test  # Each is as large as the data.
+        scores = np.repeat([mixed], len(self._counts), axis=0)
+        parts = self._components(factor, data, unseen)
+        for at, r in enumerate(self._counts):
+            if r > 0:
+                banded, rotation = np.linalg.eigh(parts.banded[:r, :r])
+                held_out = (parts.held_out[:r, :r] @ rotation * rotation).sum(axis=0)
+                before = self._deviances(np.maximum(banded, LEAST_EIGENVALUE), np.ones(1), held_out)
+                scores[at] += held_out.sum() - before.sum(axis=2)
+        return scores
+
+    def _mixture_scores(self, train: Floats, test: Floats, unseen: Sequence[Floats]) -> Floats:
+        """The second sum in the module's first formula, from the two parts' whitened roots."""
         values, mixing = leading_eigen(train, MOST_DIRECTIONS)
         along = np.square((test.T @ train) @ mixing).sum(axis=0)
         if unseen[1].any():
             along += unseen[1] @ np.square(train @ mixing)
-        others = factor.p - len(values)
+        # All other directions share one eigenvalue, so one term with their count stands for them.
+        others = len(train) - len(values)
         across = (np.vdot(test, test) + unseen[1].sum() - along.sum()) / max(others, 1)
         sample = np.r_[values, left_out(train, values)] + unseen[0].mean()
-        terms = (
-            self._deviances(np.ones(1), sample, np.r_[along, across])
-            @ np.r_[np.ones(len(values)), others]
-        )
-        scores = np.repeat(
-            [terms + np.log(2 * np.pi * factor.variance).sum()], len(self._counts), axis=0
-        )
-        del train, test
-        parts = self._components(factor, data, unseen)
-        for at, r in enumerate(self._counts):
-            if r:
-                banded, rotation = np.linalg.eigh(parts.banded[:r, :r])
-                held_out = (parts.held_out[:r, :r] @ rotation * rotation).sum(axis=0)
-                before = self._deviances(np.maximum(banded, 1e-12), np.ones(1), held_out)
-                scores[at] += held_out.sum() - before.sum(axis=2)
-        return scores
+        counts = np.r_[np.ones(len(values)), others]
+        return self._deviances(np.ones(1), sample, np.r_[along, across]) @ counts
 
-    def _excess(self, fits: Solutions, only: Any) -> Floats:
-        """How far the log median ratio of fitted to sample variances is past its limit."""
-        counts, bands, shares = (
-            np.asarray(values)[[only[i]] if only else slice(None)]
-            for i, values in enumerate((self._counts, self._bands, self._shares))
-        )
+    def _keeps_variances(self, fits: Solutions, part: LowRank) -> bool:
+        grids = np.array([part.components]), np.array([part.band]), np.array([part.share])
+        return not self._excess(fits, *grids).item() > 0
+
+    def _excess(self, fits: Solutions, counts: Ints, bands: Floats, shares: Floats) -> Floats:
+        """How far the log median ratio of fitted to sample variances is past its limit.
+
+        With V rotated so that V'CV is diagonal, with entries f, the fitted variances are::
+
+            diag(C) + sum over components i of  (1 - f[i]) / f[i]^2 (band BV + share SV)[:, i]^2
+
+        The square is multiplied out, so that all weights share its three products.
+        """
         band, share = bands[:, None, None], shares[:, None]
-        shown = slice(None, None, -(-self._moments.p // _VARIABLES_CHECKED))
+        shown = slice(None, None, math.ceil(self._moments.p / VARIABLES_CHECKED))
         logs = np.zeros((len(counts), len(bands), len(shares)))
         for fold in range(self._tuner.count):
             factor, data = fits.factor(fold, 0), self._data(fold)
@@ -177,27 +212,21 @@ class LowRankScorer:
             blended = band * factor.total_variances()[shown] + share * sample
             weights = factor.on_innovations(axes)
             products = weights.T @ weights
-            by_band, by_sample = (
-                factor.colour(weights)[shown],
-                data.train[shown] @ (data.train.T @ axes),
-            )
+            by_band = factor.colour(weights)[shown]
+            by_sample = data.train[shown] @ (data.train.T @ axes)
             for at, r in enumerate(counts):
                 banded, rotation = np.linalg.eigh(products[:r, :r])
-                fitted = band * np.maximum(banded, 1e-12) + share
-                step, b, s = (
-                    (1 - fitted) / fitted**2,
-                    by_band[:, :r] @ rotation,
-                    by_sample[:, :r] @ rotation,
-                )
+                fitted = band * np.maximum(banded, LEAST_EIGENVALUE) + share
+                step = (1 - fitted) / fitted**2
+                b, s = by_band[:, :r] @ rotation, by_sample[:, :r] @ rotation
                 change = band**2 * (step @ (b * b).T) + 2 * band * share * (step @ (b * s).T)
                 ratios = (blended + change + share**2 * (step @ (s * s).T)) / sample
-                logs[at] += (
-                    np.log(np.maximum(np.median(ratios, axis=2), 1e-300)) / self._tuner.count
-                )
+                median = np.maximum(np.median(ratios, axis=2), LEAST_RATIO)
+                logs[at] += np.log(median) / self._tuner.count
         return np.maximum(np.abs(logs) - np.log(VARIANCE_FACTOR), 0.0)
 
     def _exact_score(self, fits: Solutions, fold: int, part: LowRank) -> float:
-        """With gaps or heavy tails, `scores` holds only expectations under the E step."""
+        """Under EM, `scores` holds only expectations, so the chosen part is scored again."""
         factor, data = fits.factor(fold, 0), self._data(fold)
         unseen = self._unseen(fits.in_sample[fold, 0], factor.whiten_columns(data.train), factor)
         whole = with_low_rank(factor, data.train, data.axes, unseen * factor.variance, part)

@@ -16,6 +16,8 @@ SMOOTHING_COLUMNS = [f"smooth_{name}" for name in Smoothing._fields]
 NO_SMOOTHING = Smoothing(0.0, 0.0)
 LOW_RANK_COLUMNS = [f"low_rank_{name}" for name in LowRank._fields]
 NO_LOW_RANK = LowRank(0.0, 0, 1.0)
+# Scores that differ by rounding alone are ties, or the choice would depend on the units.
+TIE = 1e-9
 
 
 class Gain(NamedTuple):
@@ -27,13 +29,20 @@ class Gain(NamedTuple):
 
 
 class ScoredSetting(NamedTuple):
+    """A setting that the search has tried."""
+
     setting: Setting
-    fold_scores: Floats
-    terms: float
+    fold_scores: Floats  # held out; lower is better
+    terms: float  # coefficients, averaged over the folds
 
 
 def mean_and_error(fold_scores: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Weighted mean over the last axis, and its standard error (NaN for one fold)."""
+    """Weighted mean over the last axis, and its standard error (NaN for one fold).
+
+    For K scores s with weights w that sum to 1::
+
+        mean = sum(w s),    error^2 = sum(w (s - mean)^2) / (K - 1)
+    """
     share = weights / weights.sum()
     mean = fold_scores @ share
     if len(share) == 1:
@@ -41,18 +50,25 @@ def mean_and_error(fold_scores: Floats, weights: Floats) -> tuple[Floats, Floats
     return mean, np.sqrt(np.square(fold_scores - mean[..., None]) @ share / (len(share) - 1))
 
 
-def choose(trials: Sequence[ScoredSetting], weights: Floats, rule: str) -> int:
-    """The lowest score or, for "1se", the fewest coefficients within a standard error of it."""
-    scores, errors = mean_and_error(np.array([trial.fold_scores for trial in trials]), weights)
-    scores = np.where(np.isnan(scores), np.inf, scores)
-    best = int(scores.argmin())
-    # Scores that differ by rounding alone are ties, or the choice would depend on the units.
-    best = int(np.argmax(scores <= scores[best] + 1e-9))
+def mean_scores(tried: Sequence[ScoredSetting], weights: Floats) -> tuple[Floats, Floats]:
+    """Their means and standard errors. A setting whose score is NaN must lose, so it gets inf."""
+    means, errors = mean_and_error(np.array([x.fold_scores for x in tried]), weights)
+    return np.where(np.isnan(means), np.inf, means), errors
+
+
+def choose(tried: Sequence[ScoredSetting], weights: Floats, rule: str) -> int:
+    """The position of the lowest score; of the first, if several tie.
+
+    For "1se" it is that of the fewest coefficients with ``score <= lowest + its standard error``,
+    the rule of Breiman, Friedman, Olshen and Stone (1984).
+    """
+    scores, errors = mean_scores(tried, weights)
+    best = int(np.argmax(scores <= scores.min() + TIE))
     if rule == "min":
         return best
-    close = np.flatnonzero(scores <= scores[best] + errors[best] + 1e-9).tolist()
+    close = np.flatnonzero(scores <= scores[best] + errors[best] + TIE).tolist()
     # Where sparsity ties, as for ridge, the stronger penalty is the simpler model.
-    return int(min(close, key=lambda i: (trials[i].terms, [-x for x in trials[i].setting.point])))
+    return int(min(close, key=lambda i: (tried[i].terms, [-x for x in tried[i].setting.point])))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -126,6 +142,7 @@ def build_record(
     terms: Floats,
     **facts: Any,
 ) -> CVResult:
+    """Label arrays that have one row for each setting. ``facts`` are the other attributes."""
     grid = pd.DataFrame(settings, columns=list(columns))
     if "bandwidth" in grid:
         grid = grid.astype({"bandwidth": "int64"})
@@ -139,21 +156,29 @@ def build_record(
     )
 
 
-def record_trials(
-    trials: Sequence[ScoredSetting],
-    best: int,
+def _blend_then_point(scored: ScoredSetting) -> tuple[float, ...]:
+    smoothing = scored.setting.smoothing or NO_SMOOTHING
+    return smoothing.amount, smoothing.width, *scored.setting.point
+
+
+def record_search(
+    tried: Sequence[ScoredSetting],
+    best: ScoredSetting,
     parameters: Sequence[str],
     weights: Floats,
     **words: str,
 ) -> CVResult:
-    """Sort the trials by setting, and label them."""
-    smoothed = any(trial.setting.smoothing is not None for trial in trials)
-    blends = [tuple(trial.setting.smoothing or NO_SMOOTHING) * smoothed for trial in trials]
-    order = sorted(range(len(trials)), key=lambda i: (blends[i][:2], trials[i].setting.point))
-    corrected = any(trial.setting.low_rank is not None for trial in trials)
-    parts = [tuple(trial.setting.low_rank or NO_LOW_RANK) * corrected for trial in trials]
-    rows = np.array([[*trials[i].setting.point, *blends[i], *parts[i]] for i in order], float)
-    columns = [*parameters, *SMOOTHING_COLUMNS * smoothed, *LOW_RANK_COLUMNS * corrected]
-    scores = np.array([trials[i].fold_scores for i in order])
-    terms = np.array([trials[i].terms for i in order])
-    return build_record(columns, rows, scores, weights, terms, best=order.index(best), **words)
+    """Smoothing and the low-rank part get columns only if some setting has them."""
+    tried = sorted(tried, key=_blend_then_point)
+    settings = [scored.setting for scored in tried]
+    columns, blocks = list(parameters), [np.array([x.point for x in settings], float)]
+    if any(x.smoothing is not None for x in settings):
+        columns += SMOOTHING_COLUMNS
+        blocks.append(np.array([x.smoothing or NO_SMOOTHING for x in settings], float))
+    if any(x.low_rank is not None for x in settings):
+        columns += LOW_RANK_COLUMNS
+        blocks.append(np.array([x.low_rank or NO_LOW_RANK for x in settings], float))
+    scores = np.array([scored.fold_scores for scored in tried])
+    terms = np.array([scored.terms for scored in tried])
+    at = next(i for i, scored in enumerate(tried) if scored is best)
+    return build_record(columns, np.hstack(blocks), scores, weights, terms, best=at, **words)

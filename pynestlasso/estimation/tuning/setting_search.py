@@ -1,4 +1,8 @@
-"""Choosing a setting: among penalties if there are several, and in rounds under EM."""
+"""Choosing a setting: among penalties if there are several, and in rounds under EM.
+
+Levina, Rothman and Zhu (2008, section 2.2) tune on a validation set or by cross-validation. The
+order of the search, in `_one_round`, and the rounds under EM are this package's own.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,108 +11,104 @@ import numpy as np
 
 from ...core.options import Options, Setting
 from ...penalties.table import PENALTIES
-from ...support.arrays import Floats
 from .low_rank_scores import LowRankScorer
-from .penalty_search import PenaltySearch
-from .record import CVResult, Gain, ScoredSetting, choose, mean_and_error, record_trials
+from .low_rank_search import search_low_rank
+from .penalty_scores import PenaltyScorer
+from .penalty_search import Findings, search_blends, search_parameters
+from .record import CVResult, Gain, ScoredSetting, mean_and_error, record_search
 from .tuner import Criterion, Tuner
 
+# A round costs a whole search and an EM fit in each fold, so one that keeps moving is cut short.
 EM_ROUNDS = 3
-# For each variable, how far behind the best a blend may be and still get a low-rank part; and
-# with that part, still have the search go on from it.
-HOPELESS_GAP, CONTENDER_GAP = 0.1, 0.05
+# The grids move a little with the E step, so parameters this close, relatively, are one choice.
+SAME_POINT = 0.5
 
 
 class ChosenSetting(NamedTuple):
+    """A setting and, if it was tuned, the evidence for it."""
+
     setting: Setting
     record: CVResult | None = None
     gain: Gain | None = None  # if the setting was chosen among several penalties
 
 
-def _search_blends(searches: Sequence[PenaltySearch]) -> None:
-    """Blends take most of the time, so only the penalty that leads without them tries them."""
-    for search in searches:
-        search.scan_first()
-    min(searches, key=lambda x: min(map(x.mean, x.leaders.values()))).scan_blends()
-
-
-def _with_low_rank(
-    searches: Sequence[PenaltySearch], weights: Floats, rule: str, p: int
-) -> ScoredSetting:
-    plain = {(x, blend): x.mean(trial) for x in searches for blend, trial in x.leaders.items()}
-    hopeful = [
-        key for key, score in plain.items() if score <= min(plain.values()) + HOPELESS_GAP * p
-    ]
-    starts = {(x, blend): x.add_low_rank(blend, False) for x, blend in hopeful}
-    for (search, blend), score in starts.items():
-        if score <= min(starts.values()) + CONTENDER_GAP * p:
-            search.add_low_rank(blend, True)
-    keys, checked = (
-        [(search, key) for search in searches for key in search.whole_trials],
-        set[int](),
-    )
-    while True:
-        trials = [search.whole_trials[key] for search, key in keys]
-        best = choose(trials, weights, rule)
-        if best in checked:
-            return trials[best]
-        if len(checked) == 2:
-            return min((trials[i] for i in checked), key=searches[0].mean)
-        keys[best][0].check_variances(keys[best][1])
-        checked.add(best)
-
-
-def _one_round(
-    tuners: Sequence[Tuner], criterion: Criterion, options: Options, earlier: Setting | None = None
-) -> tuple[ScoredSetting, list[PenaltySearch]]:
-    scorer = None
-    if options.low_rank is not None:
-        scorer = LowRankScorer(tuners[0], None if options.low_rank == "auto" else options.low_rank)
-    names = PENALTIES[options.penalty].candidates or (options.penalty,)
-    hints = {} if earlier is None else {earlier.penalty: earlier.point}
-    searches = [PenaltySearch(x, tuners, criterion, options, scorer, hints.get(x)) for x in names]
-    _search_blends(searches)
-    if scorer is not None:
-        return _with_low_rank(
-            searches, criterion.weights, options.rule, tuners[0].solver.moments.p
-        ), searches
-    trials = [trial for search in searches for trial in search.trials]
-    return trials[choose(trials, criterion.weights, options.rule)], searches
-
-
-def _gain(best: ScoredSetting, baseline: PenaltySearch, weights: Floats) -> Gain:
-    plain = [
-        trial for trial in baseline.trials if trial.setting.smoothing is None
-    ] or baseline.trials
-    difference = plain[choose(plain, weights, "min")].fold_scores - best.fold_scores
-    return Gain(baseline.name, *map(float, mean_and_error(difference, weights)))
+class _Round(NamedTuple):
+    best: ScoredSetting
+    findings: dict[PenaltyScorer, Findings]  # the baseline comes first
+    with_low_rank: dict[PenaltyScorer, list[ScoredSetting]]
 
 
 def tune(
     tuners: Sequence[Tuner], criterion: Criterion, options: Options, method: str
 ) -> ChosenSetting:
-    """Choose one setting for all ``tuners`` together."""
+    """Choose one setting for all ``tuners`` together. ``method`` says how the folds were made."""
     if options.rule == "1se" and len(criterion.weights) < 2:
         raise ValueError(
             'rule="1se" needs at least two splits for a standard error. Use more, or rule="min".'
         )
-    best, searches = _one_round(tuners, criterion, options)
-    for _ in range(EM_ROUNDS - 1 if any(tuner.iterative for tuner in tuners) else 0):
-        for tuner in (tuner for tuner in tuners if tuner.iterative):
-            tuner.refresh(best.setting)
-        previous, (best, searches) = (
-            best.setting,
-            _one_round(tuners, criterion, options, best.setting),
-        )
-        # The grids move a little with the E step, so nearly the same point is the same choice.
-        same = previous.penalty == best.setting.penalty
-        if same and np.allclose(previous.point, best.setting.point, rtol=0.5):
-            break
-    winner = next(search for search in searches if search.name == best.setting.penalty)
-    trials = [*winner.trials, *winner.whole_trials.values()]
-    at = next(i for i, trial in enumerate(trials) if trial is best)
-    method += winner.sample.words()
-    words = {"rule": options.rule, "method": method, "measure": criterion.measure}
-    record = record_trials(trials, at, winner.penalty.parameters, criterion.weights, **words)
-    gain = _gain(best, searches[0], criterion.weights) if len(searches) > 1 else None
-    return ChosenSetting(best.setting, record, gain)
+    latest = _one_round(tuners, criterion, options, None)
+    if iterative := [tuner for tuner in tuners if tuner.iterative]:
+        # The scores rest on an E step, which in turn depends on the setting.
+        for _ in range(EM_ROUNDS - 1):
+            previous = latest.best.setting
+            for tuner in iterative:
+                tuner.refresh(previous)
+            latest = _one_round(tuners, criterion, options, previous)
+            if _is_same_choice(previous, latest.best.setting):
+                break
+    return ChosenSetting(latest.best.setting, _record(latest, method), _gain(latest))
+
+
+def _one_round(
+    tuners: Sequence[Tuner], criterion: Criterion, options: Options, earlier: Setting | None
+) -> _Round:
+    """Search each penalty's parameters, then the smoothing, and then the low-rank part."""
+    names = PENALTIES[options.penalty].candidates or (options.penalty,)
+    scorers = [PenaltyScorer(name, tuners, criterion, options) for name in names]
+    hints = {} if earlier is None else {earlier.penalty: earlier.point}
+
+    findings = {scorer: search_parameters(scorer, hints.get(scorer.name)) for scorer in scorers}
+
+    if options.smooth == "auto":
+        # Blends take most of the time, so only the penalty that leads without them tries them.
+        leading = min(scorers, key=lambda x: min(map(x.mean, findings[x].leaders.values())))
+        findings[leading] = search_blends(leading, findings[leading])
+
+    if options.low_rank is None:
+        tried = [scored for found in findings.values() for scored in found.tried]
+        return _Round(scorers[0].best(tried, options.rule), findings, {})
+    parts = LowRankScorer(tuners[0], None if options.low_rank == "auto" else options.low_rank)
+    best, with_low_rank = search_low_rank(findings, parts)
+    return _Round(best, findings, with_low_rank)
+
+
+def _is_same_choice(previous: Setting, latest: Setting) -> bool:
+    if previous.penalty != latest.penalty:
+        return False
+    return np.allclose(previous.point, latest.point, rtol=SAME_POINT)
+
+
+def _record(last: _Round, method: str) -> CVResult:
+    """Of the winning penalty alone, as the others have other parameters."""
+    winner = next(scorer for scorer in last.findings if scorer.name == last.best.setting.penalty)
+    found = last.findings[winner]
+    return record_search(
+        [*found.tried, *last.with_low_rank.get(winner, [])],
+        last.best,
+        winner.penalty.parameters,
+        winner.criterion.weights,
+        rule=winner.options.rule,
+        method=method + found.sample.words(),
+        measure=winner.criterion.measure,
+    )
+
+
+def _gain(last: _Round) -> Gain | None:
+    """The difference is taken in each fold, so what the two fits share leaves its error."""
+    if len(last.findings) == 1:
+        return None
+    baseline, found = next(iter(last.findings.items()))
+    unsmoothed = [scored for scored in found.tried if scored.setting.smoothing is None]
+    difference = baseline.best(unsmoothed or found.tried).fold_scores - last.best.fold_scores
+    mean, error = mean_and_error(difference, baseline.criterion.weights)
+    return Gain(baseline.name, float(mean), float(error))

@@ -1,7 +1,7 @@
-"""Tuning on some stretches of very many variables.
+"""Tuning on some stretches of very many variables. The procedure is this package's own.
 
-The score is a sum over variables, so a sample of them estimates it. Holding every fold's moments
-for all of them would take several times the memory of the data.
+The score is a sum over variables, so p / m times the score of m of them estimates it. Holding every
+fold's moments for all of them would take several times the memory of the data.
 """
 
 from dataclasses import replace
@@ -14,9 +14,14 @@ from .folds import TuningFolds
 from .record import Gain
 from .setting_search import ChosenSetting
 
+# The sample is one in so many of the variables, but no fewer than these. Both are rules of thumb,
+# which trade time and memory against noise in the scores.
 FEWEST_VARIABLES, ONE_IN = 16_384, 16
+# It is taken only if the variables are this many times the sample, to spare most of the work.
+LEAST_SAVING = 4
 # The first few rows of a stretch lack their predecessors, so stretches are long.
 STRETCH = 1024
+# The stretches are copied into memory, even from data on disk. This is 256 MiB.
 MOST_VALUES_COPIED = 1 << 25
 
 
@@ -24,13 +29,11 @@ def sampled_columns(tuning: TuningFolds, options: Options) -> Ints | None:
     """Evenly spread stretches, or None if tuning should see all variables."""
     rows, p = tuning.folds.pieces[0].values.shape
     count = max(FEWEST_VARIABLES, p // ONE_IN) // STRETCH
-    searches = options.fixed is None and options.grid is None
     size = count * STRETCH
-    if (
-        not (options.works_by_columns and searches)
-        or p < 4 * size
-        or rows * size > MOST_VALUES_COPIED
-    ):
+    is_given = options.fixed is not None or options.grid is not None
+    if is_given or not options.works_by_columns:
+        return None
+    if p < LEAST_SAVING * size or rows * size > MOST_VALUES_COPIED:
         return None
     starts = ((np.arange(count) + 0.5) * p / count - STRETCH / 2).astype(np.int64)
     return (starts[:, None] + np.arange(STRETCH)).ravel()
@@ -38,6 +41,7 @@ def sampled_columns(tuning: TuningFolds, options: Options) -> Ints | None:
 
 def on_columns(tuning: TuningFolds, columns: Ints) -> TuningFolds:
     pieces = tuning.folds.pieces
+    # Pieces are views of the same few arrays, and each of those is copied only once.
     sources = {id(piece.values): piece.values for piece in pieces}
     copies = {key: values[:, columns].copy() for key, values in sources.items()}
     narrow = [replace(x, values=copies[id(x.values)], centre=x.centre[:, columns]) for x in pieces]
@@ -52,6 +56,6 @@ def scaled_up(chosen: ChosenSetting, factor: float) -> ChosenSetting:
     record = replace(
         record, fold_scores=record.fold_scores * factor, nonzeros=record.nonzeros * factor
     )
-    return ChosenSetting(
-        chosen.setting, record, gain and Gain(gain[0], *(x * factor for x in gain[1:]))
-    )
+    if gain is not None:
+        gain = Gain(gain.baseline, gain.mean * factor, gain.se * factor)
+    return ChosenSetting(chosen.setting, record, gain)

@@ -17,6 +17,11 @@ from ...support.parallel import Workers
 from ..fitting import Estimate, expected_data, needs_em, rough_fit
 from ..fold_solver import FoldSolver
 
+# Estimating m parameters from n observations is expected to add about m / n to the deviance of a
+# new one. The search ignores gains below this share of that: a rule of thumb, which trades solves
+# against a slightly better score.
+NEGLIGIBLE_SHARE = 0.02
+
 
 def _fit_fold(
     train: Observations,
@@ -25,6 +30,7 @@ def _fit_fold(
     setting: Setting | None,
     start: Estimate | None,
 ) -> tuple[Estimate, Observations, Observations]:
+    """The EM fit to the training part, and both parts after an E step under it."""
     with Workers(1) as workers:
         fit = rough_fit(train, options, workers, setting, start)
     return fit, expected_data(train, fit), expected_data(test, fit)
@@ -33,8 +39,8 @@ def _fit_fold(
 class Tuner:
     """Holds each fold's moments.
 
-    For heavy tails or gaps these are expected moments under an EM fit to the fold's training
-    part, so that trying a setting costs one M step. `refresh` moves that fit to a new setting.
+    For heavy tails or missing values these are expected moments under an EM fit to the fold's
+    training part, so that trying a setting costs one M step. This shortcut is the package's own.
     """
 
     def __init__(self, folds: Folds, options: Options, workers: Workers) -> None:
@@ -49,14 +55,15 @@ class Tuner:
             self.solver = FoldSolver(folds, options, workers)
 
     def refresh(self, setting: Setting | None) -> None:
+        """Move each fold's EM fit to ``setting``, or for None to the pilot, and take the E step."""
         trains = [self.folds.training_set(f) for f in range(self.count)]
         tests = [self.folds.test_set(f) for f in range(self.count)]
         tasks = [
             partial(_fit_fold, train, test, self.options, setting, start)
             for train, test, start in zip(trains, tests, self._fits, strict=True)
         ]
-        fits, *parts = zip(*self.workers.run_here(tasks), strict=True)
-        pieces = [*parts[0], *parts[1]]
+        fits, expected_trains, expected_tests = zip(*self.workers.run_here(tasks), strict=True)
+        pieces = [*expected_trains, *expected_tests]
         folds = Folds(pieces, [[f] for f in range(self.count)], range(self.count, len(pieces)))
         self._fits, self.solver = fits, FoldSolver(folds, self.options, self.workers)
 
@@ -79,21 +86,29 @@ class Tuner:
 class Criterion(Protocol):
     """Scores fits on held-out data."""
 
-    measure: str
-    needs_factors: bool
+    measure: str  # its name, for the record
+    needs_factors: bool  # whether it reads the coefficients, and not just the mean squares
     wide: bool  # whether the grid should start from weak penalties too
     adds_up: bool  # whether a score is nearly a sum over the rows of T
     weights: Floats  # of the folds
 
     def __call__(self, solved: Sequence[Solutions]) -> Floats:
-        """Scores by fold and point, from one solutions for each tuner. Lower is better."""
+        """Scores by fold and point, from one `Solutions` for each tuner. Lower is better."""
 
     def tolerance(self, terms: float) -> float:
         """The smallest gain worth following from a fit with this many coefficients."""
 
 
 class Deviance:
-    """-2 log-likelihood of a held-out observation."""
+    """-2 log-likelihood of a held-out observation.
+
+    For complete normal data, with innovation variances d and held-out mean squared residuals h::
+
+        sum over rows j of  log(2 pi d[j]) + h[j] / d[j]
+
+    But for the constant, that is equation (5) of Levina, Rothman and Zhu (2008), summed over the
+    rows and divided by n. Under EM it is the normal or t density of the values that were observed.
+    """
 
     measure = "held-out deviance"
     wide = False
@@ -105,20 +120,17 @@ class Deviance:
         self.weights = tuner.fold_weights()
 
     def tolerance(self, terms: float) -> float:
-        """2% of what estimating the parameters is expected to cost."""
         moments = self._tuner.solver.moments
-        return float(0.02 * (terms + moments.p) / moments.nobs.mean())
+        return float(NEGLIGIBLE_SHARE * (terms + moments.p) / moments.nobs.mean())
 
     def __call__(self, solved: Sequence[Solutions]) -> Floats:
         (solutions,), tuner = solved, self._tuner
         scores = np.empty(solutions.terms.shape)
         for f in range(tuner.count):
-            if not tuner.iterative:
-                rows = (
-                    np.log(2 * np.pi * solutions.variance[f])
-                    + solutions.held_out[f] / solutions.variance[f]
-                )
-                scores[f] = rows.sum(axis=1)
-                continue
-            scores[f] = [tuner.deviance(solutions.factor(f, i), f) for i in range(len(scores[f]))]
+            if tuner.iterative:
+                points = range(len(scores[f]))
+                scores[f] = [tuner.deviance(solutions.factor(f, i), f) for i in points]
+            else:
+                variance, held_out = solutions.variance[f], solutions.held_out[f]
+                scores[f] = (np.log(2 * np.pi * variance) + held_out / variance).sum(axis=1)
         return scores

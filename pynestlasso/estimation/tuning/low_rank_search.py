@@ -1,0 +1,135 @@
+"""The search for a low-rank part, from the best banded fits. The procedure is this package's own.
+
+1. The best point under each penalty and blend gets its best part, unless it is hopeless.
+2. A part favours stronger penalties, so from each contender the search walks up the grid.
+3. The winner's part is checked for keeping the sample's variances, and replaced if it does not.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from ...core.moments import NARROW_BAND
+from ...core.options import Point, Setting
+from ...core.smoothing import Smoothing
+from ...rows.solutions import Solutions
+from ...support.arrays import Floats
+from .lattice import walk_up
+from .low_rank_scores import LowRankScorer
+from .penalty_scores import PenaltyScorer
+from .penalty_search import Findings, least_gain
+from .record import ScoredSetting, choose
+
+# How far behind the best a fit may be, in deviance for each variable, and still take step 1 and
+# step 2. These are rules of thumb: wider margins cost solves, and narrow ones can drop the winner.
+HOPELESS_MARGIN, CONTENDER_MARGIN = 0.1, 0.05
+# The check is expensive, and each failure can put another setting in the lead, so it is capped.
+MOST_CHECKS = 2
+# A part needs the coefficients of every fold. One batch of points holds about 64 MiB of them, and
+# a point's fits are kept for step 3 if they take less than a sixteenth of that.
+COEFFICIENTS_AT_ONCE = 1 << 23
+COEFFICIENTS_KEPT = COEFFICIENTS_AT_ONCE // 16
+
+Key = tuple[Point, Smoothing | None]  # a point and a blend
+
+
+class _BandedFit(NamedTuple):
+    setting: Setting  # without a part
+    fits: Solutions
+    part_scores: Floats  # as `LowRankScorer.scores` returns them
+
+
+class _PartsTried:
+    """One penalty's settings that have been scored with their best part, each only once."""
+
+    def __init__(self, scorer: PenaltyScorer, parts: LowRankScorer, tolerance: float) -> None:
+        self._scorer, self._parts, self._tolerance = scorer, parts, tolerance
+        self.scored: dict[Key, ScoredSetting] = {}
+        self._kept: dict[Key, _BandedFit] = {}
+        self._coefficients = NARROW_BAND * scorer.tuners[0].solver.moments.variance.size
+
+    def score(self, points: Sequence[Point], blend: Smoothing | None) -> list[float]:
+        new = [point for point in points if (point, blend) not in self.scored]
+        size = max(1, COEFFICIENTS_AT_ONCE // self._coefficients)
+        for at in range(0, len(new), size):
+            self._solve(new[at : at + size], blend, checked=False)
+        return self._scorer.means([self.scored[point, blend] for point in points])
+
+    def explore(self, start: Point, blend: Smoothing | None) -> None:
+        """Score the user's points or, if there are none, stronger penalties than ``start``."""
+        if self._scorer.given:
+            self.score(self._scorer.given, blend)
+        else:
+            walk_up(self._scorer.axes, start, lambda x: self.score([x], blend)[0], self._tolerance)
+
+    def check_variances(self, key: Key) -> None:
+        """Choose this setting's part again, among those that keep the sample's variances."""
+        if key in self._kept:
+            self.scored[key] = self._with_best_part(self._kept[key], checked=True)
+        else:
+            point, blend = key
+            self._solve([point], blend, checked=True)
+
+    def _solve(self, points: Sequence[Point], blend: Smoothing | None, checked: bool) -> None:
+        scorer = self._scorer
+        smoothings, (batch,) = scorer.with_smoothed_variances(
+            scorer.solve(points, blend, keep=True), blend
+        )
+        for i, point in enumerate(points):
+            setting, fits = Setting(point, smoothings[i], None, scorer.name), batch.at(i)
+            banded = _BandedFit(setting, fits, self._parts.scores(fits))
+            self.scored[point, blend] = self._with_best_part(banded, checked)
+            if self._coefficients < COEFFICIENTS_KEPT:
+                self._kept[point, blend] = banded
+
+    def _with_best_part(self, banded: _BandedFit, checked: bool) -> ScoredSetting:
+        part, scores = self._parts.choose(banded.fits, banded.part_scores, self._tolerance, checked)
+        terms = float(banded.fits.terms.mean())
+        if part is not None:  # About the free entries in the components' covariance.
+            terms += part.components**2 / 2
+        return ScoredSetting(banded.setting._replace(low_rank=part), scores, terms)
+
+
+def search_low_rank(
+    findings: Mapping[PenaltyScorer, Findings], parts: LowRankScorer
+) -> tuple[ScoredSetting, dict[PenaltyScorer, list[ScoredSetting]]]:
+    """The chosen setting, and for each penalty those that were scored with a part."""
+    first = next(iter(findings))  # All have the same folds, criterion and options.
+    p = first.tuners[0].solver.moments.p
+    tried = {x: _PartsTried(x, parts, least_gain(x, found)) for x, found in findings.items()}
+    starts = {
+        (tried[scorer], leader.setting.point, blend): scorer.mean(leader)
+        for scorer, found in findings.items()
+        for blend, leader in found.leaders.items()
+    }
+    with_part = {
+        (own, point, blend): own.score([point], blend)[0]
+        for own, point, blend in _near_best(starts, HOPELESS_MARGIN * p)
+    }
+    for own, point, blend in _near_best(with_part, CONTENDER_MARGIN * p):
+        own.explore(point, blend)
+    best = _best_checked(list(tried.values()), first)
+    return best, {scorer: list(own.scored.values()) for scorer, own in tried.items()}
+
+
+Start = tuple[_PartsTried, Point, Smoothing | None]
+
+
+def _near_best(scores: Mapping[Start, float], margin: float) -> list[Start]:
+    limit = min(scores.values()) + margin
+    return [start for start, score in scores.items() if score <= limit]
+
+
+def _best_checked(tried: Sequence[_PartsTried], scorer: PenaltyScorer) -> ScoredSetting:
+    """A check can raise the leader's score, so the choice is made again after each."""
+    places = [(own, key) for own in tried for key in own.scored]
+    checked: set[int] = set()
+    while True:
+        scored = [own.scored[key] for own, key in places]
+        best = choose(scored, scorer.criterion.weights, scorer.options.rule)
+        if best in checked:
+            return scored[best]
+        if len(checked) == MOST_CHECKS:
+            return min((scored[i] for i in checked), key=scorer.mean)
+        own, key = places[best]
+        own.check_variances(key)
+        checked.add(best)
