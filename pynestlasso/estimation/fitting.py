@@ -1,4 +1,18 @@
-"""One fit at a given setting: a single solve, or EM for heavy tails and gaps."""
+"""One fit at a given setting: a single solve, or EM for heavy tails and missing values.
+
+A solve minimises, row by row, equation (12) of Levina, Rothman and Zhu (2008) or its like for
+another penalty J::
+
+    n log(d) + RSS(phi) / d + J(phi)
+
+EM (Dempster, Laird and Rubin, 1977) repeats that on expected moments. Its E step puts conditional
+means in place of the missing values, and adds their conditional covariance to the moments. For the
+t family (Lange, Little and Taylor, 1989) it also weights each observation by::
+
+    (df + number of values observed) / (df + their squared Mahalanobis distance)
+
+The schedule of searches and downhill steps, and the rules for stopping, are this package's own.
+"""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -26,19 +40,27 @@ from ..support.arrays import Floats, Ints, row_chunks
 from ..support.parallel import Workers
 from .fold_solver import FoldSolver
 
-PILOT_BANDWIDTH = 3
-MAX_ITERATIONS = 2000
+# EM starts from banding, which needs no tuning. A narrow band is cheap, and with several degrees of
+# freedom for each lag it cannot overfit much.
+PILOT_BANDWIDTH, PILOT_DOF_PER_LAG = 3, 4
+# These only bound the time of an EM that does not settle. A rough fit is just a start.
+MAX_ITERATIONS, MAX_ROUGH_ITERATIONS = 2000, 50
 # EM ends when a step changes the objective by less than this for each row. Without a penalty the
 # M step is exact, and EM goes on until the objective changes by rounding alone.
 TOLERANCE = 1e-5
 # For a start or for tuning, less than this for each row and observation will do.
 ROUGH_TOLERANCE = 5e-4
-# Searching all bandwidths is dear, so most steps only go downhill from the last. A fit searches
-# this many times, each when the steps have nearly settled.
+# Searching all bandwidths is expensive, so most steps only go downhill from the last. A full fit
+# searches this many times: at its first step, and again when the steps have nearly settled.
 SEARCHES = 2
 # A non-convex solver can hop between equally good solutions for ever. This many steps without a
 # lower objective also end the iteration.
 PATIENCE = 4
+# With p far above n the t likelihood has no bound: one observation can take all the weight. EM
+# stops when one has more than this share, and more than twice what the user's weights gave it.
+COLLAPSED_SHARE = 0.5
+# The number of steps is not known, so each takes a fixed share of what is left of the progress bar.
+ROUGH_PROGRESS, LOCAL_PROGRESS, SEARCH_PROGRESS = 0.01, 0.04, 0.15
 
 
 @dataclass(frozen=True)
@@ -49,7 +71,7 @@ class Estimate:
     coefficients: Floats  # (q, p) of the mean model, in the basis of the design
     variance: Floats  # (p,) of each variable about its fitted mean
     in_sample: Floats  # (p,) mean squared residual of each row's regression
-    status: Ints  # (p,)
+    status: Ints  # (p,) how each row's solver ended
     cost: float  # the penalty's value
     llf: float
     t_df: float | None = None
@@ -58,10 +80,10 @@ class Estimate:
     em_status: str = "converged"  # or "unconverged" or "collapsed"
     effective: Floats | None = None  # (p,) coefficients of each row, where a penalty counts so
     # (p,) what allowing for overfitting multiplies the variances by. EM must not see it, as each
-    # step would inflate the gaps again, so it is applied once the fit is done.
+    # step would inflate the missing values' variances again, so it is applied at the end.
     allowance: Floats | float = 1.0
     corrected: CorrectedFactor | None = None  # with the low-rank part; its band is the factor
-    filler: AnyFactor | None = None  # what EM fills gaps from, if more than the band
+    imputer: AnyFactor | None = None  # what the E step conditions on, if more than the band
     remark: str = ""  # what the penalty had to do, in words for the user
 
     @property
@@ -69,8 +91,8 @@ class Estimate:
         return self.corrected or self.factor
 
     @property
-    def for_gaps(self) -> AnyFactor:
-        return self.filler or self.factor
+    def for_e_step(self) -> AnyFactor:
+        return self.imputer or self.factor
 
     def with_whole(self, whole: AnyFactor) -> "Estimate":
         if isinstance(whole, CorrectedFactor):
@@ -93,6 +115,7 @@ def _solve_once(
     quick: bool,
     start: Start | None = None,
 ) -> Estimate:
+    """The penalised fit to complete data, which is also the M step."""
     lags = None if start is None else min(int(start.windows().max()), data.n // 2)
     options = replace(options, smooth=setting.smoothing)
     solver = FoldSolver(Folds.whole(data), options, workers, lags)
@@ -104,19 +127,19 @@ def _solve_once(
     def pooled(variances: Floats) -> Floats:
         return variances if smoothing is None else pooled_variances(variances, smoothing)
 
-    final = own = pooled(factor.variance)
+    final = uncorrected = pooled(factor.variance)
     if PENALTIES[name].corrects_variances:
-        own = pooled(np.maximum(in_sample, VARIANCE_FLOOR * variance))
+        uncorrected = pooled(np.maximum(in_sample, VARIANCE_FLOOR * variance))
     return Estimate(
-        replace(factor, variance=own),
+        replace(factor, variance=uncorrected),
         coefficients,
         variance,
         in_sample,
         fits.status[0, 0],
-        float(fits.cost[0, 0]),
-        np.nan,
+        cost=float(fits.cost[0, 0]),
+        llf=np.nan,
         effective=fits.effective[0, 0] if fits.effective.size else None,
-        allowance=final / own,
+        allowance=final / uncorrected,
         remark=fits.remark,
     )
 
@@ -124,27 +147,28 @@ def _solve_once(
 def _complete(
     data: Observations, estimate: Estimate, residuals: Floats, given: Conditional
 ) -> Observations:
-    weights, design, gaps = data.row_weights(), data.row_design(), np.isnan(residuals)
+    """The data with conditional means filled in, t weights, and what the filling leaves out."""
+    weights, design, missing = data.row_weights(), data.row_design(), np.isnan(residuals)
     completed = Observations(
         given.filled + design @ estimate.coefficients,
         design,
         estimate.coefficients,
         weights if estimate.t_df is None else weights * t_weights(given, estimate.t_df),
     )
-    if not gaps.any():
+    if not missing.any():
         return completed
-    hidden = partial(estimate.for_gaps.gap_covariances, residuals, weights)
-    return replace(completed, hidden=hidden, observed=data.n - gaps.sum(axis=0))
+    hidden = partial(estimate.for_e_step.gap_covariances, residuals, weights)
+    return replace(completed, hidden=hidden, observed=data.n - missing.sum(axis=0))
 
 
 def expected_data(data: Observations, estimate: Estimate) -> Observations:
     """The E step: data whose moments are the expected complete-data moments."""
     residuals = data.residuals(estimate.coefficients)
-    return _complete(data, estimate, residuals, estimate.for_gaps.condition(residuals))
+    return _complete(data, estimate, residuals, estimate.for_e_step.condition(residuals))
 
 
 def _first_guess(data: Observations, options: Options) -> Estimate:
-    """Independent variables, with scales that one wild observation cannot set."""
+    """Independent variables, with scales that one outlier cannot set."""
     residuals = data.residuals(data.centre)
     seen = ~np.isnan(residuals)
     squares = np.square(np.where(seen, residuals, 0.0))
@@ -158,7 +182,52 @@ def _first_guess(data: Observations, options: Options) -> Estimate:
     return Estimate(factor, data.centre, variance, variance, nothing, 0.0, np.nan)
 
 
-def _iterate(
+def _e_step(
+    data: Observations, options: Options, estimate: Estimate, weights: Floats
+) -> tuple[Estimate, Observations]:
+    """The estimate with its likelihood and degrees of freedom, and the data expected under it."""
+    residuals = data.residuals(estimate.coefficients)
+    given = estimate.for_e_step.condition(residuals)
+    if options.family == "t":
+        t_df = options.t_df or estimate_df(given, weights)
+        estimate = replace(estimate, t_df=t_df, t_weights=t_weights(given, t_df))
+    estimate = replace(estimate, llf=float(weights @ log_density(given, estimate.t_df)))
+    return estimate, _complete(data, estimate, residuals, given)
+
+
+def _m_step(
+    expected: Observations,
+    options: Options,
+    setting: Setting,
+    workers: Workers,
+    start: Start,
+    rough: bool,
+) -> Estimate:
+    share = LOCAL_PROGRESS if start.local else SEARCH_PROGRESS
+    with workers.progress.step(ROUGH_PROGRESS if rough else share, solves=True):
+        estimate = _solve_once(expected, options, setting, workers, rough, start)
+    if setting.low_rank is None or expected.hidden is None:
+        return estimate
+    # The band leaves long-range correlation to the low-rank part, so alone it would fill in the
+    # missing values as if there were none.
+    root = sample_root(expected, estimate.coefficients)
+    imputer = with_evident_directions(estimate.factor, root, estimate.in_sample, expected.n)
+    return replace(estimate, imputer=imputer)
+
+
+def _has_collapsed(expected: Observations, weights: Floats) -> bool:
+    shares = expected.row_weights() / expected.row_weights().sum()
+    return bool(shares.max() > max(COLLAPSED_SHARE, 2 * weights.max() / expected.n))
+
+
+def _tolerance(data: Observations, setting: Setting, estimate: Estimate, loose: bool) -> float:
+    if loose:
+        return data.p * (ROUGH_TOLERANCE * data.n)
+    is_exact = estimate.cost == 0 and setting.smoothing is None
+    return 0.0 if is_exact else data.p * TOLERANCE
+
+
+def _run_em(
     data: Observations,
     options: Options,
     setting: Setting,
@@ -166,47 +235,42 @@ def _iterate(
     estimate: Estimate,
     rough: bool,
 ) -> Estimate:
+    """Alternate the two steps from ``estimate`` until ``penalty - 2 log-likelihood`` settles."""
     weights = data.row_weights() / data.row_weights().mean()
-    lowest, stale, before, previous = np.inf, 0, np.inf, estimate
-    warm = PENALTIES[setting.penalty or options.penalty].is_nested and options.solver == "auto"
-    searches, local = 0 if not warm else 1 if rough else SEARCHES, False
-    for step in range(MAX_ITERATIONS + 1):
-        residuals = data.residuals(estimate.coefficients)
-        given = estimate.for_gaps.condition(residuals)
-        if options.family == "t":
-            t_df = options.t_df or estimate_df(given, weights)
-            estimate = replace(estimate, t_df=t_df, t_weights=t_weights(given, t_df))
-        estimate = replace(estimate, llf=float(weights @ log_density(given, estimate.t_df)))
-        expected = _complete(data, estimate, residuals, given)
-        # With p far above n the t likelihood has no bound: one observation can take all weight.
-        share = expected.row_weights() / expected.row_weights().sum()
-        if step > 1 and share.max() > max(0.5, 2 * weights.max() / data.n):
+    penalty = PENALTIES[setting.penalty or options.penalty]
+    can_go_downhill = penalty.is_nested and options.solver == "auto"
+    searches_left = 0
+    if can_go_downhill:
+        searches_left = 1 if rough else SEARCHES
+    last_step = MAX_ROUGH_ITERATIONS if rough else MAX_ITERATIONS
+    previous, lowest, last_objective, steps_without_gain = estimate, np.inf, np.inf, 0
+    local = False
+    for step in range(last_step + 1):
+        estimate, expected = _e_step(data, options, estimate, weights)
+        # Before step 2, the previous estimate is the start and not a fit at this setting.
+        if step > 1 and _has_collapsed(expected, weights):
             return replace(previous, em_status="collapsed")
 
         if step > 0:
             objective = estimate.cost - 2 * estimate.llf
-            exact = estimate.cost == 0 and setting.smoothing is None
-            nearly = rough or searches > 0
-            tolerance = data.p * (ROUGH_TOLERANCE * data.n if nearly else TOLERANCE * (not exact))
-            stale = 0 if objective < lowest - tolerance else stale + 1
-            settled = abs(objective - before) < tolerance or stale >= PATIENCE
-            if settled and not searches:
-                return estimate
-            local, stale = warm and not settled, stale * (not settled)
-            lowest, before = min(lowest, objective), objective
-        if step == (50 if rough else MAX_ITERATIONS):
+            # There is no use in polishing a solution that the next search may replace.
+            tolerance = _tolerance(data, setting, estimate, loose=rough or searches_left > 0)
+            steps_without_gain = 0 if objective < lowest - tolerance else steps_without_gain + 1
+            settled = abs(objective - last_objective) < tolerance or steps_without_gain >= PATIENCE
+            if settled:
+                if searches_left == 0:
+                    return estimate
+                steps_without_gain = 0
+            local = can_go_downhill and not settled
+            lowest, last_objective = min(lowest, objective), objective
+        if step == last_step:
             break
-        previous = estimate
-        start, searches = Start(estimate.factor, local), searches - (warm and not local)
-        with workers.progress.step(0.01 if rough else 0.04 if local else 0.15, solves=True):
-            estimate = _solve_once(expected, options, setting, workers, rough, start)
+
+        if can_go_downhill and not local:
+            searches_left -= 1
+        previous, start = estimate, Start(estimate.factor, local)
+        estimate = _m_step(expected, options, setting, workers, start, rough)
         estimate = replace(estimate, iterations=previous.iterations + 1)
-        if setting.low_rank is not None and expected.hidden is not None:
-            # The band leaves long-range correlation to the low-rank part, so alone it would fill
-            # the gaps as if there were none.
-            root = sample_root(expected, estimate.coefficients)
-            filler = with_evident_directions(estimate.factor, root, estimate.in_sample, data.n)
-            estimate = replace(estimate, filler=filler)
     return replace(estimate, em_status="unconverged")
 
 
@@ -219,17 +283,17 @@ def rough_fit(
 ) -> Estimate:
     """EM to a loose tolerance: from ``start`` at ``setting``, or else under narrow banding."""
     if setting is not None and start is not None:
-        return _iterate(data, options, setting, workers, start, rough=True)
-    bandwidth = min(PILOT_BANDWIDTH, (data.n - data.design.shape[1]) // 4)
+        return _run_em(data, options, setting, workers, start, rough=True)
+    bandwidth = min(PILOT_BANDWIDTH, (data.n - data.design.shape[1]) // PILOT_DOF_PER_LAG)
     pilot = replace(options, penalty="band", fixed=(bandwidth,), grid=None)
     guess = _first_guess(data, options)
-    return _iterate(data, pilot, Setting((bandwidth,)), workers, guess, rough=True)
+    return _run_em(data, pilot, Setting((bandwidth,)), workers, guess, rough=True)
 
 
 def _add_low_rank(
     expected: Observations, estimate: Estimate, options: Options, part: LowRank
 ) -> Estimate:
-    """From the gaps and weights that EM settled on."""
+    """From the filled values and weights that EM settled on."""
     factor, root = estimate.factor, sample_root(expected, estimate.coefficients)
     scale = np.sqrt(estimate.variance) if options.standardize else np.ones(factor.p)
     axes = principal_axes(root, scale, part.components)
@@ -239,7 +303,7 @@ def _add_low_rank(
             f'{axes.shape[1]}. Use fewer, or low_rank="auto".'
         )
     unseen = np.zeros(factor.p)
-    if expected.hidden is not None:
+    if expected.hidden is not None:  # The root lacks the missing values' conditional variances.
         seen = np.square(factor.whiten_columns(root)).sum(axis=1) * factor.variance
         unseen = np.maximum(estimate.in_sample - seen, 0.0)
     return estimate.with_whole(with_low_rank(factor, root, axes, unseen, part))
@@ -260,24 +324,24 @@ def fit(
     iterative, expected = needs_em(data, options), data
     if iterative:
         if start is not None:
-            start = replace(start, filler=start.corrected, corrected=None)
+            start = replace(start, imputer=start.corrected, corrected=None)
         estimate = rough_fit(
             data, options, workers, setting, start or rough_fit(data, options, workers)
         )
         if not quick:
-            estimate = _iterate(data, options, setting, workers, estimate, rough=False)
+            estimate = _run_em(data, options, setting, workers, estimate, rough=False)
         expected = data if setting.low_rank is None else expected_data(data, estimate)
     else:
         with workers.progress.step(1.0, solves=True):
             estimate = _solve_once(data, options, setting, workers, quick)
     inflation = 1.0 if setting.smoothing is None else setting.smoothing.inflation
     factor = estimate.factor.inflated(inflation * estimate.allowance)
-    estimate = replace(estimate, factor=factor, allowance=1.0, filler=None)
+    estimate = replace(estimate, factor=factor, allowance=1.0, imputer=None)
     if setting.low_rank is not None:
         estimate = _add_low_rank(expected, estimate, options, setting.low_rank)
     if iterative or setting.low_rank is not None:
         llf = log_likelihood(data, estimate.coefficients, estimate.whole, estimate.t_df)
-    else:
+    else:  # The mean squared residuals give the likelihood without another pass over the data.
         rows = np.log(2 * np.pi * factor.variance) + estimate.in_sample / factor.variance
         llf = -0.5 * data.n * rows.sum()
     return replace(estimate, llf=float(llf))
@@ -286,5 +350,6 @@ def fit(
 def log_likelihood(
     data: Observations, coefficients: Floats, factor: AnyFactor, t_df: float | None
 ) -> float:
+    """Of the values that were observed, with the weights scaled to a mean of 1."""
     parts = [log_density(factor.condition(x), t_df) for _, x, _ in data.chunks(coefficients)]
     return float(data.row_weights() @ np.concatenate(parts) / data.row_weights().mean())

@@ -16,10 +16,13 @@ from ..support.parallel import Workers
 
 
 class FoldSolver:
+    """Makes the moments once, for any number of solves. ``lags`` is as in `Moments`."""
+
     def __init__(
         self, folds: Folds, options: Options, workers: Workers, lags: int | None = None
     ) -> None:
-        self.options, halo = options, 0
+        self.options = options
+        halo = 0  # The rows on each side of a tile that smoothing reaches.
         if options.smooth is not None:
             halo = radius(MAX_TUNED_WIDTH if options.smooth == "auto" else options.smooth.width)
         self.moments = Moments(folds, workers, options.standardize, halo, lags)
@@ -45,6 +48,7 @@ class FoldSolver:
     def solve_stand_in(
         self, prices: Sequence[float], smoothing: Smoothing | None, keep: bool
     ) -> Solutions:
+        """Least squares in which each row minimises ``n log(RSS) + price k``, for each price."""
         request = SolveRequest([], keep, quick=True, blend=self._blend(smoothing))
         return solve_priced(self.moments, self.options.max_bandwidth, prices, request)
 

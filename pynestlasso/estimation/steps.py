@@ -20,6 +20,9 @@ from .tuning.setting_search import ChosenSetting, tune
 from .tuning.stretches import on_columns, sampled_columns, scaled_up
 from .tuning.tuner import Deviance, Tuner
 
+# Tuning's share of the progress bar; the final fit has the rest. A plain search is the shortest.
+PLAIN_TUNING_PROGRESS, TUNING_PROGRESS = 0.6, 0.9
+
 
 def cross_validation_folds(
     data: Observations, cv: Any, groups: Any, seed: int | None
@@ -38,7 +41,8 @@ def choose_setting(options: Options, tuning: TuningFolds | None, workers: Worker
     if (columns := sampled_columns(tuning, options)) is not None:
         chosen = choose_setting(options, on_columns(tuning, columns), workers)
         return scaled_up(chosen, tuning.folds.pieces[0].p / len(columns))
-    with workers.progress.step(0.6 if options.scans_plainly else 0.9, "tuning"):
+    share = PLAIN_TUNING_PROGRESS if options.scans_plainly else TUNING_PROGRESS
+    with workers.progress.step(share, "tuning"):
         tuner = Tuner(tuning.folds, options, workers)
         return tune([tuner], Deviance(tuner), options, tuning.description)
 
@@ -58,14 +62,17 @@ def fit_model(
 def labelled_model(
     dataset: Dataset, options: Options, chosen: ChosenSetting, estimate: Estimate, call: str
 ) -> Model:
+    """The estimate with its labels, and its means in the terms of the user's formula."""
     data = dataset.observations
     if dataset.rare is not None:
         estimate = with_rare_columns(estimate, dataset.rare, dataset.coverage.rare[:, 0])
     coefficients = dataset.basis @ estimate.coefficients
+    # A term that the others determine has no coefficient of its own.
     coefficients[~dataset.basis.any(axis=1)] = np.nan
     average = data.row_weights() @ data.row_design() / data.row_weights().sum()
     mean = average @ estimate.coefficients
     if len(dataset.coverage.open_variables):
+        # Missing values can leave a variable's mean undetermined at the average covariates.
         in_terms = np.linalg.lstsq(dataset.basis.T, average, rcond=None)[0]
         mean[dataset.coverage.unknown_means(in_terms[None], len(mean))[0]] = np.nan
     return Model(
@@ -94,6 +101,7 @@ def labelled_model(
 def tuning_for(
     dataset: Dataset, held_out: Table | None, options: Options, cv: Any
 ) -> TuningFolds | None:
+    """The folds to score on, or None if there is nothing to tune and no scores were asked for."""
     data = dataset.observations
     if held_out is not None:
         return validation_folds(data, dataset.held_out(held_out, options.missing), options.rule)
