@@ -1,4 +1,7 @@
-"""The best of several penalties, with smoothing and a low-rank part, on one set of folds."""
+"""The best of several penalties, with smoothing and a low-rank part, on one set of folds.
+
+The lowest held-out score decides, in `estimation.tuning`. The combination is this package's own.
+"""
 
 from ..core.moments import Moments
 from ..core.options import Options

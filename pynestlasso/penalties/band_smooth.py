@@ -1,4 +1,12 @@
-"""Banding with smoothed subdiagonals (Wu and Pourahmadi, 2003)."""
+"""Banding with smoothed subdiagonals (Wu and Pourahmadi, 2003).
+
+With innovation variances d from least squares, the common bandwidth minimises::
+
+    n sum(log d) + price * (number of coefficients)
+
+where the price is log(n) for BIC and 2 for AIC. Each subdiagonal of T is then smoothed along the
+rows. The smoother is this package's choice: `local_linear`, with a kernel ``lam`` rows wide.
+"""
 
 from collections.abc import Sequence
 
@@ -17,9 +25,16 @@ from ..support.arrays import Floats, Ints
 from .grids import Axis, widest_band
 from .penalty import BANDING, Penalty, SearchSpace
 
+# Kernel widths in rows. The smoother's work grows with the width, so the grid ends at 256.
+WIDTHS = tuple(2.0**e for e in range(9))
+# A best bandwidth beyond this share of those tried suggests a better one further out.
+NEAR_THE_EDGE = 0.75
+# Below this relative determinant the kernel covers in effect one point, which fixes no line.
+SINGULAR = 1e-10
+
 
 def _axes(moments: Moments, options: Options, wide: bool) -> list[Axis]:
-    values = [0.0, *(2.0**e for e in range(9) if 2**e <= moments.p)]
+    values = [0.0, *(width for width in WIDTHS if width <= moments.p)]
     return [Axis(values, range(len(values)), 1)]
 
 
@@ -34,19 +49,23 @@ def _chosen_bandwidths(
         fits = solve_banded(moments, grid.tolist(), SolveRequest([], keep=False))
         scores = moments.nobs[:, None] * np.log(fits.variance).sum(axis=2) + price * fits.terms
         chosen = grid[scores.argmin(axis=1)]
-        if candidates is not None or widest == limit or 4 * chosen.max() <= 3 * widest:
+        if candidates is not None or widest == limit or chosen.max() <= NEAR_THE_EDGE * widest:
             return chosen
         widest = min(limit, 2 * widest)
 
 
 def local_linear(values: Floats, present: Floats, width: float) -> Floats:
-    """Gaussian-kernel local linear fit along the last axis, where ``present`` is 1."""
+    """Gaussian-kernel local linear fit along the last axis, where ``present`` is 1.
+
+    With kernel K and distances d, let ``s_r = sum(K d^r)`` and ``t_r = sum(K d^r values)``. The
+    weighted least squares line has the intercept ``(s2 t0 - s1 t1) / (s0 s2 - s1^2)``.
+    """
     if width == 0 or values.size == 0:
         return values
     s0, s1, s2 = (kernel_sums(present, width, power) for power in range(3))
     t0, t1 = (kernel_sums(values, width, power) for power in range(2))
     determinant = s0 * s2 - s1 * s1
-    usable = (present > 0) & (determinant > 1e-10 * s0 * s2)
+    usable = (present > 0) & (determinant > SINGULAR * s0 * s2)
     return np.divide(s2 * t0 - s1 * t1, determinant, out=values.copy(), where=usable)
 
 
@@ -77,6 +96,7 @@ def _solve(moments: Moments, options: Options, request: SolveRequest) -> Solutio
     coef: list[list[Ragged]] = []
     for f, bandwidth in enumerate(chosen):
         factor = raw.factor(f, distinct.index(bandwidth)).rescaled(1.0 / moments.scale[f])
+        # Subdiagonal t has no entry in the first t rows, and those must not count as zeros.
         diagonals = factor.padded().T
         present = (np.arange(len(diagonals))[:, None] < factor.k).astype(float)
         fits = [local_linear(diagonals, present, width).T for width in widths]

@@ -1,4 +1,8 @@
-"""Banding of the covariance itself (Bickel and Levina, 2004): zeros beyond a bandwidth."""
+"""Banding of the covariance itself (Bickel and Levina, 2004).
+
+The estimate is ``S[i, j]`` where ``|i - j| <= bandwidth``, and zero elsewhere. That need not be
+positive definite; the remedy, in `rows.dense`, is this package's own.
+"""
 
 from functools import partial
 

@@ -1,5 +1,6 @@
 """Tapering of the covariance itself (Furrer and Bengtsson, 2007), by Bartlett's triangle.
 
+The estimate is ``S[i, j] max(1 - |i - j| / (bandwidth + 1), 0)``.
 The triangle's matrix is positive definite, and so, by Schur's theorem, is the estimate.
 """
 

@@ -1,4 +1,4 @@
-"""Independent variables."""
+"""Independent variables: T is the identity, and the estimate is ``diag(S)``."""
 
 from ..core.moments import Moments
 from ..core.options import Options

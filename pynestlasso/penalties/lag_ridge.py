@@ -5,6 +5,8 @@
 where d is a pilot innovation variance, and the centre m is zero or, under smoothing, the fit to
 the neighbouring rows. With df effective coefficients, q of the mean and n observations, the
 innovation variance is ``RSS / n / (1 - (df + q) / n)^2``, as rows overfit by different amounts.
+That factor is the one of generalised cross-validation (Craven and Wahba, 1979). The estimator is
+this package's own.
 """
 
 from dataclasses import replace
@@ -25,23 +27,38 @@ from ..support.arrays import Floats
 from .grids import Axis
 from .penalty import SHRINKING, Penalty, SearchSpace
 
+# A final fit widens its window up to this many lags. A row's work grows with their cube.
 MOST_LAGS = 128
-MOST_POWER = 12
+# The weights are lam (t / 4)^power. These limits keep them far from overflow.
+MOST_POWER, MOST_WEIGHT = 12, 1e30
+# A single number for lam has this power, so that a lag's prior standard deviation falls as 1 / t.
+DEFAULT_POWER = 2.0
+# The share of the observations that a row is always taken to have left. It caps the correction of
+# the variance at 100 times.
+LEAST_SHARE_LEFT = 0.1
+# Its search ignores gains twice as large as others do: fewer solves, for a slightly worse score.
+COARSENESS = 2.0
 # The neighbours' fit takes the one of these that predicts each row's own variable best.
+# They run from a gentle to a steep decay, and are fixed so that the centres need no tuning.
 NEIGHBOURS_POINTS = [(16.0, 2.0), (32.0, 4.0), (256.0, 7.0)]
 
 
 def _axes(moments: Moments, options: Options, wide: bool) -> list[Axis]:
-    return [Axis([4.0**e for e in range(-4, 13)], [6, 8], 1), Axis(range(9), [2, 4], 1)]
+    """The weight has no units, so one grid suits all data. It starts at weights 16 and 256."""
+    weights = [4.0**e for e in range(-4, 13)]
+    return [Axis(weights, first=[6, 8], stride=1), Axis(range(9), first=[2, 4], stride=1)]
 
 
 def _method(options: Options, widens: bool) -> RowMethod:
     limit = options.max_bandwidth
-    lags = NARROW_BAND if not widens else MOST_LAGS if limit is None else limit
+    if limit is None:
+        lags = MOST_LAGS if widens else NARROW_BAND
+    else:
+        lags = limit if widens else min(limit, NARROW_BAND)
     return RowMethod(
         partial(solve_lag_ridge, widens=widens),
         lag_ridge_cost,
-        max_lag=lags if limit is None else min(lags, limit),
+        max_lag=lags,
         share_of_dof=1.0,
         flag_limit=False,
         fills_effective=True,
@@ -49,17 +66,20 @@ def _method(options: Options, widens: bool) -> RowMethod:
 
 
 def _pilot_and_centres(moments: Moments, options: Options, smoothing: Smoothing | None) -> Floats:
+    """By fold and row, the pilot variance d and then the centre m of each lag, if there is one."""
     pilot = pilot_variances(moments, options.max_bandwidth)
     if smoothing is None or moments.p == 1:
         return pilot[:, :, None]
     key = (smoothing.amount, smoothing.width)
     kept = moments.derived.setdefault("centres", {})
     if key not in kept:
-        if moments.p > FEW_VARIABLES:
+        if moments.p > FEW_VARIABLES:  # Each set of centres is then large, so only one is kept.
             kept.clear()
         others = Blend(Smoothing(1.0, smoothing.width), pilot, with_own=False)
         request = SolveRequest(NEIGHBOURS_POINTS, keep=True, quick=True, blend=others)
-        fits = solve_rows(moments, _method(options, False), request, np.ones((*pilot.shape, 1)))
+        fits = solve_rows(
+            moments, _method(options, widens=False), request, np.ones((*pilot.shape, 1))
+        )
         kept[key] = given = np.zeros((*pilot.shape, NARROW_BAND + 1))
         given[:, :, 0] = pilot
         for fold, scale in enumerate(moments.scale):
@@ -70,16 +90,18 @@ def _pilot_and_centres(moments: Moments, options: Options, smoothing: Smoothing 
 
 
 def _solve(moments: Moments, options: Options, request: SolveRequest) -> Solutions:
-    given = _pilot_and_centres(moments, options, request.blend and request.blend.smoothing)
+    smoothing = None if request.blend is None else request.blend.smoothing
+    given = _pilot_and_centres(moments, options, smoothing)
     method = _method(options, widens=not request.quick)
     fits = solve_rows(moments, method, request._replace(blend=None), given)
     left = (moments.dof[:, None] - fits.effective) / (moments.dof[:, None] + moments.rank)
-    return replace(fits, variance=fits.variance / np.square(np.maximum(left, 0.1)))
+    return replace(fits, variance=fits.variance / np.square(np.maximum(left, LEAST_SHARE_LEFT)))
 
 
 def _check(options: Options) -> None:
-    for lam, power in options.grid or filter(None, [options.fixed]):
-        if power > MOST_POWER or lam > 1e30:
+    points = [options.fixed] if options.fixed else options.grid or ()
+    for lam, power in points:
+        if power > MOST_POWER or lam > MOST_WEIGHT:
             raise ValueError(
                 f"For lag-ridge, lam is (weight, power), with a power of at most {MOST_POWER} and "
                 f"a weight of at most 1e30, not ({lam:g}, {power:g})."
@@ -89,7 +111,7 @@ def _check(options: Options) -> None:
 LAG_RIDGE = Penalty(
     "lag ridge",
     _solve,
-    SearchSpace(("lam", "power"), _axes, from_one_number=lambda lam: (lam, 2.0), coarseness=2.0),
+    SearchSpace(("lam", "power"), _axes, lambda lam: (lam, DEFAULT_POWER), COARSENESS),
     SHRINKING,
     check=_check,
     corrects_variances=True,

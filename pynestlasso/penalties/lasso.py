@@ -1,4 +1,8 @@
-"""The lasso on each row of T: ``lam sum(|phi|)``."""
+"""The lasso on each row of T (Huang, Liu, Pourahmadi and Liu, 2006).
+
+Each row minimises ``n log(d) + RSS(phi) / d + lam sum(|phi|)`` over phi and the innovation
+variance d: equations (6) to (8) in Levina, Rothman and Zhu (2008).
+"""
 
 from functools import partial
 
@@ -14,7 +18,11 @@ from .penalty import SHRINKING, Penalty, SearchSpace
 
 
 def _axes(moments: Moments, options: Options, wide: bool) -> list[Axis]:
-    axis = geometric_axis(size_weight(moments), 4, (-10, 16), np.arange(4, 14.1, 0.25).tolist(), 8)
+    # One solution path gives all weights, so the grid is fine and the first batch is large.
+    first = np.arange(4, 14.1, 0.25).tolist()
+    axis = geometric_axis(
+        size_weight(moments), per_doubling=4, span=(-10, 16), first=first, stride=8
+    )
     return [axis._replace(fill=True)]
 
 

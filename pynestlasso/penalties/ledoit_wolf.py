@@ -1,4 +1,10 @@
-"""Ledoit and Wolf's shrinkage toward a multiple of the identity."""
+"""Shrinkage toward a multiple of the identity (Ledoit and Wolf, 2004).
+
+The estimate is ``(1 - a) S + a m I`` with ``m = trace(S) / p``. The share a estimates the one with
+the least expected squared error, so nothing is tuned. For residuals x and the Frobenius norm::
+
+    a = min(1, sum(|x x' - S|^2) / (n^2 |S - m I|^2))
+"""
 
 import numpy as np
 

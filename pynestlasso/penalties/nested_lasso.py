@@ -1,10 +1,15 @@
 """The nested Lasso of Levina, Rothman and Zhu (2008), in its three forms.
 
-With ``R = sum(|phi[t + 1] / phi[t]|)``, and b the slope on the first lag alone::
+Each row minimises ``n log(d) + RSS(phi) / d + J(phi)``, their equation (12), over the coefficients
+phi, nearest lag first, and the innovation variance d. With ``R = sum(|phi[t + 1] / phi[t]|)``,
+where 0 / 0 is 0, and b the slope on the first lag alone::
 
-    J0 = lam (|phi[1]| + R)
-    J1 = lam (|phi[1] / b| + R)
-    J2 = lam1 sum(|phi|) + lam2 R
+    J0 = lam (|phi[1]| + R)              (9)
+    J1 = lam (|phi[1] / b| + R)          (10)
+    J2 = lam1 sum(|phi|) + lam2 R        (11)
+
+A nonzero coefficient after a zero makes R infinite, so a row uses only its nearest lags. The
+solvers "lqa" and "shooting" are from their section 2.2; the default one is this package's own.
 """
 
 from functools import partial
@@ -35,20 +40,22 @@ def _ratio_axis(moments: Moments, per_doubling: int, wide: bool) -> Axis:
 
     Weak weights give wide rows, which are slow, so the search starts strong and works down.
     """
+    # In doublings: up to n, or to 128 for small samples. Longer steps keep the first batch small.
     top = max(7, int(np.ceil(np.log2(moments.nobs.mean()))))
     first = [-1, 1, 3] if wide else list(range(4, top, 2 if top <= 10 else 3))
-    return geometric_axis(1.0, per_doubling, (-3, top + 8), first, per_doubling)
+    return geometric_axis(1.0, per_doubling, span=(-3, top + 8), first=first, stride=per_doubling)
 
 
 def _one_weight_axes(moments: Moments, options: Options, wide: bool) -> list[Axis]:
-    return [_ratio_axis(moments, 4, wide)]
+    return [_ratio_axis(moments, per_doubling=4, wide=wide)]
 
 
 def _two_weight_axes(moments: Moments, options: Options, wide: bool) -> list[Axis]:
+    """Coarser than for one weight, as a search in two directions visits more points."""
     first = (-1, 1, 3) if wide else (-4, 0, 4)
     return [
-        geometric_axis(size_weight(moments), 1, (-14, 16), first, 2),
-        _ratio_axis(moments, 2, wide),
+        geometric_axis(size_weight(moments), per_doubling=1, span=(-14, 16), first=first, stride=2),
+        _ratio_axis(moments, per_doubling=2, wide=wide),
     ]
 
 
@@ -58,6 +65,7 @@ def _method(kind: int, moments: Moments, options: Options, request: SolveRequest
         local = request.start is not None and request.start.local
         search = partial(search_bandwidths, kind=kind, quick=request.quick, local=local)
         return RowMethod(search, cost, max_lag=limit)
+    # Without least squares to start from, the paper's section 2.2 takes each lag's own slope.
     marginal, shooting = bool(moments.p >= moments.nobs.min()), options.solver == "shooting"
     solve = partial(iterate, kind=kind, shooting=shooting, marginal_start=marginal)
     return RowMethod(solve, cost, window=PAPER_WINDOW, max_lag=limit)

@@ -1,4 +1,4 @@
-"""The sample covariance."""
+"""The sample covariance ``S = X'X / n`` of the residuals X: normal maximum likelihood."""
 
 from ..core.factor import Factor
 from ..core.moments import Moments

@@ -1,4 +1,7 @@
-"""The sample covariance shrunk toward its diagonal: ``(1 - lam) S + lam diag(S)``."""
+"""The sample covariance shrunk toward its diagonal: ``(1 - lam) S + lam diag(S)``.
+
+The target is that of Schäfer and Strimmer (2005). They have a formula for lam; here it is tuned.
+"""
 
 from functools import partial
 
@@ -17,8 +20,8 @@ def _weights(lags: Ints, lam: float) -> Floats:
 
 
 def _axes(moments: Moments, options: Options, wide: bool) -> list[Axis]:
-    """Geometric in the odds, from 1e-9 up."""
-    odds = geometric_axis(1.0, 2, (-30, 10), (-18, -12, -6, 0), 8)
+    """Geometric in the odds, from 1e-9 to 1000, so that both ends of (0, 1) are finely covered."""
+    odds = geometric_axis(1.0, per_doubling=2, span=(-30, 10), first=(-18, -12, -6, 0), stride=8)
     return [odds._replace(values=[float(f"{x / (1 + x):.4g}") for x in odds.values])]
 
 

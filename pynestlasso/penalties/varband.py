@@ -1,4 +1,11 @@
-"""Yu and Bien's convex hierarchical penalty, with ``lam`` on the scale of R's varband."""
+"""The convex hierarchical penalty of Yu and Bien (2017), in its unweighted form.
+
+Write the precision as L'L, and let x be a row of L: the diagonal, and then the lags. It minimises::
+
+    -2 log(x[0]) + x'Sx + lam sum over t >= 1 of norm(x[t:])
+
+The groups are nested, so a row's zeros are its farthest lags. ``lam`` is that of R's varband.
+"""
 
 from functools import partial
 
@@ -14,7 +21,8 @@ from ..solvers.varband import solve_varband, varband_cost
 from .grids import Axis, geometric_axis
 from .penalty import BANDING, Penalty, SearchSpace
 
-# Up to this many variables a reported fit sees all lags, and so is the exact minimum.
+# Up to this many variables a reported fit sees all lags, and so is the exact minimum. Beyond
+# it, a window that grows on demand keeps the work linear in p, but can miss a far effect.
 EXACT_UP_TO = 512
 
 
@@ -23,7 +31,8 @@ def _axes(moments: Moments, options: Options, wide: bool) -> list[Axis]:
     spread = np.sqrt(moments.lag_one()[1])
     centre = float(np.median(spread))
     top = 2 + round(float(np.log2(spread.max() / centre)))
-    return [geometric_axis(centre, 2, (-26, top), (-6, -4, -2) if wide else (-2, -1, 0), 4)]
+    first = (-6, -4, -2) if wide else (-2, -1, 0)
+    return [geometric_axis(centre, per_doubling=2, span=(-26, top), first=first, stride=4)]
 
 
 def _solve(moments: Moments, options: Options, request: SolveRequest) -> Solutions:
