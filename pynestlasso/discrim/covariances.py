@@ -22,7 +22,7 @@ from ..estimation.tuning.folds import (
     folds_from_splits,
     make_splits,
 )
-from ..estimation.tuning.setting_search import Tuned, tune
+from ..estimation.tuning.setting_search import ChosenSetting, tune
 from ..estimation.tuning.tuner import Tuner
 from ..inputs.dataset import Dataset, make_dataset
 from ..inputs.frames.numeric import refuse_columns
@@ -148,7 +148,7 @@ def choose_settings(
     recipe: Recipe,
     priors: Floats,
     workers: Workers,
-) -> list[Tuned]:
+) -> list[ChosenSetting]:
     options = recipe.options
     asked = recipe.cv is not None or recipe.scoring == "error" or options.rule != "min"
     if not (options.needs_tuning or asked):
@@ -207,7 +207,7 @@ def _fit_covariance(
     basis: Floats,
     constant: ConstantColumns,
     recipe: Recipe,
-    tuned: Tuned | None,
+    tuned: ChosenSetting | None,
     workers: Workers,
     quick: bool = False,
 ) -> tuple[Any, Estimate]:
@@ -246,7 +246,7 @@ def fit_all_rows(
     datasets: Sequence[Dataset],
     constants: Sequence[ConstantColumns],
     recipe: Recipe,
-    settings: Sequence[Tuned | None],
+    settings: Sequence[ChosenSetting | None],
     workers: Workers,
     call: str,
 ) -> tuple[list[Any], list[ClassFit]]:
@@ -274,7 +274,7 @@ def fit_some_rows(
     datasets: Sequence[Dataset],
     constants: Sequence[ConstantColumns],
     recipe: Recipe,
-    settings: Sequence[Tuned | None],
+    settings: Sequence[ChosenSetting | None],
     chosen: Ints,
 ) -> list[ClassFit]:
     fits = []

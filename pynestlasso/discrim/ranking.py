@@ -263,6 +263,6 @@ def compare(
         "Trained on": f"{size}, in {len(labelled.classes)} classes"
         + f"; {labelled.n_dropped} row(s) dropped" * bool(labelled.n_dropped),
         "Tested on": how,
-        "Tuned for": options.get("scoring", "likelihood"),
+        "ChosenSetting for": options.get("scoring", "likelihood"),
     }
     return ClassifierComparison(results, lines)

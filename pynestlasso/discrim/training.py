@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..estimation.tuning.setting_search import Tuned
+from ..estimation.tuning.setting_search import ChosenSetting
 from ..inputs.dataset import PRIVATE_COPY_BYTES, Dataset
 from ..support.arrays import Floats, Ints
 from ..support.parallel import Workers
@@ -37,7 +37,7 @@ class Training:
     priors: Floats
     datasets: Sequence[Dataset]
     constants: Sequence[ConstantColumns]
-    settings: Sequence[Tuned | None]  # None for a scikit-learn estimator
+    settings: Sequence[ChosenSetting | None]  # None for a scikit-learn estimator
 
     def out_of_fold(self, members: Sequence[Member], workers: Workers) -> tuple[Floats, Ints]:
         """Log-likelihoods by member, held-out row and class, and those rows' positions."""
@@ -101,7 +101,7 @@ def train(data: Labelled, recipe: Recipe, priors: Floats, workers: Workers, call
         # Equal rows have no robust covariance, and no setting to share with other classes.
         recipe = recipe._replace(averages=False, scoring="likelihood")
     datasets = class_datasets(data, recipe)
-    settings: Sequence[Tuned | None] = [None] * len(datasets)
+    settings: Sequence[ChosenSetting | None] = [None] * len(datasets)
     with workers.progress.step(0.6 if recipe.adjusts else 1.0):
         if recipe.estimator is None:
             with workers.progress.step(0.8):

@@ -16,9 +16,12 @@ from .fitting import Estimate, fit
 from .model import Model
 from .rare_columns import with_rare_columns
 from .tuning.folds import TuningFolds, folds_from_splits, make_splits, validation_folds
-from .tuning.setting_search import Tuned, tune
+from .tuning.setting_search import ChosenSetting, tune
 from .tuning.stretches import on_columns, sampled_columns, scaled_up
 from .tuning.tuner import Deviance, Tuner
+
+# Tuning's share of the progress bar; the final fit has the rest. A plain search is the shortest.
+PLAIN_TUNING_PROGRESS, TUNING_PROGRESS = 0.6, 0.9
 
 
 def cross_validation_folds(
@@ -28,15 +31,18 @@ def cross_validation_folds(
     return TuningFolds(folds_from_splits(data, splits), description)
 
 
-def choose_setting(options: Options, tuning: TuningFolds | None, workers: Workers) -> Tuned:
+def choose_setting(options: Options, tuning: TuningFolds | None, workers: Workers) -> ChosenSetting:
     """Tune by held-out likelihood; without a tuning, the options fix everything."""
     if tuning is None:
         assert options.fixed is not None and options.smooth != "auto" and options.low_rank != "auto"
-        return Tuned(Setting(options.fixed, options.smooth, options.low_rank, options.penalty))
+        return ChosenSetting(
+            Setting(options.fixed, options.smooth, options.low_rank, options.penalty)
+        )
     if (columns := sampled_columns(tuning, options)) is not None:
-        tuned = choose_setting(options, on_columns(tuning, columns), workers)
-        return scaled_up(tuned, tuning.folds.pieces[0].p / len(columns))
-    with workers.progress.step(0.6 if options.scans_plainly else 0.9, "tuning"):
+        chosen = choose_setting(options, on_columns(tuning, columns), workers)
+        return scaled_up(chosen, tuning.folds.pieces[0].p / len(columns))
+    share = PLAIN_TUNING_PROGRESS if options.scans_plainly else TUNING_PROGRESS
+    with workers.progress.step(share, "tuning"):
         tuner = Tuner(tuning.folds, options, workers)
         return tune([tuner], Deviance(tuner), options, tuning.description)
 
@@ -44,34 +50,37 @@ def choose_setting(options: Options, tuning: TuningFolds | None, workers: Worker
 def fit_model(
     dataset: Dataset,
     options: Options,
-    tuned: Tuned,
+    chosen: ChosenSetting,
     workers: Workers,
     call: str,
 ) -> Model:
     with workers.progress.step(1.0, "fitting"):
-        estimate = fit(dataset.observations, options, tuned.setting, workers)
-    return labelled_model(dataset, options, tuned, estimate, call)
+        estimate = fit(dataset.observations, options, chosen.setting, workers)
+    return labelled_model(dataset, options, chosen, estimate, call)
 
 
 def labelled_model(
-    dataset: Dataset, options: Options, tuned: Tuned, estimate: Estimate, call: str
+    dataset: Dataset, options: Options, chosen: ChosenSetting, estimate: Estimate, call: str
 ) -> Model:
+    """The estimate with its labels, and its means in the terms of the user's formula."""
     data = dataset.observations
     if dataset.rare is not None:
         estimate = with_rare_columns(estimate, dataset.rare, dataset.coverage.rare[:, 0])
     coefficients = dataset.basis @ estimate.coefficients
+    # A term that the others determine has no coefficient of its own.
     coefficients[~dataset.basis.any(axis=1)] = np.nan
     average = data.row_weights() @ data.row_design() / data.row_weights().sum()
     mean = average @ estimate.coefficients
     if len(dataset.coverage.open_variables):
+        # Missing values can leave a variable's mean undetermined at the average covariates.
         in_terms = np.linalg.lstsq(dataset.basis.T, average, rcond=None)[0]
         mean[dataset.coverage.unknown_means(in_terms[None], len(mean))[0]] = np.nan
     return Model(
         call=call,
         options=options,
-        setting=tuned.setting,
-        cv=tuned.record,
-        gain=tuned.gain,
+        setting=chosen.setting,
+        cv=chosen.record,
+        gain=chosen.gain,
         estimate=estimate,
         layout=dataset.layout,
         mean_model=dataset.mean_model,
@@ -92,6 +101,7 @@ def labelled_model(
 def tuning_for(
     dataset: Dataset, held_out: Table | None, options: Options, cv: Any
 ) -> TuningFolds | None:
+    """The folds to score on, or None if there is nothing to tune and no scores were asked for."""
     data = dataset.observations
     if held_out is not None:
         return validation_folds(data, dataset.held_out(held_out, options.missing), options.rule)
@@ -104,8 +114,8 @@ def tuning_for(
 def tune_and_fit(
     dataset: Dataset, held_out: Table | None, options: Options, cv: Any, workers: Workers, call: str
 ) -> Model:
-    tuned = choose_setting(options, tuning_for(dataset, held_out, options, cv), workers)
-    return fit_model(dataset, options, tuned, workers, call)
+    chosen = choose_setting(options, tuning_for(dataset, held_out, options, cv), workers)
+    return fit_model(dataset, options, chosen, workers, call)
 
 
 def fit_arrays(values: Floats, validation: Floats | None, options: Options) -> Model:
