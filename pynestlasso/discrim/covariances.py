@@ -8,7 +8,7 @@ import numpy as np
 from ..core.factor import Factor
 from ..core.observations import Observations, solve_normal_equations
 from ..estimation.fitting import Estimate, expected_data, fit, needs_em
-from ..estimation.tuning.setting_search import Tuned
+from ..estimation.tuning.setting_search import ChosenSetting
 from ..solvers.batch import VARIANCE_FLOOR
 from ..support.arrays import Floats
 from ..support.parallel import Workers
@@ -55,7 +55,7 @@ def fit_covariance(
     part: CovarianceData,
     rows: Observations,
     recipe: Recipe,
-    tuned: Tuned | None,
+    tuned: ChosenSetting | None,
     workers: Workers,
     quick: bool = False,
 ) -> CovarianceFit:

@@ -70,7 +70,7 @@ def _fit(name: str, pooled: bool, arguments: Mapping[str, Any], **fixed: Any) ->
         why_no_held_out=trained.why_no_held_out,
     )
     classifier = Classifier(model, trained.covariances, trained.training.data.table.values)
-    warn_once(classifier.notes, stacklevel=4)
+    warn_once(classifier.notes)
     return classifier
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..estimation.steps import labelled_model
-from ..estimation.tuning.setting_search import Tuned
+from ..estimation.tuning.setting_search import ChosenSetting
 from ..inputs.dataset import PRIVATE_COPY_BYTES
 from ..results.single import CovNestResult
 from ..support.arrays import Floats, Ints
@@ -90,7 +90,7 @@ def _preprocessed(data: Labelled, recipe: Recipe) -> tuple[Preprocessing | None,
 
 
 def _fit_all_rows(
-    training: TrainingSet, settings: Sequence[Tuned | None], workers: Workers, call: str
+    training: TrainingSet, settings: Sequence[ChosenSetting | None], workers: Workers, call: str
 ) -> tuple[list[CovarianceFit], list[Any]]:
     """Each covariance as the rule needs it, and as users get it."""
     fits, results = [], []
@@ -108,7 +108,7 @@ def _fit_all_rows(
 
 def _cross_validate(
     training: TrainingSet,
-    settings: Sequence[Tuned | None],
+    settings: Sequence[ChosenSetting | None],
     members: list[Member],
     workers: Workers,
 ) -> tuple[list[Member], ScoredRows]:
@@ -133,7 +133,7 @@ def _cross_validate(
 
 def _score_fold(
     training: TrainingSet,
-    settings: Sequence[Tuned | None],
+    settings: Sequence[ChosenSetting | None],
     members: Sequence[Member],
     train_rows: Ints,
     test_rows: Ints,

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from ..estimation.steps import choose_setting
 from ..estimation.tuning.folds import Split, TuningFolds, folds_from_splits
-from ..estimation.tuning.setting_search import Tuned, tune
+from ..estimation.tuning.setting_search import ChosenSetting, tune
 from ..estimation.tuning.tuner import Tuner
 from ..rows.solutions import Solutions
 from ..support.arrays import Floats
@@ -110,7 +110,7 @@ def _folds_of(part: CovarianceData, splits: list[Split], description: str) -> Tu
     return TuningFolds(folds_from_splits(rows, own_splits), description)
 
 
-def _tune_for_errors(training: TrainingSet, workers: Workers) -> Tuned:
+def _tune_for_errors(training: TrainingSet, workers: Workers) -> ChosenSetting:
     """One setting for all classes, since an error depends on all their covariances at once."""
     splits, description = training.cross_validation
     options, tuners = training.recipe.options, []
@@ -124,7 +124,7 @@ def _tune_for_errors(training: TrainingSet, workers: Workers) -> Tuned:
         return tune(tuners, ErrorRate(training, tuners), options, description)
 
 
-def choose_settings(training: TrainingSet, workers: Workers) -> Sequence[Tuned | None]:
+def choose_settings(training: TrainingSet, workers: Workers) -> Sequence[ChosenSetting | None]:
     """One for each part. A scikit-learn estimator tunes itself, and gets None."""
     recipe, options = training.recipe, training.recipe.options
     if recipe.estimator is not None:

@@ -1,6 +1,5 @@
 """Evaluating a term's tree on some rows."""
 
-import inspect
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -8,19 +7,12 @@ from typing import Any
 import numpy as np
 
 from ...support.budget import Budget
-from . import limits, prices
-from .bases import BASES, LEARNERS, Learnt, basis_size, raw_powers
+from . import prices
+from .bases import BASES, LEARNERS, Learnt, basis_settings, basis_size, raw_powers
 from .functions import CONTRASTS, MATHEMATICS, OTHERS, arguments_of, constant_list
+from .rules import Rules
 from .syntax import Call, Column, Constant, Expression, Items, Prefixed, abridged, text_of
-from .values import (
-    Value,
-    calculate,
-    combine,
-    is_constant,
-    is_object_arithmetic,
-    longest_text,
-    prefix,
-)
+from .values import Value, calculate, is_constant
 
 
 class Interpreter:
@@ -32,12 +24,11 @@ class Interpreter:
         rows: int,
         learnt: dict[str, Learnt],
         learning: bool,
-        python_rules: bool,
+        rules: Rules,
         budget: Budget,
     ) -> None:
         self._columns, self._rows, self._learnt = columns, rows, learnt
-        self._learning, self._python_rules, self._budget = learning, python_rules, budget
-        self._basis_columns = 0
+        self._learning, self._rules, self._budget = learning, rules, budget
 
     def evaluate(self, term: Expression) -> Value:
         try:
@@ -59,15 +50,15 @@ class Interpreter:
             case Items(items):
                 return constant_list(*map(self._value, items))
             case Prefixed(sign, operand):
-                return prefix(sign, self._operand(operand), self._python_rules)
+                return self._rules.prefix(sign, self._operand(operand))
             case Call():
                 return self._call(node)
         result = self._value(node.first)
         for sign, operand in node.rest:
             prices.pay_for_operand(result, self._budget)
             right = self._operand(operand)
-            self._pay_for_operator(sign, result, right)
-            result = combine(sign, result, right, self._python_rules)
+            prices.pay_for_operator(sign, result, right, self._rows, self._budget)
+            result = self._rules.combine(sign, result, right)
         return result
 
     def _operand(self, node: Expression) -> Value:
@@ -75,14 +66,6 @@ class Interpreter:
         self._budget.spend(prices.OPERATION_TIME)
         prices.pay_for_operand(value, self._budget)
         return value
-
-    def _pay_for_operator(self, sign: str, left: Value, right: Value) -> None:
-        if sign == "%in%":  # It goes through pandas.
-            self._budget.spend(prices.COLUMN_TIME)
-        elif is_object_arithmetic(sign, left, right):
-            length = min(longest_text(left) + longest_text(right), limits.TEXT_LENGTH)
-            each = prices.OBJECT_MEMORY + 8 * length  # 8 bytes for an item of a tuple
-            self._budget.spend(prices.OBJECT_ARITHMETIC_TIME * self._rows, each * self._rows)
 
     def _call(self, call: Call) -> Value:
         given = [(keyword, self._operand(node)) for keyword, node in arguments_of(call)]
@@ -92,7 +75,9 @@ class Interpreter:
             return OTHERS[call.function](*arguments, **keywords)
         if call.function in MATHEMATICS:
             return self._mathematics(MATHEMATICS[call.function], arguments, keywords)
-        settings = [value for _, value in given[call.function in LEARNERS :]]
+        settings = [value for _, value in given]
+        if call.function in LEARNERS:
+            settings = settings[1:]  # The first is the column.
         if not all(map(is_constant, settings)):
             raise ValueError(f"the settings of {call.function} must be constants, not columns")
         if call.function in CONTRASTS:
@@ -104,42 +89,27 @@ class Interpreter:
     ) -> Value:
         if function is np.log and len(arguments) + len(keywords) == 2:
             base = keywords["base"] if "base" in keywords else arguments.pop()
-            logs = [calculate(np.log, [value], False) for value in (*arguments, base)]
-            return calculate(np.true_divide, logs, False)
+            logs = [calculate(np.log, [value]) for value in (*arguments, base)]
+            return calculate(np.true_divide, logs)
         if keywords or len(arguments) != function.nin:
             takes = "1 argument" if function.nin == 1 else f"{function.nin} arguments"
             raise ValueError(f"{function.__name__} takes {takes}, without names")
-        return calculate(function, arguments, self._python_rules)
+        return self._rules.calculate(function, arguments)
 
     def _learner(self, call: Call, arguments: list[Value], keywords: dict[str, Any]) -> Value:
         key = text_of(call)
         self._budget.spend(prices.OPERATION_TIME + prices.CHARACTER_TIME * len(key), len(key))
         prices.pay_for_learnt(self._learnt.get(key, {}), self._budget)
         if call.function in BASES:
-            settings = _by_name(BASES[call.function], arguments, keywords)
-            self._pay_for_basis(*basis_size(call.function, settings, self._learnt.get(key, {})))
+            settings = basis_settings(call.function, arguments, keywords)
+            columns, steps = basis_size(call.function, settings, self._learnt.get(key, {}))
+            prices.pay_for_basis(self._rows, columns, steps, self._budget)
             if call.function == "poly" and settings["raw"]:
-                return raw_powers(settings["x"], settings["degree"], self._python_rules)
+                return raw_powers(settings["x"], settings["degree"], self._rules)
         if not self._learning and not self._learnt.get(key):
             raise ValueError("the fit holds no centre or knots for it")
         learnt = self._learnt.setdefault(key, {}) if self._learning else dict(self._learnt[key])
         return LEARNERS[call.function](learnt, *arguments, **keywords)
-
-    def _pay_for_basis(self, columns: int, steps: int) -> None:
-        self._basis_columns += columns
-        if self._basis_columns > limits.ALL_BASIS_COLUMNS:
-            raise ValueError(
-                f"the formula's splines and polynomials exceed the limit of "
-                f"{limits.ALL_BASIS_COLUMNS:,} columns in all. Use fewer, or smaller ones"
-            )
-        prices.pay_for_basis(self._rows, columns, steps, self._budget)
-
-
-def _by_name(learner: Any, arguments: list[Value], keywords: dict[str, Any]) -> dict[str, Any]:
-    """A learner's arguments, with its defaults. Its first parameter is what it learnt."""
-    _, *parameters = inspect.signature(learner).parameters.values()
-    defaults = {parameter.name: parameter.default for parameter in parameters}
-    return defaults | dict(zip(defaults, arguments, strict=False)) | keywords
 
 
 def _contrasts(name: str, arguments: list[Value], keywords: dict[str, Any]) -> Any:
