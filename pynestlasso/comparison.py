@@ -10,7 +10,7 @@ import pandas as pd
 from .core.likelihood import log_density
 from .core.observations import Observations
 from .core.options import Options
-from .display.rendering import Summary, grid_of
+from .display.rendering import Grid, grid_of
 from .estimation.fitting import fit
 from .estimation.option_checks import check_options, require_penalty_takes
 from .estimation.steps import choose_setting, cross_validation_folds
@@ -18,10 +18,11 @@ from .estimation.tuning.folds import Split, make_splits
 from .estimation.tuning.record import mean_and_error
 from .inputs.dataset import make_dataset, mean_formula
 from .inputs.frames.roles import formula_and_data, read_first
+from .results.ranking import Ranking, run_comparison
 from .support.arguments import named_methods
 from .support.arrays import Ints
-from .support.calls import describe_call
-from .support.hints import Columns, Methods, PathLike, PerRow, Splits, TableLike
+from .support.calls import Call, with_call
+from .support.hints import Columns, Methods, PerRow, Splits, TableLike
 from .support.parallel import Workers
 from .support.warning import warn_once
 from .support.wording import quoted
@@ -30,10 +31,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 DEFAULT_PENALTIES = ("J2", "J1", "band", "ledoit-wolf", "diagonal")
-TITLE = "Covariance estimators by held-out likelihood"
 
 
-class Comparison:
+class Comparison(Ranking):
     """The result of `pynestlasso.compare`.
 
     Attributes
@@ -51,55 +51,57 @@ class Comparison:
         fold_scores: pd.DataFrame,
         mean_k: pd.Series,
         weights: np.ndarray,
-        lines: dict[str, str],
+        facts: dict[str, str],
     ) -> None:
-        self.fold_scores, self._lines = fold_scores, lines
+        super().__init__("Covariance estimators by held-out likelihood", facts)
+        self.fold_scores = fold_scores
         scores = fold_scores.to_numpy()
         deviance, se = mean_and_error(scores, weights)
+        # Folds differ far more than estimators do. Pairing takes that out of the error.
         excess, excess_se = mean_and_error(scores - scores[deviance.argmin()], weights)
         columns = {"deviance": deviance, "se": se, "excess": excess, "excess_se": excess_se}
         table = pd.DataFrame(columns, fold_scores.index).assign(mean_k=mean_k)
         self.table = table.sort_values("deviance", kind="stable")
 
-    def summary(self) -> Summary:
-        """The ranking."""
+    def _grid_and_note(self) -> tuple[Grid, str]:
         shown = self.table.map("{:,.2f}".format).replace("nan", "-")
         shown.columns = pd.Index(["deviance", "SE", "above best", "its SE", "mean k"])
         note = (
             "Deviance is -2 log-likelihood of one held-out observation; lower is better. Judge a "
             "gap by its own SE, as all estimators share the folds. Tuning is nested in each fold."
         )
-        return Summary(
-            TITLE, list(self._lines.items()), grids=[grid_of("", shown, "")], notes=[note]
-        )
+        return grid_of("", shown, ""), note
+
+    def _by_split(self) -> pd.DataFrame:
+        return self.fold_scores
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Each estimator's deviance above the best, with one standard error."""
-        from .display.rankings import plot_excess
+        from .display.canvas import new_axes
+        from .display.rankings import dot_plot
 
-        return plot_excess(self.table, ax)
-
-    def report(self, path: PathLike) -> None:
-        """Write one self-contained HTML page."""
-        from .display.report import report_comparison
-
-        report_comparison(path, TITLE, self.summary(), self.plot, self.fold_scores, self._lines)
-
-    def __repr__(self) -> str:
-        return self.summary().as_text()
+        ax, excess, se = new_axes(ax), self.table["excess"], self.table["excess_se"]
+        quantity, title = "held-out deviance above the best", "Covariance estimators"
+        dot_plot(ax, excess.to_frame(), se.to_frame("excess"), quantity, title)
+        # One very poor estimator would squeeze the others together.
+        if len(excess) > 2 and excess.max() > 30 * excess.iloc[1] > 0:
+            ax.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(excess.iloc[1])))
+        return ax
 
 
 def _score(
     name: str, data: Observations, groups: Ints | None, split: Split, options: Options
 ) -> tuple[float, float]:
+    """The held-out deviance and the mean bandwidth. Tuning sees only the training part."""
     train, test = data.take(split[0]), data.take(split[1])
     try:
         with Workers(1) as workers:
             tuning = None
             if options.needs_tuning:
-                inner = None if groups is None else groups[split[0]]
-                tuning = cross_validation_folds(train, None, inner, options.seed)
-            estimate = fit(train, options, choose_setting(options, tuning, workers)[0], workers)
+                train_groups = None if groups is None else groups[split[0]]
+                tuning = cross_validation_folds(train, None, train_groups, options.seed)
+            setting = choose_setting(options, tuning, workers).setting
+            estimate = fit(train, options, setting, workers)
     except ValueError as error:
         raise ValueError(f"For {quoted(name)}, on a fold's training part: {error}") from None
     given = estimate.whole.condition(test.residuals(estimate.coefficients))
@@ -107,7 +109,10 @@ def _score(
     return float(deviance), float(estimate.factor.k.mean())
 
 
+@with_call
 def compare(
+    call: Call,
+    /,
     x: TableLike | str | None = None,
     data: TableLike | None = None,
     *,
@@ -139,19 +144,25 @@ def compare(
     Returns
     -------
     Comparison
+
+    Notes
+    -----
+    A fold's score is the mean of ``-2 log f(x)`` over its rows, for the density f that was tuned
+    and fitted on the other folds. With F folds, and w_f a fold's share of the held-out weight, the
+    deviance is ``d = sum_f w_f d_f`` and its standard error is ``sqrt(sum_f w_f (d_f - d)^2 / (F -
+    1))``. This is nested cross-validation; see Stone (1974), "Cross-validatory choice and
+    assessment of statistical predictions".
     """
-    given = {name: value for name, value in locals().items() if name not in ("x", "options")}
-    call = describe_call("compare", x, given | options, compare.__kwdefaults__)
     methods = {}
-    for name, own in named_methods(penalties, "penalties").items():
-        if not isinstance(own, Mapping) or {"missing", "center"} & set(own):
+    for name, method in named_methods(penalties, "penalties").items():
+        if not isinstance(method, Mapping) or {"missing", "center"} & set(method):
             raise ValueError(
                 f"{quoted(name)} in penalties must be a penalty or a dict of options. missing and "
                 "center decide what the data is, so give them to compare itself."
             )
-        methods[name] = check_options({**options, **own}, "compare")
+        methods[name] = check_options({**options, **method}, "compare")
         require_penalty_takes(methods[name].penalty, {"weights": weights})
-    shared = next(iter(methods.values()))
+    shared = next(iter(methods.values()))  # All have the same missing and center.
     formula, source = formula_and_data(x, data)
     per_row = {"weights": weights, "groups": groups}
     layout, right, table = read_first(source, formula, columns, per_row, subject, time, time_order)
@@ -159,24 +170,22 @@ def compare(
     rows = dataset.observations
     splits, how = make_splits(rows.n, dataset.rows.on_kept_rows(cv), dataset.groups, shared.seed)
     tasks = [
-        partial(_score, name, rows, dataset.groups, split, own)
-        for name, own in methods.items()
+        partial(_score, name, rows, dataset.groups, split, method)
+        for name, method in methods.items()
         for split in splits
     ]
-    with Workers(n_jobs, progress) as workers:
-        found = np.array(list(workers.run_all(tasks, "comparing"))).reshape(
-            len(methods), len(splits), 2
-        )
-    names, folds = (
-        pd.Index(methods, name="estimator"),
-        pd.RangeIndex(1, len(splits) + 1, name="fold"),
+    deviances, bandwidths = (
+        np.reshape(scores, (len(methods), len(splits)))
+        for scores in zip(*run_comparison(tasks, n_jobs, progress), strict=True)
     )
+    names = pd.Index(methods, name="estimator")
     size = f"n = {rows.n:,}, p = {rows.p:,}"
-    size += f"; {dataset.n_dropped} row(s) dropped" * bool(dataset.n_dropped)
+    if dataset.n_dropped:
+        size += f"; {dataset.n_dropped} row(s) dropped"
     warn_once([*layout.notes, *dataset.coverage.notes(layout.labels, dataset.mean_model.terms)])
     return Comparison(
-        pd.DataFrame(found[:, :, 0], names, folds),
-        pd.Series(found[:, :, 1].mean(axis=1), names),
+        pd.DataFrame(deviances, names, pd.RangeIndex(1, len(splits) + 1, name="fold")),
+        pd.Series(bandwidths.mean(axis=1), names),
         np.array([rows.take(test).row_weights().sum() for _, test in splits]),
-        {"Call": call, "Data": size, "Scored by": how},
+        {"Call": call.text, "Data": size, "Scored by": how},
     )

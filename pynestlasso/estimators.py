@@ -1,7 +1,7 @@
 """scikit-learn estimators: thin wrappers of `covnest`, `discrim.lda` and `discrim.qda`."""
 
-from collections.abc import Callable
-from typing import Any, Literal, Self
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,8 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from .api import covnest
-from .discrim import Classifier, lda, qda
+from .discrim.hints import Preprocess, Priors, Scoring, Shrinkage
+from .discrim.methods import fit_without_held_out
 from .inputs.column_lookup import positions_of
 from .inputs.frames.foreign import as_pandas
 from .inputs.frames.numeric import refuse_columns
@@ -33,10 +34,6 @@ from .support.hints import (
     LowRankOption,
     Missing,
     PerRow,
-    Preprocess,
-    Priors,
-    Scoring,
-    Shrinkage,
     Smooth,
     SolverName,
     Splits,
@@ -70,14 +67,33 @@ def _look_like_weights(groups: np.ndarray) -> bool:
     return len(distinct) == 1 or bool((distinct % 1).any())
 
 
+# Dataclasses give each estimator the real signature that scikit-learn reads, from one list of the
+# shared options. Equality and repr stay scikit-learn's.
+@dataclass(eq=False, repr=False, kw_only=True)
 class _Wrapper(BaseEstimator):
-    missing: str
-    _names: pd.Index | None = None  # of the fitted columns, whatever their type
+    lam: Lam | None = None
+    bandwidth: Bandwidth | None = None
+    criterion: InformationCriterion | None = None
+    solver: SolverName = "auto"
+    cv: Splits | None = None
+    rule: ChoiceRule = "min"
+    seed: int | None = 0
+    max_bandwidth: int | None = None
+    standardize: bool = False
+    refit: bool = False
+    missing: Missing = "raise"
+    smooth: Smooth | None = None
+    low_rank: LowRankOption | None = None
+    family: Family = "gaussian"
+    t_df: float | None = None
+    n_jobs: int | None = None
 
     def __dir__(self) -> list[str]:
         # A notebook evaluates every listed attribute. Our properties can be huge, or undefined.
         names = object.__dir__(self)
-        listed = (x for x in names if not isinstance(getattr(type(self), x, None), property))
+        listed = (
+            name for name in names if not isinstance(getattr(type(self), name, None), property)
+        )
         return [name for name in listed if hasattr(self, name)]
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -89,16 +105,12 @@ class _Wrapper(BaseEstimator):
         tags.input_tags.allow_nan = self.missing != "raise"
         return tags
 
-    def _keep(self, parameters: dict[str, Any]) -> None:
-        for name in parameters.keys() - {"self"}:
-            setattr(self, name, parameters[name])
-
     def _checked(self, X: Any, y: Any = "no_validation", fitting: bool = False) -> Any:
         X = as_pandas(X)
         if fitting:
             if hasattr(self, "result_"):
                 delattr(self, "result_")  # It must not outlive the names of its columns.
-            self._names = _names_of(X)
+            self._names = _names_of(X)  # of the fitted columns, whatever their type
         else:
             check_is_fitted(self)
             X = self._in_fitted_order(X)
@@ -151,6 +163,7 @@ class _Wrapper(BaseEstimator):
         return pd.DataFrame(X, columns=self._names, copy=False)
 
 
+@dataclass(eq=False, repr=False)
 class NestedLassoCovariance(_Wrapper):
     """`pynestlasso.covnest` as a scikit-learn covariance estimator, with the same parameters.
 
@@ -162,29 +175,9 @@ class NestedLassoCovariance(_Wrapper):
     result_ : CovNestResult
     """
 
-    def __init__(
-        self,
-        penalty: PenaltyName = "J2",
-        *,
-        lam: Lam | None = None,
-        bandwidth: Bandwidth | None = None,
-        criterion: InformationCriterion | None = None,
-        solver: SolverName = "auto",
-        cv: Splits | None = None,
-        rule: ChoiceRule = "min",
-        seed: int | None = 0,
-        max_bandwidth: int | None = None,
-        center: bool = True,
-        standardize: bool = False,
-        refit: bool = False,
-        missing: Missing = "raise",
-        smooth: Smooth | None = None,
-        low_rank: LowRankOption | None = None,
-        family: Family = "gaussian",
-        t_df: float | None = None,
-        n_jobs: int | None = None,
-    ) -> None:
-        self._keep(locals())
+    penalty: PenaltyName = "J2"
+    _: KW_ONLY
+    center: bool = True
 
     def fit(
         self,
@@ -226,6 +219,7 @@ class NestedLassoCovariance(_Wrapper):
         squared: bool = True,
     ) -> float:
         """The distance from another covariance matrix, as scikit-learn's estimators measure it."""
+        # Inheriting from it would bring parameters and a fit that do not apply.
         holder = EmpiricalCovariance()
         holder.covariance_ = self.covariance_
         if self._names is not None and isinstance(comp_cov, pd.DataFrame):
@@ -245,36 +239,17 @@ class NestedLassoCovariance(_Wrapper):
         return self.result_.mahalanobis(X).to_numpy()
 
 
+@dataclass(eq=False, repr=False)
 class _Discriminant(ClassifierMixin, _Wrapper):
-    _method: Callable[..., Classifier]
+    _method: ClassVar[str]
 
-    def __init__(
-        self,
-        penalty: PenaltyName | Estimator = "J2",
-        *,
-        priors: Priors | None = None,
-        scoring: Scoring = "likelihood",
-        shrinkage: Shrinkage | None = None,
-        calibrate: bool | None = None,
-        preprocess: Preprocess | None = None,
-        lam: Lam | None = None,
-        bandwidth: Bandwidth | None = None,
-        criterion: InformationCriterion | None = None,
-        solver: SolverName = "auto",
-        cv: Splits | None = None,
-        rule: ChoiceRule = "min",
-        seed: int | None = 0,
-        max_bandwidth: int | None = None,
-        standardize: bool = False,
-        refit: bool = False,
-        missing: Missing = "raise",
-        smooth: Smooth | None = None,
-        low_rank: LowRankOption | None = None,
-        family: Family = "gaussian",
-        t_df: float | None = None,
-        n_jobs: int | None = None,
-    ) -> None:
-        self._keep(locals())
+    penalty: PenaltyName | Estimator = "J2"
+    _: KW_ONLY
+    priors: Priors | None = None
+    scoring: Scoring = "likelihood"
+    shrinkage: Shrinkage | None = None
+    calibrate: bool | None = None
+    preprocess: Preprocess | None = None
 
     def fit(
         self,
@@ -290,9 +265,9 @@ class _Discriminant(ClassifierMixin, _Wrapper):
         values, y = self._checked(X, y, fitting=True)
         check_classification_targets(y)
         per_row = self._per_row(values, groups, sample_weight)
-        self.result_ = self._method(
-            self._named(values), y, **per_row, **self.get_params(deep=False)
-        )
+        given = {"y": y, **per_row, **self.get_params(deep=False)}
+        # A search or a pipeline fits many times, and reads no summary.
+        self.result_ = fit_without_held_out(self._method, self._named(values), given)
         self.classes_ = np.asarray(self.result_.classes, np.asarray(y).dtype)
         self.means_, self.priors_ = self.result_.means.to_numpy(), self.result_.priors.to_numpy()
         return self
@@ -320,6 +295,7 @@ class _Discriminant(ClassifierMixin, _Wrapper):
 
 
 def _against_the_first(by_class: Floats) -> Floats:
+    """For two classes scikit-learn has one row: the second class's less the first's."""
     return by_class[1:] - by_class[:1] if len(by_class) == 2 else by_class.copy()
 
 
@@ -332,9 +308,10 @@ class NestedLassoLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Discrim
     coef_, intercept_ : array
         Of `decision_function`, on the preprocessed variables. With two classes there is one row.
     result_ : Classifier
+        It has held-out figures only if ``calibrate`` or ``shrinkage="auto"`` needed them.
     """
 
-    _method = staticmethod(lda)
+    _method = "lda"
 
     @property
     def coef_(self) -> Floats:
@@ -359,4 +336,4 @@ class NestedLassoLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Discrim
 class NestedLassoQDA(_Discriminant):
     """`pynestlasso.discrim.qda` as a scikit-learn classifier; otherwise as `NestedLassoLDA`."""
 
-    _method = staticmethod(qda)
+    _method = "qda"

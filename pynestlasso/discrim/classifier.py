@@ -15,9 +15,10 @@ from ..results.single import CovNestResult
 from ..storage.saved_file import SavedFile
 from ..support.arguments import one_of, proportion, whole_number
 from ..support.arrays import Floats, Ints
-from ..support.hints import ClassifierPlotKind, Estimator, PathLike, PerRow, TableLike
+from ..support.hints import Estimator, PathLike, PerRow, TableLike
 from ..support.wording import quoted
 from .discriminants import DEFAULT_REGIONS, coordinates, discriminant_axes, region_table
+from .hints import ClassifierPlotKind
 from .labelled import class_codes
 from .model import ClassifierModel, ScoredRows
 from .performance import performance_table

@@ -1,25 +1,17 @@
 """`lda`, `qda` and `naive_bayes`."""
 
-from collections.abc import Mapping
+import inspect
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..penalties.table import PenaltyName
 from ..results.single import CovNestResult
-from ..support.calls import describe_call
-from ..support.hints import (
-    Columns,
-    Estimator,
-    PerRow,
-    Preprocess,
-    Priors,
-    Scoring,
-    Shrinkage,
-    Splits,
-    TableLike,
-)
+from ..support.calls import Call, describe_call, with_call
+from ..support.hints import Columns, Estimator, PerRow, Splits, TableLike
 from ..support.parallel import Workers
 from ..support.warning import warn_once
 from .classifier import Classifier
+from .hints import Preprocess, Priors, Scoring, Shrinkage
 from .labelled import check_priors, read_labelled
 from .model import ClassifierModel
 from .recipe import check_recipe
@@ -30,51 +22,65 @@ _TITLES = {
     "qda": "Quadratic discriminant analysis",
     "naive_bayes": "Naive Bayes",
 }
-_DEFAULTS = {"penalty": "J2", "scoring": "likelihood", "pooled": True}
 
 
-def _fit(name: str, pooled: bool, arguments: Mapping[str, Any], **fixed: Any) -> Classifier:
-    given = {key: value for key, value in arguments.items() if key != "options"}
-    given |= arguments["options"]
-    x = given.pop("x")
-    call = describe_call(name, x, given, _DEFAULTS)
-    y, data, columns, priors = (given.pop(key) for key in ("y", "data", "columns", "priors"))
-    per_row = {role: given.pop(role, None) for role in ("groups", "weights")}
-    running = given.pop("n_jobs", None), given.pop("progress", None)
-    if name == "naive_bayes":
-        del given["pooled"]
-        if "penalty" in given:
+def _fit(method: str, call: Call, score_held_out: bool = True) -> Classifier:
+    # What is left once the data and the running are taken out makes the recipe.
+    rest = dict(call.arguments)
+    x, y, data, columns, priors = map(rest.pop, ("x", "y", "data", "columns", "priors"))
+    per_row = {role: rest.pop(role, None) for role in ("groups", "weights")}
+    n_jobs, progress = rest.pop("n_jobs", None), rest.pop("progress", None)
+    pooled = method == "lda"
+    if method == "naive_bayes":
+        if "penalty" in rest:
             raise TypeError("Naive Bayes is always diagonal. For another penalty, use lda or qda.")
-    recipe = check_recipe(pooled, given | fixed, per_row["weights"] is not None)
+        pooled, rest["penalty"] = rest.pop("pooled"), "diagonal"
+    recipe = check_recipe(pooled, rest, weighted=per_row["weights"] is not None)
     labelled = read_labelled(x, y, data, columns, per_row, recipe.options.missing)
-    recipe = recipe._replace(cv=labelled.table.on_kept_rows(recipe.cv))
-    with Workers(*running) as workers:
-        trained = train(labelled, recipe, check_priors(priors, labelled), workers, call, True)
+    # The recipe goes with each fold to its worker, and a generator cannot go to another process.
+    cv = list(recipe.cv) if isinstance(recipe.cv, Iterator) else recipe.cv
+    recipe = recipe._replace(cv=labelled.table.on_kept_rows(cv))
+    with Workers(n_jobs, progress) as workers:
+        priors = check_priors(priors, labelled)
+        fitted = train(labelled, recipe, priors, workers, call.text, score_held_out)
+    training = fitted.training
     model = ClassifierModel(
-        title=_TITLES[name],
-        call=call,
-        layout=trained.training.data.layout,
+        title=_TITLES[method],
+        call=call.text,
+        layout=training.data.layout,
         classes=labelled.classes,
-        rule=trained.rule,
-        preprocessing=trained.preprocessing,
+        rule=fitted.rule,
+        preprocessing=fitted.preprocessing,
         calibrated=recipe.calibrate,
         pooled=recipe.pooled,
-        scoring=trained.training.recipe.scoring,
+        scoring=training.recipe.scoring,
         missing=recipe.options.missing,
-        fits=[fit.__model__() for fit in trained.covariances if isinstance(fit, CovNestResult)],
+        fits=[fit.__model__() for fit in fitted.covariances if isinstance(fit, CovNestResult)],
         estimator=None if recipe.estimator is None else " ".join(repr(recipe.estimator).split()),
         codes=labelled.codes,
-        training_scores=trained.scores(labelled.table.values),
+        training_scores=fitted.scores(labelled.table.values),
         n_dropped=labelled.n_dropped,
-        held_out=trained.held_out,
-        why_no_held_out=trained.why_no_held_out,
+        held_out=fitted.held_out,
+        why_no_held_out=fitted.why_no_held_out,
     )
-    classifier = Classifier(model, trained.covariances, trained.training.data.table.values)
+    classifier = Classifier(model, fitted.covariances, training.data.table.values)
     warn_once(classifier.notes)
     return classifier
 
 
+def fit_without_held_out(method: str, x: TableLike, given: Mapping[str, Any]) -> Classifier:
+    """As "lda" or "qda" with these arguments, less the fits that only the outputs need."""
+    _, *named, _ = inspect.signature(lda).parameters.values()  # between x and **options
+    defaults = {parameter.name: parameter.default for parameter in named}
+    arguments = {**defaults, **given}
+    call = Call({"x": x, **arguments}, describe_call(method, x, arguments, defaults))
+    return _fit(method, call, score_held_out=False)
+
+
+@with_call
 def lda(
+    call: Call,
+    /,
     x: TableLike | str,
     y: PerRow | None = None,
     *,
@@ -130,11 +136,22 @@ def lda(
     Returns
     -------
     Classifier
+
+    Notes
+    -----
+    A row x goes to the class k with the highest ``log prior_k + log f(x; mean_k, C)``, where f is
+    the normal or t density and C is fitted to the residuals about the class means. See Hastie,
+    Tibshirani and Friedman (2009), "The Elements of Statistical Learning", section 4.3.
+
+    Each fold is fitted once more at the chosen setting, for the summary's held-out figures.
     """
-    return _fit("lda", True, locals())
+    return _fit("lda", call)
 
 
+@with_call
 def qda(
+    call: Call,
+    /,
     x: TableLike | str,
     y: PerRow | None = None,
     *,
@@ -159,10 +176,13 @@ def qda(
     -------
     Classifier
     """
-    return _fit("qda", False, locals())
+    return _fit("qda", call)
 
 
+@with_call
 def naive_bayes(
+    call: Call,
+    /,
     x: TableLike | str,
     y: PerRow | None = None,
     *,
@@ -187,4 +207,4 @@ def naive_bayes(
     -------
     Classifier
     """
-    return _fit("naive_bayes", pooled, locals(), penalty="diagonal")
+    return _fit("naive_bayes", call)

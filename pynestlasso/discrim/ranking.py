@@ -2,44 +2,37 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
 
-from ..display.rendering import Summary, grid_of
-from ..estimation.tuning.folds import make_splits
+from ..display.rendering import Grid, grid_of
+from ..estimation.tuning.folds import Split, make_splits
 from ..inputs.dataset import usable_rows
+from ..results.ranking import Ranking, run_comparison
 from ..support.arguments import check_seed, named_methods, one_of, proportion, whole_number
-from ..support.calls import describe_call
-from ..support.hints import (
-    Columns,
-    Methods,
-    Missing,
-    PathLike,
-    PerRow,
-    Preprocess,
-    Priors,
-    Splits,
-    TableLike,
-)
+from ..support.calls import Call, with_call
+from ..support.hints import Columns, Methods, Missing, PerRow, Splits, TableLike
 from ..support.parallel import Workers
 from ..support.warning import warn_once
 from ..support.wording import quoted
+from .hints import Priors
 from .labelled import Labelled, check_priors, class_codes, read_labelled
 from .preprocessing import learn_preprocessing, prepared
-from .recipe import Recipe, check_recipe
+from .recipe import Recipe, check_recipe, read_preprocess
 from .training import train
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 PAPER_METHODS = ("naive-bayes", "ledoit-wolf", "band", "lasso", "J1", "J2")
-TITLE = "Test errors of classifiers"
-DEFAULT_SPLITS = 20
+# Twenty splits leave under a quarter of one split's noise. A third is the share that the paper
+# holds out of the prostate data.
+DEFAULT_SPLITS, DEFAULT_TEST_SIZE = 20, 1 / 3
 
 
-class ClassifierComparison:
+class ClassifierComparison(Ranking):
     """The result of `compare`.
 
     Attributes
@@ -47,25 +40,30 @@ class ClassifierComparison:
     table : DataFrame
         Mean test errors, with a row for LDA and QDA and a column for each method.
     se : DataFrame
-        Their standard errors: over the splits, or binomial for a single test set.
+        Their standard errors: ``sd / sqrt(splits)`` or, for e errors in a single test set of n
+        rows, the binomial ``sqrt(e (1 - e / n))``.
     results : DataFrame
         A row for each ``split``, ``classifier`` and ``method``, with ``errors``, ``n_test`` and
         ``error_rate``.
     """
 
-    def __init__(self, results: pd.DataFrame, lines: dict[str, str]) -> None:
-        self.results, self._lines = results, lines
-        cells = results.groupby(["classifier", "method"], sort=False)
-        errors, self._size = cells["errors"].mean(), float(results["n_test"].mean())
+    def __init__(self, results: pd.DataFrame, facts: dict[str, str]) -> None:
+        super().__init__("Test errors of classifiers", facts)
+        self.results = results
         self._repeated = results["split"].nunique() > 1
-        se = (
-            cells["errors"].sem() if self._repeated else (errors * (1 - errors / self._size)) ** 0.5
-        )
+        n_test = float(results["n_test"].mean())
+        by_method = results.groupby(["classifier", "method"], sort=False)["errors"]
+        errors = by_method.mean()
+        if self._repeated:
+            se, self._quantity = by_method.sem(), f"mean errors out of {n_test:,.0f}"
+        else:
+            se = (errors * (1 - errors / n_test)) ** 0.5
+            self._quantity = f"errors out of {n_test:,.0f}"
+        # unstack sorts, so the user's order is put back.
         order = {"index": results["classifier"].unique(), "columns": results["method"].unique()}
         self.table, self.se = (values.unstack().reindex(**order) for values in (errors, se))
 
-    def summary(self) -> Summary:
-        """The errors with their standard errors."""
+    def _grid_and_note(self) -> tuple[Grid, str]:
         means = self.table.map(("{:.1f}" if self._repeated else "{:.0f}").format)
         shown = (means + self.se.map(" ({:.1f})".format)).where(self.table.notna()).T
         note = "In brackets: the binomial standard error."
@@ -74,104 +72,102 @@ class ClassifierComparison:
                 "In brackets: the standard error over splits. The splits share observations, so "
                 "it understates how much a new sample could differ."
             )
-        grid = grid_of(self._caption().capitalize(), shown, "method")
-        return Summary(TITLE, list(self._lines.items()), grids=[grid], notes=[note])
+        return grid_of(self._quantity.capitalize(), shown, "method"), note
+
+    def _by_split(self) -> pd.DataFrame:
+        errors = self.results.set_index(["classifier", "method", "split"])["errors"]
+        return errors.unstack(sort=False)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The errors of each method, with one standard error."""
-        from ..display.rankings import plot_errors
+        from ..display.canvas import add_legend, new_axes
+        from ..display.rankings import dot_plot
 
-        return plot_errors(self.table, self.se, self._caption(), ax)
-
-    def report(self, path: PathLike) -> None:
-        """Write one self-contained HTML page."""
-        from ..display.report import report_comparison
-
-        wide = self.results.set_index(["classifier", "method", "split"])["errors"].unstack(
-            sort=False
-        )
-        report_comparison(path, TITLE, self.summary(), self.plot, wide, self._lines)
-
-    def _caption(self) -> str:
-        return f"{'mean ' * self._repeated}errors out of {self._size:,.0f}"
-
-    def __repr__(self) -> str:
-        return self.summary().as_text()
+        ax = new_axes(ax)
+        marks = dot_plot(ax, self.table.T, self.se.T, self._quantity, "Test errors")
+        add_legend(ax, marks, list(self.table.index))
+        return ax
 
 
-def _errors_of_peer(
-    estimator: Any, preprocess: str | None, training: Labelled, test: Labelled
-) -> int:
+class Peer(NamedTuple):
+    """A whole scikit-learn classifier, which is run as it is."""
+
+    estimator: Any
+    preprocess: str | None
+
+
+def _errors_of_peer(peer: Peer, training: Labelled, test: Labelled) -> int:
     """It gets the user's labels, which its own settings may name, unless it cannot take them."""
     from sklearn.base import clone
     from sklearn.utils.validation import has_fit_parameter
 
-    labels = training.classes.infer_objects()
+    labels, estimator = training.classes.infer_objects(), clone(peer.estimator)
     is_whole = labels.dtype.kind == "f" and (labels % 1 == 0).all()
     usable = is_whole or labels.inferred_type in ("string", "integer", "boolean")
     names = np.array(labels.tolist()) if usable else np.arange(len(labels))
     weighted = {"sample_weight": training.weights} if "weights" in training.table.per_row else {}
     if weighted and not has_fit_parameter(estimator, "sample_weight"):
         raise ValueError(f"{type(estimator).__name__} takes no weights. Leave it or weights out.")
-    values = np.asarray(training.table.values, float)
-    change = (
-        None if preprocess is None else learn_preprocessing(preprocess, values, training.weights)
-    )
-    fitted = clone(estimator).fit(prepared(change, values), names[training.codes], **weighted)
-    return int((fitted.predict(prepared(change, test.table.values)) != names[test.codes]).sum())
+    values = training.table.values
+    preprocessing = learn_preprocessing(peer.preprocess, values, training.weights)
+    fitted = estimator.fit(prepared(preprocessing, values), names[training.codes], **weighted)
+    predicted = fitted.predict(prepared(preprocessing, test.table.values))
+    return int((predicted != names[test.codes]).sum())
 
 
-def _count_errors(name: str, recipe: Any, priors: Any, training: Labelled, test: Labelled) -> int:
-    values = np.asarray(test.table.values, float)
-    if not isinstance(recipe, Recipe):
-        return _errors_of_peer(recipe[0], recipe[1], training, test)
+def _count_errors(
+    name: str, method: Recipe | Peer, priors: Any, training: Labelled, test: Labelled
+) -> int:
+    if isinstance(method, Peer):
+        return _errors_of_peer(method, training, test)
     try:
         with Workers(1) as workers:
-            rule = train(training, recipe, check_priors(priors, training), workers, "")
+            fitted = train(training, method, check_priors(priors, training), workers)
     except ValueError as error:
         raise ValueError(f"For {quoted(name)}: {error}") from None
-    return int((rule.scores(values).argmax(axis=1) != test.codes).sum())
+    return int((fitted.scores(test.table.values).argmax(axis=1) != test.codes).sum())
 
 
-def _recipes(
+def _checked_methods(
     methods: Any, classifiers: Any, shared: Mapping[str, Any], weighted: bool
-) -> dict[tuple[str, str], Any]:
+) -> dict[tuple[str, str], Recipe | Peer]:
+    """By the table's row, "LDA" or "QDA", and the method's name."""
     kinds = [
         one_of("classifiers", kind, ("LDA", "QDA")) for kind in np.atleast_1d(classifiers).tolist()
     ]
-    recipes: dict[tuple[str, str], Any] = {}
-    preprocess = shared.get("preprocess")
+    checked: dict[tuple[str, str], Recipe | Peer] = {}
     for name, method in named_methods(methods, "methods").items():
-        if hasattr(method, "predict"):
-            quadratic = "Quadratic" in type(method).__name__ and "QDA" in kinds
-            recipes["QDA" if quadratic else kinds[0], name] = (
-                method,
-                preprocess and one_of("preprocess", preprocess, get_args(Preprocess)),
-            )
+        if hasattr(method, "predict"):  # It is run once, in the row that it resembles.
+            is_quadratic = "Quadratic" in type(method).__name__ and "QDA" in kinds
+            kind = "QDA" if is_quadratic else kinds[0]
+            checked[kind, name] = Peer(method, read_preprocess(shared.get("preprocess")))
             continue
-        own = dict(method) if isinstance(method, Mapping) else {"penalty": method}
+        own = method if isinstance(method, Mapping) else {"penalty": method}
         if "missing" in own:
             raise ValueError("missing decides which rows are compared. Give it to compare itself.")
-        naive = str(own.get("penalty")).lower().replace("_", "-") == "naive-bayes"
-        own = {**shared, **own} | ({"penalty": "diagonal"} if naive else {})
-        if hasattr(own.get("penalty"), "fit"):  # It tunes itself, whatever the others do.
-            own = {key: value for key, value in own.items() if key not in ("scoring", "cv")}
+        options = {**shared, **own}
+        is_naive = str(own.get("penalty")).lower().replace("_", "-") == "naive-bayes"
+        if is_naive:
+            options["penalty"] = "diagonal"
+        if hasattr(options.get("penalty"), "fit"):  # It tunes itself, whatever the others do.
+            options = {key: value for key, value in options.items() if key not in ("scoring", "cv")}
         for kind in kinds:
-            recipes[kind, name] = check_recipe(naive or kind == "LDA", own, weighted)
-    return recipes
+            checked[kind, name] = check_recipe(is_naive or kind == "LDA", options, weighted)
+    return checked
 
 
 def _test_set(data: Labelled, test: Any, missing: str) -> Labelled:
     test, labels = test if isinstance(test, tuple) else (test, data.classes.name)
-    if not isinstance(labels, str) or labels in getattr(test, "columns", ()):
-        table = data.layout.read(test, "test", {"label": labels})
-        table = usable_rows(table, data.layout, missing, " of test")[0]
-        codes = class_codes(data.classes, table.per_row["label"], "test")
-        return Labelled(table, data.layout, codes, data.classes)
-    raise ValueError(f"test has no column {quoted(labels)}. Pass test=(X, y).")
+    if isinstance(labels, str) and labels not in getattr(test, "columns", ()):
+        raise ValueError(f"test has no column {quoted(labels)}. Pass test=(X, y).")
+    table = data.layout.read(test, "test", {"label": labels})
+    table = usable_rows(table, data.layout, missing, " of test")[0]
+    codes = class_codes(data.classes, table.per_row["label"], "test")
+    return Labelled(table, data.layout, codes, data.classes)
 
 
-def _random_splits(data: Labelled, splits: Any, test_size: Any, seed: Any) -> tuple[Any, str]:
+def _test_splits(data: Labelled, splits: Any, test_size: Any, seed: Any) -> tuple[list[Split], str]:
+    """The user's splits or random ones, and their description."""
     from sklearn.model_selection import GroupShuffleSplit, StratifiedShuffleSplit
 
     n, groups = len(data.codes), data.groups
@@ -181,15 +177,17 @@ def _random_splits(data: Labelled, splits: Any, test_size: Any, seed: Any) -> tu
         pairs = make_splits(n, data.table.on_kept_rows(splits), groups, seed, data.codes)[0]
         return pairs, f"{len(pairs)} given splits"
     count = DEFAULT_SPLITS if splits is None else whole_number("splits", splits, 1)
-    share = 1 / 3 if test_size is None else proportion("test_size", test_size)
-    splitter = StratifiedShuffleSplit if groups is None else GroupShuffleSplit
-    pairs = make_splits(
-        n, splitter(count, test_size=share, random_state=seed), groups, seed, data.codes
-    )[0]
+    share = DEFAULT_TEST_SIZE if test_size is None else proportion("test_size", test_size)
+    kind = StratifiedShuffleSplit if groups is None else GroupShuffleSplit
+    splitter = kind(count, test_size=share, random_state=seed)
+    pairs = make_splits(n, splitter, groups, seed, data.codes)[0]
     return pairs, f"{count} random splits, {'stratified' if groups is None else 'by group'}"
 
 
+@with_call
 def compare(
+    call: Call,
+    /,
     x: TableLike | str,
     y: PerRow | None = None,
     *,
@@ -234,35 +232,34 @@ def compare(
     -------
     ClassifierComparison
     """
-    given = {name: value for name, value in locals().items() if name not in ("x", "options")}
-    call = describe_call("compare", x, given | options, compare.__kwdefaults__)
-    recipes = _recipes(methods, classifiers, options, weights is not None)
+    checked = _checked_methods(methods, classifiers, options, weights is not None)
     missing = one_of("missing", options.get("missing", "raise"), get_args(Missing))
     labelled = read_labelled(x, y, data, columns, {"groups": groups, "weights": weights}, missing)
     if test is None:
-        rows, how = _random_splits(labelled, splits, test_size, check_seed(options.get("seed", 0)))
-        pairs = [(labelled.take(a), labelled.take(b)) for a, b in rows]
+        rows, how = _test_splits(labelled, splits, test_size, check_seed(options.get("seed", 0)))
+        pairs = [(labelled.take(kept), labelled.take(held)) for kept, held in rows]
     elif splits is not None or test_size is not None:
         raise ValueError("splits and test_size do not apply when test is given. Leave them out.")
     else:
         pairs, how = [(labelled, _test_set(labelled, test, missing))], "the given test set"
-    cells = [(split, *key) for split in range(1, len(pairs) + 1) for key in recipes]
+    cells = [(split, *key) for split in range(1, len(pairs) + 1) for key in checked]
     tasks = [
-        partial(_count_errors, name, recipes[kind, name], priors, *pairs[split - 1])
+        partial(_count_errors, name, checked[kind, name], priors, *pairs[split - 1])
         for split, kind, name in cells
     ]
     results = pd.DataFrame(cells, columns=["split", "classifier", "method"])
-    with Workers(n_jobs, progress) as workers:
-        results["errors"] = list(workers.run_all(tasks, "comparing"))
+    results["errors"] = run_comparison(tasks, n_jobs, progress)
     results["n_test"] = [len(pairs[split - 1][1].codes) for split in results["split"]]
     results["error_rate"] = results["errors"] / results["n_test"]
     size = f"{len(pairs[0][0].codes):,} observations of {len(labelled.layout.labels):,} variables"
+    size += f", in {len(labelled.classes)} classes"
+    if labelled.n_dropped:
+        size += f"; {labelled.n_dropped} row(s) dropped"
     warn_once(labelled.layout.notes)
-    lines = {
-        "Call": call,
-        "Trained on": f"{size}, in {len(labelled.classes)} classes"
-        + f"; {labelled.n_dropped} row(s) dropped" * bool(labelled.n_dropped),
+    facts = {
+        "Call": call.text,
+        "Trained on": size,
         "Tested on": how,
         "Tuned for": options.get("scoring", "likelihood"),
     }
-    return ClassifierComparison(results, lines)
+    return ClassifierComparison(results, facts)

@@ -10,7 +10,7 @@ from ..core.options import Options
 from ..estimation.option_checks import check_options, require_penalty_takes
 from ..penalties.table import PENALTIES
 from ..support.arguments import is_many, is_real_number, one_of, true_or_false
-from ..support.hints import Preprocess, Scoring
+from .hints import Preprocess, Scoring
 from .shrinkage import TARGETS, Member
 
 # Weak nested penalties classify best, but let some rows run to half the sample size, which is slow

@@ -9,7 +9,6 @@ import numpy as np
 from ..core.low_rank import MOST_DIRECTIONS
 from ..estimation.model import Model
 from ..results.saved.fits import contents_with_fits, read_fits
-from ..storage import prices
 from ..storage.fields import (
     ReadArray,
     count,
@@ -23,14 +22,20 @@ from ..storage.index_json import decode_index, encode_index, index_length
 from ..storage.saved_file import SavedFile, write_saved
 from ..support.arrays import Floats, Ints
 from ..support.budget import Budget
-from ..support.hints import PathLike, Preprocess, Scoring
+from ..support.hints import PathLike
 from .bayes_rule import BayesRule
+from .hints import Preprocess, Scoring
 from .model import ClassifierModel, ScoredRows
 from .preprocessing import Preprocessing
 from .shrinkage import TARGETS, Member, Spectrum
 
 KIND = "classifier"
 _MOST_MEMBERS = 100  # Far more than any fit blends. Each is a pass over the rows to be classified.
+# What reading takes from the file's budget, in microseconds and bytes, as in storage/prices.py.
+# Importing the package leaves the classifiers, and the parts of SciPy that they need, for later.
+_IMPORT_TIME, _IMPORT_MEMORY = 800_000, 50_000_000
+# The notes are made at once. They list a variable, and go through a row of coverage.
+_NOTED_VARIABLE_TIME, _NOTED_VARIABLE_MEMORY, _COVERAGE_ROW_TIME = 2, 150, 5
 
 
 def save_classifier(path: PathLike, model: ClassifierModel) -> None:
@@ -108,9 +113,9 @@ def _preprocessing(name: Any, read: ReadArray, p: int) -> Preprocessing | None:
 def _pay_for_notes(fits: Sequence[Model], budget: Budget) -> None:
     for fit in fits:
         budget.spend(
-            prices.NOTED_VARIABLE_TIME * len(fit.labels)
-            + prices.COVERAGE_ROW_TIME * len(fit.coverage.open_variables),
-            scratch=prices.NOTED_VARIABLE_MEMORY * len(fit.labels),
+            _NOTED_VARIABLE_TIME * len(fit.labels)
+            + _COVERAGE_ROW_TIME * len(fit.coverage.open_variables),
+            scratch=_NOTED_VARIABLE_MEMORY * len(fit.labels),
         )
 
 
@@ -145,14 +150,14 @@ def _held_out(read: ReadArray, n_classes: int) -> ScoredRows:
 
 def read_classifier(file: SavedFile) -> ClassifierModel:
     entry, read, budget = file.manifest[KIND], file.arrays_in(KIND), file.budget
-    budget.spend(prices.CLASSIFIER_IMPORT_TIME, prices.CLASSIFIER_IMPORT_MEMORY)
+    budget.spend(_IMPORT_TIME, _IMPORT_MEMORY)
     fits = read_fits(file, None)
     _pay_for_notes(fits, budget)
     # The number of classes is checked against the fits before their labels are decoded.
     n_classes, pooled = index_length(entry["classes"]), typed(entry, "pooled", bool)
     require(n_classes > 1 and len(fits) == (1 if pooled else n_classes), "the classes")
     rule = _rule(entry, read, fits, n_classes)
-    budget.spend(prices.NOTED_VARIABLE_TIME * n_classes, prices.NOTED_VARIABLE_MEMORY * n_classes)
+    budget.spend(_NOTED_VARIABLE_TIME * n_classes, _NOTED_VARIABLE_MEMORY * n_classes)
     classes = decode_index(entry["classes"], budget)
     require(classes.is_unique, "the classes")
     scores, codes = _scored_rows(read, "training_scores", "codes", n_classes)

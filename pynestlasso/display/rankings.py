@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.container import ErrorbarContainer
 
-from .canvas import add_legend, literal, new_axes
+from .canvas import literal
 
 
 def name_rows(ax: Axes, names: pd.Index) -> None:
@@ -13,23 +14,14 @@ def name_rows(ax: Axes, names: pd.Index) -> None:
     ax.grid(axis="x", color="0.9")
 
 
-def plot_excess(table: pd.DataFrame, ax: Axes | None) -> Axes:
-    ax = new_axes(ax)
-    excess = table["excess"]
-    ax.errorbar(excess, range(len(table)), xerr=table["excess_se"].fillna(0), fmt="o")
-    if len(table) > 2 and excess.max() > 30 * excess.iloc[1] > 0:
-        ax.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(excess.iloc[1])))
-    name_rows(ax, table.index)
-    ax.set(xlabel="held-out deviance above the best (bars: 1 SE)", title="Covariance estimators")
-    return ax
-
-
-def plot_errors(errors: pd.DataFrame, se: pd.DataFrame, label: str, ax: Axes | None) -> Axes:
-    ax, marks = new_axes(ax), []
-    for i, kind in enumerate(errors.index):
-        at = np.arange(errors.shape[1]) + 0.2 * (i - (len(errors) - 1) / 2)
-        marks.append(ax.errorbar(errors.loc[kind], at, xerr=se.loc[kind].fillna(0), fmt="os"[i]))
-    add_legend(ax, marks, list(errors.index))
-    name_rows(ax, errors.columns)
-    ax.set(xlabel=f"{label} (bars: 1 SE)", title="Test errors")
-    return ax
+def dot_plot(
+    ax: Axes, scores: pd.DataFrame, se: pd.DataFrame, quantity: str, title: str
+) -> list[ErrorbarContainer]:
+    """For each row of ``scores``, a dot and a bar for each of its one or two columns."""
+    marks, (methods, series) = [], scores.shape
+    for i, name in enumerate(scores):
+        heights = np.arange(methods) + 0.2 * (i - (series - 1) / 2)  # so that bars do not overlap
+        marks.append(ax.errorbar(scores[name], heights, xerr=se[name].fillna(0), fmt="os"[i]))
+    name_rows(ax, scores.index)
+    ax.set(xlabel=f"{quantity} (bars: 1 SE)", title=title)
+    return marks

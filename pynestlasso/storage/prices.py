@@ -14,10 +14,6 @@ ARRAY_TIME, UNPACKED_BYTE_TIME = 140, 0.004
 NUMBER_TIME, NUMBER_MEMORY, MASK_MEMORY = 0.012, 8, 3
 # A fit's options, checks and result, and the tables of its tuning, its bootstrap or a grid.
 FIT_TIME, FIT_MEMORY, TABLES_TIME = 1_100, 20_000, 1_000
-# Classifiers need scikit-learn, which importing the package leaves for later.
-CLASSIFIER_IMPORT_TIME, CLASSIFIER_IMPORT_MEMORY = 800_000, 50_000_000
-# A classifier's notes are made at once. They list a variable, and go through a row of coverage.
-NOTED_VARIABLE_TIME, NOTED_VARIABLE_MEMORY, COVERAGE_ROW_TIME = 2, 150, 5
 # Making a pandas index at all; a label in it; a label in a level, which is hashed and sorted.
 INDEX_TIME, LABEL_TIME, LABEL_MEMORY = 150, 0.25, 24
 LEVEL_TIME, LEVEL_LABEL_TIME, LEVEL_INTERVAL_TIME, LEVEL_LABEL_MEMORY = 400, 1, 10, 100

@@ -36,7 +36,6 @@ PerRow: TypeAlias = ColumnName | pd.Series | ArrayLike  # a column's name, or a 
 Columns: TypeAlias = Iterable[Hashable] | slice | Hashable
 Splits: TypeAlias = int | Splitter | Iterable[tuple[ArrayLike, ArrayLike]]
 Seed: TypeAlias = int | np.random.Generator | None
-Priors: TypeAlias = Mapping[Any, float] | pd.Series | ArrayLike
 Contrasts: TypeAlias = (
     str | Sequence[str] | Mapping[Any, Any] | pd.Series | pd.DataFrame | ArrayLike
 )
@@ -52,14 +51,6 @@ SolverName: TypeAlias = Literal["auto", "lqa", "shooting"]
 ChoiceRule: TypeAlias = Literal["min", "1se"]
 Missing: TypeAlias = Literal["raise", "drop", "em"]
 Family: TypeAlias = Literal["gaussian", "t"]
-Preprocess: TypeAlias = Literal["normal-scores", "arcsinh"]
-Shrinkage: TypeAlias = (
-    Literal["auto"] | bool | float | tuple[float, Literal["diagonal", "identity"]]
-)
-Scoring: TypeAlias = Literal["likelihood", "error"]
-ClassifierPlotKind: TypeAlias = Literal[
-    "overview", "means", "margins", "bandwidth", "regions", "coordinates", "roc", "calibration"
-]
 PlotKind: TypeAlias = Literal[
     "overview",
     "bandwidth",

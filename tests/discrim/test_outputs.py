@@ -13,7 +13,7 @@ from sklearn.covariance import LedoitWolf
 from sklearn.metrics import roc_auc_score
 
 from pynestlasso import discrim, load
-from pynestlasso.support.hints import ClassifierPlotKind
+from pynestlasso.discrim.hints import ClassifierPlotKind
 
 pytestmark = pytest.mark.filterwarnings("ignore::pynestlasso.CovNestWarning")
 

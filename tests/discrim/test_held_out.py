@@ -1,0 +1,72 @@
+"""Held-out scores are made while fitting, and only for those who can show them."""
+
+import joblib
+import numpy as np
+import pytest
+from sklearn.covariance import EmpiricalCovariance
+from sklearn.model_selection import StratifiedKFold
+
+from pynestlasso import discrim, load
+from pynestlasso.discrim import training
+from pynestlasso.estimators import NestedLassoLDA, NestedLassoQDA
+
+pytestmark = pytest.mark.filterwarnings("ignore::pynestlasso.CovNestWarning")
+
+
+@pytest.fixture
+def fits(monkeypatch):
+    """The number of rows of each covariance fit so far."""
+    sizes, fit_covariance = [], training.fit_covariance
+
+    def counted(part, rows, *arguments, **keywords):
+        sizes.append(rows.n)
+        return fit_covariance(part, rows, *arguments, **keywords)
+
+    monkeypatch.setattr(training, "fit_covariance", counted)
+    return sizes
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "count"),
+    [(discrim.lda, {}, 6), (discrim.lda, {"calibrate": True}, 6), (discrim.qda, {"cv": 3}, 12)],
+)
+def test_showing_and_saving_fit_nothing(curves, fits, tmp_path, method, options, count):
+    fit = method(*curves(p=6), penalty="band", **options)
+    assert len(fits) == count
+    assert "Held out" in str(fit.summary())
+    repr(fit), fit.plot(), fit.plot("roc"), fit.plot("calibration")
+    fit.save(tmp_path / "fit"), fit.report(tmp_path / "report.html")
+    assert len(fits) == count
+
+
+def test_wrappers_and_comparisons_fit_no_folds(curves, fits):
+    x, y = curves(p=6)
+    summary = NestedLassoLDA("band").fit(x, y).result_.summary()
+    assert "no held-out figures. This fit skipped them" in str(summary)
+    NestedLassoQDA("band").fit(x, y)
+    discrim.compare(x, y, methods="band", classifiers="lda", splits=2)
+    assert fits == [60, 20, 20, 20, 40, 40]
+
+
+def test_a_class_too_small_for_folds_gets_a_note(curves, tmp_path):
+    x, y = curves(p=6)
+    fit = discrim.naive_bayes(x, np.where(np.arange(60) == 0, "rare", y))
+    assert "could not be fitted: Class 'rare' has 1" in " ".join(str(fit.summary()).split())
+    fit.save(tmp_path / "fit")
+    assert "no held-out figures" in str(load(tmp_path / "fit").summary())
+
+
+def test_a_fold_that_fails_does_not_lose_the_rule(curves):
+    x, y = curves(n=30, p=24, classes="ab")
+    fit = discrim.lda(x, y, penalty=EmpiricalCovariance())
+    assert "gave a singular matrix" in " ".join(str(fit.summary()).split())
+    assert fit.error_rate() < 0.5
+
+
+@pytest.mark.parametrize("backend", ["threading", "loky"])
+def test_a_generator_of_splits_serves_tuning_and_the_held_out_scores(curves, backend):
+    (x, y), folds = curves(p=6), StratifiedKFold(3)
+    expected = discrim.lda(x, y, penalty="band", cv=folds)._model.held_out
+    with joblib.parallel_config(backend):
+        fit = discrim.lda(x, y, penalty="band", cv=folds.split(x, y), n_jobs=2)
+    assert np.array_equal(fit._model.held_out.scores, expected.scores)
