@@ -27,8 +27,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 PAPER_METHODS = ("naive-bayes", "ledoit-wolf", "band", "lasso", "J1", "J2")
-# Twenty splits leave under a quarter of one split's noise. A third is the share that the paper
-# holds out of the prostate data.
+# A mean over 20 splits has under a quarter of the noise that the choice of one split brings. The
+# paper holds out a third of the prostate data.
 DEFAULT_SPLITS, DEFAULT_TEST_SIZE = 20, 1 / 3
 
 
