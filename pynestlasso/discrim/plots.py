@@ -22,6 +22,7 @@ from .performance import wilson_interval
 
 # Bins are narrow near 0 and 1, where most probabilities lie and overconfidence shows.
 CALIBRATION_EDGES = (0, 0.01, 0.05, 0.2, 0.4, 0.6, 0.8, 0.95, 0.99, 1)
+BAR_LEVEL = 2 * special.ndtr(1.96) - 1  # 95%, as the customary 1.96 standard errors
 # Its multiples, modulo 1, spread points evenly without a random generator.
 GOLDEN_RATIO = 0.618034
 # Rows' discriminant coordinates, and their classes.
@@ -90,7 +91,7 @@ def _calibration(ax: Axes, model: ClassifierModel, rows: ScoredRows, whose: str)
         inside = bins == at
         expected = np.average(stated[inside], weights=weights[inside])
         observed = np.average(happened[inside], weights=weights[inside])
-        _, lower, upper = wilson_interval(observed * inside.sum(), inside.sum(), 1.96)
+        _, lower, upper = wilson_interval(observed * inside.sum(), inside.sum(), BAR_LEVEL)
         bar = [[max(observed - lower, 0)], [max(upper - observed, 0)]]
         size = 3 + 12 * inside.mean() ** 0.5
         ax.errorbar(expected, observed, bar, fmt="o", color="C0", ecolor="0.7", ms=size)
