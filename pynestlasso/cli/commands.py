@@ -10,7 +10,8 @@ import pandas as pd
 from ..api import covnest
 from ..display.rendering import Summary, with_notes_reworded, wrapped_note
 from ..inference.fitting import gls
-from ..inputs.files.reading import Reading, read_with_remarks
+from ..inputs.files.lines import Reading
+from ..inputs.files.reading import read_with_remarks
 from ..loading import load
 from ..support.warning import warn_once
 from ..support.wording import label_text, printable, quoted

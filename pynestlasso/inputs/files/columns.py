@@ -61,6 +61,13 @@ def _text_column(
     return pd.Series([None if cell in _MISSING_TEXT else str(cell) for cell in cells])
 
 
+def _spelling_matters(identifiers: Sequence[str]) -> bool:
+    """As numbers, 007 would lose its zeros, and 1.10 would be 1.1."""
+    distinct = set(identifiers)
+    has_twin = any(re.fullmatch(r"\d+\.\d+0", x) and x[:-1] in distinct for x in distinct)
+    return has_twin or any(re.fullmatch(r"0\d+", x) for x in distinct)
+
+
 def _names(top: list[str], kept: list[int], mark: str, remarks: Remarks) -> list[Any]:
     """A name that is a number becomes one. Only the very first column may stay without a name."""
     numbers = [as_number(top[j], mark) for j in kept]
@@ -150,8 +157,7 @@ def frame_from_lines(
     columns, grouped = {}, {}
     for j, name in ((j, name) for j, name in zip(kept, names, strict=True) if j in texts):
         numbers = as_numbers(texts[j], mark)
-        padded = IDENTIFIER.search(str(name)) and any(re.fullmatch(r"0\d+", x) for x in texts[j])
-        if numbers is None or padded:
+        if numbers is None or (IDENTIFIER.search(str(name)) and _spelling_matters(texts[j])):
             numbers = _text_column(name, texts[j], mark, body, remarks)
         else:
             markers.update(texts[j][i] for i in np.flatnonzero(pd.isna(numbers)))

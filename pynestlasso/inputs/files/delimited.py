@@ -8,7 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import dropwhile, islice
 from typing import IO
 
 from .lines import Remarks
@@ -157,8 +157,10 @@ def _agreement(texts: list[str], sep: str, count: int) -> float:
     lengths = Counter(map(len, rows))
     length = max(lengths, key=lambda n: (lengths[n], n), default=0)
     rows_alike = [row for row in rows if len(row) == length]
-    if sep == " " and not any(is_numeric(cell) for row in rows_alike for cell in row):
-        return 0.0  # Words of a sentence.
+    if sep == " " and not 2 < len(rows_alike) == len(rows):
+        has_numbers = any(is_numeric(cell) for row in rows_alike for cell in row)
+        if not has_numbers:  # Words of a sentence.
+            return 0.0
     return len(rows_alike) / len(rows) if length > 1 else 0.0
 
 
@@ -171,6 +173,7 @@ def _is_one_column_with_decimal_commas(texts: list[str]) -> bool:
 
 def _guess_separator(texts: list[str]) -> str:
     """The one that cuts most lines into the same number of cells; of equals, the first."""
+    texts = list(dropwhile(lambda text: not text or text.startswith("# "), texts))
     longest = max(map(len, texts[:_SAMPLE_LINES]), default=0) or 1
     count = min(_SAMPLE_LINES, max(_FEWEST_SAMPLE_LINES, _SAMPLE_CHARACTERS // longest))
     if _is_one_column_with_decimal_commas(texts[:count]):
@@ -181,10 +184,12 @@ def _guess_separator(texts: list[str]) -> str:
     return max(agreement, key=agreement.__getitem__) if any(agreement.values()) else ","
 
 
-def text_lines(texts: list[str], sep: str | None) -> tuple[list[TextLine], str]:
+def text_lines(texts: list[str], sep: str | None, skip: object) -> tuple[list[TextLine], str]:
     """The lines that are not blank, and the separator."""
     if texts and (declared := re.fullmatch(r'"?sep=(.)"?', texts[0])):  # Excel's hint.
         sep, texts[0] = sep or declared.group(1), ""
+    if isinstance(skip, int):  # A preamble says nothing of the separator, and its quotes nothing.
+        texts[:skip] = [""] * len(texts[:skip])
     sep = "\t" if sep in ("\\t", "tab") else sep or _guess_separator(texts)
     if len(sep) != 1:
         raise ValueError(f'sep="{sep}" is not one character.')

@@ -124,8 +124,12 @@ def with_row_labels(frame: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
     if len(chosen) > max(2, frame.shape[1] / 2):  # "first year", "second year" and so on.
         chosen = []
     first = frame.iloc[:, 0]
+    is_class = bool(_CLASS.fullmatch(str(first.name)))
+    # Where the rows have names already, a column of numbers is more likely a measurement.
+    is_spare = types.is_numeric_dtype(first) and not all(map(types.is_numeric_dtype, labels))
     by_its_values = (
         0 not in chosen
+        and (is_class or not is_spare)
         and not _is_first_of_a_series(frame)
         and _has_identifying_values(first, frame.iloc[:, 1 : 1 + _COLUMNS_TO_COMPARE])
     )
@@ -134,7 +138,7 @@ def with_row_labels(frame: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
     if len(chosen) == frame.shape[1]:
         return _labelled_by(frame, labels, [])
     plain = chosen
-    if by_its_values and types.is_numeric_dtype(first) and not _CLASS.fullmatch(str(first.name)):
+    if by_its_values and types.is_numeric_dtype(first) and not is_class:
         remarks.guesses.append(_doubt_about_numbers(first))
         plain = chosen[1:]
     if plain:

@@ -1,7 +1,7 @@
-"""A file as rows of text cells, and what its reader has to tell the user."""
+"""A file as rows of text cells, and what its reader and the user tell each other."""
 
 from dataclasses import dataclass, field
-from typing import Any, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 # Guesses rest on the first lines: this many, or fewer if they are very wide.
 _SAMPLE_LINES, _SAMPLE_CELLS, _FEWEST_SAMPLE_LINES = 500, 200_000, 15
@@ -87,6 +87,26 @@ def require_width(line: Line, cells: list[str], width: int, first: Line) -> None
             f"{line.place} has {len(cells)} cells, but {first.place} has {width}. Look for a stray "
             "or missing separator or quote, and write NA for a missing value."
         )
+
+
+class Reading(NamedTuple):
+    """The arguments of `read_table`. None leaves a matter to be found from the file."""
+
+    index: Any = None
+    header: bool | None = None
+    sep: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | int | None = None
+    skip: Any = None
+    footer: int | None = None
+    transpose: bool = False
+    value_labels: bool = True
+
+    def refuse(self, kind: str, *names: str) -> None:
+        for name in names:
+            if getattr(self, name) != self._field_defaults[name]:
+                raise ValueError(f"{name}= does not apply to {kind}. Leave it out.")
 
 
 @dataclass

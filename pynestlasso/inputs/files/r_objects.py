@@ -69,7 +69,8 @@ def _data_frame(frame: RValue, remarks: Remarks) -> pd.DataFrame:
             parts.append(("", pd.DataFrame({name: as_column(column, column.values)})))
     if left_out:
         remarks.guesses.append(
-            f"{columns_phrase(left_out, 'holds', 'hold')} lists or arrays, which were left out."
+            f"{columns_phrase(left_out, 'holds', 'hold')} lists or arrays, which were left out. "
+            "If that is a time of class POSIXlt, convert it in R with as.POSIXct."
         )
     if not parts:
         return pd.DataFrame()
@@ -116,6 +117,8 @@ def read_r(
     raw: bytes, sheet: str | int | None, encoding: str | None, remarks: Remarks
 ) -> pd.DataFrame:
     content = _parsed(raw, encoding)
+    if _is_table(content) and sheet not in (None, 0):
+        raise ValueError("it holds a single table, which has no name. Leave sheet= out.")
     tables = [("", content)] if _is_table(content) else list(_tables_in(content))
     if not tables:
         raise ValueError("it holds no data frame or matrix. In R, save one with saveRDS.")

@@ -8,7 +8,7 @@ import re
 import zlib
 from collections.abc import Hashable, Iterable
 from pathlib import Path
-from typing import IO, Any, Literal, NamedTuple
+from typing import IO, Any, Literal
 
 import pandas as pd
 
@@ -22,34 +22,14 @@ from ..frames.numeric import STRAY_CELLS
 from .columns import frame_from_lines
 from .delimited import decode, text_lines
 from .identifiers import with_given_labels, with_row_labels
-from .lines import Line, Remarks, with_corner
+from .lines import Line, Reading, Remarks, with_corner
 from .r_objects import is_r_file, read_r
 from .statistical import read_statistical, statistical_format
-from .table_finder import Edges, table_lines
+from .table_finder import table_lines
 from .transposing import transposed_frame, transposed_lines
 from .workbooks import require_calculated, workbook_lines
 
 _COMPRESSIONS = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ\0": lzma.open}
-
-
-class Reading(NamedTuple):
-    """The arguments of `read_table`."""
-
-    index: Any = None
-    header: bool | None = None
-    sep: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | int | None = None
-    skip: Any = None
-    footer: int | None = None
-    transpose: bool = False
-    value_labels: bool = True
-
-    def refuse(self, kind: str, *names: str) -> None:
-        for name in names:
-            if getattr(self, name) != self._field_defaults[name]:
-                raise ValueError(f"{name}= does not apply to {kind}. Leave it out.")
 
 
 _FOR_CELLS = ("header", "sep", "decimal", "skip", "footer")
@@ -100,15 +80,14 @@ def _read_lines(
     file: IO[bytes], start: bytes, how: Reading, remarks: Remarks
 ) -> tuple[list[Line], str | None]:
     """The table's lines in a workbook or a text file, and the latter's separator."""
-    edges = Edges(how.skip, how.footer, how.header, how.transpose)
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         how.refuse("a workbook", "sep", "encoding", "value_labels")
-        lines = table_lines(workbook_lines(file.read(), how.sheet, remarks), edges, remarks)
+        lines = table_lines(workbook_lines(file.read(), how.sheet, remarks), how, remarks)
         require_calculated(lines)
         return lines, None
     how.refuse("a text file", "sheet", "value_labels")
-    records, sep = text_lines(decode(file, how.encoding, remarks), how.sep)
-    lines = table_lines(records, edges, remarks)
+    records, sep = text_lines(decode(file, how.encoding, remarks), how.sep, how.skip)
+    lines = table_lines(records, how, remarks)
     return lines if how.header is False else with_corner(lines), sep
 
 
@@ -120,7 +99,7 @@ def _read_frame(path: Path, file: IO[bytes], how: Reading, remarks: Remarks) -> 
     if frame is None:
         lines, sep = _read_lines(file, start, how, remarks)
         if how.transpose:
-            frame, index = transposed_lines(lines, how.header, how.decimal, sep, index, remarks)
+            frame, index = transposed_lines(lines, sep, how, remarks)
         else:
             frame = frame_from_lines(lines, how.header, how.decimal, sep, remarks)
     elif how.transpose:

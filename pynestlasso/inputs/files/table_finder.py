@@ -7,10 +7,9 @@ on evidence, which each rule names.
 import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from ...support.wording import listing
-from .lines import Line, Remarks, sample_size, trimmed
+from .lines import Line, Reading, Remarks, sample_size, trimmed
 from .numerals import MISSING, is_numeric
 from .totals import check_last_rows
 
@@ -22,15 +21,6 @@ _FAILED_READING = re.compile(r"(?i)[#<>]|n\.?d\.?$")
 _MOST_UNIT_LINES = 3
 # To tell what kind of line it is, this many of its cells are enough.
 _FIRST_CELLS = 200
-
-
-class Edges(NamedTuple):
-    """What the user said about where the table is. None leaves it to be found."""
-
-    skip: int | Sequence[int] | None
-    footer: int | None
-    header: bool | None
-    transposed: bool  # Then a row of words below the header is a covariate.
 
 
 def _filled(line: Line) -> list[str]:
@@ -64,7 +54,9 @@ class _UsualRows:
         # A preamble can have several times as many lines as the table.
         self.length = max(n for n, times in lengths.items() if 5 * times >= max(lengths.values()))
         self._rows = [row for row in rows if len(row) == self.length]
-        self.width = max(sum(map(bool, row)) for row in self._rows)  # without padding
+        filled = sorted(sum(map(bool, row)) for row in self._rows)
+        # Without padding. They differ if values are missing, or if notes stand beside the table.
+        self.width, self.median_width = filled[-1], filled[len(filled) // 2]
 
     def column(self, at: int) -> list[str]:
         return [row[at] for row in self._rows] if at < self.length else []
@@ -95,7 +87,8 @@ def _could_be_title(line: Line, usual: _UsualRows) -> bool:
         return False
     if len(filled) == usual.width - 1 and not line.cells()[0].strip():
         return False  # A header with no name above the row labels.
-    return 2 * len(filled) <= usual.width
+    is_as_full_as_the_rows = len(filled) > 2 and len(filled) >= usual.median_width
+    return 2 * len(filled) <= usual.width and not is_as_full_as_the_rows
 
 
 def _looks_like_names(line: Line, usual: _UsualRows) -> bool:
@@ -173,20 +166,21 @@ def _count_units(lines: list[Line], usual: _UsualRows) -> int:
     return count if holds_units(rows[0]) and all(others) else 0
 
 
-def _without_surroundings(lines: list[Line], edges: Edges, remarks: Remarks) -> list[Line]:
+def _without_surroundings(lines: list[Line], how: Reading, remarks: Remarks) -> list[Line]:
     usual = _UsualRows(lines)
-    if not isinstance(edges.skip, int) and (titles := _count_titles(lines, usual, edges.header)):
+    if not isinstance(how.skip, int) and (titles := _count_titles(lines, usual, how.header)):
         remarks.routine.append(
             f"Skipped above the table: {_places(lines[:titles])}. skip= says which lines to skip."
         )
         lines = lines[titles:]
-    notes = _count_notes(lines, usual) if edges.footer is None else 0
+    notes = _count_notes(lines, usual) if how.footer is None else 0
     if notes:
         remarks.routine.append(
             f"Skipped below the table: {_places(lines[-notes:])}. footer= says how many to skip."
         )
         lines = lines[:-notes]
-    may_have_units = edges.skip is None and edges.header is not False and not edges.transposed
+    # In a transposed file, a row of words below the header is a covariate.
+    may_have_units = how.skip is None and how.header is not False and not how.transpose
     if may_have_units and (count := _count_units(lines, usual)):
         units = lines[1 : 1 + count]
         remarks.guesses.append(
@@ -194,18 +188,18 @@ def _without_surroundings(lines: list[Line], edges: Edges, remarks: Remarks) -> 
             f"skip={[line.number for line in units]}, or keep all lines with skip=0."
         )
         lines = [lines[0], *lines[1 + count :]]
-    if edges.footer is None:
+    if how.footer is None:
         check_last_rows(lines, notes, remarks)
     return lines
 
 
-def table_lines(lines: Sequence[Line], edges: Edges, remarks: Remarks) -> list[Line]:
-    skipped = range(1, edges.skip + 1) if isinstance(edges.skip, int) else set(edges.skip or ())
+def table_lines(lines: Sequence[Line], how: Reading, remarks: Remarks) -> list[Line]:
+    skipped = range(1, how.skip + 1) if isinstance(how.skip, int) else set(how.skip or ())
     lines = [line for line in lines if line.number not in skipped]
     empty = {line.number for line in lines if _is_empty(line)}
     filled = [line for line in lines if line.number not in empty]
-    kept = filled[: max(0, len(filled) - (edges.footer or 0))]
-    kept = _without_surroundings(kept, edges, remarks) if kept else kept
+    kept = filled[: max(0, len(filled) - (how.footer or 0))]
+    kept = _without_surroundings(kept, how, remarks) if kept else kept
     if len(kept) < 2:
         raise ValueError("it holds no table: a table needs at least two rows.")
     # Empty rows before a note only set it off. At the end of the file they may be observations.

@@ -37,25 +37,35 @@ def _is_summary(row: list[str], above: list[list[str]]) -> bool:
     return 2 * sum(agreeing) > len(agreeing)
 
 
+def _named_like_summaries(lines: list[Line]) -> tuple[int, bool]:
+    """How many of the last lines have a summary's label, and whether they are summaries."""
+    start = len(lines)
+    while start > 1 and _SUMMARY_LABEL.fullmatch(lines[start - 1].cells()[0].strip()):
+        start -= 1
+    if start == len(lines):
+        return 0, False
+    rows = [trimmed(line.cells()[:_CHECKED_COLUMNS]) for line in lines]
+    if sum(row[0] == rows[start][0] for row in rows) > 1:  # A level of a factor.
+        return 0, False
+    return len(lines) - start, any(_is_summary(row, rows[:start]) for row in rows[start:])
+
+
+def count_summaries(lines: list[Line]) -> int:
+    count, are_summaries = _named_like_summaries(lines)
+    return count if are_summaries else 0
+
+
 def check_last_rows(lines: list[Line], notes: int, remarks: Remarks) -> None:
     """Refuse a row that is a summary, and doubt one that is only named so.
 
     ``notes`` lines below the table were skipped, and footer= would have to count them too.
     """
-    start = len(lines)
-    while start > 1 and _SUMMARY_LABEL.fullmatch(lines[start - 1].cells()[0].strip()):
-        start -= 1
-    if start == len(lines):
+    count, are_summaries = _named_like_summaries(lines)
+    if count == 0:
         return
-    rows = [trimmed(line.cells()[:_CHECKED_COLUMNS]) for line in lines]
-    label = rows[start][0]
-    if sum(row[0] == label for row in rows) > 1:  # A level of a factor.
-        return
-    what = f"{lines[start].place} ({label!r})"
-    remedy = (
-        f"Leave it out with footer={len(lines) - start + notes}, or keep it with footer={notes}."
-    )
-    if any(_is_summary(row, rows[:start]) for row in rows[start:]):
+    what = f"{lines[-count].place} ({lines[-count].cells()[0].strip()!r})"
+    remedy = f"Leave it out with footer={count + notes}, or keep it with footer={notes}."
+    if are_summaries:
         raise ValueError(f"{what} is a summary of the rows above, not an observation. {remedy}")
     remarks.guesses.append(
         f"The label of {what} is that of a summary, but its numbers are not, so it was read as an "

@@ -6,56 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...support.wording import label_text, listing, quoted
-from ..frames.suspicions import is_named_like_an_axis, runs_like_an_axis
+from ...support.wording import label_text, listing
+from ..frames.suspicions import is_named_like_an_axis
+from .axes import Columns, find_axis
 from .columns import frame_from_lines
-from .identifiers import IDENTIFIER, is_row_numbers
-from .lines import CellLine, Line, Remarks, require_width, table_width, trimmed
+from .identifiers import IDENTIFIER
+from .lines import CellLine, Line, Reading, Remarks, require_width, table_width, trimmed
 from .numerals import as_numbers, is_numeric
+from .totals import count_summaries
 
-# Row numbers, wavelengths and wavenumbers may all stand before the samples.
-_MOST_AXES = 3
-
-
-def _is_axis(name: Any, values: np.ndarray | None, last_sample: np.ndarray | None) -> bool:
-    """A growth curve can rise as steadily as an axis, but then the other samples rise too."""
-    if values is None or len(values) < 3 or not runs_like_an_axis(values, name):
-        return False
-    if last_sample is None or is_named_like_an_axis(name):
-        return True
-    steps = np.diff(last_sample)
-    return bool((steps > 0).any() and (steps < 0).any()) and len(values) > 2 * _MOST_AXES
-
-
-def _find_axis(
-    names: Sequence[Any], numbers: Any, index: Any, remarks: Remarks
-) -> tuple[int, list[int]]:
-    """The position of the column that names the variables, and those of the samples.
-
-    ``numbers(at)`` gives a column's numbers, or None if it holds text. ``index`` is the axis's
-    name, if the user gave one.
-    """
-    leading, last_sample = [0], numbers(len(names) - 1)
-    counts_rows = numbers(0) is not None and is_row_numbers(numbers(0))
-    for at in range(1, min(_MOST_AXES, len(names) - 1)):
-        is_text = at == 1 and counts_rows and numbers(at) is None and last_sample is not None
-        if not is_text and not _is_axis(names[at], numbers(at), last_sample):
-            break
-        leading.append(at)
-    axis = 1 if counts_rows and len(leading) > 1 else 0
-    if index is not None:
-        axis = [label_text(name) for name in names].index(label_text(index))
-        leading = [at for at in leading if at < axis or is_named_like_an_axis(names[at])]
-        if axis > 0 and not counts_rows and not _is_axis(names[0], numbers(0), last_sample):
-            leading = []  # The first column is a sample.
-    if others := [at for at in leading if at != axis]:
-        left_out = listing(names[at] or at + 1 for at in others)
-        is_routine = index is not None or (others == [0] and is_named_like_an_axis(names[axis]))
-        (remarks.routine if is_routine else remarks.guesses).append(
-            f"Column {quoted(names[axis] or axis + 1)} names the variables. Left out, as row "
-            f"numbers or another axis: column {left_out}. index= names the axis."
-        )
-    return axis, [at for at in range(len(names)) if at != axis and at not in others]
+# Copies of the axis that an instrument logged with each sample agree to this share of its range.
+_SAME_AXIS = 0.002
 
 
 def _names_the_axis(index: Any, column_names: Sequence[Any], row_names: Sequence[Any]) -> bool:
@@ -66,13 +27,38 @@ def _names_the_axis(index: Any, column_names: Sequence[Any], row_names: Sequence
     return name in map(label_text, column_names) and name not in map(label_text, row_names)
 
 
-def _with_corner_name(frame: pd.DataFrame, corner: Any) -> pd.DataFrame:
+def _with_corner_name(frame: pd.DataFrame, corner: Any, remarks: Remarks) -> pd.DataFrame:
     """The corner names the axis, as "Wavenumber" does, or the samples, as "Sample no" does."""
-    corner = str(corner) if corner else None
-    of_samples = corner is not None and (IDENTIFIER.search(corner) or not frame.index.is_unique)
-    if of_samples and not is_named_like_an_axis(corner):
+    corner, repeats = str(corner) if corner else None, not frame.index.is_unique
+    if corner and (IDENTIFIER.search(corner) or repeats) and not is_named_like_an_axis(corner):
         return frame.rename_axis(index=corner, columns=None)
-    return frame.rename_axis(index=None, columns=corner)
+    if repeats:
+        remarks.routine.append(
+            "The header's labels repeat. As classes or groups, call them 'label'."
+        )
+    return frame.rename_axis(index="label" if repeats else None, columns=corner)
+
+
+def _without_copies_of_the_axis(frame: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
+    """Some instruments write the axis again before each sample."""
+    numbered = [at for at, name in enumerate(frame.columns) if not isinstance(name, str)]
+    axis = pd.to_numeric(pd.Series(list(frame.columns[numbered]), dtype=object), errors="coerce")
+    if len(axis) < 3 or not all(kind.kind in "iuf" for kind in frame.dtypes.iloc[numbered]):
+        return frame
+    distance = np.abs(frame.iloc[:, numbered].to_numpy(float, na_value=np.nan) - axis.to_numpy())
+    copies = (distance <= _SAME_AXIS * (axis.max() - axis.min())).all(axis=1)
+    # One such sample alone may be a true one, as when the variables are the doses measured.
+    if 3 * copies.sum() < len(frame) or copies.all():
+        return frame
+    remarks.routine.append(
+        f"Left out, as copies of the axis: {copies.sum()} of the file's columns."
+    )
+    kept = frame[~copies]
+    return kept.reset_index(drop=True) if isinstance(frame.index, pd.RangeIndex) else kept
+
+
+def _numbered_names(count: int) -> list[str]:
+    return [f"V{number}" for number in range(1, count + 1)]
 
 
 def _numbers_in(cells: Sequence[str]) -> np.ndarray | None:
@@ -90,32 +76,47 @@ def _columns(lines: list[Line]) -> list[CellLine]:
     return [CellLine(number, list(cells), "column") for number, cells in columns if any(cells)]
 
 
+def _without_summaries(columns: list[Line], remarks: Remarks) -> list[Line]:
+    if not (count := count_summaries(columns)):
+        return columns
+    remarks.guesses.append(
+        f"Column {listing(column.cells()[0] for column in columns[-count:])} summarises the "
+        "samples before it, and was left out. footer=0 keeps it."
+    )
+    return columns[:-count]
+
+
 def transposed_lines(
-    lines: list[Line],
-    header: bool | None,
-    decimal: str | None,
-    sep: str | None,
-    index: Any,
-    remarks: Remarks,
+    lines: list[Line], sep: str | None, how: Reading, remarks: Remarks
 ) -> tuple[pd.DataFrame, Any]:
-    """The table with a row for each sample, and ``index``, or None if that named the axis."""
+    """The table with a row for each sample, and index=, or None if that named the axis."""
     columns = _columns(lines)
     if len(columns) < 2:
         raise ValueError("it has one column, and transpose=True needs the axis and the samples.")
     top = [column.content[0] for column in columns]
-    has_names = not is_numeric(top[0]) if header is None else header
-    names, start = (top, 1) if has_names else ([""] * len(top), 0)
-    given = index if _names_the_axis(index, names, columns[0].content[1:]) else None
-    axis, samples = _find_axis(
-        names, lambda at: _numbers_in(columns[at].content[start:]), given, remarks
-    )
-    rows = [columns[at] for at in (axis, *samples)]
-    frame = frame_from_lines(rows, True, decimal, sep, remarks)
+    has_names = not is_numeric(top[0]) if how.header is None else how.header
+    names, start = (top, 1) if has_names else (_numbered_names(len(top)), 0)
+    given = how.index if _names_the_axis(how.index, names, columns[0].content[1:]) else None
+    found = Columns(names, lambda at: _numbers_in(columns[at].content[start:]))
+    axis, samples = find_axis(found, given, remarks)
+
+    if axis is None:
+        header = CellLine(0, [""] * start + _numbered_names(len(lines) - start), "column")
+    else:
+        header = columns[axis]
+    rows: list[Line] = [header, *(columns[at] for at in samples)]
+    if has_names and how.footer is None:
+        rows = _without_summaries(rows, remarks)
+    frame = frame_from_lines(rows, True, how.decimal, sep, remarks)
     if has_names:
-        labels = pd.Index(frame.iloc[:, 0])
+        labels, texts = pd.Index(frame.iloc[:, 0]), pd.Index([str(x.cells()[0]) for x in rows[1:]])
+        if labels.nunique(dropna=False) < texts.nunique():  # As numbers, 1.1 and 1.10 are one.
+            labels = texts
         frame = frame.iloc[:, 1:].set_axis(labels).set_axis(list(frame.columns[1:]), axis=1)
-        frame = _with_corner_name(frame, names[axis])
-    return frame, index if given is None else None
+    frame = _without_copies_of_the_axis(frame, remarks)
+    if has_names:
+        frame = _with_corner_name(frame, header.content[0], remarks)
+    return frame, how.index if given is None else None
 
 
 def transposed_frame(frame: pd.DataFrame, index: Any, remarks: Remarks) -> tuple[pd.DataFrame, Any]:
@@ -124,12 +125,17 @@ def transposed_frame(frame: pd.DataFrame, index: Any, remarks: Remarks) -> tuple
     rows = frame.index if has_labels else frame.iloc[:, 0]
     given = index if _names_the_axis(index, frame.columns, rows) else None
     if has_labels and given is None:
-        return frame.T.infer_objects(), index
+        is_the_index = _names_the_axis(index, frame.index.names, rows)
+        return frame.T.infer_objects(), None if is_the_index else index
+    if frame.shape[1] < 2:
+        raise ValueError("it has one column, and transpose=True needs the axis and the samples.")
 
     def numbers(at: int) -> np.ndarray | None:
         column = frame.iloc[:, at]
         return column.to_numpy(float, na_value=np.nan) if column.dtype.kind in "iuf" else None
 
-    axis, samples = _find_axis(frame.columns, numbers, given, remarks)
-    turned = frame.iloc[:, samples].set_axis(pd.Index(frame.iloc[:, axis])).T.infer_objects()
-    return _with_corner_name(turned, frame.columns[axis]), index if given is None else None
+    axis, samples = find_axis(Columns(list(frame.columns), numbers), given, remarks)
+    labels = pd.Index(_numbered_names(len(frame)) if axis is None else frame.iloc[:, axis])
+    turned = frame.iloc[:, samples].set_axis(labels).T.infer_objects()
+    turned = _with_corner_name(_without_copies_of_the_axis(turned, remarks), labels.name, remarks)
+    return turned, index if given is None else None

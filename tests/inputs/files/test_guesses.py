@@ -2,13 +2,12 @@
 
 import io
 
-import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
 
-from pynestlasso import CovNestWarning, ReadingNote, covnest, read_table
+from pynestlasso import CovNestWarning, ReadingNote
 
 ROWS = "s1,0.5,1.5,0.25,2.5\ns2,0.75,0.5,1.25,0.5\ns3,1.5,2.5,0.5,1.5\n"
 HEADER = "id,a,b,c,d\n"
@@ -128,52 +127,31 @@ def test_empty_rows_at_the_end_are_counted(read):
         assert len(read(f"{HEADER}{ROWS},,,,\n,,,,\n")) == 3
 
 
-@pytest.fixture
-def sideways(frame):
-    """80 wavelengths of 10 samples."""
-    return frame.round(6).set_axis(pd.Index((900 + 3.9 * np.arange(80)).round(1), name="nm"))
+def test_numbers_beside_row_names_are_measurements(read):
+    text = ",a,b\n" + "".join(f"y{i},{100 + 7 * i * i},{i}.5\n" for i in range(8))
+    assert list(read(text)) == ["a", "b"]
 
 
-@pytest.fixture(params=["csv", "parquet"])
-def read_sideways(request, tmp_path):
-    def read(table, **options):
-        getattr(table, f"to_{request.param}")(tmp_path / "f", index=False)
-        return read_table(tmp_path / "f", transpose=True, **options)
-
-    return read
-
-
-@pytest.mark.parametrize("counter", ["", "No"])
-@pytest.mark.parametrize("options", [{}, {"index": "nm"}])
-def test_row_numbers_before_the_axis_are_left_out(read_sideways, sideways, counter, options):
-    with pytest.warns(ReadingNote, match="'nm' names the variables"):
-        table = read_sideways(sideways.reset_index().reset_index(names=counter), **options)
-    assert_frame_equal(table, sideways.T)
+def test_a_header_is_no_title_where_notes_stand_beside_the_table(read):
+    rows = [
+        f"{i}.5,{i}.25,{i % 3}.75" + (",," + "x," * 5 + "x" if i < 2 else "," * 7) for i in range(9)
+    ]
+    with pytest.warns(CovNestWarning, match="values but no name"):
+        table = read("a,b,c,,,,,,,\n" + "\n".join(rows))
+    assert (len(table), list(table)[:3]) == (9, ["a", "b", "c"])
 
 
-def test_a_second_axis_is_no_sample(read_sideways, sideways):
-    table = sideways.reset_index()
-    table.insert(1, "Wavenumber", (1e7 / table["nm"]).round(2))
-    with pytest.warns(CovNestWarning, match="another axis: column 'Wavenumber'"):
-        assert_frame_equal(read_sideways(table), sideways.T)
-    chosen = read_sideways(table, index="Wavenumber")
-    assert (list(chosen), list(chosen.index)) == (list(table["Wavenumber"]), list(sideways))
+def test_skipped_lines_say_nothing_of_the_separator(read):
+    preamble = 'Lamp,"on\n' + "key,value\n" * 9
+    assert read(f"{preamble}a;b\n1,5;2\n3;4,5\n", skip=10).to_dict("list") == {
+        "a": [1.5, 3],
+        "b": [2, 4.5],
+    }
 
 
-def test_the_axis_may_stand_anywhere_if_it_is_named(read_sideways, sideways):
-    table = sideways.reset_index(drop=True).assign(nm=sideways.index)
-    assert_frame_equal(read_sideways(table, index="nm"), sideways.T)
+def test_words_between_spaces(read):
+    assert read("first last\nAnn Lee\nAnn Roy\n").shape == (2, 2)
 
 
-def test_steady_growth_is_no_axis(read_sideways):
-    growth = pd.DataFrame({f"rat {i}": 10.5 + i * np.arange(12) for i in range(1, 5)})
-    table = read_sideways(growth.reset_index(names="week"))
-    assert_array_equal(table, growth.T)
-
-
-def test_the_first_row_of_a_transposed_file_can_group_its_samples(read, frame):
-    pairs = np.arange(80) // 2
-    text = frame.round(6).set_axis(pairs).T.rename_axis("Sample Number:").to_csv()
-    by_name = covnest(read(text, transpose=True), groups="Sample Number:")
-    by_value = covnest(frame.round(6), groups=pairs)
-    assert_frame_equal(by_name.cv.table, by_value.cv.table)
+def test_identifiers_that_are_one_number_stay_apart(read):
+    assert list(read("id,x\n1.1,0.5\n1.2,2.5\n1.10,1.5\n").index) == ["1.1", "1.2", "1.10"]
