@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from pynestlasso import CovNestWarning, covnest, gls, simulate
+from pynestlasso import CovNestWarning, covnest, gls, load, simulate
 from pynestlasso.inference import fitting
 
 KEYS = {"subject": "id", "time": "day"}
@@ -205,3 +205,22 @@ def test_under_a_mean_that_fits_badly_it_still_climbs_to_the_maximum(long):
     variances = fit.resid.pow(2).groupby(long["day"]).transform("mean")
     expected = sm.WLS(long["y"], sm.add_constant(long["age"]), 1 / variances).fit()
     assert_allclose(fit.params, expected.params, atol=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["duration", "date", "time with a zone"])
+def test_a_date_or_duration_can_have_a_slope(long, kind, tmp_path):
+    long = long.assign(n=long["day"].str[1:].astype(int))
+    when = pd.to_timedelta(long["n"], "D")
+    if kind != "duration":
+        when = pd.Timestamp("1970-01-01", tz="UTC") + when
+        when = when.dt.date if kind == "date" else when.dt.tz_convert("Asia/Tokyo")
+    long, options = long.assign(when=when), {"subject": "id", "time": "when", "penalty": "sample"}
+    expected = gls("y ~ group * n", long, **options)
+    fit = gls("y ~ group * days(when)", long, **options)
+    assert_allclose(fit.params, expected.params)
+    fit.save(tmp_path / "fit")
+    assert_allclose(load(tmp_path / "fit").predict(long), expected.predict(long))
+    by_hour = gls("y ~ group * hours(when)", long, **options)
+    assert_allclose(24 * by_hour.params["hours(when)"], expected.params["n"])
+    with pytest.raises(ValueError, match=r"write days\(x\)"):
+        gls("y ~ center(when)", long, **options)

@@ -34,7 +34,7 @@ def _with_corner_name(frame: pd.DataFrame, corner: Any, remarks: Remarks) -> pd.
         return frame.rename_axis(index=corner, columns=None)
     if repeats:
         remarks.routine.append(
-            "The header's labels repeat. As classes or groups, call them 'label'."
+            "The header's labels repeat. As classes or groups, their name is 'label'."
         )
     return frame.rename_axis(index="label" if repeats else None, columns=corner)
 

@@ -1,7 +1,9 @@
 """The fixed set of functions that a term may call."""
 
+import datetime
 import difflib
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -56,6 +58,22 @@ def _where(test: Value, yes: Value, no: Value) -> Any:
     return np.where(*aligned([truth(plain(test)), *choices]))
 
 
+def _as_duration(time: Any) -> datetime.timedelta:
+    """A date counts from 1970, as in R."""
+    if isinstance(time, datetime.datetime):
+        return time - datetime.datetime(1970, 1, 1, tzinfo=time.tzinfo and datetime.UTC)
+    if isinstance(time, datetime.date):
+        return time - datetime.date(1970, 1, 1)
+    if isinstance(time, datetime.timedelta):
+        return time
+    raise ValueError("it needs a column of dates or durations, not of numbers or text")
+
+
+def _elapsed(unit: datetime.timedelta, x: Value) -> np.ndarray:
+    times = np.atleast_1d(np.asarray(plain(x), object))
+    return np.array([_as_duration(time) / unit for time in times], float)
+
+
 def _identity(data: Value) -> Value:
     return data
 
@@ -75,6 +93,8 @@ OTHERS: dict[str, Any] = {
     "ifelse": _where,
     "np.where": _where,
     "c": constant_list,
+    "hours": partial(_elapsed, datetime.timedelta(hours=1)),
+    "days": partial(_elapsed, datetime.timedelta(days=1)),
 }
 _CALLABLE = [*OTHERS, *LEARNERS, *MATHEMATICS, *CONTRASTS]
 
@@ -96,9 +116,9 @@ def _require_known(function: str) -> None:
         raise ValueError(
             f"The function {abridged(function)} is not allowed in a formula. "
             + (f"Did you mean {near[0]}? " if near else "")
-            + "Terms may use arithmetic, comparisons, C, I, center, scale, poly, bs, cr, cc and "
-            "functions such as log and sqrt. For anything else, add it to the data as a column. "
-            "A column whose name has brackets needs backticks: `dose (mg)`."
+            + "Terms may use arithmetic, comparisons, C, I, center, scale, poly, bs, cr, cc, "
+            "days, hours and functions such as log and sqrt. For anything else, add it to the data "
+            "as a column. A column whose name has brackets needs backticks: `dose (mg)`."
         )
 
 

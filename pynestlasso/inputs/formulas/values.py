@@ -65,7 +65,10 @@ def is_constant(value: Value) -> bool:
 
 def numbers(value: Value) -> np.ndarray:
     if not is_number(value):
-        raise ValueError("it needs numbers where it has text, categories or a list")
+        raise ValueError(
+            "it needs numbers where it has text, categories or a list. For a date or a duration, "
+            "write days(x) or hours(x)"
+        )
     return np.asarray(value.columns if isinstance(value, Basis) else value)
 
 
