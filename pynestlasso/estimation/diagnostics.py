@@ -11,14 +11,21 @@ from ..support.arrays import Bools
 from ..support.wording import columns_phrase, listing, quoted
 from .model import Model
 
+# Fitted variances are far from the sample's if the median ratio is beyond the first factor, or a
+# tenth of the ratios are beyond the second. These are rules of thumb: any penalty moves the
+# variances somewhat, so tighter ones would warn of sound fits.
+FAR_MEDIAN, FAR_TENTH = 1.5, 4.0
+# A variance that was set to the floor may lie above it by rounding.
+FLOOR_MARGIN = 1 + 1e-6
+
 
 def _flags(model: Model) -> dict[str, Bools]:
     estimate = model.estimate
+    is_at_floor = estimate.in_sample <= VARIANCE_FLOOR * estimate.variance * FLOOR_MARGIN
     return {
         "at_limit": estimate.status == CAPPED,
         "unconverged": estimate.status == UNCONVERGED,
-        "floored": (estimate.in_sample <= VARIANCE_FLOOR * estimate.variance * (1 + 1e-6))
-        & ~model.constant,
+        "floored": is_at_floor & ~model.constant,
     }
 
 
@@ -37,11 +44,6 @@ def _limit_note(model: Model, labels: pd.Index) -> str:
         f"{rows} stopped at the widest bandwidth that {model.nobs} observations support (the "
         "default max_bandwidth). A stronger penalty or more observations avoid this."
     )
-
-
-# Fitted variances are far from the sample's if the median ratio is beyond the first factor, or a
-# tenth of the ratios are beyond the second.
-FAR_MEDIAN, FAR_TENTH = 1.5, 4.0
 
 
 def _variance_notes(model: Model) -> list[str]:
@@ -88,7 +90,9 @@ def _fit_notes(model: Model, variances: bool) -> list[str]:
         )
     if model.estimate.remark and model.options.fixed is not None:
         found.append(f"The {model.penalty.title} was {model.estimate.remark}.")
-    found += (_variance_notes(model) if variances else []) + formula_notes(model)
+    if variances:
+        found += _variance_notes(model)
+    found += formula_notes(model)
     if model.estimate.em_status == "unconverged":
         found.append(f"EM did not converge in {model.estimate.iterations} iterations.")
     if model.estimate.em_status == "collapsed":
@@ -100,12 +104,14 @@ def _fit_notes(model: Model, variances: bool) -> list[str]:
 
 
 def notes_on(model: Model, variances: bool = True) -> list[str]:
+    """The warnings of a fit; with ``variances``, also if those are far from the sample's."""
     return [*model.layout.notes, *_fit_notes(model, variances)]
 
 
 def notes_on_groups(
     models: Mapping[Any, Model], noun: str = "Group", variances: bool = True
 ) -> list[str]:
+    """The notes on the data once, and then each fit's own under its name."""
     shared = dict.fromkeys(note for model in models.values() for note in model.layout.notes)
     own = [
         f"{noun} {quoted(key)}: {note}"

@@ -27,9 +27,11 @@ from .tuning.record import CVResult, Gain
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """One covariance fit, without its data."""
+
     call: str
-    options: Options
-    setting: Setting
+    options: Options  # what was asked for
+    setting: Setting  # what was used, after tuning
     cv: CVResult | None
     estimate: Estimate
     layout: Layout
@@ -38,11 +40,11 @@ class Model:
     mean: Floats
     nobs: int
     n_dropped: int
-    n_gaps: int
+    n_gaps: int  # missing values in the rows that were used
     weighted: bool
     grouped: bool
     index: pd.Index | None  # of the observations; kept only to label their t weights
-    gain: Gain | None = None
+    gain: Gain | None = None  # over the baseline, if tuning chose among penalties
     n_weightless: int = 0  # rows left out for their weight of 0
     coverage: Coverage = field(default_factory=Coverage)
     errors: CoefficientErrors | None = None  # kept if there are covariates
@@ -77,6 +79,7 @@ class Model:
 
     @property
     def scale_factor(self) -> AnyFactor:
+        """Of the t family's scale matrix, or of the covariance; with any low-rank part."""
         return self.estimate.whole
 
     @property
@@ -110,17 +113,24 @@ class Model:
 
     @property
     def df_model(self) -> int:
-        estimated_df = self.options.family == "t" and self.options.t_df is None
-        means = np.isfinite(self.coefficients).sum() - len(self.coverage.open_variables)
+        """The parameters that AIC and BIC count: T's, D's, the means, and an estimated t_df.
+
+        A low-rank part adds its share of the parameters that the sample covariance S has beyond
+        the band's, and the covariance of its components. That count is this package's, and rough.
+        """
         effective, p = self.estimate.effective, len(self.k)
         terms = (
             np.count_nonzero(self.estimate.factor.coef) if effective is None else effective.sum()
         )
         if (part := self.setting.low_rank) is not None:
             rank = min(self.nobs, p)
-            free = max(rank * p - rank * (rank - 1) / 2 - p - terms, 0)  # in S, beyond the band's
-            terms += min(part.share, 1) * free + part.components * (part.components + 1) / 2
-        return round(float(terms + p + means + estimated_df))
+            beyond_band = max(rank * p - rank * (rank - 1) / 2 - p - terms, 0)
+            terms += min(part.share, 1) * beyond_band + part.components * (part.components + 1) / 2
+        means = np.isfinite(self.coefficients).sum() - len(self.coverage.open_variables)
+        count = terms + p + means
+        if self.options.family == "t" and self.options.t_df is None:
+            count += 1
+        return round(float(count))
 
     @property
     def aic(self) -> float:
@@ -132,6 +142,7 @@ class Model:
 
     @property
     def objective(self) -> float:
+        """``-2 llf`` without its ``log(2 pi)`` terms, plus the penalty."""
         constant = (self.nobs * len(self.k) - self.n_gaps) * float(np.log(2 * np.pi))
         return -2 * self.estimate.llf - constant + self.estimate.cost
 
@@ -145,6 +156,10 @@ class Model:
         weights = self.estimate.t_weights
         return None if weights is None else pd.Series(weights.copy(), self.index, name="weight")
 
+    def coefficients_in(self, basis: Floats) -> Floats:
+        """The coefficients for the orthogonal design of a dataset that has this basis."""
+        return np.linalg.lstsq(basis, np.nan_to_num(self.coefficients), rcond=None)[0]
+
     def coefficient_table(self) -> pd.DataFrame:
         """``coefficients`` keeps one solution where the data allow many; here those are NaN."""
         unknown = self.coverage.unknown_coefficients(*self.coefficients.shape)
@@ -154,9 +169,10 @@ class Model:
     def bandwidth_table(self) -> pd.DataFrame:
         k, estimate = self.k, self.estimate
         earliest = pd.Series(self.labels.to_flat_index()[np.arange(len(k)) - k])
+        # Where k is 0 the label is missing, which would make floats of integers and intervals.
         if pd.api.types.is_integer_dtype(earliest):
             earliest = earliest.convert_dtypes()
-        elif isinstance(earliest.dtype, pd.IntervalDtype):  # A gap would make its ends floats.
+        elif isinstance(earliest.dtype, pd.IntervalDtype):
             earliest = earliest.astype(object)
         columns = {
             "k": k,
@@ -169,6 +185,7 @@ class Model:
         return pd.DataFrame(columns).set_axis(self.labels)
 
     def table_with_ranges(self) -> pd.DataFrame:
+        """`bandwidth_table`, with the bootstrap's ranges if there are any."""
         table = self.bandwidth_table()
         if self.stability is not None:
             ranges = self.stability.table

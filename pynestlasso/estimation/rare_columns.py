@@ -11,7 +11,7 @@ from .fitting import Estimate
 
 
 def with_rare_columns(estimate: Estimate, rare: Observations, positions: Ints) -> Estimate:
-    """Each gets its least-squares mean and variance, and no tie to any other variable."""
+    """Each gets its least-squares mean and variance, and is independent of all other variables."""
     design, weights = rare.row_design(), rare.row_weights() / rare.row_weights().mean()
     coefficients, variance, llf = np.empty_like(rare.centre), np.empty(rare.p), estimate.llf
     for j, column in enumerate(rare.residuals(rare.centre).T):
@@ -31,12 +31,11 @@ def with_independent_columns(
     estimate: Estimate, positions: Ints, coefficients: Floats, variance: Floats, in_sample: Floats
 ) -> Estimate:
     """Insert variables so that they get these positions. The log-likelihood is left as it was."""
-    before = positions - np.arange(len(positions))
+    before = positions - np.arange(len(positions))  # np.insert counts in the old array.
+    effective = None if estimate.effective is None else np.insert(estimate.effective, before, 0.0)
     return replace(
         estimate.with_whole(estimate.whole.with_independent(positions, variance)),
-        effective=None
-        if estimate.effective is None
-        else np.insert(estimate.effective, before, 0.0),
+        effective=effective,
         coefficients=np.insert(estimate.coefficients, before, coefficients, axis=1),
         variance=np.insert(estimate.variance, before, variance),
         in_sample=np.insert(estimate.in_sample, before, in_sample),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..support.arrays import Ints
+from ..support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,6 +34,7 @@ class BootstrapResult:
     def table(self) -> pd.DataFrame:
         """For each variable: k, its median and range over resamples, and how often it recurs."""
         draws, tail = self.draws.to_numpy(), (1 - self.level) / 2
+        # The ends are rounded outward, so that they are bandwidths and hold at least the level.
         return pd.DataFrame(
             {
                 "k": self.k.to_numpy(),
@@ -51,7 +52,7 @@ class BootstrapResult:
 
 
 def label_bootstrap(
-    labels: pd.Index, k: Ints, draws: Ints, share: np.ndarray, level: float
+    labels: pd.Index, k: Ints, draws: Ints, share: Floats, level: float
 ) -> BootstrapResult:
     lags = pd.RangeIndex(1, share.shape[1] + 1, name="lag")
     return BootstrapResult(
