@@ -1,5 +1,6 @@
 """What all plots share: figures, literal text, and an axis made from the variables' labels."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,9 +15,13 @@ from ..support.arrays import Floats
 from ..support.wording import label_text
 from .rendering import shorten
 
-PANEL = (5.4, 4.0)
+PANEL = (5.4, 4.0)  # inches
 ACCENT = "C3"
-MANY_VARIABLES = 600
+# Markers run together above the first, and above the second a panel has fewer pixels than points.
+FEW_VARIABLES, MANY_VARIABLES = 40, 600
+# Text labels: all are shown while they fit along an axis, and otherwise some. They are slanted once
+# their characters would collide.
+MOST_TICKS, TICKS_WHEN_CUT, MOST_LEVEL_CHARACTERS = 13, 7, 30
 
 
 def literal(label: Any, most: int = 30) -> str:
@@ -33,7 +38,7 @@ def new_panels(
 ) -> tuple[Figure, list[Axes]]:
     """Panels in a new pyplot figure, in a given empty figure, or in place of given Axes."""
     columns = min(columns, count)
-    rows = -(-count // columns)
+    rows = math.ceil(count / columns)
     figure: Any
     if isinstance(where, Axes):
         figure, place = where.figure, where.get_subplotspec()
@@ -83,12 +88,14 @@ class Ruler:
                 self.at, self.kind = values, kind
 
     def edges(self) -> Floats:
+        """The p + 1 borders of cells about the variables."""
         if len(self.at) == 1:
             return self.at[0] + np.array([-0.5, 0.5])
         middles = (self.at[1:] + self.at[:-1]) / 2
         return np.r_[2 * self.at[0] - middles[0], middles, 2 * self.at[-1] - middles[-1]]
 
     def mark(self, axis: Axis, name: str = "variable") -> None:
+        """Set the ticks, and the title: the labels' own name, or else ``name``."""
         axis.set_label_text(name if self.labels.name is None else literal(self.labels.name))
         if self.kind == "date":
             locator = dates.AutoDateLocator(maxticks=8)
@@ -99,23 +106,25 @@ class Ruler:
             axis.set_major_locator(ticker.MaxNLocator(6, integer=whole, steps=[1, 2, 2.5, 5, 10]))
         else:
             p = len(self.at)
-            shown = np.arange(p) if p <= 13 else np.linspace(0, p - 1, 7).round().astype(int)
+            shown = np.linspace(0, p - 1, p if p <= MOST_TICKS else TICKS_WHEN_CUT)
+            shown = shown.round().astype(int)
             texts = [literal(self.labels[i], 14) for i in shown]
-            crowded = axis.axis_name == "x" and len(texts) * max(map(len, texts)) > 30  # type: ignore[attr-defined]
+            characters = len(texts) * max(map(len, texts))
+            crowded = axis.axis_name == "x" and characters > MOST_LEVEL_CHARACTERS  # type: ignore[attr-defined]
             style: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
             axis.set_ticks(shown, texts, fontsize="small", **(style if crowded else {}))
 
 
 def trace(ax: Axes, ruler: Ruler, values: Floats, steps: bool = False, **style: Any) -> Any:
-    """A line with markers for few variables, a line for more, and dots for very many."""
+    """A line with markers for few variables, a line for more, and dots for very many ``steps``."""
     p = len(values)
-    if p <= 40:
-        style = {"marker": "o", "ms": 4} | style
-    elif p <= MANY_VARIABLES or not steps:
-        style = {
-            "lw": 1.0 if p <= MANY_VARIABLES else 0.4,
-            "ds": "steps-mid" if steps else "default",
-        } | style
+    default: dict[str, Any]
+    if p <= FEW_VARIABLES:
+        default = {"marker": "o", "ms": 4}
+    elif p <= MANY_VARIABLES:
+        default = {"lw": 1.0, "ds": "steps-mid" if steps else "default"}
+    elif steps:
+        default = {"ls": "", "marker": ".", "ms": 2, "alpha": 0.4}
     else:
-        style = {"ls": "", "marker": ".", "ms": 2, "alpha": 0.4} | style
-    return ax.plot(ruler.at, values, **style)[0]
+        default = {"lw": 0.4, "ds": "default"}
+    return ax.plot(ruler.at, values, **(default | style))[0]

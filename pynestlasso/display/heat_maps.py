@@ -1,5 +1,6 @@
 """Heat maps of dense and of banded matrices, legible at any size."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,14 @@ from scipy import sparse
 from ..support.arrays import Floats, Ints
 from .canvas import Ruler
 
-MOST_CELLS = 450
+MOST_CELLS = 450  # along a side: about a panel's pixels
+# The colours end at these quantiles of the entries' sizes, so that a few do not wash out the rest.
+DENSE_QUANTILE, BANDED_QUANTILE = 0.995, 0.98
+# If that end is more than this times the median size, the colours are logarithmic.
+LOG_SCALE_RATIO = 100
+# A band is too thin to see in a square if there are more variables than the first, and if it is no
+# wider than p over the second.
+SMALL_MATRIX, THIN_BAND = 120, 6
 
 
 def evenly_spaced(p: int) -> Ints:
@@ -34,7 +42,10 @@ def _square(ax: Axes, ruler: Ruler, cells: Any, label: str, **style: Any) -> Non
 
 def draw_dense(ax: Axes, ruler: Ruler, matrix: Floats, label: str, limit: float | None) -> None:
     """``matrix`` is that of the `evenly_spaced` variables."""
-    limit = limit or float(np.quantile(np.abs(matrix), 0.995)) or float(np.abs(matrix).max())
+    limit = (
+        limit or float(np.quantile(np.abs(matrix), DENSE_QUANTILE)) or float(np.abs(matrix).max())
+    )
+    # Arrows on the colour bar mark entries beyond it, by more than rounding.
     extend = "both" if np.abs(matrix).max() > 1.001 * limit else "neither"
     _square(ax, ruler, matrix, label, cmap="RdBu_r", vmin=-limit, vmax=limit, extend=extend)
 
@@ -52,21 +63,21 @@ def draw_banded(ax: Axes, ruler: Ruler, matrix: Any, label: str, **style: Any) -
     rows, columns, values, p = entries.row, entries.col, entries.data, len(ruler.at)
     if not style:
         sizes = np.abs(values[rows != columns] if (rows != columns).any() else values)
-        limit = float(np.quantile(sizes, 0.98))
+        limit = float(np.quantile(sizes, BANDED_QUANTILE))
         style = {"cmap": "coolwarm", "norm": colors.Normalize(-limit, limit), "extend": "both"}
-        if limit > 100 * np.median(sizes):
+        if limit > LOG_SCALE_RATIO * np.median(sizes):
             style["norm"] = colors.SymLogNorm(
                 10 ** np.ceil(np.log10(np.median(sizes))), vmin=-limit, vmax=limit
             )
     starts, lags = evenly_spaced(p), rows - columns
     bins = np.searchsorted(starts, np.arange(p), side="right") - 1
     widest = max(int(lags.max(initial=0)), 1)
-    if p <= 120 or 6 * widest > p:
+    if p <= SMALL_MATRIX or THIN_BAND * widest > p:
         cells = _strongest(bins[rows], bins[columns], values, (len(starts),) * 2)
         _square(ax, ruler, cells, label, **style)
         return
-    below, step = lags > 0, -(-widest // MOST_CELLS)
-    count = -(-widest // step)
+    below, step = lags > 0, math.ceil(widest / MOST_CELLS)
+    count = math.ceil(widest / step)
     cells = _strongest(
         (lags[below] - 1) // step, bins[rows[below]], values[below], (count, len(starts))
     )

@@ -16,8 +16,9 @@ import pandas as pd
 
 from ..support.wording import label_text, printable
 
-WIDTH = 78
-LONGEST_CELL = 22
+WIDTH = 78  # It fits a terminal of 80 columns.
+LONGEST_CELL = 22  # One long label must not push a table's other columns past the width.
+FACT_WIDTH = 37  # Two facts share a line, with four spaces between them.
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -53,11 +54,12 @@ def cell(value: Any) -> str:
 
 def grid_of(title: str, table: pd.DataFrame, corner: str, most: int | None = None) -> Grid:
     """Beyond ``most`` rows, only the head and the tail are shown."""
-    cut = most is not None and len(table) > most
-    if most is not None and cut:
-        table = table.iloc[np.r_[: (most - 1) // 2, -((most - 1) // 2) : 0]]
+    length = len(table)
+    if most is not None and length > most:
+        half = (most - 1) // 2
+        table = table.iloc[np.r_[:half, -half:0]]
     rows = [[label_text(row[0]), *map(cell, row[1:])] for row in table.itertuples(name=None)]
-    if cut:
+    if len(table) < length:
         rows.insert(len(rows) // 2, ["..."] + [""] * table.shape[1])
     return Grid(title, [corner, *map(label_text, table.columns)], rows)
 
@@ -67,6 +69,7 @@ def _one_line(text: str) -> str:
 
 
 def shorten(text: str, most: int = LONGEST_CELL) -> str:
+    """One line of at most ``most`` characters. The end stays, as labels often differ there."""
     text = _one_line(text)
     return text if len(text) <= most else f"{text[: most - 9]}...{text[-6:]}"
 
@@ -83,10 +86,10 @@ def _latex(text: str) -> str:
 def _grid_as_text(grid: Grid) -> list[str]:
     rows = [[shorten(text, grid.longest) for text in row] for row in (grid.header, *grid.rows)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    gap = int(np.clip((WIDTH - sum(widths)) // max(1, len(widths) - 1), 2, 6))
+    spacing = int(np.clip((WIDTH - sum(widths)) // max(1, len(widths) - 1), 2, 6))
     lines = [
         row[0].ljust(widths[0])
-        + "".join(text.rjust(width + gap) for text, width in zip(row[1:], widths[1:], strict=True))
+        + "".join(x.rjust(width + spacing) for x, width in zip(row[1:], widths[1:], strict=True))
         for row in rows
     ]
     return ["-" * WIDTH, *textwrap.wrap(_one_line(grid.title), WIDTH), *map(str.rstrip, lines)]
@@ -139,10 +142,12 @@ class Summary:
             out += textwrap.wrap(
                 _one_line(value), WIDTH, initial_indent=first, subsequent_indent=" " * indent
             )
-        out += ["-" * WIDTH] * bool(self._facts)
+        if self._facts:
+            out.append("-" * WIDTH)
         for row in self._facts:
             halves = [
-                f"{k}:{v.rjust(36 - len(k))}" if k else " " * 37 for k, v in (row[:2], row[2:])
+                f"{name}:{value.rjust(FACT_WIDTH - 1 - len(name))}" if name else " " * FACT_WIDTH
+                for name, value in (row[:2], row[2:])
             ]
             out.append("    ".join(halves).rstrip())
         for grid in self._grids:
@@ -168,7 +173,8 @@ class Summary:
             for row in self._facts
         )
         parts = [f"<h3>{html.escape(self._title)}</h3>", f"<p>{lines}</p>"]
-        parts += [f"<table>\n{facts}</table>"] * bool(facts)
+        if facts:
+            parts.append(f"<table>\n{facts}</table>")
         parts += map(grid_as_html, self._grids)
         parts += (f"<p><small>{html.escape(note)}</small></p>" for note in self._notes)
         # These classes keep a notebook's MathJax away from names with dollar signs.
@@ -179,7 +185,8 @@ class Summary:
         """A LaTeX fragment that needs no package."""
         parts = [rf"\noindent\textbf{{{_latex(self._title)}}}"]
         parts.append(_tabular(r"lp{0.75\linewidth}", (), self._lines))
-        parts += [_tabular("lrlr", (), self._facts)] * bool(self._facts)
+        if self._facts:
+            parts.append(_tabular("lrlr", (), self._facts))
         for grid in self._grids:
             table = _tabular("l" + "r" * (len(grid.header) - 1), grid.header, grid.rows)
             parts.append(rf"\noindent {_latex(grid.title)}\par\nopagebreak" + "\n" + table)
