@@ -1,1 +1,16 @@
-"""Tests of the mean model for long data, by generalised least squares."""
+"""Tests of the mean model for long data, by generalised least squares (GLS).
+
+Start at `fitting.gls`, which calls the steps in this order:
+
+    visits        the long table as responses and design rows
+    alternation   the coefficients and the covariance, in turn; `whitening` does the least squares
+    sandwich      the standard errors
+    term_tests    a test of each term
+    mean_grids    the design rows of the adjusted means
+
+They fill a `model.GlsModel`, which `result` wraps for the user. `summary`, `plots` and `report`
+show the model, and `saved` writes and reads it.
+
+Throughout, there are n subjects, p times and q coefficients. A unit is what the standard errors
+take to be independent: a subject, or a group of subjects.
+"""

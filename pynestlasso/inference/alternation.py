@@ -1,4 +1,14 @@
-"""Generalised least squares and a covariance fit to its residuals, in turn."""
+"""Generalised least squares and a covariance fit to its residuals, in turn.
+
+With X[i], y[i] and w[i] the design, responses and weight of subject i, a round is::
+
+    C = the covariance fit to the residuals y - X b
+    b = inv(sum(w[i] X[i]' inv(C[i]) X[i])) sum(w[i] X[i]' inv(C[i]) y[i])
+
+where C[i] is C at the times that the subject has. Without a penalty both halves raise the
+likelihood, and this is the iterated GLS of Oberhofer and Kmenta (1974). The start, the tuning and
+the rule for stopping are this package's own. The penalty is tuned once, on the first residuals.
+"""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -6,7 +16,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..core.contrasts import inverse_root
 from ..core.observations import Observations
 from ..core.options import Options, Setting
 from ..estimation.fitting import Estimate, fit, log_likelihood, rough_fit
@@ -19,22 +28,32 @@ from ..support.arrays import Floats
 from ..support.parallel import Workers
 from ..support.wording import listing
 from .visits import Visits, is_constant_within
-from .whitening import LongDesign, Weighting
+from .whitening import LongDesign, WorkingCovariance
 
+# Each round costs a covariance fit. The limit is for steps that shrink too slowly to wait for.
 MOST_ROUNDS = 200
-# The rounds end when the coefficients move by less than this, in standard errors. An unpenalised
-# fit is a plain maximum of the likelihood, and is found to many digits.
-TOLERANCE, EXACT_TOLERANCE = 0.03, 1e-6
+# Steps are measured in standard errors. The rounds end at one that is negligible beside the noise,
+# as a root mean square over the coefficients.
+TOLERANCE = 0.03
+# An unpenalised fit is a plain maximum of the likelihood, and is found to many digits.
+UNPENALISED_TOLERANCE = 1e-6
 # Under a mean that fits badly the steps shrink slowly. This is near enough when the rounds run out.
-NEARLY = 1e-3
-# A penalised fit can hop between equally good bandwidths for ever.
-PATIENCE = 3
+NEAR_ENOUGH = 1e-3
+# A penalised fit can hop between equally good bandwidths for ever, so it ends after this many
+# rounds without a shorter step. It has settled if the hops are below LARGEST_HOP: a rule of thumb.
+PATIENCE, LARGEST_HOP = 3, 0.5
 # An unpenalised one gains in every round, although its steps may grow for a long while.
-CLIMBING = 50
+UNPENALISED_PATIENCE = 50
+# Residuals below this share of the responses' standard deviation are rounding error.
+NO_RESIDUAL = 1e-7
+# The pilot's means leave most of the degrees of freedom to its covariance.
+SUBJECTS_PER_PILOT_COLUMN = 4
 
 
 class Alternated(NamedTuple):
-    coefficients: Floats
+    """The state after the last round."""
+
+    coefficients: Floats  # of `Visits.design`
     residuals: Dataset
     tuned: Tuned
     estimate: Estimate
@@ -42,15 +61,16 @@ class Alternated(NamedTuple):
     settled: bool
 
 
-def weighting_of(estimate: Estimate, dataset: Dataset) -> Weighting:
+def working_covariance(estimate: Estimate, dataset: Dataset) -> WorkingCovariance:
+    """Over all times, including those with too few visits to be fitted with the others."""
     if dataset.rare is not None:
         estimate = with_rare_columns(estimate, dataset.rare, dataset.coverage.rare[:, 0])
-    return Weighting(estimate.whole, estimate.t_df)
+    return WorkingCovariance(estimate.whole, estimate.t_df)
 
 
-def _as_dataset(visits: Visits, design: LongDesign, coefficients: Floats) -> Dataset:
+def _residual_dataset(visits: Visits, design: LongDesign, coefficients: Floats) -> Dataset:
     dataset, values = visits.dataset, design.residuals(coefficients)
-    exact = np.nanmax(np.abs(values), axis=0) <= 1e-7 * np.nanstd(design.responses, axis=0)
+    exact = np.nanmax(np.abs(values), axis=0) <= NO_RESIDUAL * np.nanstd(design.responses, axis=0)
     if exact.any():
         times = listing(dataset.layout.labels[exact])
         raise ValueError(
@@ -65,16 +85,8 @@ def _as_dataset(visits: Visits, design: LongDesign, coefficients: Floats) -> Dat
     )
 
 
-def _step(design: LongDesign, coefficients: Floats, weighting: Weighting) -> tuple[Floats, float]:
-    """The new coefficients, and how far they are from the old ones."""
-    residuals, everyone = design.residuals(coefficients), np.arange(design.n)
-    information, score = design.normal_equations(weighting, residuals, everyone)
-    root = inverse_root(information)
-    return coefficients + root @ (score @ root), float(np.linalg.norm(score @ root))
-
-
-def _subjects_design(visits: Visits) -> Floats:
-    """Of the covariates that have one value for each subject, if they are few."""
+def _between_subjects_design(visits: Visits) -> Floats:
+    """A row for each subject, from the covariates that do not change over time, if they are few."""
     n, columns = visits.shape[0], []
     first = np.unique(visits.subjects, return_index=True)[1]
     for name, column in visits.covariates.items():
@@ -83,53 +95,62 @@ def _subjects_design(visits: Visits) -> Floats:
             continue
         if visits.mean_model.covariates[str(name)].is_number:
             columns.append(column.to_numpy(float)[first, None])
-        elif codes.max() < n / 4:
+        elif codes.max() < n / SUBJECTS_PER_PILOT_COLUMN:
             columns.append(np.eye(codes.max() + 1)[codes[first]])
     design = np.hstack([np.ones((n, 1)), *columns])
     design = design @ orthogonal_basis(design)
-    return design[:, : max(1, n // 4)]
+    return design[:, : max(1, n // SUBJECTS_PER_PILOT_COLUMN)]
 
 
 def _first_coefficients(
     visits: Visits, design: LongDesign, options: Options, workers: Workers
 ) -> Floats:
-    """Under a narrow band about each time's own means, by group.
+    """GLS under a pilot covariance: a narrow band about each time's own means, by group.
 
-    Where variances grow fast, the residuals of least squares would be mostly error in the mean.
+    Where variances grow fast, ordinary least squares would leave mostly error in the mean.
     """
     data = visits.dataset.observations
-    centred = Observations.centred(data.values, _subjects_design(visits), data.weights)
+    centred = Observations.centred(data.values, _between_subjects_design(visits), data.weights)
     plain = Options(missing="em", family=options.family, t_df=options.t_df)
     pilot = rough_fit(centred, plain, workers)
     pilot = replace(pilot, coefficients=data.centre, t_df=None)
-    return _step(design, np.zeros(design.q), weighting_of(pilot, visits.dataset))[0]
+    covariance = working_covariance(pilot, visits.dataset)
+    return design.step(covariance, design.responses).change
 
 
 def alternate(
     visits: Visits, design: LongDesign, options: Options, cv: Any, workers: Workers
 ) -> Alternated:
+    """Rounds with quick covariance fits until the coefficients settle, and then with full ones."""
     coefficients = _first_coefficients(visits, design, options, workers)
-    dataset = _as_dataset(visits, design, coefficients)
+    dataset = _residual_dataset(visits, design, coefficients)
     with workers.progress.step(0.7):
         tuned = choose_setting(options, tuning_for(dataset, None, options, cv), workers)
     setting: Setting = tuned.setting
-    estimate, quick, stale, nearest = None, True, 0, np.inf
+    root_q = np.sqrt(design.q)  # from a root mean square over the coefficients to a step's length
+    estimate, quick = None, True
+    shortest, stalled = np.inf, 0  # the shortest step so far, and the rounds since it
     for rounds in range(1, MOST_ROUNDS + 1):  # noqa: B007
         with workers.progress.step(0.1, "fitting"):
             estimate = fit(dataset.observations, options, setting, workers, quick, estimate)
-        coefficients, moved = _step(design, coefficients, weighting_of(estimate, dataset))
-        dataset = _as_dataset(visits, design, coefficients)
-        exact = estimate.cost == 0 and setting.smoothing is None and setting.low_rank is None
-        stale, nearest = (stale + 1) * (moved >= nearest), min(moved, nearest)
-        enough = EXACT_TOLERANCE if exact and not quick else TOLERANCE * np.sqrt(design.q)
-        settled = moved < enough or stale >= (CLIMBING if exact and moved > NEARLY else PATIENCE)
-        if settled and not quick:
+        step = design.step(working_covariance(estimate, dataset), design.residuals(coefficients))
+        coefficients = coefficients + step.change
+        dataset = _residual_dataset(visits, design, coefficients)
+
+        if step.length >= shortest:
+            stalled += 1
+        else:
+            shortest, stalled = step.length, 0
+        unpenalised = estimate.cost == 0 and setting.smoothing is None and setting.low_rank is None
+        tolerance = UNPENALISED_TOLERANCE if unpenalised and not quick else TOLERANCE * root_q
+        patience = UNPENALISED_PATIENCE if unpenalised and step.length > NEAR_ENOUGH else PATIENCE
+        stopped = step.length < tolerance or stalled >= patience
+        if stopped and not quick:
             break
-        if settled:
-            quick, stale, nearest = False, 0, np.inf
+        if stopped:
+            quick, shortest, stalled = False, np.inf, 0
     assert estimate is not None
+    # The last step moved the residuals after the covariance had been fitted.
     llf = log_likelihood(dataset.observations, estimate.coefficients, estimate.whole, estimate.t_df)
-    settled = moved < (0.5 if settled else NEARLY) * np.sqrt(design.q)
-    return Alternated(
-        coefficients, dataset, tuned, replace(estimate, llf=llf), rounds, bool(settled)
-    )
+    settled = bool(step.length < (LARGEST_HOP if stopped else NEAR_ENOUGH) * root_q)
+    return Alternated(coefficients, dataset, tuned, replace(estimate, llf=llf), rounds, settled)

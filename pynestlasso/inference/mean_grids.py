@@ -1,4 +1,14 @@
-"""The design rows of adjusted means, by group and time."""
+"""The design rows of adjusted means, by group and time.
+
+These are the population marginal means of Searle, Speed and Milliken (1980), also called
+least-squares means, but with the sample's proportions in place of equal weights. The mean of group
+g at time t is c b, for the coefficients b and::
+
+    c = sum over k of share[k] x(g, t, k, mean of each numeric covariate)
+
+where x is a row of the design, and k is a combination of the other factors' levels. In the shares
+and the means, a subject counts by its weight, however many visits it has.
+"""
 
 from dataclasses import replace
 
@@ -10,48 +20,67 @@ from ..support.arrays import Ints, row_chunks
 from .model import MeanGrid
 from .visits import Visits, distinct_rows, is_constant_within
 
+# Each grid is kept, saved and drawn in the report. A factor gets none if it has more levels than a
+# plot can show, or if it has over two and its (levels, p, q) values would take more than 32 MiB.
 MOST_LEVELS, MOST_VALUES = 50, 1 << 22
+
+
+def _fixed_covariates(
+    visits: Visits, codes: dict[str, Ints], by: str | None, level: Ints, n_levels: int
+) -> dict[str, Ints]:
+    """The covariates that the group, the time or both fix, such as the time in weeks.
+
+    Each comes with a visit that has its value, for each cell of the grid; -1 if there is none.
+    """
+    p = visits.shape[1]
+    cells = np.arange(n_levels * p)
+    # Each key for the visits, and for the cells. The coarser come first, as they fill empty cells.
+    keys = [(level, cells // p), (visits.times, cells % p), (level * p + visits.times, cells)]
+    examples = {}
+    for name in visits.covariates:
+        if name != by and is_constant_within(codes[name], visits.subjects):
+            continue
+        for of_visits, of_cells in keys:
+            if is_constant_within(codes[name], of_visits):
+                example = np.full(len(cells), -1)
+                example[of_visits] = np.arange(len(of_visits))
+                examples[name] = example[of_cells]
+                break
+    return examples
 
 
 def _grid(visits: Visits, codes: dict[str, Ints], discrete: list[str], by: str | None) -> MeanGrid:
     table, p, q = visits.covariates, visits.shape[1], len(visits.basis)
-    level, levels = (
-        (np.zeros(len(table), np.int64), pd.Index(["all"]))
-        if by is None
-        else codes_of(table[by], by)
-    )
-    cell, size = level * p + visits.times, len(levels) * p
-    # A covariate that the group and time fix, such as the time in weeks, goes with them.
-    sources = {}
-    for name in (x for x in table if x == by or not is_constant_within(codes[x], visits.subjects)):
-        for own, wanted in (
-            (level, np.arange(size) // p),
-            (visits.times, np.arange(size) % p),
-            (cell, np.arange(size)),
-        ):
-            if name not in sources and is_constant_within(codes[name], own):
-                example = np.full(size, -1)
-                example[own] = np.arange(len(own))
-                sources[name] = example[wanted]
-    share = (visits.dataset.observations.row_weights() / np.bincount(visits.subjects))[
-        visits.subjects
-    ]
-    share /= share.sum()
-    mixes, which = distinct_rows(table[[x for x in discrete if x not in sources]])
+    level: Ints
+    if by is None:
+        level, levels = np.zeros(len(table), np.int64), pd.Index(["all"])
+    else:
+        level, levels = codes_of(table[by], by)
+    cell, n_cells = level * p + visits.times, len(levels) * p
+    fixed = _fixed_covariates(visits, codes, by, level, len(levels))
+
+    per_visit = visits.dataset.observations.row_weights() / np.bincount(visits.subjects)
+    weights = per_visit[visits.subjects]
+    weights /= weights.sum()
     averages = {
-        x: share @ table[x].to_numpy(float) for x in table if x not in [*sources, *discrete]
+        x: weights @ table[x].to_numpy(float) for x in table if x not in [*fixed, *discrete]
     }
-    model, rows = replace(visits.mean_model, aliases=np.zeros((0, q))), np.zeros((size, q))
-    for part in row_chunks(len(mixes), size * q):
-        mix, at = np.divmod(np.arange(part.start * size, part.stop * size), size)
-        columns = {x: table[x].array[source[at]] for x, source in sources.items()}
-        columns |= {x: column.array[mix] for x, column in mixes.items()}
+    combinations, combination_of = distinct_rows(table[[x for x in discrete if x not in fixed]])
+    shares = np.bincount(combination_of, weights)
+
+    # With its aliases the model would refuse an undetermined row. `table_of` makes that mean NaN.
+    model, rows = replace(visits.mean_model, aliases=np.zeros((0, q))), np.zeros((n_cells, q))
+    for part in row_chunks(len(combinations), n_cells * q):
+        k, at = np.divmod(np.arange(part.start * n_cells, part.stop * n_cells), n_cells)
+        columns = {x: table[x].array[example[at]] for x, example in fixed.items()}
+        columns |= {x: column.array[k] for x, column in combinations.items()}
         design = model.design(pd.DataFrame(columns | averages, pd.RangeIndex(len(at))))
-        rows += np.tensordot(np.bincount(which, share)[part], design.reshape(-1, size, q), 1)
-    for source in sources.values():
-        rows[source < 0] = np.nan
-    counts = np.bincount(cell, minlength=size)
-    observed = np.bincount(cell, visits.values, size) / np.where(counts > 0, counts, np.nan)
+        rows += np.tensordot(shares[part], design.reshape(-1, n_cells, q), 1)
+    for example in fixed.values():
+        rows[example < 0] = np.nan
+
+    counts = np.bincount(cell, minlength=n_cells)
+    observed = np.bincount(cell, visits.values, n_cells) / np.where(counts > 0, counts, np.nan)
     return MeanGrid(levels, rows.reshape(-1, p, q), observed.reshape(-1, p))
 
 
@@ -60,6 +89,7 @@ def mean_grids(visits: Visits) -> list[MeanGrid]:
     table, factors = visits.covariates, visits.mean_model.factor_columns()
     codes = {name: pd.factorize(column)[0] for name, column in table.items()}
     kinds = visits.mean_model.covariates
+    # A number with only two values is an indicator.
     discrete = [x for x in table if x in factors or not kinds[x].is_number or codes[x].max() == 1]
     most = min(MOST_LEVELS, max(2, MOST_VALUES // (visits.shape[1] * len(visits.basis))))
     groupings = [
@@ -67,11 +97,9 @@ def mean_grids(visits: Visits) -> list[MeanGrid]:
         for x in discrete
         if 0 < codes[x].max() < most and is_constant_within(codes[x], visits.subjects)
     ]
-    # A treatment is more likely to interact with the time than a stratum is.
-    terms = (
-        [term.name for term in visits.mean_model.whole_terms() if len(term.factors) > 1]
-        if len(groupings) > 1
-        else []
-    )
-    groupings.sort(key=lambda name: not any(name in term for term in terms))
+    if len(groupings) > 1:
+        # The first is the default. A treatment is more likely to be in an interaction than a
+        # stratum is.
+        interactions = [x.name for x in visits.mean_model.whole_terms() if len(x.factors) > 1]
+        groupings.sort(key=lambda name: not any(name in term for term in interactions))
     return [_grid(visits, codes, discrete, by) for by in groupings or [None]]

@@ -26,6 +26,8 @@ class MeanGrid(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class GlsModel:
+    """`saved.py` writes the plain fields under these names, so they belong to the file format."""
+
     call: str
     response: str
     mean_model: MeanModel
@@ -34,10 +36,10 @@ class GlsModel:
     tests: pd.DataFrame  # of the terms
     grids: Sequence[MeanGrid]  # the first is the default
     covariance: Model  # of the residuals
-    n_dropped: int
-    iterations: int
-    settled: bool
-    rests_on_one: bool  # whether some combination of coefficients is told by one unit alone
+    n_dropped: int  # rows without a response or a covariate
+    iterations: int  # rounds of `alternate`
+    settled: bool  # whether those converged
+    rests_on_one: bool  # whether some combination of coefficients rests on one unit alone
 
     @property
     def nobs(self) -> int:
@@ -50,8 +52,9 @@ class GlsModel:
     @property
     def criteria(self) -> Mapping[str, float]:
         llf = self.covariance.estimate.llf
-        prices = {"aic": 2.0, "bic": float(np.log(self.covariance.nobs))}
-        return {"llf": llf} | {name: x * self.df_model - 2 * llf for name, x in prices.items()}
+        aic = 2.0 * self.df_model - 2 * llf
+        bic = float(np.log(self.covariance.nobs)) * self.df_model - 2 * llf
+        return {"llf": llf, "aic": aic, "bic": bic}
 
     @property
     def converged(self) -> bool:
@@ -94,15 +97,17 @@ class GlsModel:
         return table.set_axis(pd.Index(self.mean_model.terms, name="term"))
 
     def grid(self, by: Any) -> MeanGrid:
+        if by is None:
+            return self.grids[0]
         names = [grid.levels.name for grid in self.grids]
-        if by is not None and by not in names:
+        if by not in names:
             others = [name for name in names if name is not None]
             raise ValueError(
                 f"by={by!r} is not a factor of the formula with one level for each subject"
                 + (f". Use one of {listing(others)}." if others else ", which has none.")
                 + " For other comparisons, use contrast() or predict()."
             )
-        return self.grids[0 if by is None else names.index(by)]
+        return self.grids[names.index(by)]
 
     def _by_level_and_time(self, levels: pd.Index) -> pd.Index:
         times = self.covariance.labels

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..display.bands import draw_band, draw_curve_with_bands
-from ..display.canvas import Ruler, add_legend, literal, new_axes, new_panels
+from ..display.canvas import FEW_VARIABLES, Ruler, add_legend, literal, new_axes, new_panels
 from ..support.arguments import one_of
 from .model import GlsModel
 
@@ -14,11 +14,12 @@ from .model import GlsModel
 def _means(ax: Axes, model: GlsModel, by: Any) -> None:
     grid, ruler = model.grid(by), Ruler(model.covariance.labels)
     table, p, lines = model.means(by, 0.05), len(ruler.at), []
+    dot_size = 3.5 if p <= FEW_VARIABLES else 1.2
     for i, observed in enumerate(grid.observed):
-        own, colour = table.iloc[i * p : (i + 1) * p], f"C{i % 10}"
-        draw_band(ax, ruler, own["lower"], own["upper"], colour, 0.2)
-        lines += ax.plot(ruler.at, own["estimate"].to_numpy(), color=colour)
-        ax.plot(ruler.at, observed, "o", color=colour, ms=3.5 if p <= 40 else 1.2, alpha=0.8)
+        curve, colour = table.iloc[i * p : (i + 1) * p], f"C{i % 10}"
+        draw_band(ax, ruler, curve["lower"], curve["upper"], colour, 0.2)
+        lines += ax.plot(ruler.at, curve["estimate"].to_numpy(), color=colour)
+        ax.plot(ruler.at, observed, "o", color=colour, ms=dot_size, alpha=0.8)
     if grid.levels.name is not None:
         add_legend(ax, lines, list(grid.levels), grid.levels.name)
     ruler.mark(ax.xaxis)
@@ -27,14 +28,13 @@ def _means(ax: Axes, model: GlsModel, by: Any) -> None:
 
 def _differences(ax: Axes, model: GlsModel, by: Any) -> None:
     table, levels = model.differences(by, None, 0.05), model.grid(by).levels
-    ruler, keys = Ruler(model.covariance.labels), []
+    ruler, drawn = Ruler(model.covariance.labels), []
     for i in range(1, len(levels)):
-        own = table.iloc[(i - 1) * len(ruler.at) : i * len(ruler.at)]
-        keys.append(draw_curve_with_bands(ax, ruler, own, f"C{i % 10}"))
+        curve = table.iloc[(i - 1) * len(ruler.at) : i * len(ruler.at)]
+        drawn.append(draw_curve_with_bands(ax, ruler, curve, f"C{i % 10}"))
     names = [f"{level} - {levels[0]}" for level in levels[1:]]
-    add_legend(
-        ax, [*(x[0] for x in keys), *keys[0][1:]], [*names, "95% pointwise", "95% simultaneous"]
-    )
+    lines, first_bands = [line for line, *_ in drawn], drawn[0][1:]
+    add_legend(ax, lines + first_bands, [*names, "95% pointwise", "95% simultaneous"])
     ax.set(title="Differences", ylabel=literal(model.response))
 
 
@@ -42,7 +42,8 @@ def plot_gls(model: GlsModel, kind: str, where: Any, by: Any) -> Figure | Axes:
     drawers = {"means": _means, "differences": _differences}
     kind = one_of("kind", kind, ("overview", *drawers))
     if kind != "overview":
-        drawers[kind](ax := new_axes(where), model, by)
+        ax = new_axes(where)
+        drawers[kind](ax, model, by)
         return ax
     figure, panels = new_panels(1 if model.grid(by).levels.name is None else 2, where)
     for draw, panel in zip(drawers.values(), panels, strict=False):

@@ -16,22 +16,24 @@ from .summary import TITLE, statistics_grid, summarise_gls
 def report_gls(path: PathLike, model: GlsModel, residuals: Dataset | None) -> None:
     require_writable(path)
     body = []
-    for by in (grid.levels.name for grid in model.grids):
+    for grid in model.grids:
+        by = grid.levels.name
+        means = statistics_grid("Adjusted means, with 95% intervals", model.means(by, 0.05))
         body += [
-            heading("Means" + f" by {by}" * (by is not None)),
+            heading("Means" if by is None else f"Means by {by}"),
             picture(plot_gls(model, "overview", Figure(), by), "Mean curves"),
-            long_table(
-                statistics_grid("Adjusted means, with 95% intervals", model.means(by, 0.05))
-            ),
+            long_table(means),
         ]
         if by is not None:
-            title = f"Less {label_text(model.grid(by).levels[0])}; the adjusted p is for all rows"
-            table = model.differences(by, None, 0.05).drop(columns=["df", "t"]).iloc[:, :-2]
-            body.append(long_table(statistics_grid(title, table)))
+            title = f"Less {label_text(grid.levels[0])}; the adjusted p is for all rows"
+            shown = ["estimate", "se", "pvalue", "lower", "upper", "pvalue_adjusted"]
+            body.append(
+                long_table(statistics_grid(title, model.differences(by, None, 0.05)[shown]))
+            )
     body += [
         heading("Coefficients"),
         long_table(statistics_grid("With 95% intervals", model.coefficient_table())),
     ]
     body += fit_sections(model.covariance, residuals, ": the residuals' covariance")
-    settings = settings_of(model.covariance) | {"center": None}
+    settings = settings_of(model.covariance) | {"center": None}  # gls has no such option.
     write_page(path, TITLE, summarise_gls(model), body, settings)

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 
 def _contrast_rows(given: Any, names: pd.Index) -> tuple[Floats, pd.Index]:
+    """A row of weights for each contrast, and their labels, from any form that `contrast` takes."""
     if isinstance(given, str):
         given = {given: {given: 1.0}}
     elif isinstance(given, list | tuple) and given and all(isinstance(x, str) for x in given):
@@ -44,7 +45,7 @@ def _contrast_rows(given: Any, names: pd.Index) -> tuple[Floats, pd.Index]:
     try:
         rows = np.atleast_2d(np.asarray(given, float))
     except (TypeError, ValueError):
-        rows = np.zeros((0, 0))
+        rows = np.zeros((0, 0))  # The last check refuses it.
     index = pd.RangeIndex(len(rows))
     if isinstance(given, pd.DataFrame) and rows.size:
         if ((at := positions_of(given.columns, names)) < 0).any():
@@ -83,13 +84,11 @@ class GLSResult:
         rows: tuple[pd.Index, Floats, Floats] | None = None,
         residuals: Dataset | None = None,
     ) -> None:
-        self._model, self._rows = model, rows
+        self._model = model
+        self._rows = rows  # their index, responses and fitted values; None once saved and loaded
         self.covariance_fit = CovNestResult(model.covariance, residuals)
-        self.nobs, self.n_subjects, self.df_model = (
-            model.nobs,
-            model.covariance.nobs,
-            model.df_model,
-        )
+        self.nobs, self.n_subjects = model.nobs, model.covariance.nobs
+        self.df_model = model.df_model
         self.llf, self.aic, self.bic = (model.criteria[name] for name in ("llf", "aic", "bic"))
         self.converged = model.converged
 
@@ -184,7 +183,7 @@ class GLSResult:
             raise ValueError(
                 f"The data cannot determine the contrast {listing(unknown)}. Leave it out."
             )
-        rows = inverse_root(rows @ rows.T).T @ rows
+        rows = inverse_root(rows @ rows.T).T @ rows  # Redundant contrasts drop out.
         test = hotelling_test(rows @ np.nan_to_num(model.params), rows, model.uncertainty)
         if np.isnan(test[-1]):
             raise ValueError(
@@ -258,16 +257,14 @@ class GLSResult:
         covariates = covariates_in(
             with_index_as_columns(frame, names), names, "The formula, applied to new,"
         )
-        gaps = covariates.isna().any().to_numpy(bool)
-        refuse_columns(
-            gaps, covariates.columns, ("has", "have"), "missing values. Fill in or drop those rows."
-        )
+        is_missing = covariates.isna().any().to_numpy(bool)
+        problem = "missing values. Fill in or drop those rows."
+        refuse_columns(is_missing, covariates.columns, ("has", "have"), problem)
         rows = self._model.mean_model.design(covariates)
         if interval is None:
             return pd.Series(rows @ np.nan_to_num(self._model.params), frame.index, name="fit")
-        table = self._model.table_of(rows, 1 - proportion("interval", interval)).set_axis(
-            frame.index
-        )
+        alpha = 1 - proportion("interval", interval)
+        table = self._model.table_of(rows, alpha).set_axis(frame.index)
         return table[["estimate", "se", "lower", "upper"]].rename(columns={"estimate": "fit"})
 
     def summary(self) -> Summary:
@@ -321,4 +318,5 @@ class GLSResult:
 
 
 def load_result(file: SavedFile) -> GLSResult:
+    """What `pynestlasso.load` calls, by this name, for a file of the kind "gls"."""
     return GLSResult(read_gls(file))

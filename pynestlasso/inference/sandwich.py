@@ -1,9 +1,28 @@
-"""The coefficients' covariance, allowing for the weights having been estimated and penalised.
+"""The coefficients' covariance, allowing for the covariance over time having been estimated.
 
 A covariance fit has seen the subjects that it weighs, so their whitened residuals are too small,
-and both the model's errors and the usual sandwich are too small with them. Here a subject's part of
-the sandwich comes from least squares under a covariance that was fitted without its fold. It is
-corrected for the subject's leverage.
+and both the model's errors and the usual sandwich are too small with them. Here each unit is
+whitened by a covariance that was fitted without its fold.
+
+For unit i, take least squares on all units under the covariance of i's fold. Let X[i] and e[i] be
+the unit's whitened design and residuals, times the roots of their weights. Then::
+
+    M    = sum over all units j of X[j]' X[j]              the information
+    H[i] = X[i] inv(M) X[i]'                               the unit's block of the hat matrix
+    u[i] = inv(M) X[i]' (I - H[i])^(-1/2) e[i]             its influence on the coefficients
+    V    = sum(u[i] u[i]') + E + J
+
+The sum is the sandwich of Liang and Zeger (1986), with the correction for leverage of Bell and
+McCaffrey (2002), known as CR2, applied to the whitened data. The folds are this package's own, and
+so are the last two terms. E is the model's variance in directions that one unit fits exactly, where
+its residual says nothing. J is for missing values: see `_missing_value_jackknife`. Under the t
+family, u is multiplied by `t_family_inflation`. `core.contrasts` has the degrees of freedom.
+
+References
+----------
+Liang and Zeger (1986). Longitudinal data analysis using generalized linear models.
+Bell and McCaffrey (2002). Bias reduction in standard errors for linear regression with multi-stage
+samples.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,140 +31,191 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.contrasts import Uncertainty, inverse_root
+from ..core.contrasts import EXACT_FIT, TINY, Uncertainty, t_family_inflation
 from ..core.low_rank import narrowed
 from ..core.options import Options
 from ..estimation.fitting import fit
 from ..estimation.tuning.folds import make_splits
 from ..penalties.table import PENALTIES
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Bools, Floats, Ints
 from ..support.parallel import Workers
-from .alternation import Alternated, weighting_of
-from .whitening import VALUES_AT_ONCE, LongDesign, Weighting
+from .alternation import Alternated, working_covariance
+from .whitening import VALUES_AT_ONCE, LongDesign, WorkingCovariance
 
+# Each fold costs a covariance fit. With fewer, those fits are further from that of all subjects.
 FOLDS = 5
-# The sample covariance gets much worse with every subject that it loses.
-FOLDS_UNPENALISED = 30
-SHARE_VALUES = 1 << 20
+# With few subjects for each time, the sample covariance gets much worse with each one it loses.
+FOLDS_UNPENALISED, FEW_SUBJECTS_PER_TIME = 30, 4
+# `Uncertainty.shares` is kept in memory and saved. It is compressed to about this size, 8 MiB.
+MOST_SHARE_VALUES = 1 << 20
+# The degrees of freedom divide by 1 - leverage, which is 0 for a unit that is fitted exactly.
+MOST_LEVERAGE = 0.9
+# J counts in full once this share of the subjects miss a visit. It is a rule of thumb: a lower one
+# counts more of the error twice, and a higher one leaves the errors too small under dropout.
+FULL_JACKKNIFE_SHARE = 0.5
 
 
 class Fold(NamedTuple):
     subjects: Ints
-    weighting: Weighting  # from the other subjects
+    covariance: WorkingCovariance  # fitted to the other subjects
 
 
 class Sandwich(NamedTuple):
-    """In the basis of the design."""
+    """For the coefficients of `Visits.design`. `Visits.basis` turns those into the formula's."""
 
     uncertainty: Uncertainty
-    models: Sequence[Floats]  # by fold, a root of the covariance that its fit expects
-    influences: Sequence[Floats]  # by fold, each unit's part of the coefficients' error
-    rests_on_one: bool
+    model_roots: Sequence[Floats]  # by fold, a root of inv(M)
+    influences: Sequence[Floats]  # by fold, u as a row for each of its units
+    rests_on_one: bool  # whether there is a term E
 
 
-def _weighting(found: Alternated, options: Options, subjects: Ints) -> Weighting:
-    data = found.residuals.observations.take(subjects)
+class _Leverages(NamedTuple):
+    """The eigenvalues h and vectors v of each unit's information, where M is the identity.
+
+    The nonzero h are those of H[i].
+    """
+
+    values: Floats  # (units, r)
+    directions: Floats  # (units, r, rank); the rows sqrt(h) v
+
+    @property
+    def is_exact(self) -> Bools:
+        return self.values > 1 - EXACT_FIT
+
+    def typical(self) -> Floats:
+        """One leverage for each unit: the mean of its h, weighted by h so that zeros drop out."""
+        return np.square(self.values).sum(axis=1) / np.maximum(self.values.sum(axis=1), TINY)
+
+
+def _covariance_of(subjects: Ints, found: Alternated, options: Options) -> WorkingCovariance:
+    data, setting = found.residuals.observations.take(subjects), found.tuned.setting
     try:
         with Workers(1) as workers:
-            estimate = fit(data, options, found.tuned.setting, workers, True, found.estimate)
+            estimate = fit(data, options, setting, workers, quick=True, start=found.estimate)
     except ValueError as error:
         raise ValueError(
             f"Standard errors need the covariance without some subjects, which failed: {error}"
         ) from None
-    return weighting_of(estimate, found.residuals)
+    return working_covariance(estimate, found.residuals)
 
 
 def cross_fitted(found: Alternated, options: Options, workers: Workers) -> list[Fold]:
+    """Cut the units into folds, and fit the covariance without each, at the tuned setting."""
     data, groups = found.residuals.observations, found.residuals.groups
-    is_tight = PENALTIES[options.penalty].needs_n_above_p and data.n < 4 * data.p
-    units = data.n if groups is None else groups.max() + 1
-    count = min(FOLDS_UNPENALISED if is_tight else FOLDS, int(units))
-    splits = make_splits(data.n, count, groups, options.seed)[0]
-    tasks = [partial(_weighting, found, options, train) for train, _ in splits]
+    n_folds = FOLDS
+    if PENALTIES[options.penalty].needs_n_above_p and data.n < FEW_SUBJECTS_PER_TIME * data.p:
+        n_folds = FOLDS_UNPENALISED
+    n_units = data.n if groups is None else int(groups.max()) + 1
+    splits = make_splits(data.n, min(n_folds, n_units), groups, options.seed)[0]
+    tasks = [partial(_covariance_of, train, found, options) for train, _ in splits]
     with workers.progress.step(0.8):
-        fits = list(workers.run_all(tasks, "standard errors"))
-    return [Fold(test, weighting) for (_, test), weighting in zip(splits, fits, strict=True)]
+        covariances = list(workers.run_all(tasks, "standard errors"))
+    return [Fold(test, x) for (_, test), x in zip(splits, covariances, strict=True)]
 
 
-def _by_unit(
-    design: LongDesign, fold: Fold, units: Ints, residuals: Floats, whitening: Floats
+def _scores_and_designs(
+    design: LongDesign, fold: Fold, units: Ints, residuals: Floats, root: Floats
 ) -> Iterator[tuple[Floats, Floats]]:
-    """For some units at a time, their scores and roots of their information, both whitened."""
+    """``Z'e`` and Z for a batch of the fold's units at a time, where ``Z = X[i] root``.
+
+    In those coordinates M is the identity. A group's Z stacks those of its subjects, and rows of
+    zeros pad it to the size of the largest group.
+    """
     codes = np.unique(units[fold.subjects], return_inverse=True)[1]
-    rank, largest = whitening.shape[1], np.bincount(codes).max()
+    rank, largest = root.shape[1], np.bincount(codes).max()
     step = max(1, VALUES_AT_ONCE // (largest * design.p * design.q))
     for at in range(0, codes.max() + 1, step):
-        own = (at <= codes) & (codes < at + step)
-        subjects, unit = fold.subjects[own], codes[own] - at
+        in_batch = (at <= codes) & (codes < at + step)
+        subjects, unit = fold.subjects[in_batch], codes[in_batch] - at
         place = np.zeros(len(unit), np.int64)  # of each subject within its unit
         order = np.argsort(unit, kind="stable")
         place[order] = np.arange(len(unit)) - np.searchsorted(unit[order], unit[order])
-        scores, roots = (
-            np.zeros((unit.max() + 1, rank)),
-            np.zeros((unit.max() + 1, largest, design.p, rank)),
-        )
-        for part in design.whitened(fold.weighting, residuals, subjects):
+        scores = np.zeros((unit.max() + 1, rank))
+        designs = np.zeros((len(scores), largest, design.p, rank))
+        for part in design.whitened(fold.covariance, residuals, subjects):
             i = np.searchsorted(subjects, part.subjects)
-            np.add.at(scores, unit[i], part.scores() @ whitening)
-            turned = part.designs.swapaxes(1, 2) @ whitening
-            roots[unit[i], place[i]] = turned[part.which] * np.sqrt(part.weights)[:, None, None]
-        yield scores, roots.reshape(len(roots), -1, rank)
+            np.add.at(scores, unit[i], part.scores() @ root)
+            z = part.designs.swapaxes(1, 2) @ root
+            designs[unit[i], place[i]] = z[part.design_of] * np.sqrt(part.weights)[:, None, None]
+        yield scores, designs.reshape(len(designs), -1, rank)
 
 
-def _directions(roots: Floats) -> tuple[Floats, Floats]:
-    """Each unit's leverages, and rows along their directions with those as squared lengths."""
-    if roots.shape[1] < roots.shape[2]:
-        values, vectors = np.linalg.eigh(roots @ roots.swapaxes(1, 2))
-        return np.clip(values, 0.0, 1.0), vectors.swapaxes(1, 2) @ roots
-    values, vectors = np.linalg.eigh(roots.swapaxes(1, 2) @ roots)
+def _leverages(designs: Floats) -> _Leverages:
+    """From ZZ' or Z'Z, whichever is smaller. They have the same nonzero eigenvalues."""
+    if designs.shape[1] < designs.shape[2]:
+        values, vectors = np.linalg.eigh(designs @ designs.swapaxes(1, 2))
+        return _Leverages(np.clip(values, 0.0, 1.0), vectors.swapaxes(1, 2) @ designs)
+    values, vectors = np.linalg.eigh(designs.swapaxes(1, 2) @ designs)
     values = np.clip(values, 0.0, 1.0)
-    return values, np.sqrt(values)[:, :, None] * vectors.swapaxes(1, 2)
+    return _Leverages(values, np.sqrt(values)[:, :, None] * vectors.swapaxes(1, 2))
 
 
-def _through_gaps(moves: Floats, residuals: Floats) -> Floats:
-    """Rows of a root of what the covariance's own error adds, by a jackknife over the folds.
+def _corrected_scores(scores: Floats, leverages: _Leverages) -> Floats:
+    """``Z' (I - ZZ')^(-1/2) e``, from the scores ``s = Z'e``. It equals::
 
-    With gaps that error moves the coefficients at first order. Without them it is already counted,
-    so this part comes in gradually, and in full once half of the subjects have a gap.
+        (I - Z'Z)^(-1/2) s = s + sum(gain h v v's),    gain = ((1 - h)^(-1/2) - 1) / h
+
+    In a direction that is fitted exactly, the score is set to zero, and E takes its place.
     """
-    share = min(1.0, 2 * np.isnan(residuals).any(axis=1).mean())
-    return (moves - moves.mean(axis=0)) * np.sqrt(share * (1 - 1 / len(moves)))
+    is_exact, directions = leverages.is_exact, leverages.directions
+    shrinkage = np.sqrt(np.where(is_exact, 1.0, 1 - leverages.values))
+    gain = np.where(is_exact, -1.0, 1 / (shrinkage * (1 + shrinkage)))  # This form allows h = 0.
+    along = np.einsum("urq,uq->ur", directions, scores)
+    return scores + np.einsum("ur,urq->uq", gain * along, directions)
+
+
+def _compressed(directions: Floats, most: int, q: int, random: np.random.Generator) -> Floats:
+    """``min(most, q)`` rows for each unit, whose ``rows' rows`` is right on average.
+
+    Too many rows are summed with random signs, so that their cross terms cancel on average. That
+    adds noise to the degrees of freedom, and none to V.
+    """
+    n_units, count, rank = directions.shape
+    if count > most:
+        directions = random.choice([-1.0, 1.0], (n_units, most, count)) @ directions / most**0.5
+    padded = np.zeros((n_units, min(most, q), rank))
+    padded[:, : directions.shape[1]] = directions
+    return padded
+
+
+def _missing_value_jackknife(changes: Floats, residuals: Floats) -> Floats:
+    """Rows of a root of J, what the error of the covariance over time adds to V.
+
+    With d the change in the coefficients under the covariance of each of K folds::
+
+        J = share (K - 1) / K sum((d - mean(d)) (d - mean(d))')
+
+    With missing values that error moves the coefficients at first order. Without them the sandwich
+    counts it already, so the share rises from 0 to 1 with the subjects that miss a visit.
+    """
+    share = min(1.0, np.isnan(residuals).any(axis=1).mean() / FULL_JACKKNIFE_SHARE)
+    return (changes - changes.mean(axis=0)) * np.sqrt(share * (1 - 1 / len(changes)))
 
 
 def sandwich(design: LongDesign, found: Alternated, folds: Sequence[Fold]) -> Sandwich:
-    start, groups = design.residuals(found.coefficients), found.residuals.groups
-    everyone = np.arange(design.n)
-    units = everyone if groups is None else groups
-    # A t weight falls as its own residual grows, which flattens the estimating equation.
-    t_df = found.estimate.t_df
-    flatter = 1.0 if t_df is None else 1 + 2 / (t_df + np.isfinite(start).sum(axis=1).mean())
-    kept = max(1, SHARE_VALUES // (int(units.max() + 1) * design.q))
+    """V, and what its degrees of freedom need. The module's docstring has the formula."""
+    residuals, groups = design.residuals(found.coefficients), found.residuals.groups
+    units = np.arange(design.n) if groups is None else groups
+    inflation = 1.0
+    if (t_df := found.estimate.t_df) is not None:
+        inflation = t_family_inflation(t_df, np.isfinite(residuals).sum(axis=1).mean())
+    most_rows = max(1, MOST_SHARE_VALUES // (int(units.max() + 1) * design.q))
     random = np.random.default_rng(0)
-    models, moves, influences, alone, shares, leverage = [], [], [], [], [], []
-    for fold in folds:
-        information, score = design.normal_equations(fold.weighting, start, everyone)
-        models.append(whitening := inverse_root(information))
-        moves.append(whitening @ (score @ whitening))
-        residuals = design.residuals(found.coefficients + moves[-1])
-        own = []
-        for scores, roots in _by_unit(design, fold, units, residuals, whitening):
-            values, rows = _directions(roots)
-            sole = values > 1 - 1e-7  # Its residual is zero there, and tells nothing.
-            left = np.sqrt(np.where(sole, 1.0, 1 - values))
-            gain = np.where(sole, -1.0, 1 / (left * (1 + left)))
-            along = np.einsum("urq,uq->ur", rows, scores)
-            own.append(flatter * (scores + np.einsum("ur,urq->uq", gain * along, rows)))
-            alone.append(rows[sole] @ whitening.T)
-            leverage.append(np.square(values).sum(axis=1) / np.maximum(values.sum(axis=1), 1e-300))
-            if rows.shape[1] > kept:  # Random sums of rows keep the shares right on average.
-                rows = (
-                    random.choice([-1.0, 1.0], (len(rows), kept, rows.shape[1])) @ rows / kept**0.5
-                )
-            padded = np.zeros((len(rows), min(kept, design.q), rows.shape[2]))
-            padded[:, : rows.shape[1]] = rows
-            shares.append(padded @ whitening.T)
-        influences.append(np.vstack(own) @ whitening.T)
-    # A triangle does not show any one subject.
-    root = narrowed(np.vstack([*influences, *alone, _through_gaps(np.array(moves), start)]).T)
-    uncertainty = Uncertainty(root, np.vstack(shares), np.minimum(np.concatenate(leverage), 0.9))
-    return Sandwich(uncertainty, models, influences, any(map(len, alone)))
+
+    steps = [design.step(fold.covariance, residuals) for fold in folds]
+    influences, exact, shares, leverage = [], [], [], []
+    for fold, (change, _, root) in zip(folds, steps, strict=True):
+        refitted, corrected = design.residuals(found.coefficients + change), []
+        for scores, designs in _scores_and_designs(design, fold, units, refitted, root):
+            leverages = _leverages(designs)
+            corrected.append(inflation * _corrected_scores(scores, leverages))
+            exact.append(leverages.directions[leverages.is_exact] @ root.T)
+            shares.append(_compressed(leverages.directions, most_rows, design.q, random) @ root.T)
+            leverage.append(np.minimum(leverages.typical(), MOST_LEVERAGE))
+        influences.append(np.vstack(corrected) @ root.T)
+    jackknife = _missing_value_jackknife(np.array([step.change for step in steps]), residuals)
+
+    # The root is saved. As a triangle, it does not show any one subject's influence.
+    root = narrowed(np.vstack([*influences, *exact, jackknife]).T)
+    uncertainty = Uncertainty(root, np.vstack(shares), np.concatenate(leverage))
+    return Sandwich(uncertainty, [step.root for step in steps], influences, any(map(len, exact)))

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..display.rendering import Grid, Summary, cell, grid_of
+from ..display.rendering import Fact, Grid, Summary, cell, grid_of
 from ..results.summary import choice_lines, extension_lines, penalty_text, tuning_text
 from ..support.wording import label_text
 from .model import GlsModel
@@ -13,6 +13,8 @@ LEGEND = (
     "Standard errors allow for the covariance having been estimated. Each term is tested after "
     "all others that do not contain it."
 )
+# A summary is about one screen, and an interaction's name is longer than most cells.
+MOST_COEFFICIENTS, LONGEST_NAME = 25, 34
 _HEADINGS = {"se": "SE", "pvalue": "p", "pvalue_adjusted": "adjusted p", "df_denom": "denom. df"}
 
 
@@ -31,32 +33,49 @@ def statistics_grid(title: str, table: pd.DataFrame, most: int | None = None) ->
         {_HEADINGS.get(x, x.replace("_", ", ")): [_text(x, v) for v in table[x]] for x in table},
         table.index,
     )
-    return grid_of(title, shown, label_text(tuple(table.index.names)), most)._replace(longest=34)
+    grid = grid_of(title, shown, label_text(tuple(table.index.names)), most)
+    return grid._replace(longest=LONGEST_NAME)
+
+
+def _absent_lines(model: GlsModel) -> list[Fact]:
+    fit, parts = model.covariance, []
+    if fit.n_gaps:
+        parts.append(f"{fit.n_gaps:,} visit(s), taken as missing at random")
+    if model.n_dropped:
+        parts.append(f"{model.n_dropped:,} row(s) lack the response or a covariate")
+    if fit.n_dropped:
+        parts.append(f"{fit.n_dropped:,} subject(s) left out")
+    return [("Absent", "; ".join(parts))] if parts else []
 
 
 def summarise_gls(model: GlsModel) -> Summary:
     fit, k = model.covariance, model.covariance.k
-    lines = [("Call", model.call), *choice_lines(fit)]
     bandwidths = f"k = {k.min()}" if k.min() == k.max() else f"k from {k.min()} to {k.max()}"
-    lines += [("Covariance", f"{penalty_text(fit)}; {bandwidths}"), ("Tuning", tuning_text(fit))]
-    lines += [line for line in extension_lines(fit) if line[0] != "Missing"]
-    absent = [f"{fit.n_gaps:,} visit(s), taken as missing at random"] * bool(fit.n_gaps)
-    absent += [f"{model.n_dropped:,} row(s) lack the response or a covariate"] * bool(
-        model.n_dropped
-    )
-    absent += [f"{fit.n_dropped:,} subject(s) left out"] * bool(fit.n_dropped)
-    lines += [("Absent", "; ".join(absent))] * bool(absent)
-    subjects = f"{fit.nobs:,}" + " weighted" * fit.weighted
+    lines = [
+        ("Call", model.call),
+        *choice_lines(fit),
+        ("Covariance", f"{penalty_text(fit)}; {bandwidths}"),
+        ("Tuning", tuning_text(fit)),
+        *(line for line in extension_lines(fit) if line[0] != "Missing"),
+        *_absent_lines(model),
+    ]
+    subjects = f"{fit.nobs:,}"
+    if fit.weighted:
+        subjects += " weighted"
+    if fit.grouped:
+        subjects += f" in {len(model.uncertainty.leverage):,} groups"
     left = [
-        ("Subjects", subjects + f" in {len(model.uncertainty.leverage):,} groups" * fit.grouped),
+        ("Subjects", subjects),
         ("Times", f"{len(k):,}"),
         ("Values", f"{model.nobs:,}"),
         ("Converged", f"{'yes' if model.converged else 'NO'} ({model.iterations} rounds)"),
     ]
     names = {"llf": "Log-likelihood", "aic": "AIC", "bic": "BIC"}
     right = [(names[name], f"{value:,.2f}") for name, value in model.criteria.items()]
+    right.append(("Parameters", f"{model.df_model:,}"))
+    grids = []
+    if len(model.tests):
+        grids.append(statistics_grid("Tests of the terms", model.tests))
     table = model.coefficient_table().drop(columns=["lower", "upper"])
-    grids = [statistics_grid("Tests of the terms", model.tests)] * bool(len(model.tests))
-    grids.append(statistics_grid("Coefficients", table, 25))
-    facts = (left, [*right, ("Parameters", f"{model.df_model:,}")])
-    return Summary(TITLE, lines, facts, grids, [LEGEND, *model.notes()])
+    grids.append(statistics_grid("Coefficients", table, MOST_COEFFICIENTS))
+    return Summary(TITLE, lines, (left, right), grids, [LEGEND, *model.notes()])

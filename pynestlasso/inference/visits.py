@@ -26,21 +26,24 @@ class Visits:
     response: str
     dataset: Dataset  # the responses by subject and time, with means of zero
     mean_model: MeanModel
-    basis: Floats  # from the mean model's columns to those of the design
-    design: Floats  # its distinct rows
+    # The fit works on orthogonal columns. basis times their coefficients gives the formula's, and
+    # has a row of zeros for a column of the formula that earlier ones determine.
+    basis: Floats
+    design: Floats  # the distinct rows of the formula's design, times basis
     # One entry for each visit:
     covariates: pd.DataFrame
     values: Floats
     subjects: Ints
     times: Ints
-    design_rows: Ints
+    design_rows: Ints  # positions in design
     n_dropped: int  # rows of the table without a response or a covariate
 
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.dataset.index), len(self.dataset.layout.labels)
 
-    def spread(self, values: np.ndarray, absent: float) -> np.ndarray:
+    def as_wide(self, values: np.ndarray, absent: float) -> np.ndarray:
+        """A value for each visit, laid out by subject and time."""
         wide = np.full(self.shape, absent, values.dtype)
         wide[self.subjects, self.times] = values
         return wide
@@ -51,7 +54,7 @@ def covariates_in(frame: pd.DataFrame, names: list[str], where: str) -> pd.DataF
 
 
 def distinct_rows(covariates: pd.DataFrame) -> tuple[pd.DataFrame, Ints]:
-    """And the position of each row among them."""
+    """The distinct rows, and the position of each row among them."""
     codes = np.zeros(len(covariates), np.int64)
     for _, column in covariates.items():
         codes = pd.factorize(codes * len(codes) + pd.factorize(column)[0])[0]
@@ -59,13 +62,14 @@ def distinct_rows(covariates: pd.DataFrame) -> tuple[pd.DataFrame, Ints]:
 
 
 def is_constant_within(codes: Ints, cells: Ints) -> bool:
+    """Whether all entries of a cell have the same code."""
     last = np.zeros(cells.max() + 1, np.int64)
     last[cells] = codes
     return bool((last[cells] == codes).all())
 
 
 def _response(left: str, frame: pd.DataFrame) -> tuple[str, pd.Series, list[str]]:
-    """Its name, its values, and the columns that it uses."""
+    """The name and values of a formula's left side, and the columns that it uses."""
     name = single_name(left)
     if positions_of([name], frame.columns)[0] >= 0 or "(" not in left:
         if left == "." or (name == left and "+" in left):
@@ -74,6 +78,7 @@ def _response(left: str, frame: pd.DataFrame) -> tuple[str, pd.Series, list[str]
                 'day". Reshape a wide table with melt, or use covnest(...).anova().'
             )
         return name, covariates_in(frame, [name], "The formula").iloc[:, 0], [name]
+    # An expression, such as log(y), is evaluated as a design of one column.
     used = covariates_in(frame, parse_right_side(left).columns, "The formula")
     seen = used.notna().all(axis=1).to_numpy()
     model = MeanModel.learn(f"0 + {left}", used[seen])
@@ -98,7 +103,11 @@ def read_visits(
     columns: Any,
     missing: str,
 ) -> Visits:
-    """``keys`` has ``subject``, ``time`` and ``time_order``."""
+    """Check the formula and the table, and keep the rows with a response and all covariates.
+
+    ``keys`` has ``subject``, ``time`` and ``time_order``, and ``per_row`` has ``weights`` and
+    ``groups``.
+    """
     if not isinstance(formula, str):
         raise TypeError(
             'gls takes a formula and then the data, as in gls("y ~ group * day", data).'
@@ -118,11 +127,14 @@ def read_visits(
     if response in names or response in map(label_text, named.values()):
         raise ValueError(f"The response {quoted(response)} has another part too. Give it one.")
     covariates = covariates_in(frame, names, "The formula")
+
+    # `covnest`'s reader makes the wide table. A visit that lacks a covariate is missing in it.
     keyed = frame[list(dict.fromkeys(named.values()))].copy()
     keyed[response] = values.mask(covariates.isna().any(axis=1).to_numpy()).array
     layout, _, table = read_first(keyed, f"{backticked(response)} ~ 0", columns, per_row, **keys)
     dataset = make_dataset(table, layout, "0", missing)
 
+    # Each row's place in that table; -1 for a time or a subject that was left out.
     time_codes, distinct_times = pd.factorize(frame[named["time"]])
     times = positions_of(distinct_times, layout.labels)[time_codes]
     in_table = table.index.get_indexer(frame[named["subject"]])
@@ -140,16 +152,18 @@ def read_visits(
             "least one, and must leave residuals; an identifier is not a covariate."
         )
     assert layout.long is not None
+    # The covariance is fitted to residuals, so that is the column which it reads in new data.
+    layout = replace(layout, long=layout.long._replace(value="residual"))
     return Visits(
-        response,
-        replace(dataset, layout=replace(layout, long=layout.long._replace(value="residual"))),
-        model.with_aliases(design, ~basis.any(axis=1)),
-        basis,
-        design @ basis,
-        covariates,
-        numbers[usable],
-        subjects[usable],
-        times[usable],
-        design_rows,
-        int(((times >= 0) & np.isnan(numbers)).sum()),
+        response=response,
+        dataset=replace(dataset, layout=layout),
+        mean_model=model.with_aliases(design, ~basis.any(axis=1)),
+        basis=basis,
+        design=design @ basis,
+        covariates=covariates,
+        values=numbers[usable],
+        subjects=subjects[usable],
+        times=times[usable],
+        design_rows=design_rows,
+        n_dropped=int(((times >= 0) & np.isnan(numbers)).sum()),
     )

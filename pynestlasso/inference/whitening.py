@@ -1,86 +1,113 @@
-"""Each subject's design and residuals, whitened on the visits that the subject has."""
+"""Generalised least squares under a given covariance, by whitening each subject's visits.
+
+With ``precision = T' D^-1 T``, multiplying a subject's design and residuals by ``D^-1/2 T`` turns
+generalised least squares into ordinary least squares. T is banded, so the work is linear in p.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from ..core.contrasts import inverse_root
 from ..core.corrected_factor import AnyFactor
 from ..core.likelihood import t_weights
 from ..support.arrays import Floats, Ints
 from .visits import Visits
 
+# All subjects' designs would take n p q values. They are whitened 16 MiB at a time.
 VALUES_AT_ONCE = 1 << 21
 
 
-class Weighting(NamedTuple):
+class WorkingCovariance(NamedTuple):
+    """The covariance over time that least squares takes as known."""
+
     factor: AnyFactor
-    t_df: float | None
+    t_df: float | None  # of the t family, under which outlying subjects weigh less
 
 
 class Whitened(NamedTuple):
-    """Some subjects. Those with the same visits and covariates share a design."""
+    """Some subjects' whitened designs X and residuals e, and their weights w."""
 
     subjects: Ints
-    designs: Floats  # (distinct, q, p)
-    which: Ints
+    designs: Floats  # (distinct, q, p); subjects with the same visits and covariates share one
+    design_of: Ints  # (subjects,)
     residuals: Floats  # (subjects, p)
-    weights: Floats
+    weights: Floats  # (subjects,)
 
     def scores(self) -> Floats:
-        """By subject, the weighted design times the residuals."""
-        found = np.empty((len(self.which), self.designs.shape[1]))
-        order = np.argsort(self.which, kind="stable")
-        for design, own in zip(
-            self.designs, np.split(order, np.cumsum(np.bincount(self.which))[:-1]), strict=True
-        ):
-            found[own] = self.residuals[own] @ design.T
-        return found * self.weights[:, None]
+        """``w X'e`` for each subject."""
+        scores = np.empty((len(self.subjects), self.designs.shape[1]))
+        order = np.argsort(self.design_of, kind="stable")
+        by_design = np.split(order, np.cumsum(np.bincount(self.design_of))[:-1])
+        for design, members in zip(self.designs, by_design, strict=True):
+            scores[members] = self.residuals[members] @ design.T
+        return scores * self.weights[:, None]
 
     def information(self) -> Floats:
-        scaled = self.designs * np.sqrt(np.bincount(self.which, self.weights))[:, None, None]
+        """``w X'X``, summed over the subjects."""
+        scaled = self.designs * np.sqrt(np.bincount(self.design_of, self.weights))[:, None, None]
         flat = scaled.swapaxes(0, 1).reshape(scaled.shape[1], -1)
         return flat @ flat.T
 
 
+class Step(NamedTuple):
+    """From some coefficients to those of least squares. M is the information."""
+
+    change: Floats  # (q,)
+    length: float  # sqrt(change' M change), which is in standard errors
+    root: Floats  # (q, rank); root root' = inv(M), the covariance that the model expects
+
+
 class LongDesign:
+    """The responses and the design, by subject and time. An absent visit is NaN in both."""
+
     def __init__(self, visits: Visits) -> None:
-        self.responses = visits.spread(visits.values, np.nan)
+        self.responses = visits.as_wide(visits.values, np.nan)
         self.weights = visits.dataset.observations.row_weights()
-        self._cells = visits.spread(visits.design_rows, -1)
+        # An absent visit points to row -1, which is all NaN.
+        self._row_of = visits.as_wide(visits.design_rows, -1)
         self._rows = np.vstack([visits.design, np.full(visits.design.shape[1], np.nan)])
-        self._layouts, kinds = np.unique(self._cells, axis=0, return_inverse=True)
-        self._kinds = kinds.ravel()
-        self.n, self.p, self.q = *self._cells.shape, visits.design.shape[1]
+        self._patterns, pattern_of = np.unique(self._row_of, axis=0, return_inverse=True)
+        self._pattern_of = pattern_of.ravel()
+        self.n, self.p = visits.shape
+        self.q = visits.design.shape[1]
 
     def residuals(self, coefficients: Floats) -> Floats:
-        return self.responses - (self._rows @ coefficients)[self._cells]
+        return self.responses - (self._rows @ coefficients)[self._row_of]
 
     def whitened(
-        self, weighting: Weighting, residuals: Floats, subjects: Ints
+        self, covariance: WorkingCovariance, residuals: Floats, subjects: Ints
     ) -> Iterator[Whitened]:
-        """With its conditional mean in each gap, a row whitens as its observed part would."""
-        factor, t_df = weighting
-        kinds, which = np.unique(self._kinds[subjects], return_inverse=True)
+        """These subjects, a batch at a time.
+
+        Missing values are filled with their conditional means. Whitened vectors then have the inner
+        products that the covariance of the observed times alone would give, so no pattern of visits
+        needs a factor of its own.
+        """
+        factor, t_df = covariance
+        patterns, pattern_of = np.unique(self._pattern_of[subjects], return_inverse=True)
         step = max(1, VALUES_AT_ONCE // (self.p * self.q))
-        for at in range(0, len(kinds), step):
-            own = (at <= which) & (which < at + step)
-            columns = self._rows[self._layouts[kinds[at : at + step]]].swapaxes(1, 2)
-            count = len(columns) * self.q
-            given = factor.condition(
-                np.vstack([columns.reshape(count, -1), residuals[subjects[own]]])
-            )
-            white, weights = factor.whiten(given.filled), self.weights[subjects[own]]
+        for at in range(0, len(patterns), step):
+            in_batch = (at <= pattern_of) & (pattern_of < at + step)
+            batch = subjects[in_batch]
+            designs = self._rows[self._patterns[patterns[at : at + step]]].swapaxes(1, 2)
+            count = len(designs) * self.q
+            given = factor.condition(np.vstack([designs.reshape(count, -1), residuals[batch]]))
+            white, weights = factor.whiten(given.filled), self.weights[batch]
             if t_df is not None:
                 weights = weights * t_weights(given, t_df)[count:]
-            designs = white[:count].reshape(columns.shape)
-            yield Whitened(subjects[own], designs, which[own] - at, white[count:], weights)
+            designs = white[:count].reshape(designs.shape)
+            yield Whitened(batch, designs, pattern_of[in_batch] - at, white[count:], weights)
 
-    def normal_equations(
-        self, weighting: Weighting, residuals: Floats, subjects: Ints
-    ) -> tuple[Floats, Floats]:
+    def step(self, covariance: WorkingCovariance, residuals: Floats) -> Step:
+        """Least squares of the residuals on the design, over all subjects::
+
+        change = inv(M) sum(w X'e),    M = sum(w X'X)
+        """
         information, score = np.zeros((self.q, self.q)), np.zeros(self.q)
-        for part in self.whitened(weighting, residuals, subjects):
+        for part in self.whitened(covariance, residuals, np.arange(self.n)):
             information += part.information()
             score += part.scores().sum(axis=0)
-        return information, score
+        root = inverse_root(information)
+        return Step(root @ (score @ root), float(np.linalg.norm(score @ root)), root)
