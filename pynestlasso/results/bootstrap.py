@@ -1,4 +1,12 @@
-"""How stable the bandwidths and the nonzero entries are under resampling."""
+"""How stable the bandwidths and the nonzero entries are under resampling.
+
+This is the bootstrap of Efron (1979): of u units, which are rows or whole groups, draw u with
+replacement and fit again. The ranges are quantiles of the refitted bandwidths. They describe the
+estimator, and are not confidence intervals: a lag that the penalty always removes is in none.
+
+A unit drawn m times enters once, with m times its weight. As extra rows, the copies would count
+toward the limit on a row's coefficients, and let its regression interpolate.
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -6,12 +14,12 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from ..core.factor import Factor
 from ..core.observations import Observations
 from ..estimation.fitting import fit
 from ..estimation.model import Model
 from ..estimation.stability import BootstrapResult, label_bootstrap
 from ..estimation.steps import choose_setting, cross_validation_folds
+from ..inputs.dataset import Dataset
 from ..support.arrays import Ints
 from ..support.parallel import Workers
 
@@ -19,12 +27,12 @@ from ..support.parallel import Workers
 def _refit(
     model: Model, data: Observations, units: Ints, retune: bool, seed: np.random.SeedSequence
 ) -> tuple[Ints, sparse.coo_array]:
-    """Repeats become weights: as extra rows they would let a regression interpolate."""
+    """The bandwidths of one resample, and its nonzero coefficients by variable and lag."""
     random, count = np.random.default_rng(seed), int(units.max()) + 1
     while True:
         repeats = np.bincount(random.integers(count, size=count), minlength=count)[units]
         rows = np.flatnonzero(repeats)
-        if len(rows) > data.design.shape[1]:
+        if len(rows) > data.design.shape[1]:  # Otherwise the means would leave no residuals.
             break
     if "weights" not in model.penalty.takes:  # Such an estimator has no regressions.
         resample = data.take(np.repeat(rows, repeats[rows]))
@@ -33,13 +41,12 @@ def _refit(
     with Workers(1) as workers:
         setting = model.setting
         if retune:
-            tuning = cross_validation_folds(
-                resample, None, units[rows], int(random.integers(2**32))
-            )
-            setting = choose_setting(model.options, tuning, workers)[0]
-        factor: Factor = fit(
-            resample, model.options, setting._replace(low_rank=None), workers
-        ).factor
+            # The units are the folds' groups, so that none is both fitted and scored.
+            fold_seed = int(random.integers(2**32))
+            tuning = cross_validation_folds(resample, None, units[rows], fold_seed)
+            setting = choose_setting(model.options, tuning, workers).setting
+        # Only the band is reported, so the low-rank part is not fitted.
+        factor = fit(resample, model.options, setting._replace(low_rank=None), workers).factor
     if len(rare := model.coverage.rare[:, 0]):
         factor = factor.with_independent(rare, np.ones(len(rare)))
     return factor.k, sparse.coo_array(factor.padded() != 0)
@@ -47,27 +54,27 @@ def _refit(
 
 def run_bootstrap(
     model: Model,
-    data: Observations,
-    groups: Ints | None,
+    dataset: Dataset,
     n_resamples: int,
     level: float,
     retune: bool,
     seed: int | None,
     workers: Workers,
 ) -> BootstrapResult:
-    units = np.arange(data.n) if groups is None else groups
+    data = dataset.observations
+    units = np.arange(data.n) if dataset.groups is None else dataset.groups
     if units.max() == 0:
         raise ValueError("groups has one group only, so there is nothing to resample.")
     if retune and not model.options.needs_tuning:
         raise ValueError("retune=True does not apply, as nothing in this fit was tuned.")
     seeds = np.random.SeedSequence(seed).spawn(n_resamples)
+    tasks = [partial(_refit, model, data, units, retune, s) for s in seeds]
     draws, counts = [], np.zeros((len(model.k), 0))
     try:
-        for k, support in workers.run_all(
-            [partial(_refit, model, data, units, retune, s) for s in seeds], "resampling"
-        ):
+        for k, support in workers.run_all(tasks, "resampling"):
             draws.append(k)
-            counts = np.pad(counts, ((0, 0), (0, max(0, support.shape[1] - counts.shape[1]))))
+            new_lags = max(0, support.shape[1] - counts.shape[1])
+            counts = np.pad(counts, ((0, 0), (0, new_lags)))
             counts[support.row, support.col] += 1
     except ValueError as error:
         raise ValueError(

@@ -93,6 +93,7 @@ class GroupedResult(Mapping[Any, CovNestResult]):
 
 
 def load_result(file: SavedFile) -> CovNestResult | GroupedResult:
+    """What `pynestlasso.load` calls, by this name, for a file of the kind "covariance"."""
     saved = read_covariance(file)
     if isinstance(saved, GroupedModels):
         return GroupedResult({key: CovNestResult(x) for key, x in saved.models.items()}, saved.by)

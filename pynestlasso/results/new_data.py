@@ -9,7 +9,9 @@ import pandas as pd
 from ..core.factor import Conditional
 from ..estimation.model import Model
 from ..inputs.frames.numeric import refuse_columns, scan_values
+from ..support.arguments import proportion
 from ..support.arrays import Floats
+from ..support.hints import Seed
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class NewData:
         return self.values - self.means
 
 
-def means_at(model: Model, covariates: pd.DataFrame) -> Floats:
+def _means_at(model: Model, covariates: pd.DataFrame) -> Floats:
     refuse_columns(
         covariates.isna().any().to_numpy(bool),
         covariates.columns,
@@ -38,11 +40,11 @@ def means_at(model: Model, covariates: pd.DataFrame) -> Floats:
 
 
 def read_new(model: Model, new: Any, partial: bool = False) -> NewData:
+    """The rows of ``new`` and their fitted means; with ``partial``, variables may be absent."""
     table = model.layout.read(new, partial=partial)
     scan_values(table.values, model.layout.labels)
-    rows = NewData(
-        table.index, np.asarray(table.values, np.float64), means_at(model, table.covariates)
-    )
+    means = _means_at(model, table.covariates)
+    rows = NewData(table.index, np.asarray(table.values, np.float64), means)
     if not partial and len(model.coverage.open_variables):
         refuse_columns(
             np.any(np.isnan(rows.means) & ~np.isnan(rows.values), axis=0),
@@ -53,17 +55,22 @@ def read_new(model: Model, new: Any, partial: bool = False) -> NewData:
     return rows
 
 
-def interval_half_widths(model: Model, new: NewData, given: Conditional, level: float) -> Floats:
-    """Half-widths of prediction intervals for the gaps.
+def _half_widths(model: Model, new: NewData, given: Conditional, level: float) -> Floats:
+    """Of prediction intervals for the missing values: a t quantile times the conditional SD.
 
     Each innovation variance is raised by Akaike's final prediction error factor
-    ``(n + m) / (n - m)`` for its m coefficients, which allows for their being estimated.
+    ``(n + m) / (n - m)`` for its m coefficients, which allows for their being estimated. The
+    quantile has ``n - mean(m)`` degrees of freedom, which is this package's approximation.
+
+    Under the t family, given k values at the squared distance d, the others are t with
+    ``t_df + k`` degrees of freedom, and their scale matrix grows by ``(t_df + d) / (t_df + k)``.
     """
     from scipy import stats
 
     factor, t_df, n = model.scale_factor, model.estimate.t_df, model.nobs
     effective = model.estimate.effective
     terms = model.estimate.factor.terms() if effective is None else effective
+    # The limit keeps the factor at 3 or less.
     used = np.minimum(np.isfinite(model.coefficients[:, 0]).sum() + terms, n // 2)
     # Lag ridge and a low-rank part have had their variances fitted to new observations already.
     if not model.penalty.corrects_variances and model.options.low_rank != "auto":
@@ -75,3 +82,28 @@ def interval_half_widths(model: Model, new: NewData, given: Conditional, level: 
         dof = np.minimum(dof, t_df + given.observed)
     variance[~np.isnan(new.values)] = 0.0
     return stats.t.ppf(0.5 + level / 2, dof)[:, None] * np.sqrt(variance)
+
+
+def predictions(model: Model, new: Any, interval: float | None) -> pd.DataFrame:
+    """The rows of ``new``, with each missing value replaced by its conditional mean."""
+    rows = read_new(model, new, partial=True)
+    given = model.scale_factor.condition(rows.residuals)
+    filled = np.where(np.isnan(rows.values), given.filled + rows.means, rows.values)
+    fit = pd.DataFrame(filled, rows.index, model.labels)
+    if interval is None:
+        return fit
+    half = _half_widths(model, rows, given, proportion("interval", interval))
+    return pd.concat({"fit": fit, "lower": fit - half, "upper": fit + half}, axis=1)
+
+
+def random_rows(model: Model, n: int, seed: Seed, covariates: Any) -> pd.DataFrame:
+    """Draws from the fitted distribution, about the means at these covariates if there are any."""
+    means = model.mean[None]
+    if covariates is not None:
+        if model.mean_model.is_constant:
+            raise ValueError("covariates do not apply, as this fit has no model for the means.")
+        means = read_new(model, covariates, partial=True).means
+        if len(means) not in (1, n):
+            raise ValueError(f"covariates has {len(means)} rows. Give 1, or n={n}.")
+    draws = means + model.scale_factor.draw(n, np.random.default_rng(seed), model.t_df)
+    return pd.DataFrame(draws, columns=model.labels)

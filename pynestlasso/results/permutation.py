@@ -1,10 +1,19 @@
 """One test of each term of the mean model, over all variables together.
 
 The residuals of the model without the term are whitened by a covariance fitted to them, which knows
-nothing of the term. The statistic is the likelihood ratio at that T: the mean over the variables of
-``-log(1 - share)``, for the share of an innovation's squares that the term explains. Unlike the
-share itself it has no bound, so a large effect at a few variables counts. Its null distribution
-comes from permuting the term's columns, so it holds whatever p is.
+nothing of the term. With R2[j] the share of innovation j's squares that the term explains::
+
+    statistic = mean over the variables of -log(1 - R2[j])
+    F         = (exp(statistic) - 1) df_resid / df
+    p         = (1 + permutations with a statistic at least as large) / (1 + permutations)
+
+The statistic is this package's own. It is the log likelihood ratio, up to a constant factor, with T
+held and the innovation variances free. Unlike R2 it has no bound, so a large effect at a few
+variables counts. With one variable, F is the usual ratio.
+
+What is permuted is the term's columns, less their regression on the other terms, as in Dekker,
+Krackhardt and Snijders (2007). The responses stay in place, so the covariance is fitted only once,
+and the test holds whatever p is.
 """
 
 from dataclasses import replace
@@ -12,6 +21,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ..core.contrasts import TINY
 from ..core.likelihood import t_weights
 from ..core.observations import Observations
 from ..estimation.fitting import fit
@@ -22,15 +32,21 @@ from ..inputs.formulas.mean_model import orthogonal_basis
 from ..support.arrays import Floats, Ints, row_chunks
 from ..support.parallel import Workers
 
+# Relative differences below this are rounding error: such statistics tie, and such a singular value
+# belongs to a direction that the other terms already span.
+ROUNDING = 1e-9
+# This keeps the logarithm finite if the term explains a variable exactly.
+MOST_R2 = 1 - 1e-12
+
 
 def _orthonormal(columns: Floats) -> Floats:
     return columns @ orthogonal_basis(columns) / np.sqrt(len(columns))
 
 
-def _whitened(
+def _reduced_innovations(
     model: Model, dataset: Dataset, others: Floats, workers: Workers
 ) -> tuple[Floats, Floats]:
-    """The reduced model's weighted innovations, and the weights' roots."""
+    """The weighted innovations of the model with only ``others``, and the weights' roots."""
     values, weights = dataset.observations.values, dataset.observations.weights
     data = Observations.centred(values, _orthonormal(others) * np.sqrt(len(others)), weights)
     # The fit's own setting was chosen with the term in the model.
@@ -38,78 +54,81 @@ def _whitened(
     setting = choose_setting(model.options, tuning, workers).setting
     estimate = fit(data, model.options, setting, workers, quick=True)
     given = estimate.whole.condition(data.residuals(estimate.coefficients))
-    weights = data.row_weights() * (
-        1.0 if estimate.t_df is None else t_weights(given, estimate.t_df)
-    )
-    roots = np.sqrt(weights)[:, None]
-    return estimate.whole.whiten(given.filled) * roots, roots
+    weights = data.row_weights()
+    if estimate.t_df is not None:
+        weights = weights * t_weights(given, estimate.t_df)
+    root_weights = np.sqrt(weights)[:, None]
+    return estimate.whole.whiten(given.filled) * root_weights, root_weights
 
 
 class _Shuffler:
     """Moves whole groups if the term is constant in them, and rows within groups if it is not."""
 
-    def __init__(self, raw: Floats, adjusted: Floats, groups: Ints | None) -> None:
-        self._groups = np.arange(len(raw)) if groups is None else groups
+    def __init__(self, columns: Floats, adjusted: Floats, groups: Ints | None) -> None:
+        self._groups = np.arange(len(columns)) if groups is None else groups
         first = np.unique(self._groups, return_index=True)[1]
-        self._whole, self._values = np.allclose(raw, raw[first][self._groups], atol=0), adjusted
-        if self._whole:
+        self._moves_groups = np.allclose(columns, columns[first][self._groups], atol=0)
+        self._values = adjusted
+        if self._moves_groups:
             self._values = pd.DataFrame(adjusted).groupby(self._groups).mean().to_numpy()
 
     def draw(self, random: np.random.Generator) -> Floats:
-        if self._whole:
+        if self._moves_groups:
             return random.permutation(self._values)[self._groups]
-        found, keys = np.empty_like(self._values), random.random(len(self._groups))
-        found[np.argsort(self._groups, kind="stable")] = self._values[
-            np.lexsort((keys, self._groups))
-        ]
-        return found
+        by_group = np.argsort(self._groups, kind="stable")
+        at_random_by_group = np.lexsort((random.random(len(self._groups)), self._groups))
+        shuffled = np.empty_like(self._values)
+        shuffled[by_group] = self._values[at_random_by_group]
+        return shuffled
 
 
-def _log_ratios(columns: Floats, nuisance: Floats, white: Floats) -> Floats:
-    """For each of a stack of versions of the term. The columns of ``white`` have length 1."""
-    size, adjusted = (
-        np.linalg.norm(columns, axis=(1, 2)),
-        columns - nuisance @ (nuisance.T @ columns),
-    )
+def _statistics(versions: Floats, nuisance: Floats, innovations: Floats) -> Floats:
+    """For each of a stack of versions of the term's columns, shaped (versions, n, df).
+
+    ``nuisance`` is orthonormal. The innovations are orthogonal to it, and have length 1.
+    """
+    n, p = innovations.shape
+    adjusted = versions - nuisance @ (nuisance.T @ versions)
     vectors, values, _ = np.linalg.svd(adjusted, full_matrices=False)
-    rows = (
-        (vectors * (values > 1e-9 * size[:, None])[:, None]).swapaxes(1, 2).reshape(-1, len(white))
-    )
-    total = np.zeros(len(columns))
-    for part in row_chunks(white.shape[1], len(rows)):
-        shares = np.square(rows @ white[:, part]).reshape(*values.shape, -1).sum(axis=1)
-        total -= np.log1p(-np.minimum(shares, 1 - 1e-12)).sum(axis=1)
-    return total / white.shape[1]
+    is_spanned = values <= ROUNDING * np.linalg.norm(versions, axis=(1, 2))[:, None]
+    directions = np.where(is_spanned[:, None], 0.0, vectors).swapaxes(1, 2).reshape(-1, n)
+    total = np.zeros(len(versions))
+    for part in row_chunks(p, len(directions)):
+        r2 = np.square(directions @ innovations[:, part]).reshape(*values.shape, -1).sum(axis=1)
+        total -= np.log1p(-np.minimum(r2, MOST_R2)).sum(axis=1)
+    return total / p
 
 
 def permutation_tests(
     model: Model, dataset: Dataset, count: int, seed: int | None, workers: Workers
 ) -> pd.DataFrame:
-    design, terms = (
-        dataset.mean_model.design(dataset.rows.covariates),
-        dataset.mean_model.whole_terms(),
-    )
-    tested, found = [term for term in terms if term.factors], {}
+    """Test each term after all others that do not contain it, with ``count`` permutations."""
+    design = dataset.mean_model.design(dataset.rows.covariates)
+    terms = dataset.mean_model.whole_terms()
+    tested, tests = [term for term in terms if term.factors], {}
     for term in tested:
-        others = design[
-            :, [i for x in terms if x is not term and not term.is_inside(x) for i in x.columns]
-        ]
-        raw, rank = design[:, term.columns], _orthonormal(others).shape[1]
-        adjusted = _orthonormal(np.hstack([others, raw]))[:, rank:]
-        df, left = adjusted.shape[1], len(design) - rank - adjusted.shape[1]
+        kept = [i for x in terms if x is not term and not term.is_inside(x) for i in x.columns]
+        columns, others = design[:, term.columns], design[:, kept]
+        rank = _orthonormal(others).shape[1]
+        adjusted = _orthonormal(np.hstack([others, columns]))[:, rank:]
+        df = adjusted.shape[1]
         if df == 0:
-            found[term.name] = [0, np.nan, np.nan]
+            tests[term.name] = [0, np.nan, np.nan]
             continue
-        with workers.progress.step(1 / (len(tested) - len(found))):
-            white, roots = _whitened(model, dataset, others, workers)
-        nuisance, random = _orthonormal(others * roots), np.random.default_rng(seed)
-        white -= nuisance @ (nuisance.T @ white)
-        white /= np.maximum(np.linalg.norm(white, axis=0), 1e-300)
-        shuffler = _Shuffler(raw, adjusted, dataset.groups)
-        observed, beyond = _log_ratios((adjusted * roots)[None], nuisance, white)[0], 0
+        with workers.progress.step(1 / (len(tested) - len(tests))):
+            innovations, root_weights = _reduced_innovations(model, dataset, others, workers)
+        nuisance = _orthonormal(others * root_weights)
+        innovations -= nuisance @ (nuisance.T @ innovations)
+        innovations /= np.maximum(np.linalg.norm(innovations, axis=0), TINY)
+        observed = _statistics((adjusted * root_weights)[None], nuisance, innovations)[0]
+
+        shuffler, random = _Shuffler(columns, adjusted, dataset.groups), np.random.default_rng(seed)
+        as_large = 0
         for part in row_chunks(count, adjusted.size):
-            draws = np.array([shuffler.draw(random) * roots for _ in range(part.start, part.stop)])
-            beyond += int((_log_ratios(draws, nuisance, white) >= observed * (1 - 1e-9)).sum())
-        found[term.name] = [df, np.expm1(observed) * left / df, (beyond + 1) / (count + 1)]
-    table = pd.DataFrame(list(found.values()), pd.Index(found, name="term"), ["df", "F", "pvalue"])
+            draws = [shuffler.draw(random) * root_weights for _ in range(part.start, part.stop)]
+            permuted = _statistics(np.array(draws), nuisance, innovations)
+            as_large += int((permuted >= observed * (1 - ROUNDING)).sum())
+        df_resid = len(design) - rank - df
+        tests[term.name] = [df, np.expm1(observed) * df_resid / df, (as_large + 1) / (count + 1)]
+    table = pd.DataFrame(list(tests.values()), pd.Index(tests, name="term"), ["df", "F", "pvalue"])
     return table.astype({"df": "int64"})

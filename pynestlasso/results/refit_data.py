@@ -16,6 +16,12 @@ from ..inputs.frames.numeric import as_table
 from ..support.lazy import gathered
 from ..support.wording import quoted
 
+# How far the log-likelihood may move, per root of the number of values. Other rows from the same
+# source move it by the order of 1, and rounding in a text file by far less.
+LLF_TOLERANCE = 0.01
+# Means computed twice from the same values agree to this: of each mean, and of the largest.
+SAME_MEAN, SAME_MEAN_NEAR_ZERO = 1e-9, 1e-12
+
 
 def _is_the_fitted_data(model: Model, dataset: Dataset) -> bool:
     """A saved fit has no data to compare with, but it has the log-likelihood."""
@@ -27,11 +33,10 @@ def _is_the_fitted_data(model: Model, dataset: Dataset) -> bool:
             np.array_equal(dataset.coverage.rare, model.coverage.rare)
             and dataset.n_gaps == model.n_gaps
         )
-    fitted = np.linalg.lstsq(dataset.basis, np.nan_to_num(model.coefficients), rcond=None)[0]
     data = data if model.weighted else replace(data, weights=None)
-    llf = log_likelihood(data, fitted, model.scale_factor, model.t_df)
-    # Rounding in a text file does no harm. At the floor, residuals are rounding and nothing else.
-    allowed = 0.01 * np.sqrt(data.n * data.p) + data.n * flags_of(model)["floored"].sum()
+    llf = log_likelihood(data, model.coefficients_in(dataset.basis), model.scale_factor, model.t_df)
+    # At the variance floor, residuals are rounding and nothing else, so they may all change.
+    allowed = LLF_TOLERANCE * np.sqrt(data.n * data.p) + data.n * flags_of(model)["floored"].sum()
     return bool(abs(llf - model.estimate.llf) <= allowed)
 
 
@@ -39,7 +44,9 @@ def _passed_anew(model: Model, kept: Dataset | None, data: Any, per_row: dict[st
     for role, was_used in {"weights": model.weighted, "groups": model.grouped}.items():
         if was_used and per_row[role] is None:
             raise ValueError(f"The fit used {role}. Pass {role}= along with data=.")
-    source, (by, key) = as_table(data), model.member_of or (None, None)
+    source = as_table(data)
+    # The fit of one group picks its own rows from the whole table.
+    by, key = model.member_of or (None, None)
     known = [*source.columns, *source.index.names] if isinstance(source, pd.DataFrame) else []
     per_row = per_row | {"by": by if by in known else None}
     table = model.layout.read(source, "data", per_row, other_times=True)
@@ -53,7 +60,7 @@ def _passed_anew(model: Model, kept: Dataset | None, data: Any, per_row: dict[st
         kept.observations.values, dataset.observations.values, equal_nan=True
     )
     if not (same_values or _is_the_fitted_data(model, dataset)):
-        group = f", which is of the group {quoted(key)} alone" * (model.member_of is not None)
+        group = "" if model.member_of is None else f", which is of the group {quoted(key)} alone"
         raise ValueError(
             f"data, with {dataset.observations.n} usable rows, is not the data of this fit{group} "
             f"and has {model.nobs}. Pass the rows and weights that were fitted."
@@ -70,12 +77,12 @@ def dataset_to_resample(
         raise ValueError(f"This result does not hold its data. Pass it again: {method}(data=...).")
     if weights is not None or is_name(groups):
         raise ValueError("To use other weights, or groups by column name, pass data= as well.")
-    values = gathered(kept.observations.values, method)
-    kept = replace(kept, observations=(observations := replace(kept.observations, values=values)))
-    now = Observations.centred(observations.values, observations.design).centre
-    if not np.allclose(
-        now, observations.centre, rtol=1e-9, atol=1e-12 * np.abs(now).max(initial=0)
-    ):
+    observations = replace(kept.observations, values=gathered(kept.observations.values, method))
+    kept = replace(kept, observations=observations)
+    # Large data is not copied, so the caller may have written to it since.
+    means = Observations.centred(observations.values, observations.design).centre
+    near_zero = SAME_MEAN_NEAR_ZERO * np.abs(means).max(initial=0)
+    if not np.allclose(means, observations.centre, rtol=SAME_MEAN, atol=near_zero):
         raise ValueError("The data has been changed since the fit. Pass the original as data=.")
     if groups is None:
         return kept

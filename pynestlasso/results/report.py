@@ -18,9 +18,13 @@ from .summary import TITLE, bandwidth_grid, summarise, summarise_groups
 
 
 def fit_sections(model: Model, data: Dataset | None, suffix: str) -> list[str]:
+    """The HTML for one covariance fit. ``suffix`` ends each heading."""
     kinds = ["bandwidth", "variance", "cholesky", "precision", "correlation"]
-    kinds += ["cv" if was_tuned(model) else "covariance"]
-    kinds += ["weights"] * (model.t_df is not None) + ["stability"] * (model.stability is not None)
+    kinds.append("cv" if was_tuned(model) else "covariance")
+    if model.t_df is not None:
+        kinds.append("weights")
+    if model.stability is not None:
+        kinds.append("stability")
     means = []
     if model.errors is not None:
         figure = draw_coefficients([(model, data, "")], Figure())
@@ -60,4 +64,5 @@ def report_groups(
         suffix = f", {label_text(groups.by)} = {label_text(key)}"
         body += [heading(f"Summary{suffix}"), summarise(model).as_html()]
         body += fit_sections(model, data[key], suffix)
+    # The groups share their options, so the last one's stand for all.
     write_page(path, TITLE, summarise_groups(groups), body, settings_of(model))

@@ -1,4 +1,4 @@
-"""What users hold: a fit, with labels on everything."""
+"""What users hold: a fit, with labels on everything. The modules beside it do the work."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -27,7 +27,7 @@ from ..support.parallel import Workers
 from ..support.writing import write_csv
 from .bootstrap import run_bootstrap
 from .coefficient_bands import errors_of, interval_table
-from .new_data import interval_half_widths, read_new
+from .new_data import predictions, random_rows, read_new
 from .permutation import permutation_tests
 from .refit_data import dataset_to_resample
 from .saved.fits import save_covariance
@@ -75,11 +75,8 @@ class CovNestResult:
 
     def __init__(self, model: Model, dataset: Dataset | None = None) -> None:
         self._model, self._dataset = model, dataset
-        self._labels, self._scale_factor, self._factor = (
-            model.labels,
-            model.scale_factor,
-            model.factor,
-        )
+        self._labels = model.labels
+        self._scale_factor, self._factor = model.scale_factor, model.factor
         self.penalty, self.family = model.penalty_name, model.options.family
         self.lam, self.bandwidth, self.t_df = model.lam, model.bandwidth, model.t_df
         self.smooth: Smoothing | None = model.setting.smoothing
@@ -140,6 +137,7 @@ class CovNestResult:
     def partial_correlation(self) -> pd.DataFrame:
         """The correlation of each pair given all other variables, with 1 on the diagonal."""
         self._require_room("partial_correlation")
+        # Negation would show the zeros as -0.0.
         matrix = 0.0 - unit_diagonal(self._scale_factor.dense_precision())
         np.fill_diagonal(matrix, 1.0)
         return self._square(matrix)
@@ -188,8 +186,8 @@ class CovNestResult:
         DataFrame
             ``out["lower"]`` and ``out["upper"]`` are each shaped like `coefficients`.
         """
-        wide = true_or_false("simultaneous", simultaneous)
-        return interval_table(self._model, self._dataset, proportion("alpha", alpha), wide)
+        simultaneous = true_or_false("simultaneous", simultaneous)
+        return interval_table(self._model, self._dataset, proportion("alpha", alpha), simultaneous)
 
     def anova(
         self,
@@ -230,7 +228,7 @@ class CovNestResult:
 
     @property
     def undetermined(self) -> pd.DataFrame:
-        """What gaps kept the data from determining: ``what``, of which ``variable``, ``with``
+        """What missing values left undetermined: ``what``, of which ``variable``, ``with``
         which term or other variable, and the ``rows`` that bear on it."""
         return self._model.coverage.table(self._labels, self._model.mean_model.terms)
 
@@ -268,36 +266,36 @@ class CovNestResult:
             )
         if which == "cholesky":
             return band.cholesky.copy()
-        self._finite_factor("precision")
+        self._finite_factor("precision")  # It refuses a t family without a covariance.
         return band.precision()
 
     def loglik(self, new: TableLike) -> pd.Series:
-        """Log density of each row of ``new``; of its observed entries, if it has gaps."""
+        """Log density of each row of ``new``; of its observed entries, if some are missing."""
         rows = read_new(self._model, new)
         density = log_density(self._scale_factor.condition(rows.residuals), self.t_df)
         return pd.Series(density, rows.index, name="loglik")
 
     def mahalanobis(self, new: TableLike) -> pd.Series:
-        """Squared Mahalanobis distance of each row of ``new`` from its mean; gaps are left out."""
+        """Squared Mahalanobis distance of each row of ``new`` from its mean, on observed values."""
         rows = read_new(self._model, new)
-        return pd.Series(
-            self._factor.condition(rows.residuals).distance, rows.index, name="mahalanobis"
-        )
+        distance = self._factor.condition(rows.residuals).distance
+        return pd.Series(distance, rows.index, name="mahalanobis")
 
     def whiten(self, new: TableLike) -> pd.DataFrame:
         """Standardised innovations of ``new``: uncorrelated, with variance 1, under the fit."""
         rows = read_new(self._model, new)
+        is_missing = np.any(np.isnan(rows.values), axis=0)
         remedy = "missing values, which cannot be whitened. Fill them first with predict()."
-        refuse_columns(np.isnan(rows.values).sum(axis=0) > 0, self._labels, ("has", "have"), remedy)
+        refuse_columns(is_missing, self._labels, ("has", "have"), remedy)
         return pd.DataFrame(self._factor.whiten(rows.residuals), rows.index, self._labels)
 
     def predict(self, new: TableLike, interval: float | None = None) -> pd.DataFrame:
-        """Fill gaps with their conditional means, given the rest of the row.
+        """Fill missing values with their conditional means, given the rest of the row.
 
         Parameters
         ----------
         new : DataFrame or array
-            NaN marks a gap, and so does an absent column.
+            NaN marks a missing value, and so does an absent column.
         interval : float, optional
             Level of prediction intervals, such as 0.95.
 
@@ -307,14 +305,7 @@ class CovNestResult:
             The completed rows. With ``interval``, ``out["fit"]``, ``out["lower"]`` and
             ``out["upper"]`` are each such a table.
         """
-        rows = read_new(self._model, new, partial=True)
-        given = self._scale_factor.condition(rows.residuals)
-        filled = np.where(np.isnan(rows.values), given.filled + rows.means, rows.values)
-        fit = pd.DataFrame(filled, rows.index, self._labels)
-        if interval is None:
-            return fit
-        half = interval_half_widths(self._model, rows, given, proportion("interval", interval))
-        return pd.concat({"fit": fit, "lower": fit - half, "upper": fit + half}, axis=1)
+        return predictions(self._model, new, interval)
 
     def sample(
         self, n: int = 1, seed: Seed = 0, covariates: TableLike | None = None
@@ -328,15 +319,7 @@ class CovNestResult:
         covariates : DataFrame, optional
             One row, or n, at which to evaluate the model for the means. Otherwise `mean` is used.
         """
-        n, means = whole_number("n", n), self._model.mean[None]
-        if covariates is not None:
-            if self._model.mean_model.is_constant:
-                raise ValueError("covariates do not apply, as this fit has no model for the means.")
-            means = read_new(self._model, covariates, partial=True).means
-            if len(means) not in (1, n):
-                raise ValueError(f"covariates has {len(means)} rows. Give 1, or n={n}.")
-        draws = means + self._scale_factor.draw(n, np.random.default_rng(seed), self.t_df)
-        return pd.DataFrame(draws, columns=self._labels)
+        return random_rows(self._model, whole_number("n", n), seed, covariates)
 
     def bootstrap(
         self,
@@ -373,16 +356,7 @@ class CovNestResult:
         model = self._model
         dataset = dataset_to_resample(model, self._dataset, data, weights, groups, "bootstrap")
         with Workers(n_jobs, progress) as workers:
-            outcome = run_bootstrap(
-                model,
-                dataset.observations,
-                dataset.groups,
-                count,
-                level,
-                retune,
-                check_seed(seed),
-                workers,
-            )
+            outcome = run_bootstrap(model, dataset, count, level, retune, check_seed(seed), workers)
         self.stability = outcome
         return outcome
 
@@ -433,6 +407,7 @@ class CovNestResult:
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle holds the model, and the data only if that is small."""
         dataset = self._dataset
         if dataset is not None and dataset.observations.values.nbytes > PRIVATE_COPY_BYTES:
             dataset = None

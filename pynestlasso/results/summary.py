@@ -1,5 +1,7 @@
 """What the summary of a fit says."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
@@ -11,10 +13,14 @@ from ..penalties.table import PENALTIES
 from ..support.wording import label_text, listing, quoted
 
 TITLE = "Covariance of ordered variables"
-LEGEND = "k: how many preceding variables each is regressed on. T: the Cholesky factor."
+K_LEGEND = "k: how many preceding variables each is regressed on."
+# These keep a summary to about one screen, 78 characters wide.
+MOST_VARIABLES, ROWS_WHEN_CUT = 12, 9
+MOST_FITS, MOST_GROUP_COLUMNS, MOST_FITS_WITH_NOTES = 13, 8, 6
+MOST_SINGLE_BANDWIDTHS, BANDWIDTH_BINS = 9, 7
 
 
-def setting_text(model: Model) -> str:
+def _setting_text(model: Model) -> str:
     """The values of the penalty's parameters; empty if it has none."""
     parts = [] if model.bandwidth is None else [f"bandwidth = {model.bandwidth}"]
     if model.lam is not None:
@@ -34,20 +40,26 @@ def tuning_text(model: Model) -> str:
 
 
 def penalty_text(model: Model, with_setting: bool = True) -> str:
+    """The penalty and its options. Without the setting, it is what several fits have in common."""
     options = model.options
-    # Fits that are shown together may have chosen different penalties.
-    penalty = model.penalty if with_setting else PENALTIES[options.penalty]
-    parts = [penalty.title, setting_text(model) * with_setting]
+    if with_setting:
+        parts = [model.penalty.title, _setting_text(model)]
+    else:
+        parts = [PENALTIES[options.penalty].title]  # They may have chosen different penalties.
     parts.append(model.penalty.describe(options))
-    parts += ["refitted by least squares" * options.refit, model.estimate.remark * with_setting]
+    if options.refit:
+        parts.append("refitted by least squares")
+    if with_setting:
+        parts.append(model.estimate.remark)
     if options.max_bandwidth is not None:
         parts.append(f"k at most {options.max_bandwidth}")
-    parts.append("on standardised variables" * options.standardize)
+    if options.standardize:
+        parts.append("on standardised variables")
     return ", ".join(filter(None, parts))
 
 
 def extension_lines(model: Model) -> list[Fact]:
-    """Smoothing, heavy tails and gaps, where they were used."""
+    """Smoothing, the low-rank part, heavy tails and missing values, where they were used."""
     lines = []
     if model.setting.smoothing is not None:
         s = model.setting.smoothing
@@ -62,8 +74,10 @@ def extension_lines(model: Model) -> list[Fact]:
         lines.append(("Low rank", "none did best"))
     if model.t_df is not None and model.t_weights is not None:
         how = "given" if model.options.t_df else "estimated"
-        how += ", in effect normal" * (model.t_df == DF_RANGE[1])
-        how += "; no finite covariance, so variances are scales" * (model.t_df <= 2)
+        if model.t_df == DF_RANGE[1]:
+            how += ", in effect normal"
+        elif model.t_df <= 2:
+            how += "; no finite covariance, so variances are scales"
         lowest = listing(model.t_weights.nsmallest(3).index)
         lines.append(("Family", f"t, {model.t_df:.4g} df ({how}); lowest weights: {lowest}"))
     if model.n_weightless:
@@ -83,16 +97,16 @@ def choice_lines(model: Model) -> list[Fact]:
         return []
     smoothing, part, p = model.setting.smoothing, model.setting.low_rank, len(model.k)
     words = [model.penalty.title]
-    if smoothing is not None:
-        words += [model.penalty.smoothing_words] * (smoothing.amount > 0)
-        words += ["with variances pooled over neighbours"] * (smoothing.variance > 0)
-    if part is not None:
-        words += ["plus a share of the sample covariance"] * (part.share > 0)
-        words += [f"with the {part.components} leading component(s) as in the sample"] * (
-            part.components > 0
-        )
+    if smoothing is not None and smoothing.amount > 0:
+        words.append(model.penalty.smoothing_words)
+    if smoothing is not None and smoothing.variance > 0:
+        words.append("with variances pooled over neighbours")
+    if part is not None and part.share > 0:
+        words.append("plus a share of the sample covariance")
+    if part is not None and part.components > 0:
+        words.append(f"with the {part.components} leading component(s) as in the sample")
     baseline, gain, se = model.gain
-    error = f" (SE {se / p:.2g})" * bool(np.isfinite(se))
+    error = f" (SE {se / p:.2g})" if np.isfinite(se) else ""
     gained = (
         f"held-out deviance {abs(gain) / p:.2g}{error} {'lower' if gain >= 0 else 'higher'} for "
         f"each variable than plain {baseline}'s"
@@ -106,11 +120,12 @@ def choice_lines(model: Model) -> list[Fact]:
 def _means_line(model: Model) -> list[Fact]:
     means = model.mean_model
     if means.is_constant:
-        return [("Means", "taken to be zero")] * (means.formula == "0")
+        return [("Means", "taken to be zero")] if means.formula == "0" else []
     return [("Means", f"~ {means.formula} ({len(means.terms)} terms; see .coefficients)")]
 
 
-def _zeros(nonzeros: int, p: int) -> str:
+def _share_of_zeros(nonzeros: int, p: int) -> str:
+    """Below the diagonal. It reads 100.0% only if all are zero."""
     if p == 1:
         return "-"
     share = 1 - nonzeros / (p * (p - 1) / 2)
@@ -118,7 +133,7 @@ def _zeros(nonzeros: int, p: int) -> str:
 
 
 def _bandwidth_counts(k: np.ndarray) -> Grid:
-    step = 1 if np.ptp(k) < 9 else -(-(k.max() + 1) // 7)
+    step = 1 if np.ptp(k) < MOST_SINGLE_BANDWIDTHS else math.ceil((k.max() + 1) / BANDWIDTH_BINS)
     starts = range(k.min() // step * step, k.max() + 1, step)
     header = [str(s) if step == 1 else f"{s}-{s + step - 1}" for s in starts]
     counts = [f"{((k >= s) & (k < s + step)).sum():,}" for s in starts]
@@ -126,6 +141,10 @@ def _bandwidth_counts(k: np.ndarray) -> Grid:
         f"Bandwidths: min {k.min()}, median {np.median(k):g}, mean {k.mean():.2f}, max {k.max()}"
     )
     return Grid(title, ["k", *header], [["variables", *counts]])
+
+
+def _variables_heading(model: Model) -> str:
+    return "variable" if model.labels.name is None else label_text(model.labels.name)
 
 
 def bandwidth_grid(model: Model, most: int | None) -> Grid:
@@ -144,19 +163,20 @@ def bandwidth_grid(model: Model, most: int | None) -> Grid:
     ]
     shown["innovation var."] = table["innovation_variance"].to_numpy()
     shown["R-squared"] = [f"{value:.4f}" for value in table["r_squared"]]
-    name = table.index.name
-    return grid_of("", shown, "variable" if name is None else label_text(name), most)
+    return grid_of("", shown, _variables_heading(model), most)
 
 
 def _legend(model: Model) -> str:
-    legend = LEGEND
+    legend = f"{K_LEGEND} T: the Cholesky factor."
     if model.estimate.effective is not None:
         legend += " Effective lags: what those k amount to, once shrunken."
-    return legend + " The table describes the banded part." * (model.estimate.corrected is not None)
+    if model.estimate.corrected is not None:
+        legend += " The table describes the banded part."
+    return legend
 
 
 def summarise(model: Model) -> Summary:
-    factor, banded = model.estimate.factor, "band's " * (model.estimate.corrected is not None)
+    factor, p = model.estimate.factor, len(model.k)
     lines = [
         ("Call", model.call),
         *choice_lines(model),
@@ -169,14 +189,14 @@ def summarise(model: Model) -> Summary:
     converged = "yes" if model.converged else "NO"
     if model.estimate.iterations:
         converged += f" ({model.estimate.iterations} EM steps)"
+    of_t, of_precision = "Zeros below diagonal of T", "Zeros in precision"
+    if model.estimate.corrected is not None:
+        of_t, of_precision = "Zeros in band's T", "Zeros in band's precision"
     left = [
-        ("Observations (n)", f"{model.nobs:,}" + " weighted" * model.weighted),
-        ("Variables (p)", f"{factor.p:,}"),
-        (
-            "Zeros in band's T" if banded else "Zeros below diagonal of T",
-            _zeros(int(np.count_nonzero(factor.coef)), factor.p),
-        ),
-        (f"Zeros in {banded}precision", _zeros(factor.precision_nonzeros(), factor.p)),
+        ("Observations (n)", f"{model.nobs:,} weighted" if model.weighted else f"{model.nobs:,}"),
+        ("Variables (p)", f"{p:,}"),
+        (of_t, _share_of_zeros(int(np.count_nonzero(factor.coef)), p)),
+        (of_precision, _share_of_zeros(factor.precision_nonzeros(), p)),
         ("Converged", converged),
     ]
     right = [
@@ -186,7 +206,8 @@ def summarise(model: Model) -> Summary:
         ("Parameters", f"{model.df_model:,}"),
         ("Rows at bandwidth limit", f"{flags_of(model)['at_limit'].sum():,}"),
     ]
-    grids = [_bandwidth_counts(factor.k), bandwidth_grid(model, 12 if factor.p <= 12 else 9)]
+    most = None if p <= MOST_VARIABLES else ROWS_WHEN_CUT
+    grids = [_bandwidth_counts(factor.k), bandwidth_grid(model, most)]
     return Summary(TITLE, lines, (left, right), grids, [_legend(model), *notes_on(model)])
 
 
@@ -195,7 +216,7 @@ def fits_grid(fits: dict[object, Model], corner: str) -> Grid:
     rows = {
         key: {
             "n": f"{fit.nobs:,}",
-            "setting": setting_text(fit).split(" = ", 1)[-1].replace(" = ", " ") or "-",
+            "setting": _setting_text(fit).split(" = ", 1)[-1].replace(" = ", " ") or "-",
             "mean k": f"{fit.k.mean():.2f}",
             "max k": str(fit.k.max()),
             "log-lik.": f"{fit.estimate.llf:,.1f}",
@@ -204,13 +225,13 @@ def fits_grid(fits: dict[object, Model], corner: str) -> Grid:
         }
         for key, fit in fits.items()
     }
-    return grid_of("", pd.DataFrame(list(rows.values()), list(rows)), corner, 13)
+    return grid_of("", pd.DataFrame(list(rows.values()), list(rows)), corner, MOST_FITS)
 
 
 def extension_notes(fits: dict[object, Model], noun: str) -> list[str]:
     return [
         f"{name} in {noun} {quoted(key)}: {text}."
-        for key, fit in list(fits.items())[:6]
+        for key, fit in list(fits.items())[:MOST_FITS_WITH_NOTES]
         for name, text in choice_lines(fit) + extension_lines(fit)
     ]
 
@@ -219,19 +240,15 @@ def summarise_groups(groups: GroupedModels) -> Summary:
     fits = dict(groups.models)
     first = next(iter(fits.values()))
     tuning = "none" if first.cv is None else f"{first.cv.method}, in each group"
-    lines = [
-        ("Call", first.call),
-        ("Penalty", penalty_text(first, False)),
-        ("Tuning", tuning),
-    ]
-    k = pd.DataFrame({key: fit.k for key, fit in list(fits.items())[:8]})
-    title = "Bandwidth k in each group" + " (the first 8)" * (len(fits) > 8)
-    name = first.labels.name
+    penalty = penalty_text(first, with_setting=False)
+    lines = [("Call", first.call), ("Penalty", penalty), ("Tuning", tuning)]
+    k = pd.DataFrame({key: fit.k for key, fit in list(fits.items())[:MOST_GROUP_COLUMNS]})
+    title = "Bandwidth k in each group"
+    if len(fits) > MOST_GROUP_COLUMNS:
+        title += f" (the first {MOST_GROUP_COLUMNS})"
     grids = [
         fits_grid(fits, label_text(groups.by)),
-        grid_of(
-            title, k.set_axis(first.labels), "variable" if name is None else label_text(name), 12
-        ),
+        grid_of(title, k.set_axis(first.labels), _variables_heading(first), MOST_VARIABLES),
     ]
-    notes = [LEGEND.split(" T:")[0], *extension_notes(fits, "group"), *notes_on_groups(fits)]
+    notes = [K_LEGEND, *extension_notes(fits, "group"), *notes_on_groups(fits)]
     return Summary(f"{TITLE}, by group", lines + _means_line(first), grids=grids, notes=notes)

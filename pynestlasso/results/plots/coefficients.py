@@ -11,7 +11,7 @@ from ...estimation.model import Model
 from ...inputs.dataset import Dataset
 from ..coefficient_bands import coefficient_bands
 
-MOST_TERMS = 12
+MOST_TERMS = 12  # Four rows of three panels fill a page.
 
 
 def draw_coefficients(
@@ -26,11 +26,10 @@ def draw_coefficients(
         )
         if table["estimate"].notna().any()
     ]
-    figure, panels = new_panels(
-        min(len(curves), MOST_TERMS), where, columns=2 if len(curves) < 5 else 3
-    )
+    columns = 2 if len(curves) <= 4 else 3
+    figure, panels = new_panels(min(len(curves), MOST_TERMS), where, columns)
     for (model, name, table, words), ax in zip(curves, panels, strict=False):
-        keys = draw_curve_with_bands(ax, Ruler(model.labels), table, "C0", name != "Intercept")
+        keys = draw_curve_with_bands(ax, Ruler(model.labels), table, "C0", zero=name != "Intercept")
         ax.set(title=literal(name, 50) + words, ylabel="coefficient")
         if ax is panels[0]:
             add_legend(ax, keys, ["estimate", "95% pointwise", "95% simultaneous"])

@@ -32,6 +32,11 @@ from .coefficients import draw_coefficients
 from .residuals import draw_residuals
 from .tuning import draw_tuning
 
+# A running mean over a fiftieth of the variables shows the trend in a cloud of dots.
+RUNNING_WINDOWS = 50
+# Variances that span more than this factor get a log axis, or the small ones would look like zero.
+LOG_SCALE_RATIO = 50
+
 
 def _finish_bandwidth_axes(ax: Axes, ruler: Ruler) -> None:
     ruler.mark(ax.xaxis)
@@ -46,10 +51,11 @@ def _bandwidth(ax: Axes, model: Model) -> None:
     if model.estimate.effective is not None:
         keys["effective lags"] = trace(ax, ruler, model.estimate.effective, color="C2")
     if len(k) > MANY_VARIABLES:
-        running = pd.Series(k).rolling(len(k) // 50, center=True, min_periods=1).mean()
-        keys["running mean"] = ax.plot(ruler.at, running.to_numpy(), color="C1")[0]
+        running = pd.Series(k).rolling(len(k) // RUNNING_WINDOWS, center=True, min_periods=1)
+        keys["running mean"] = ax.plot(ruler.at, running.mean().to_numpy(), color="C1")[0]
     if model.stability is not None:
         table = model.stability.table
+        # The margin keeps a range of one value visible.
         low, high = table["lower"].to_numpy() - 0.1, table["upper"].to_numpy() + 0.1
         band = ax.stairs(high, ruler.edges(), baseline=low, fill=True, color="C0", alpha=0.2, lw=0)
         keys[f"{model.stability.level:.0%} bootstrap range"] = band
@@ -66,7 +72,10 @@ def _finish_variance_axes(ax: Axes, ruler: Ruler, model: Model, title: str) -> N
     finite = covariance_multiplier(model.t_df) is not None
     ax.set(title=title, ylabel="variance" if finite else "squared scale")
     low, high = ax.dataLim.intervaly
-    ax.set_yscale("log") if high > 50 * low else ax.set_ylim(0, 1.08 * high)
+    if high > LOG_SCALE_RATIO * low:
+        ax.set_yscale("log")
+    else:
+        ax.set_ylim(0, 1.08 * high)
 
 
 def _variance(ax: Axes, model: Model) -> None:
@@ -81,7 +90,7 @@ def _variance(ax: Axes, model: Model) -> None:
 
 
 def _of_the_band(model: Model) -> str:
-    return " of the banded part" * (model.estimate.corrected is not None)
+    return "" if model.estimate.corrected is None else " of the banded part"
 
 
 def _cholesky(ax: Axes, model: Model) -> None:
@@ -98,6 +107,7 @@ def _precision(ax: Axes, model: Model) -> None:
 def _partial_correlation(ax: Axes, model: Model) -> None:
     precision = model.estimate.factor.precision()
     root = sparse.diags_array(precision.diagonal() ** -0.5)
+    # This negates the scaled precision, and leaves 1 on the diagonal.
     matrix = 2 * sparse.eye_array(len(model.labels)) - root @ precision @ root
     draw_banded(ax, Ruler(model.labels), matrix, "white: zero", cmap="coolwarm", vmin=-1, vmax=1)
     ax.set_title("Partial correlation" + _of_the_band(model))
@@ -109,7 +119,9 @@ def _covariance(ax: Axes, model: Model, correlation: bool) -> None:
     if correlation:
         matrix, title = unit_diagonal(matrix), "Correlation"
     draw_dense(ax, Ruler(model.labels), matrix, title.lower(), 1.0 if correlation else None)
-    ax.set_title(title + f" ({len(matrix)} of the variables)" * (len(matrix) < len(model.labels)))
+    if len(matrix) < len(model.labels):
+        title += f" ({len(matrix)} of the variables)"
+    ax.set_title(title)
 
 
 def _cv(ax: Axes, model: Model) -> None:
@@ -138,6 +150,7 @@ def _stability(ax: Axes, model: Model) -> None:
         raise ValueError('The "stability" plot needs res.bootstrap() to be run first.')
     share, p = model.stability.nonzero_share.to_numpy(), len(model.labels)
     lags = np.minimum(np.arange(p), share.shape[1])
+    # A factor lays the shares out as T is, and negates them back.
     matrix = Factor.from_padded(-share, lags, np.ones(p)).cholesky
     draw_banded(ax, Ruler(model.labels), matrix, "share of resamples", cmap="Blues", vmin=0, vmax=1)
     ax.set_title("How often each entry of T is nonzero")
@@ -193,7 +206,7 @@ def overlay(ax: Axes, fits: dict[Any, Model], kind: str, title: Any) -> None:
     ruler, lines = Ruler(first.labels), []
     for i, fit in enumerate(fits.values()):
         # A small offset keeps equal bandwidths from hiding each other.
-        offset = 0.12 * (i / max(1, len(fits) - 1) - 0.5) * (len(fits) > 1)
+        offset = 0.12 * (i / (len(fits) - 1) - 0.5) if len(fits) > 1 else 0.0
         values = fit.k + offset if kind == "bandwidth" else fit.band.variance
         lines.append(trace(ax, ruler, values, steps=kind == "bandwidth"))
     add_legend(ax, lines, list(fits), title)

@@ -13,6 +13,9 @@ from ...estimation.model import Model
 from ...inputs.dataset import Dataset
 from ..residuals import Residuals, find_residuals
 
+# Distances that span more than this factor get a log axis, or outliers would squeeze the rest.
+LOG_SCALE_RATIO = 30
+
 
 def _variances(ax: Axes, model: Model) -> None:
     ruler, ratios = Ruler(model.labels), model.variance_ratios
@@ -37,27 +40,26 @@ def _correlations(ax: Axes, found: Residuals) -> None:
     ax.set_ylabel("root mean square correlation")
 
 
-def _distances(ax: Axes, found: Residuals, heavy: bool) -> None:
+def _distances(ax: Axes, found: Residuals, is_t: bool) -> None:
     ax.plot(found.reference, found.distances, "o", ms=3)
     ax.plot(found.reference, found.reference, color="0.4", lw=1, ls="--")
-    for name, values in (("x", found.reference), ("y", found.distances)):
-        if values[-1] > 30 * values[0] > 0:
-            getattr(ax, f"set_{name}scale")("log")
+    for set_scale, values in ((ax.set_xscale, found.reference), (ax.set_yscale, found.distances)):
+        if values[-1] > LOG_SCALE_RATIO * values[0] > 0:
+            set_scale("log")
     ax.set(title="Mahalanobis distances", ylabel="squared distance in the data")
-    ax.set_xlabel(f"{'scaled F' if heavy else 'chi-square'} quantile for new observations")
+    ax.set_xlabel(f"{'scaled F' if is_t else 'chi-square'} quantile for new observations")
 
 
 def draw_residuals(
     fits: Sequence[tuple[Model, Dataset | None, str]], where: Axes | Figure | None
 ) -> Figure:
     """A row for each model, with its data and a caption. Without data, only the variances."""
-    count = 3 if all(data is not None for _, data, _ in fits) else 1
-    figure, panels = new_panels(
-        count * len(fits), where, columns=count, wide=0.8 if count > 1 else 1.2
-    )
+    has_data = all(data is not None for _, data, _ in fits)
+    count, wide = (3, 0.8) if has_data else (1, 1.2)
+    figure, panels = new_panels(count * len(fits), where, columns=count, wide=wide)
     for at, (model, data, caption) in zip(range(0, len(panels), count), fits, strict=True):
         _variances(panels[at], model)
-        if count > 1 and data is not None:
+        if has_data and data is not None:
             found = find_residuals(model, data)
             _correlations(panels[at + 1], found)
             _distances(panels[at + 2], found, model.t_df is not None)

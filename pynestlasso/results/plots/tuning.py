@@ -13,8 +13,13 @@ from ...display.canvas import ACCENT
 from ...estimation.tuning.record import LOW_RANK_COLUMNS, NO_LOW_RANK, SMOOTHING_COLUMNS, CVResult
 from ...support.arrays import Floats
 
+# Colours follow this power of the score above the best, to spread out the settings near it.
+COLOUR_POWER = 0.4
+SHADE_POINTS = 300  # along each axis: enough for the shading to look smooth
+
 
 def _scale_axis(ax: Axes, which: str, values: pd.Series) -> None:
+    """Whole ticks for small counts, and a log axis for a geometric grid; symlog if it has 0."""
     axis, positive = getattr(ax, f"{which}axis"), values[values > 0]
     if values.isin(range(200 if pd.api.types.is_integer_dtype(values) else 13)).all():
         axis.set_major_locator(ticker.MaxNLocator(integer=True))
@@ -33,7 +38,7 @@ def _curve(ax: Axes, table: pd.DataFrame, name: str, measure: str) -> None:
     _scale_axis(ax, "x", table[name])
     errors = table["se"].fillna(0)
     ax.errorbar(table[name], table["score"], errors, marker="o", ms=3, ecolor="0.75")
-    ax.set_ylabel(measure + " (bars: 1 SE)" * bool(errors.any()))
+    ax.set_ylabel(f"{measure} (bars: 1 SE)" if errors.any() else measure)
     # One hopeless setting would flatten the part that matters.
     lowest, spread = table["score"].min(), errors[table["score"].idxmin()]
     top = lowest + 4 * max(table["score"].quantile(0.7) - lowest, spread)
@@ -51,10 +56,9 @@ def _shade(ax: Axes, x: pd.Series, y: pd.Series, excess: Floats, norm: colors.No
     )
     if np.linalg.matrix_rank(points - points.mean(axis=0), tol=1e-6) < 2:
         return
-    across, up = (np.linspace(column.min(), column.max(), 300) for column in points.T)
-    shade = (
-        griddata(points, excess**0.4, tuple(np.meshgrid(across, up)), rescale=True).clip(0) ** 2.5
-    )
+    across, up = (np.linspace(column.min(), column.max(), SHADE_POINTS) for column in points.T)
+    coloured = griddata(points, excess**COLOUR_POWER, tuple(np.meshgrid(across, up)), rescale=True)
+    shade = coloured.clip(0) ** (1 / COLOUR_POWER)
     edges = (s.inverted().transform(v) for s, v in zip(scales, (across, up), strict=True))
     ax.pcolormesh(*edges, shade, norm=norm, cmap="viridis_r", rasterized=True)
 
@@ -63,7 +67,7 @@ def _surface(ax: Axes, table: pd.DataFrame, names: list[str], measure: str) -> N
     x, y, excess = table[names[0]], table[names[1]], table["score"] - table["score"].min()
     _scale_axis(ax, "x", x)
     _scale_axis(ax, "y", y)
-    norm = colors.PowerNorm(0.4, 0, excess.max() or 1.0)
+    norm = colors.PowerNorm(COLOUR_POWER, 0, excess.max() or 1.0)
     _shade(ax, x, y, excess.to_numpy(), norm)
     dots = ax.scatter(
         x, y, c=excess, norm=norm, cmap="viridis_r", edgecolors="white", s=36, zorder=2
@@ -73,6 +77,7 @@ def _surface(ax: Axes, table: pd.DataFrame, names: list[str], measure: str) -> N
 
 
 def draw_tuning(ax: Axes, cv: CVResult, titles: Mapping[str, str]) -> None:
+    """Over the penalty's own parameters, among the settings that are otherwise like the best."""
     table, title = cv.table, textwrap.fill(f"Tuning: {cv.method}", 42)
     names = [name for name in cv.grid if name not in SMOOTHING_COLUMNS + LOW_RANK_COLUMNS]
     if not names:
@@ -94,9 +99,11 @@ def draw_tuning(ax: Axes, cv: CVResult, titles: Mapping[str, str]) -> None:
         _curve(ax, table, str(names[0]), cv.measure)
     for axis, name in zip((ax.xaxis, ax.yaxis), names, strict=False):
         axis.set_label_text(titles.get(name, name))
-    x, y = chosen[[*names, "score"][:2]]
+    x, y = chosen[names] if len(names) == 2 else chosen[[names[0], "score"]]
     (star,) = ax.plot(x, y, "*", color=ACCENT, ms=14, mec="white", zorder=3)
     # Searching for the best place would test every cell of a surface.
-    place: Any = "best" if len(names) == 1 else "upper left" if has_part else "lower left"
+    place: Any = "best"
+    if len(names) > 1:
+        place = "upper left" if has_part else "lower left"
     ax.legend([star], ["chosen"], fontsize="small", loc=place)
     ax.set_title(title)
