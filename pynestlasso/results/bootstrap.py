@@ -23,17 +23,25 @@ from ..inputs.dataset import Dataset
 from ..support.arrays import Ints
 from ..support.parallel import Workers
 
+# A resample holds about 63% of the rows. If this many draws all hold too few, more will not help.
+MOST_DRAWS = 10_000
+
 
 def _refit(
     model: Model, data: Observations, units: Ints, retune: bool, seed: np.random.SeedSequence
 ) -> tuple[Ints, sparse.coo_array]:
     """The bandwidths of one resample, and its nonzero coefficients by variable and lag."""
     random, count = np.random.default_rng(seed), int(units.max()) + 1
-    while True:
+    for _ in range(MOST_DRAWS):
         repeats = np.bincount(random.integers(count, size=count), minlength=count)[units]
         rows = np.flatnonzero(repeats)
         if len(rows) > data.design.shape[1]:  # Otherwise the means would leave no residuals.
             break
+    else:
+        raise ValueError(
+            f"The model for the means has {data.design.shape[1]} coefficients, and resamples hold "
+            "too few distinct rows to leave any residuals. Simplify the formula."
+        )
     if "weights" not in model.penalty.takes:  # Such an estimator has no regressions.
         resample = data.take(np.repeat(rows, repeats[rows]))
     else:

@@ -43,3 +43,10 @@ def test_a_loaded_group_resamples_its_own_rows(wide, options, tmp_path):
     ):
         with pytest.raises(ValueError, match="not the data of this fit, which is of the group 'b'"):
             res.bootstrap(2, data=other, **again)
+
+
+@pytest.mark.filterwarnings("ignore::pynestlasso.CovNestWarning")
+def test_a_mean_for_nearly_every_row_is_refused(frame):
+    res = covnest(". ~ C(site)", frame.assign(site=np.arange(80) % 74), penalty="diagonal")
+    with pytest.raises(ValueError, match="74 coefficients.*Simplify the formula"):
+        res.bootstrap(2)
