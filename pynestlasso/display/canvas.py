@@ -68,17 +68,31 @@ def add_legend(ax: Axes, handles: Sequence[Any], names: Sequence[Any], title: An
         legend.get_title().set_fontsize("small")
 
 
+_SECONDS_IN = {"days": 86_400, "hours": 3_600, "minutes": 60, "seconds": 1}
+
+
+def _unit_for(span: float) -> str:
+    """The largest of which the span, in seconds, holds enough for several whole-numbered ticks."""
+    return next((unit for unit, seconds in _SECONDS_IN.items() if span >= 4 * seconds), "seconds")
+
+
 class Ruler:
-    """Where each variable lies: at its label, if those are numbers or dates in order."""
+    """Where each variable lies: at its label, if those are numbers, dates or durations in order."""
 
     def __init__(self, labels: pd.Index) -> None:
         self.labels, self.kind = labels, "text"
         self.at: Floats = np.arange(len(labels), dtype=float)
         kind = pd.api.types.infer_dtype(labels)
         values: Any = None
+        self._unit, self._zone = "", None
         if kind in ("datetime64", "datetime", "date", "period"):
             stamps = labels.to_timestamp() if isinstance(labels, pd.PeriodIndex) else labels
             values, kind = dates.date2num(list(stamps)), "date"
+            self._zone = getattr(stamps[0], "tzinfo", None)
+        elif kind in ("timedelta64", "timedelta"):
+            seconds = pd.to_timedelta(labels).total_seconds().to_numpy()
+            self._unit = _unit_for(np.ptp(seconds))
+            values, kind = seconds / _SECONDS_IN[self._unit], "number"
         elif kind in ("integer", "floating", "mixed-integer-float", "string", "decimal"):
             numbers = pd.to_numeric(pd.Series(labels, dtype=object), errors="coerce")
             values, kind = numbers.to_numpy(float), "number"
@@ -96,11 +110,13 @@ class Ruler:
 
     def mark(self, axis: Axis, name: str = "variable") -> None:
         """Set the ticks, and the title: the labels' own name, or else ``name``."""
-        axis.set_label_text(name if self.labels.name is None else literal(self.labels.name))
+        title = name if self.labels.name is None else literal(self.labels.name)
+        has_unit = self.kind == "number" and self._unit
+        axis.set_label_text(f"{title} ({self._unit})" if has_unit else title)
         if self.kind == "date":
-            locator = dates.AutoDateLocator(maxticks=8)
+            locator = dates.AutoDateLocator(self._zone, maxticks=8)
             axis.set_major_locator(locator)
-            axis.set_major_formatter(dates.ConciseDateFormatter(locator))
+            axis.set_major_formatter(dates.ConciseDateFormatter(locator, self._zone))
         elif self.kind == "number":
             whole = bool((self.at == np.round(self.at)).all())
             axis.set_major_locator(ticker.MaxNLocator(6, integer=whole, steps=[1, 2, 2.5, 5, 10]))

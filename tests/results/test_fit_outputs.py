@@ -157,3 +157,13 @@ def test_the_residuals_show_what_is_missed(frame, options, tmp_path):
     assert "What the fit misses" in (tmp_path / "page").read_text("utf-8")
     res.save(tmp_path / "fit")
     assert len(load(tmp_path / "fit").plot("residuals").axes) == 1
+
+
+def test_durations_and_local_times_are_the_axis(frame):
+    hours = [0, 1, 2, 4, 8, 12, 24, 30, 44, 72]
+    times = pd.to_timedelta(hours, "h").rename("time")
+    ax = covnest(frame.set_axis(times, axis=1), penalty="diagonal").plot("variance")
+    assert (ax.get_xlabel(), list(ax.lines[0].get_xdata())) == ("time (hours)", hours)
+    local = pd.date_range("2021-03-01 08:00", periods=10, freq="h", tz="Asia/Tokyo")
+    ax = covnest(frame.set_axis(local, axis=1), penalty="diagonal").plot("variance")
+    assert {"10:00", "16:00"} <= {label.get_text() for label in ax.get_xticklabels()}
