@@ -30,25 +30,29 @@ FEWEST_UNITS = 4
 
 def _fit(visits: Visits, options: Options, cv: Any, workers: Workers, call: str) -> GLSResult:
     design, basis = LongDesign(visits), visits.basis
-    found = alternate(visits, design, options, cv, workers)
-    spread = sandwich(design, found, cross_fitted(found, options, workers))
-    known = spread.uncertainty
+    alternated = alternate(visits, design, options, cv, workers)
+    errors = sandwich(design, alternated, cross_fitted(alternated, options, workers))
+    uncertainty = errors.uncertainty
     model = GlsModel(
         call=call,
         response=visits.response,
         mean_model=visits.mean_model,
-        params=np.where(basis.any(axis=1), basis @ found.coefficients, np.nan),
-        uncertainty=replace(known, root=basis @ known.root, shares=known.shares @ basis.T),
-        tests=tests_of_terms(visits, found.coefficients, spread),
+        params=np.where(basis.any(axis=1), basis @ alternated.coefficients, np.nan),
+        uncertainty=replace(
+            uncertainty, root=basis @ uncertainty.root, shares=uncertainty.shares @ basis.T
+        ),
+        tests=tests_of_terms(visits, alternated.coefficients, errors),
         grids=mean_grids(visits),
-        covariance=labelled_model(found.residuals, options, found.tuned, found.estimate, call),
+        covariance=labelled_model(
+            alternated.residuals, options, alternated.tuned, alternated.estimate, call
+        ),
         n_dropped=visits.n_dropped,
-        iterations=found.rounds,
-        settled=found.settled,
-        rests_on_one=spread.rests_on_one,
+        iterations=alternated.rounds,
+        settled=alternated.settled,
+        rests_on_one=errors.rests_on_one,
     )
-    fitted = (visits.design @ found.coefficients)[visits.design_rows]
-    return GLSResult(model, (visits.covariates.index, visits.values, fitted), found.residuals)
+    fitted = (visits.design @ alternated.coefficients)[visits.design_rows]
+    return GLSResult(model, (visits.covariates.index, visits.values, fitted), alternated.residuals)
 
 
 @with_call

@@ -71,6 +71,8 @@ class Interpreter:
         given = [(keyword, self._operand(node)) for keyword, node in arguments_of(call)]
         arguments = [value for keyword, value in given if keyword is None]
         keywords = {keyword: value for keyword, value in given if keyword is not None}
+        if call.function in ("days", "hours"):
+            self._budget.spend(prices.OBJECT_ARITHMETIC_TIME * self._rows)
         if call.function in OTHERS:
             return OTHERS[call.function](*arguments, **keywords)
         if call.function in MATHEMATICS:
