@@ -7,10 +7,12 @@ opens but cannot be shown, or takes far more than the budget charged for it, sin
 that kind would break the promise. A failure is printed with its seed, and its file is kept.
 """
 
+import copy
 import shutil
 import sys
 import tempfile
 import time
+import warnings
 from collections import Counter
 from contextlib import suppress
 from pathlib import Path
@@ -26,7 +28,7 @@ from costly_files import FIXTURES, Parts  # noqa: E402
 from pynestlasso import covnest, datasets, discrim  # noqa: E402
 
 SMALL_FILE = 1_000_000
-FORMULA_SHARE, ZIP_DAMAGE_SHARE, REPEATING_SHARE = 0.35, 0.05, 0.04
+FORMULA_SHARE, ZIP_DAMAGE_SHARE, REPEATING_SHARE = 0.5, 0.05, 0.04
 # A price is too low if the case takes this many times as much, and this much more besides.
 UNDERPRICED, SPARE_SECONDS, SPARE_MEGABYTES = 1.5, 0.3, 40
 # Only cheap results are shown, as the promise does not cover what is done with them.
@@ -41,18 +43,19 @@ def originals(folder):
     heavy = covnest(years, penalty="band", family="t", low_rank=(0.1, 2))
     heavy.bootstrap(3)
     fits = [heavy, discrim.lda(years, late, preprocess="normal-scores"), discrim.qda(years, late)]
-    table = gappy.assign(late=late, x=years.index, half=years.index % 2)
-    fits.append(covnest(". ~ late + cr(x, df=3)", table.drop(columns="half"), missing="em"))
+    table = gappy.assign(late=late, x=years.index)
+    fits.append(covnest(". ~ late + cr(x, df=3)", table, missing="em"))
     fits.append(covnest(". ~ poly(x, 2)", years.assign(x=years.index), by=late, penalty="band"))
     for i, fit in enumerate(fits):
         fit.save(folder / f"original-{i}.nest")
     formats = [sorted((FIXTURES / f"format-{number}").glob("*.nest")) for number in (1, 2, 3)]
-    return [*formats, sorted(folder.glob("original-*.nest"))]
+    formats.append(sorted(folder.glob("original-*.nest")))
+    return [list(map(Parts.read, paths)) for paths in formats]
 
 
 def changed_file(random, sources, path):
     """Whether the result is cheap to show."""
-    parts = Parts.read(random.choice(random.choice(sources)))
+    parts = copy.deepcopy(random.choice(random.choice(sources)))
     if random.random() < ZIP_DAMAGE_SHARE:
         path.write_bytes(mutations.damaged(random, parts.write(path).read_bytes()))
         return True
@@ -81,6 +84,7 @@ def fault(reading):
 
 
 def main(minutes, seed):
+    warnings.simplefilter("ignore")  # The originals are meant to have notes.
     folder, meter = Path(tempfile.mkdtemp(prefix="fuzz-")), Meter(fresh=False)
     sources, path = originals(folder), folder / "case.nest"
     counts, failures, seconds, megabytes = Counter(), 0, 0.0, 0.0

@@ -6,7 +6,7 @@ import io
 import numpy as np
 
 from pynestlasso.inputs.formulas.bases import BASES, LEARNERS
-from pynestlasso.inputs.formulas.functions import OTHERS
+from pynestlasso.inputs.formulas.functions import CONTRASTS, OTHERS
 
 SIZES = [0, 1, 2, 3, 8, 30, 200, 1_000, 3_000, 20_000, 100_000, 1_000_000]
 NUMBERS = [*SIZES, -1, 0.5, 1e-320, 1e308, -1e308, 2**31, 2**53, 2**63, -(2**63), 10**30, 10**400]
@@ -35,7 +35,9 @@ NOISE = [*SIGNS, *"()[]{}`'\"\\#.~,= \n0_eLx", "I(", "\\'", "``", "1e+", "\U0001
 
 
 def size(random, most):
-    return random.choice([n for n in SIZES if n <= most])
+    """Small ones more often, as they are quick."""
+    allowed = [n for n in SIZES if n <= most]
+    return min(random.choices(allowed, k=random.choice([1, 2])))
 
 
 def expression(random, depth):
@@ -60,9 +62,29 @@ def expression(random, depth):
     )
 
 
+def term(random):
+    """One that is most often valid, so that it is evaluated and coded."""
+    number, count = random.choice(["age", "dose", "log(age)"]), size(random, 200)
+    return random.choice(
+        [
+            random.choice(COLUMNS),
+            f"I({number} {random.choice(SIGNS)} {random.choice(CONSTANTS[:10])})",
+            f"bs({number}, df={count + 3}, degree={size(random, 30)})",
+            f"{random.choice(['cr', 'cc'])}({number}, df={count + 2}, constraints='center')",
+            f"poly({number}, {size(random, 30)}, raw={random.choice([True, False])})",
+            f"C({random.choice(COLUMNS[:4])}, {random.choice(list(CONTRASTS))})",
+            f"scale(ifelse({number} > {count}, {number}, 0))",
+        ]
+    )
+
+
 def formula(random):
     """Well formed, or with noise in it; once, or repeated until it is near the limits."""
     text = expression(random, random.randrange(4))
+    if random.random() < 0.5:
+        text = random.choice([" + ", " * ", ":"]).join(
+            term(random) for _ in range(random.randint(1, 4))
+        )
     if random.random() < 0.4:
         count, sign = size(random, 100_000 // len(text)), random.choice(SIGNS)
         pieces = [text.replace("age", f"I(age + {i})") for i in range(count)]

@@ -26,7 +26,7 @@ from .fields import (
     require,
     typed,
 )
-from .index_json import decode_index, encode_index, index_length
+from .index_json import decode_distinct, encode_index, index_length
 
 _MOST_MEMBERS = 100  # Far more than any fit blends. Each is a pass over the rows to be classified.
 
@@ -114,11 +114,8 @@ def decode_classifier(
     require(size > 1 and len(fits) == (1 if pooled else size) and len(means) == size, "the classes")
     budget.spend(prices.NOTED_VARIABLE_TIME * size, prices.NOTED_VARIABLE_MEMORY * size)
     priors = finite_array(read, "priors", (size,), 0.0)
-    classes = decode_index(entry["classes"], budget)
-    require(
-        abs(priors.sum() - 1) < 1e-9 and np.isfinite(means).all() and classes.is_unique,
-        "the classes",
-    )
+    classes = decode_distinct(entry["classes"], "the classes", budget)
+    require(abs(priors.sum() - 1) < 1e-9 and np.isfinite(means).all(), "the classes")
     require(0 < len(typed(entry, "members", list)) <= _MOST_MEMBERS, "the number of rules")
     members = list(map(_member, entry["members"]))
     spectra = {

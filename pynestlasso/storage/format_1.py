@@ -18,7 +18,7 @@ from ..penalties.table import PENALTIES
 from ..support.arguments import one_of
 from ..support.arrays import Bools, Floats
 from ..support.budget import Budget
-from . import prices
+from . import collisions, prices
 from .fields import count, require, typed
 from .index_json import decode_index, index_length
 
@@ -45,7 +45,7 @@ def upgraded_options(stored: Any, budget: Budget) -> dict[str, Any]:
         return point[0] if len(point) == 1 else tuple(point)
 
     points = [value(point) for point in grid or []]
-    prices.pay_for_collisions(points, points, budget)
+    collisions.pay_for_objects(points, points, budget)
     options["bandwidth"] = bandwidths
     options[penalty.fixed_by] = value(fixed) if fixed else grid and points
     return options | {"criterion": criterion if "criterion" in penalty.takes else None}
@@ -60,7 +60,9 @@ def _covariates(entry: Any, budget: Budget) -> pd.DataFrame:
             scratch=prices.COVARIATE_CELL_MEMORY * rows,
             memory=2 * prices.NUMBER_MEMORY * rows,
         )
-        column = pd.Series(decode_index(stored, budget))
+        values = decode_index(stored, budget)
+        collisions.pay_for_table(values, budget)
+        column = pd.Series(values)
         is_arrow_decimal = str(stored.get("dtype")).startswith("decimal")
         columns[typed(stored, "name", str)] = column.astype(float) if is_arrow_decimal else column
     return pd.DataFrame(columns) if columns else pd.DataFrame(index=range(1))

@@ -12,7 +12,7 @@ from ..inputs.formulas.limits import DESIGN_COLUMNS
 from ..support.budget import Budget
 from . import prices
 from .fields import Arrays, ReadArray, count, finite_array, require, texts, typed, uncopied
-from .index_json import decode_index, encode_index, index_length
+from .index_json import decode_distinct, encode_index, index_length
 from .mean_model_json import decode_mean_model, encode_mean_model
 
 _PLAIN = {"call": str, "response": str, "settled": bool, "rests_on_one": bool}
@@ -35,9 +35,10 @@ def encode_gls(model: GlsModel) -> tuple[dict[str, Any], Arrays]:
 def _grid(stored: Any, read: ReadArray, i: int, p: int, q: int, budget: Budget) -> MeanGrid:
     size = index_length(stored)
     rows = uncopied(read)(f"grid_{i}_rows", (size, p, q))
-    observed, levels = read(f"grid_{i}_observed", (size, p)), decode_index(stored, budget)
+    observed = read(f"grid_{i}_observed", (size, p))
+    levels = decode_distinct(stored, "a grid of means", budget)
     counted = size == 1 if levels.name is None else size > 1 and isinstance(levels.name, str)
-    require(counted and levels.is_unique and not np.isinf(rows).any(), "a grid of means")
+    require(counted and not np.isinf(rows).any(), "a grid of means")
     return MeanGrid(levels, rows, observed)
 
 

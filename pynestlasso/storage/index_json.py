@@ -10,7 +10,7 @@ from pandas.api import types
 
 from ..inputs.formulas.prices import pay_for_sorting
 from ..support.budget import Budget
-from . import prices
+from . import collisions, prices
 from .fields import require, typed
 from .label_json import FREQUENCY, decode_label, decode_labels, encode_label
 from .uniform_times import uniform_times
@@ -124,9 +124,10 @@ def _from_values(stored: Any, budget: Budget) -> pd.Index:
     values, dtype = stored["values"], typed(stored, "dtype", str)
     index = uniform_times(values, dtype, budget)
     if index is None:
-        labels = decode_labels(values, budget)
+        kind = _dtype(dtype)
+        labels = decode_labels(values, budget, is_numeric=types.is_numeric_dtype(kind))
         _require_of_type(values, dtype)
-        index = pd.Index(labels, dtype=_dtype(dtype), tupleize_cols=False)
+        index = pd.Index(labels, dtype=kind, tupleize_cols=False)
     return _with_frequency(index, stored["freq"], budget) if stored.get("freq") else index
 
 
@@ -150,6 +151,18 @@ def _pay_for_hashing(labels: pd.Index, budget: Budget) -> None:
         else prices.LEVEL_LABEL_TIME
     )
     budget.spend(prices.LEVEL_TIME + each * count, prices.LEVEL_LABEL_MEMORY * count)
+    collisions.pay_for_table(labels, budget)
+
+
+def decode_distinct(stored: Any, what: str, budget: Budget) -> pd.Index:
+    """Labels of which none may occur twice."""
+    labels = decode_index(stored, budget)
+    if not isinstance(labels, pd.RangeIndex):
+        collisions.pay_for_table(labels, budget)
+        if isinstance(labels, pd.IntervalIndex):
+            _pay_for_hashing(labels, budget)
+    require(labels.is_unique, what)
+    return labels
 
 
 def decode_index(stored: Any, budget: Budget) -> pd.Index:

@@ -49,7 +49,7 @@ from .fields import (
     uncopied,
 )
 from .format_1 import upgraded_mean_model, upgraded_options
-from .index_json import decode_index, encode_index, index_length
+from .index_json import decode_distinct, decode_index, encode_index, index_length
 from .label_json import decode_label, decode_labels, encode_label
 from .mean_model_json import decode_mean_model, encode_mean_model
 
@@ -326,8 +326,7 @@ def decode_model(entry: Any, read: ReadArray, version: int, budget: Budget) -> M
     else:
         aliases = uncopied(read)("aliases", (int(aliased.sum()), len(aliased)))
         means = decode_mean_model(entry["mean_model"], aliases, budget)
-    labels = decode_index(entry["labels"], budget)
-    require(labels.is_unique, "the list of variables")
+    labels = decode_distinct(entry["labels"], "the list of variables", budget)
     return Model(
         options=options,
         cv=cv,

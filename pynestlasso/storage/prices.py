@@ -1,9 +1,7 @@
 """What reading a file takes from its `Budget`. Times are in microseconds, memory in bytes."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import Any
-
-import numpy as np
 
 from ..support.budget import Budget
 
@@ -37,8 +35,6 @@ _SHORT_TEXT = 1_000
 # Making a tagged label, beyond its parts' price, and finding a time zone for it.
 _TAG_TIMES = {"timestamp": 12, "datetime": 14, "period": 20, "duration": 16, "interval": 12}
 _ZONE_TIME = 80
-# Comparing two labels whose hashes are equal, in each of the few tables that they go into.
-_COLLISION_TIME = 1
 
 
 def pay_for_json(text: bytes, budget: Budget) -> None:
@@ -84,14 +80,3 @@ def pay_for_texts(labels: Sequence[Any], budget: Budget) -> None:
     lengths = [len(label) for label in labels if type(label) is str]
     long = sum(length for length in lengths if length > _SHORT_TEXT)
     budget.spend(_CHARACTER_TIME * long, _CHARACTER_MEMORY * long + 2 * sum(lengths))
-
-
-def pay_for_collisions(stored: Sequence[Any], labels: Sequence[Hashable], budget: Budget) -> None:
-    """Numbers can be chosen to share one hash, so that a set of them takes quadratic time."""
-    distinct = dict(zip(map(repr, stored), labels, strict=True))
-    hashes = np.fromiter(map(hash, distinct.values()), np.int64, len(distinct))
-    _, counts = np.unique(hashes, return_counts=True)
-    if len(counts) < len(distinct):
-        longest = max(map(len, distinct))  # Long labels take longer to compare.
-        each = _COLLISION_TIME + _CHARACTER_TIME * longest
-        budget.spend(each * len(labels) * int(counts.max() - 1))

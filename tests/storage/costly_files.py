@@ -197,6 +197,29 @@ def colliding_labels(n):
     return with_labels([i * HASH_MODULUS for i in range(n)])
 
 
+@kind(refused_at=30_000)
+def colliding_halves(n):
+    """pandas folds the two halves of an object's hash together."""
+    return with_labels([3, *((i << 32) | i for i in range(n))])
+
+
+@kind(refused_at=60_000)
+def colliding_integers(n):
+    def colliding(high):
+        low = high
+        for _ in range(3):
+            low = (high ^ (low << 11)) % 2**32
+        return (high << 33) | low
+
+    return with_labels([3, *map(colliding, range(n))], "int64")
+
+
+@kind(refused_at=30_000)
+def colliding_texts(n):
+    texts = [f"{i:015b}".replace("0", "Aa").replace("1", "BB") for i in range(n)]
+    return plain(n, labels={"levels": [listed(texts)]})
+
+
 @kind(refused_at=10_000_000)
 def short_texts(n):
     return with_labels(["ab"] * n, "str")
@@ -231,9 +254,14 @@ def uniform_dates(n):
     return with_labels([stamp] * n, "datetime64[us, Europe/Paris]")
 
 
-@kind(refused_at=400_000)
+@kind(refused_at=600_000)
 def periods(n):
     return with_labels([["period", 1, "W-WED"]] * n, "period[W-WED]")
+
+
+@kind(refused_at=100_000)
+def period_objects(n):
+    return with_labels([["period", i, "W-WED"] for i in range(n)])
 
 
 @kind(refused_at=200_000)

@@ -161,6 +161,13 @@ def test_a_level_may_look_like_anything(frame):
         ("C(group, levels=['a'])", "'b', which its levels lack"),
         ("age + (1 | group)", "no random effects"),
         ("age ~ group", "exactly one ~"),
+        ("I(group == 'a)", "a ' is never closed"),
+        pytest.param("'\\" * 10_000, "a ' is never closed", id="many quotes"),
+        pytest.param("1" * 99_000 + "a", "1111a", id="digits and a letter"),
+        pytest.param(f"I({'+'.join(['bs(age, df=200)'] * 2_000)})", "4,000 columns", id="splines"),
+        pytest.param(":".join(f"I(age + {i})" for i in range(1_900)), "8 factors", id="product"),
+        ("scale(age, center=[[1], [2]])", "one centre and one scale"),
+        ("log(age, 2, 3)", "takes 1 argument,"),
         ("centre(age)", "Did you mean center"),
         ("poly(age, degre=2)", "unexpected keyword argument 'degre'"),
     ],
@@ -198,6 +205,12 @@ NOISE = st.lists(
     )
     | st.text(max_size=1)
 ).map("".join)
+
+
+def test_a_column_meets_a_matrix_row_by_row():
+    right = "0 + ifelse(k > 2, poly(x, 1, raw=TRUE), 0)"
+    expected = np.where(TABLE["k"] > 2, TABLE["x"], 0)[:, None]
+    assert_allclose(MeanModel.learn(right, TABLE).design(TABLE), expected)
 
 
 @pytest.fixture(scope="module")
