@@ -20,16 +20,19 @@ NOTED_VARIABLE_TIME, NOTED_VARIABLE_MEMORY, COVERAGE_ROW_TIME = 2, 150, 5
 INDEX_TIME, LABEL_TIME, LABEL_MEMORY = 150, 0.25, 24
 LEVEL_TIME, LEVEL_LABEL_TIME, LEVEL_INTERVAL_TIME, LEVEL_LABEL_MEMORY = 400, 1, 10, 100
 # A list of dates of one kind, which pandas reads together, and a date in it.
-TIMES_TIME, DATE_TIME, DATE_MEMORY = 800, 3.5, 100
+TIMES_TIME, DATE_TIME, DATE_MEMORY = 800, 2.5, 100
 # A cell of format 1's covariates, whose distinct rows are found by hashing.
 COVARIATE_TIME, COVARIATE_CELL_TIME, COVARIATE_CELL_MEMORY = 250, 0.1, 40
 
 # The time and memory that each sign of JSON stands for. Containers keep Python's collector busy.
-_SIGNS = {b",": (0.12, 70), b"[": (1.5, 130), b"{": (1.5, 220), b":": (0.3, 100)}
-# A byte is scanned a dozen times. Digits are slow in long numbers, and so are powers of ten.
+_SIGNS = {b",": (0.12, 70), b"[": (2.5, 130), b"{": (2.5, 220), b":": (0.3, 100)}
+# A byte is scanned a dozen times. Digits are slower, and so are powers of ten.
 _JSON_BYTE_TIME, _DIGIT_TIME, _EXPONENT_TIME = 0.012, 0.05, 0.6
+# Reading and printing a number is quadratic in its digits, of which Python allows 4,300.
+_LONG_NUMBER, _LONG_NUMBER_TIME = b"0" * 100, 25
+_DIGITS_AS_ZEROS = bytes.maketrans(b"123456789", b"000000000")
 # Checking one value. A character may go into a message, or into a search for a similar name.
-_VALUE_TIME, _VALUE_MEMORY, _CHARACTER_TIME, _CHARACTER_MEMORY = 2, 60, 0.2, 40
+_VALUE_TIME, _VALUE_MEMORY, _CHARACTER_TIME, _CHARACTER_MEMORY = 2, 60, 0.2, 60
 # No label of a plain list is quoted or searched at more than its own cost, up to this length.
 _SHORT_TEXT = 1_000
 # Making a tagged label, beyond its parts' price, and finding a time zone for it.
@@ -42,7 +45,9 @@ def pay_for_json(text: bytes, budget: Budget) -> None:
     # One wide character makes a whole string take 4 bytes for each of its characters.
     string_width = 1 if text.isascii() and b"\\u" not in text else 5
     text_width = 1 if text.isascii() else 5
-    digits = len(text) - len(text.translate(None, b"0123456789"))
+    zeroed = text.translate(_DIGITS_AS_ZEROS)
+    digits = zeroed.count(b"0")
+    budget.spend(_LONG_NUMBER_TIME * zeroed.count(_LONG_NUMBER))
     exponents = sum(text.count(mark) for mark in (b"e-", b"E-", b"e+", b"E+"))
     budget.spend(_JSON_BYTE_TIME * len(text) + _DIGIT_TIME * digits + _EXPONENT_TIME * exponents)
     for sign, (microseconds, memory) in _SIGNS.items():

@@ -188,7 +188,7 @@ def readable_names(
 
     def meaning(match: re.Match[str]) -> str:
         text = meanings[match[0]]
-        budget.spend(prices.OBJECT_TIME, prices.CHARACTER_MEMORY * len(text))
+        budget.spend(prices.OBJECT_TIME, prices.NAME_CHARACTER_MEMORY * len(text))
         return text
 
     return [re.sub(r"_*x\d+(L\d+)?", meaning, name) for name in names]

@@ -39,6 +39,8 @@ OBJECT_ARITHMETIC_TIME, OBJECT_MEMORY, TEXT_MEMORY = 25, 150, 60
 _ITEM_BULK = 1_000
 # A character takes up to 4 bytes.
 CHARACTER_MEMORY = 4
+# One in a column's name may also be quoted in a message, which is copied.
+NAME_CHARACTER_MEMORY = 4 * CHARACTER_MEMORY
 # A level is looked up and named.
 _LEVEL_TIME = 4
 # One cell of a contrast matrix. Polynomial contrasts are the slowest; Helmert's need most memory.
