@@ -396,6 +396,12 @@ def old_long_category(n):
     return with_covariate("center(1 * (x == 'b'))", column | {"codes": [0] * n + [1]}, n + 1)
 
 
+@kind(refused_at=15_000_000)
+def old_unused_categories(n):
+    column = {"categories": numbered(n + 2), "ordered": False, "codes": [0, 1] * 30}
+    return with_covariate("x", column, 60)
+
+
 @kind(refused_at=100_000)
 def old_period_arithmetic(n):
     column = {"categories": listed([["period", 1, "W-WED"]]), "ordered": False}

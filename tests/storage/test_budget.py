@@ -143,4 +143,7 @@ def test_format_1_with_a_million_rows(tmp_path):
     column = costly_files.listed(["placebo", "treated"] * 500_000, "str")
     parts = costly_files.with_covariate("x", column, 10**6)
     parts.arrays["0/coefficients"] = np.zeros((2, 4))
-    assert list(load(parts.write(tmp_path / "fit")).coefficients.index) == ["Intercept", "x[T.treated]"]
+    assert list(load(parts.write(tmp_path / "fit")).coefficients.index) == [
+        "Intercept",
+        "x[T.treated]",
+    ]

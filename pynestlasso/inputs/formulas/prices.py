@@ -95,7 +95,9 @@ def pay_for_operand(value: Value, budget: Budget) -> None:
     budget.spend(NUMBER_TIME * value.size, NUMBER_MEMORY * value.size)
     if isinstance(value, pd.Categorical):
         categories = value.categories
-        budget.spend(CATEGORICAL_TIME)
+        budget.spend(
+            CATEGORICAL_TIME + TEXT_TIME * len(categories), scratch=OBJECT_MEMORY * len(categories)
+        )
         pay_for_column(pd.Series(categories), budget)
         bulks, each = _bulks(categories.to_numpy(object), budget)
         bulks = np.concatenate([bulks, bulks[value.codes[value.codes >= 0]]])
@@ -121,7 +123,8 @@ def pay_for_operator(sign: str, left: Value, right: Value, rows: int, budget: Bu
     elif is_object_arithmetic(sign, left, right):
         length = min(longest_text(left) + longest_text(right), limits.TEXT_LENGTH)
         each = OBJECT_MEMORY + 8 * length  # An item of a tuple takes 8 bytes.
-        budget.spend(OPERATION_TIME + OBJECT_ARITHMETIC_TIME * rows, each * rows)
+        cells = max(rows, getattr(left, "size", 0), getattr(right, "size", 0))
+        budget.spend(OPERATION_TIME + OBJECT_ARITHMETIC_TIME * cells, each * cells)
 
 
 def pay_for_column(column: pd.Series, budget: Budget) -> None:
