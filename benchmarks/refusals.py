@@ -2,8 +2,8 @@
 
 python benchmarks/refusals.py [NAME ...]
 
-A costly kind of file takes longest just below the size that the budget refuses, so that size is
-searched for, and the worst time and memory on the way are shown.
+A costly kind of file takes longest just below a size at which some step is refused, so each is
+tried at falling sizes until it fits the budget. The worst time and memory on the way are shown.
 """
 
 import sys
@@ -17,22 +17,17 @@ import costly_files  # noqa: E402
 from test_forged_files import forge_all  # noqa: E402
 
 SMALL_FILE = 1_000_000
-SEARCH_STEPS = 7
+SHRINKING = 0.7
 
 
 def readings_near_the_limit(forge, refused_at, path, meter):
-    low, high, n = 0, refused_at, refused_at
-    for _ in range(SEARCH_STEPS):
-        reading = None
+    n = refused_at
+    while n > 0:
         if forge(n).write(path).stat().st_size < SMALL_FILE:
             yield n, (reading := meter.measure(path=path))
-        if reading is None or reading.outcome == "over budget":
-            high = n
-        else:
-            low = n
-        n = (low + high) // 2 if low else high // 3
-        if not low < n < high:
-            return
+            if reading.outcome != "over budget":
+                return
+        n = int(SHRINKING * n)
 
 
 def cases(folder, meter, wanted):

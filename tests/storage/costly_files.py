@@ -1,6 +1,6 @@
 """Small files that ask for much. Each function forges one kind, more costly as ``n`` grows.
 
-The tests load each at one size. benchmarks/refusals.py looks for the worst size of each.
+The tests load each at one size. benchmarks/refusals.py tries smaller ones too.
 """
 
 import copy

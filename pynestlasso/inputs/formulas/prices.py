@@ -35,6 +35,8 @@ NUMBER_TIME, NUMBER_MEMORY = 0.04, 16
 TEXT_TIME, OBJECT_TIME, BULK_TIME = 0.2, 3, 0.01
 # Arithmetic on an object, such as the difference of two periods, and making a column's objects.
 OBJECT_ARITHMETIC_TIME, OBJECT_MEMORY, TEXT_MEMORY = 25, 150, 60
+# Finding an object's bulk is part of its price, and is paid first.
+_MEASURING_TIME, _MEASURING_MEMORY = 1.5, 300
 # An item of a tuple may be a date, which is as slow to hash and print as this many characters.
 _ITEM_BULK = 1_000
 # A character takes up to 4 bytes.
@@ -78,10 +80,10 @@ def _bulks(objects: np.ndarray, budget: Budget) -> tuple[np.ndarray, float]:
     """Of each, and the time that one takes besides."""
     if types.infer_dtype(objects, skipna=False) == "string":
         return np.fromiter(map(len, objects), np.int64, len(objects)), TEXT_TIME
-    budget.spend(TEXT_TIME * len(objects))
+    budget.spend(_MEASURING_TIME * len(objects), scratch=_MEASURING_MEMORY * len(objects))
     # One large tuple may fill all rows, so each object is measured once.
     by_identity = {key: bulk(x) for key, x in {id(x): x for x in objects}.items()}
-    return np.array([by_identity[id(x)] for x in objects], np.int64), OBJECT_TIME
+    return np.array([by_identity[id(x)] for x in objects], np.int64), OBJECT_TIME - _MEASURING_TIME
 
 
 def pay_for_operand(value: Value, budget: Budget) -> None:
