@@ -1,9 +1,7 @@
 """What reading a file takes from its `Budget`. Times are in microseconds, memory in bytes."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import Any
-
-import numpy as np
 
 from ..support.budget import Budget
 
@@ -18,23 +16,24 @@ FIT_TIME, FIT_MEMORY, TABLES_TIME = 1_100, 20_000, 1_000
 INDEX_TIME, LABEL_TIME, LABEL_MEMORY = 150, 0.25, 24
 LEVEL_TIME, LEVEL_LABEL_TIME, LEVEL_INTERVAL_TIME, LEVEL_LABEL_MEMORY = 400, 1, 10, 100
 # A list of dates of one kind, which pandas reads together, and a date in it.
-TIMES_TIME, DATE_TIME, DATE_MEMORY = 800, 3.5, 100
+TIMES_TIME, DATE_TIME, DATE_MEMORY = 800, 2.5, 100
 # A cell of format 1's covariates, whose distinct rows are found by hashing.
 COVARIATE_TIME, COVARIATE_CELL_TIME, COVARIATE_CELL_MEMORY = 250, 0.1, 40
 
 # The time and memory that each sign of JSON stands for. Containers keep Python's collector busy.
-_SIGNS = {b",": (0.12, 70), b"[": (1.5, 130), b"{": (1.5, 220), b":": (0.3, 100)}
-# A byte is scanned a dozen times. Digits are slow in long numbers, and so are powers of ten.
+_SIGNS = {b",": (0.12, 70), b"[": (2.5, 130), b"{": (2.5, 220), b":": (0.3, 100)}
+# A byte is scanned a dozen times. Digits are slower, and so are powers of ten.
 _JSON_BYTE_TIME, _DIGIT_TIME, _EXPONENT_TIME = 0.012, 0.05, 0.6
+# Reading and printing a number is quadratic in its digits, of which Python allows 4,300.
+_LONG_NUMBER, _LONG_NUMBER_TIME = b"0" * 100, 25
+_DIGITS_AS_ZEROS = bytes.maketrans(b"123456789", b"000000000")
 # Checking one value. A character may go into a message, or into a search for a similar name.
-_VALUE_TIME, _VALUE_MEMORY, _CHARACTER_TIME, _CHARACTER_MEMORY = 2, 60, 0.2, 40
+_VALUE_TIME, _VALUE_MEMORY, _CHARACTER_TIME, _CHARACTER_MEMORY = 2, 60, 0.2, 60
 # No label of a plain list is quoted or searched at more than its own cost, up to this length.
 _SHORT_TEXT = 1_000
 # Making a tagged label, beyond its parts' price, and finding a time zone for it.
 _TAG_TIMES = {"timestamp": 12, "datetime": 14, "period": 20, "duration": 16, "interval": 12}
 _ZONE_TIME = 80
-# Comparing two labels whose hashes are equal, in each of the few tables that they go into.
-_COLLISION_TIME = 1
 
 
 def pay_for_json(text: bytes, budget: Budget) -> None:
@@ -42,7 +41,9 @@ def pay_for_json(text: bytes, budget: Budget) -> None:
     # One wide character makes a whole string take 4 bytes for each of its characters.
     string_width = 1 if text.isascii() and b"\\u" not in text else 5
     text_width = 1 if text.isascii() else 5
-    digits = len(text) - len(text.translate(None, b"0123456789"))
+    zeroed = text.translate(_DIGITS_AS_ZEROS)
+    digits = zeroed.count(b"0")
+    budget.spend(_LONG_NUMBER_TIME * zeroed.count(_LONG_NUMBER))
     exponents = sum(text.count(mark) for mark in (b"e-", b"E-", b"e+", b"E+"))
     budget.spend(_JSON_BYTE_TIME * len(text) + _DIGIT_TIME * digits + _EXPONENT_TIME * exponents)
     for sign, (microseconds, memory) in _SIGNS.items():
@@ -80,14 +81,3 @@ def pay_for_texts(labels: Sequence[Any], budget: Budget) -> None:
     lengths = [len(label) for label in labels if type(label) is str]
     long = sum(length for length in lengths if length > _SHORT_TEXT)
     budget.spend(_CHARACTER_TIME * long, _CHARACTER_MEMORY * long + 2 * sum(lengths))
-
-
-def pay_for_collisions(stored: Sequence[Any], labels: Sequence[Hashable], budget: Budget) -> None:
-    """Numbers can be chosen to share one hash, so that a set of them takes quadratic time."""
-    distinct = dict(zip(map(repr, stored), labels, strict=True))
-    hashes = np.fromiter(map(hash, distinct.values()), np.int64, len(distinct))
-    _, counts = np.unique(hashes, return_counts=True)
-    if len(counts) < len(distinct):
-        longest = max(map(len, distinct))  # Long labels take longer to compare.
-        each = _COLLISION_TIME + _CHARACTER_TIME * longest
-        budget.spend(each * len(labels) * int(counts.max() - 1))

@@ -35,10 +35,14 @@ NUMBER_TIME, NUMBER_MEMORY = 0.04, 16
 TEXT_TIME, OBJECT_TIME, BULK_TIME = 0.2, 3, 0.01
 # Arithmetic on an object, such as the difference of two periods, and making a column's objects.
 OBJECT_ARITHMETIC_TIME, OBJECT_MEMORY, TEXT_MEMORY = 25, 150, 60
+# Finding an object's bulk is part of its price, and is paid first.
+_MEASURING_TIME, _MEASURING_MEMORY = 1.5, 300
 # An item of a tuple may be a date, which is as slow to hash and print as this many characters.
 _ITEM_BULK = 1_000
 # A character takes up to 4 bytes.
 CHARACTER_MEMORY = 4
+# One in a column's name may also be quoted in a message, which is copied.
+NAME_CHARACTER_MEMORY = 4 * CHARACTER_MEMORY
 # A level is looked up and named.
 _LEVEL_TIME = 4
 # One cell of a contrast matrix. Polynomial contrasts are the slowest; Helmert's need most memory.
@@ -76,10 +80,10 @@ def _bulks(objects: np.ndarray, budget: Budget) -> tuple[np.ndarray, float]:
     """Of each, and the time that one takes besides."""
     if types.infer_dtype(objects, skipna=False) == "string":
         return np.fromiter(map(len, objects), np.int64, len(objects)), TEXT_TIME
-    budget.spend(TEXT_TIME * len(objects))
+    budget.spend(_MEASURING_TIME * len(objects), scratch=_MEASURING_MEMORY * len(objects))
     # One large tuple may fill all rows, so each object is measured once.
     by_identity = {key: bulk(x) for key, x in {id(x): x for x in objects}.items()}
-    return np.array([by_identity[id(x)] for x in objects], np.int64), OBJECT_TIME
+    return np.array([by_identity[id(x)] for x in objects], np.int64), OBJECT_TIME - _MEASURING_TIME
 
 
 def pay_for_operand(value: Value, budget: Budget) -> None:
@@ -93,7 +97,9 @@ def pay_for_operand(value: Value, budget: Budget) -> None:
     budget.spend(NUMBER_TIME * value.size, NUMBER_MEMORY * value.size)
     if isinstance(value, pd.Categorical):
         categories = value.categories
-        budget.spend(CATEGORICAL_TIME)
+        budget.spend(
+            CATEGORICAL_TIME + TEXT_TIME * len(categories), scratch=OBJECT_MEMORY * len(categories)
+        )
         pay_for_column(pd.Series(categories), budget)
         bulks, each = _bulks(categories.to_numpy(object), budget)
         bulks = np.concatenate([bulks, bulks[value.codes[value.codes >= 0]]])
@@ -119,7 +125,8 @@ def pay_for_operator(sign: str, left: Value, right: Value, rows: int, budget: Bu
     elif is_object_arithmetic(sign, left, right):
         length = min(longest_text(left) + longest_text(right), limits.TEXT_LENGTH)
         each = OBJECT_MEMORY + 8 * length  # An item of a tuple takes 8 bytes.
-        budget.spend(OPERATION_TIME + OBJECT_ARITHMETIC_TIME * rows, each * rows)
+        cells = max(rows, getattr(left, "size", 0), getattr(right, "size", 0))
+        budget.spend(OPERATION_TIME + OBJECT_ARITHMETIC_TIME * cells, each * cells)
 
 
 def pay_for_column(column: pd.Series, budget: Budget) -> None:
