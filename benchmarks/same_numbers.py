@@ -2,6 +2,8 @@
 
 python benchmarks/same_numbers.py PATH_TO_OTHER_CHECKOUT            all cases
 python benchmarks/same_numbers.py PATH_TO_OTHER_CHECKOUT "lda|qda"  those whose name matches
+
+A kernel can differ in its last bits in the process that compiles it, so repeat a first run.
 """
 
 import hashlib
@@ -13,7 +15,7 @@ import sys
 import tempfile
 import warnings
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -37,6 +39,8 @@ FIT_OPTIONS = [
     WEIGHTED,
     {"lam": [0, 1, 5]},
     {"solver": "shooting", "max_bandwidth": 3},
+    {"solver": "lqa", "refit": True},
+    {"low_rank": "auto"},
 ]
 CLASSIFIER_OPTIONS = [
     {"calibrate": True},
@@ -46,6 +50,8 @@ CLASSIFIER_OPTIONS = [
     {"penalty": "auto", **WEIGHTED},
 ]
 GLS_OPTIONS = [{}, {"penalty": "sample"}, {"penalty": "J1", "family": "t"}, {"groups": "pair"}]
+
+LAST_BIT = "numbers that differ by at most 2.2e-16"
 
 COMPLETE = simulate.model(3, 20).sample(70)
 INCOMPLETE = np.where(np.random.default_rng(0).random(COMPLETE.shape) < 0.05, np.nan, COMPLETE)
@@ -141,16 +147,17 @@ def in_checkout(folder: Path, pattern: str) -> dict[str, list[Any]]:
     )
 
 
-def difference(ours: list[Any], theirs: list[Any]) -> str | None:
+def differences(ours: list[Any], theirs: list[Any]) -> Iterator[str]:
     if list(map(np.shape, ours)) != list(map(np.shape, theirs)):
-        return "the outputs are of other kinds or shapes"
+        yield "the outputs are of other kinds or shapes"
+        return
     for at, (a, b) in enumerate(zip(ours, theirs, strict=True)):
         if isinstance(a, str) and a != b:
             lines = zip(a.splitlines(), b.splitlines(), strict=False)
-            return f"output {at} reads {next((x for x in lines if x[0] != x[1]), 'differently')}"
-        if not isinstance(a, str) and not np.array_equal(a, b, equal_nan=True):
-            return f"output {at} differs by {np.nanmax(np.abs(a - b)):.2g}"
-    return None
+            yield f"output {at} reads {next((x for x in lines if x[0] != x[1]), 'differently')}"
+        elif not isinstance(a, str) and not np.array_equal(a, b, equal_nan=True):
+            is_rounding = np.allclose(a, b, rtol=0, atol=np.finfo(float).eps, equal_nan=True)
+            yield LAST_BIT if is_rounding else f"output {at} is off by {np.nanmax(abs(a - b)):.2g}"
 
 
 def main(other: str, pattern: str = "") -> None:
@@ -160,15 +167,18 @@ def main(other: str, pattern: str = "") -> None:
         sys.stdout.buffer.write(pickle.dumps(found))
         return
     ours, theirs = (in_checkout(x, pattern) for x in (Path(__file__).parents[1], Path(other)))
-    differences = {name: x for name in ours if (x := difference(ours[name], theirs[name]))}
-    for name, what in differences.items():
-        print(f"{name}: {what}")
+    found_in = {name: list(differences(ours[name], theirs[name])) for name in ours}
+    unlike = {name: what for name, what in found_in.items() if set(what) - {LAST_BIT}}
+    for name, what in unlike.items():
+        print(f"{name}: {'; '.join(what)}")
+    identical = sum(not what for what in found_in.values())
     refused = sum(len(parts) == 1 and isinstance(parts[0], str) for parts in ours.values())
     print(
-        f"{len(ours) - len(differences)} of {len(ours)} cases are identical, in every bit and "
-        f"word. In {refused} of all, the options do not go together and are refused."
+        f"Of {len(ours)} cases, {identical} are identical in every bit and word, "
+        f"{len(ours) - identical - len(unlike)} have {LAST_BIT}, and {len(unlike)} differ more. "
+        f"In {refused} of all, the options do not go together and are refused."
     )
-    sys.exit(1 if differences else 0)
+    sys.exit(1 if unlike else 0)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """scikit-learn estimators: thin wrappers of `covnest`, `discrim.lda` and `discrim.qda`."""
 
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, Literal, Self
 
@@ -17,8 +18,9 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from .api import covnest
+from .discrim.classifier import Classifier
 from .discrim.hints import Preprocess, Priors, Scoring, Shrinkage
-from .discrim.methods import fit_without_held_out
+from .discrim.methods import lda, qda
 from .inputs.column_lookup import positions_of
 from .inputs.frames.foreign import as_pandas
 from .inputs.frames.numeric import refuse_columns
@@ -241,7 +243,7 @@ class NestedLassoCovariance(_Wrapper):
 
 @dataclass(eq=False, repr=False)
 class _Discriminant(ClassifierMixin, _Wrapper):
-    _method: ClassVar[str]
+    _method: ClassVar[Callable[..., Classifier]]
 
     penalty: PenaltyName | Estimator = "J2"
     _: KW_ONLY
@@ -265,9 +267,8 @@ class _Discriminant(ClassifierMixin, _Wrapper):
         values, y = self._checked(X, y, fitting=True)
         check_classification_targets(y)
         per_row = self._per_row(values, groups, sample_weight)
-        given = {"y": y, **per_row, **self.get_params(deep=False)}
-        # A search or a pipeline fits many times, and reads no summary.
-        self.result_ = fit_without_held_out(self._method, self._named(values), given)
+        options = self.get_params(deep=False)
+        self.result_ = self._method(self._named(values), y, **per_row, **options)
         self.classes_ = np.asarray(self.result_.classes, np.asarray(y).dtype)
         self.means_, self.priors_ = self.result_.means.to_numpy(), self.result_.priors.to_numpy()
         return self
@@ -311,7 +312,7 @@ class NestedLassoLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Discrim
         It has held-out figures only if ``calibrate`` or ``shrinkage="auto"`` needed them.
     """
 
-    _method = "lda"
+    _method = staticmethod(lda)
 
     @property
     def coef_(self) -> Floats:
@@ -336,4 +337,4 @@ class NestedLassoLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Discrim
 class NestedLassoQDA(_Discriminant):
     """`pynestlasso.discrim.qda` as a scikit-learn classifier; otherwise as `NestedLassoLDA`."""
 
-    _method = "qda"
+    _method = staticmethod(qda)

@@ -1,12 +1,11 @@
 """`lda`, `qda` and `naive_bayes`."""
 
-import inspect
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 from ..penalties.table import PenaltyName
 from ..results.single import CovNestResult
-from ..support.calls import Call, describe_call, with_call
+from ..support.calls import Call, with_call
 from ..support.hints import Columns, Estimator, PerRow, Splits, TableLike
 from ..support.parallel import Workers
 from ..support.warning import warn_once
@@ -24,7 +23,7 @@ _TITLES = {
 }
 
 
-def _fit(method: str, call: Call, score_held_out: bool = True) -> Classifier:
+def _fit(method: str, call: Call) -> Classifier:
     # What is left once the data and the running are taken out makes the recipe.
     rest = dict(call.arguments)
     x, y, data, columns, priors = map(rest.pop, ("x", "y", "data", "columns", "priors"))
@@ -42,7 +41,7 @@ def _fit(method: str, call: Call, score_held_out: bool = True) -> Classifier:
     recipe = recipe._replace(cv=labelled.table.on_kept_rows(cv))
     with Workers(n_jobs, progress) as workers:
         priors = check_priors(priors, labelled)
-        fitted = train(labelled, recipe, priors, workers, call.text, score_held_out)
+        fitted = train(labelled, recipe, priors, workers, call.text, score_held_out=True)
     training = fitted.training
     model = ClassifierModel(
         title=_TITLES[method],
@@ -66,15 +65,6 @@ def _fit(method: str, call: Call, score_held_out: bool = True) -> Classifier:
     classifier = Classifier(model, fitted.covariances, training.data.table.values)
     warn_once(classifier.notes)
     return classifier
-
-
-def fit_without_held_out(method: str, x: TableLike, given: Mapping[str, Any]) -> Classifier:
-    """As "lda" or "qda" with these arguments, less the fits that only the outputs need."""
-    _, *named, _ = inspect.signature(lda).parameters.values()  # between x and **options
-    defaults = {parameter.name: parameter.default for parameter in named}
-    arguments = {**defaults, **given}
-    call = Call({"x": x, **arguments}, describe_call(method, x, arguments, defaults))
-    return _fit(method, call, score_held_out=False)
 
 
 @with_call

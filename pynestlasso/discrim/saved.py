@@ -18,7 +18,7 @@ from ..storage.fields import (
     require,
     typed,
 )
-from ..storage.index_json import decode_index, encode_index, index_length
+from ..storage.index_json import decode_distinct, encode_index, index_length
 from ..storage.saved_file import SavedFile, write_saved
 from ..support.arrays import Floats, Ints
 from ..support.budget import Budget
@@ -158,8 +158,7 @@ def read_classifier(file: SavedFile) -> ClassifierModel:
     require(n_classes > 1 and len(fits) == (1 if pooled else n_classes), "the classes")
     rule = _rule(entry, read, fits, n_classes)
     budget.spend(_NOTED_VARIABLE_TIME * n_classes, _NOTED_VARIABLE_MEMORY * n_classes)
-    classes = decode_index(entry["classes"], budget)
-    require(classes.is_unique, "the classes")
+    classes = decode_distinct(entry["classes"], "the classes", budget)
     scores, codes = _scored_rows(read, "training_scores", "codes", n_classes)
     require(len(codes) == sum(fit.nobs for fit in fits), "codes")
     require(entry["scoring"] in get_args(Scoring), "scoring")

@@ -65,7 +65,7 @@ def train(
         fits, covariances = _fit_all_rows(training, settings, workers, call)
 
     members, held_out = candidates_for(training.recipe), None
-    why_no_held_out = "This fit skipped them. discrim.lda and discrim.qda make them."
+    why_no_held_out = ""
     if recipe.needs_held_out:
         members, held_out = _cross_validate(training, settings, members, workers)
     elif score_held_out:

@@ -39,13 +39,14 @@ def test_showing_and_saving_fit_nothing(curves, fits, tmp_path, method, options,
     assert len(fits) == count
 
 
-def test_wrappers_and_comparisons_fit_no_folds(curves, fits):
-    x, y = curves(p=6)
-    summary = NestedLassoLDA("band").fit(x, y).result_.summary()
-    assert "no held-out figures. This fit skipped them" in str(summary)
-    NestedLassoQDA("band").fit(x, y)
-    discrim.compare(x, y, methods="band", classifiers="lda", splits=2)
-    assert fits == [60, 20, 20, 20, 40, 40]
+def test_comparisons_fit_no_folds(curves, fits):
+    discrim.compare(*curves(p=6), methods="band", classifiers="lda", splits=2)
+    assert fits == [40, 40]
+
+
+@pytest.mark.parametrize("wrapper", [NestedLassoLDA, NestedLassoQDA])
+def test_a_wrappers_result_has_its_held_out_figures(curves, wrapper):
+    assert "Held out:" in str(wrapper("band").fit(*curves(p=6)).result_.summary())
 
 
 def test_a_class_too_small_for_folds_gets_a_note(curves, tmp_path):
