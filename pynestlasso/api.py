@@ -180,7 +180,7 @@ def covnest(
     weights : column name or array, optional
         Relative weights of the observations; n remains the number of rows of positive weight.
     missing : {"raise", "drop", "em"}, default "raise"
-        Refuse gaps, drop their rows, or use what was observed.
+        Refuse missing values, drop their rows, or use what was observed.
     smooth : "auto" or tuple, optional
         Borrow strength from neighbouring rows: tuned, or fixed at ``(amount, width)`` or
         ``(amount, width, variance, inflation)``.

@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from ..support.arrays import CHUNK_ELEMENTS, Floats
-from .low_rank import narrowed
+from .low_rank import triangular_root
 
 TEST_COLUMNS = ["df", "df_denom", "F", "pvalue"]
 # A floor for denominators, so that 0 / 0 is 0.
@@ -147,7 +147,7 @@ def smallest_pvalues(root: Floats) -> Floats:
 
     root = root / np.maximum(np.linalg.norm(root, axis=1, keepdims=True), TINY)
     if root.shape[1] > len(root) > 0:
-        root = narrowed(root)  # The same correlations then need fewer random numbers.
+        root = triangular_root(root)  # The same correlations then need fewer random numbers.
     random = np.random.default_rng(0)  # A fit gives the same table each time it is asked.
     largest = [
         np.abs(root @ random.standard_normal((root.shape[1], DRAWS_AT_ONCE))).max(axis=0, initial=0)

@@ -113,13 +113,13 @@ class CorrectedFactor:
     def condition(self, residuals: Floats) -> Conditional:
         return self._condition(residuals, None)
 
-    def gap_variances(self, residuals: Floats) -> Floats:
-        variances = self.band.gap_variances(residuals)
+    def missing_variances(self, residuals: Floats) -> Floats:
+        variances = self.band.missing_variances(residuals)
         self._condition(residuals, variances)
         return variances
 
-    def gap_covariances(self, residuals: Floats, weights: Floats, width: int) -> Floats:
-        covariances = self.band.gap_covariances(residuals, weights, width)
+    def missing_covariances(self, residuals: Floats, weights: Floats, width: int) -> Floats:
+        covariances = self.band.missing_covariances(residuals, weights, width)
         for rows, columns, _, unexplained, system in self._by_pattern(np.isnan(residuals)):
             spread = np.zeros((len(system), self.p))
             spread[:, columns] = unexplained

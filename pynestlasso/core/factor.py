@@ -14,7 +14,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ..solvers.batch import VARIANCE_FLOOR
-from ..solvers.gaps import condition_on_observed
+from ..solvers.missing_values import condition_on_observed
 from ..solvers.triangular import add_precision, multiply, solve_transposed, total_variances
 from ..support.arrays import Floats, Ints, row_chunks
 from ..support.parallel import raise_if_stopped
@@ -242,13 +242,13 @@ class Factor:
         distance = np.square(self.whiten(residuals)).sum(axis=1)
         return Conditional(residuals, distance, log_determinant, observed)
 
-    def gap_variances(self, residuals: Floats) -> Floats:
+    def missing_variances(self, residuals: Floats) -> Floats:
         """Conditional variance of each missing value; zero where a value was observed."""
         variances = np.zeros(residuals.shape)
         self._fill(residuals, variances=variances)
         return variances
 
-    def gap_covariances(self, residuals: Floats, weights: Floats, width: int) -> Floats:
+    def missing_covariances(self, residuals: Floats, weights: Floats, width: int) -> Floats:
         """The missing values' conditional covariances, summed with weights over rows, as a band."""
         hidden = np.zeros((self.p, width + 1))
         self._fill(residuals, weights=weights, hidden=hidden)

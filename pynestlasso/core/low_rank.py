@@ -54,7 +54,7 @@ class LowRank(NamedTuple):
     band: float
 
 
-def narrowed(root: Floats) -> Floats:
+def triangular_root(root: Floats) -> Floats:
     """A triangle with the same product with its transpose."""
     return np.transpose(np.linalg.qr(root.T, mode="r"))
 
@@ -67,7 +67,7 @@ def sample_root(data: Observations, coefficients: Floats) -> Floats:
     for _, residuals, weights in data.chunks(coefficients):
         residuals *= np.sqrt((1.0 if weights is None else weights[:, None]) / total)
         if is_tall:
-            root = narrowed(np.vstack([root.T, residuals]).T)
+            root = triangular_root(np.vstack([root.T, residuals]).T)
         else:
             root[:, at : at + len(residuals)], at = residuals.T, at + len(residuals)
     return np.ascontiguousarray(root)

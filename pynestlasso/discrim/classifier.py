@@ -242,7 +242,7 @@ class Classifier:
 
     def _check_values(self, table: Table, remedy_for_missing: str | None) -> None:
         """Infinite values are always refused, and missing ones if there is a remedy to give."""
-        has_missing = scan_values(table.values, self._layout.labels).gaps_by_column > 0
+        has_missing = scan_values(table.values, self._layout.labels).missing_by_column > 0
         if remedy_for_missing is not None:
             refuse_columns(has_missing, self._layout.labels, ("has", "have"), remedy_for_missing)
 

@@ -75,7 +75,7 @@ def _sandwich(
 def coefficient_errors(dataset: Dataset, estimate: Estimate) -> CoefficientErrors:
     """For the formula's coefficients. The module's docstring has the formulas."""
     data, basis, rare = dataset.observations, dataset.basis, dataset.coverage.rare[:, 0]
-    is_plain = data.weights is None and dataset.groups is None and not dataset.n_gaps
+    is_plain = data.weights is None and dataset.groups is None and not dataset.n_missing
     if is_plain and estimate.t_df is None:
         # inv(X'X) is basis basis' / n, and s^2 is variance n / df_resid.
         df_resid = data.n - basis.shape[1]

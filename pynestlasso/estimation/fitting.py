@@ -157,7 +157,7 @@ def _complete(
     )
     if not missing.any():
         return completed
-    hidden = partial(estimate.for_e_step.gap_covariances, residuals, weights)
+    hidden = partial(estimate.for_e_step.missing_covariances, residuals, weights)
     return replace(completed, hidden=hidden, observed=data.n - missing.sum(axis=0))
 
 
@@ -274,7 +274,7 @@ def _run_em(
     return replace(estimate, em_status="unconverged")
 
 
-def rough_fit(
+def initial_em_fit(
     data: Observations,
     options: Options,
     workers: Workers,
@@ -325,8 +325,8 @@ def fit(
     if iterative:
         if start is not None:
             start = replace(start, imputer=start.corrected, corrected=None)
-        estimate = rough_fit(
-            data, options, workers, setting, start or rough_fit(data, options, workers)
+        estimate = initial_em_fit(
+            data, options, workers, setting, start or initial_em_fit(data, options, workers)
         )
         if not quick:
             estimate = _run_em(data, options, setting, workers, estimate, rough=False)

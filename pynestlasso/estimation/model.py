@@ -40,7 +40,7 @@ class Model:
     mean: Floats
     nobs: int
     n_dropped: int
-    n_gaps: int  # missing values in the rows that were used
+    n_missing: int  # missing values in the rows that were used
     weighted: bool
     grouped: bool
     index: pd.Index | None  # of the observations; kept only to label their t weights
@@ -143,7 +143,7 @@ class Model:
     @property
     def objective(self) -> float:
         """``-2 llf`` without its ``log(2 pi)`` terms, plus the penalty."""
-        constant = (self.nobs * len(self.k) - self.n_gaps) * float(np.log(2 * np.pi))
+        constant = (self.nobs * len(self.k) - self.n_missing) * float(np.log(2 * np.pi))
         return -2 * self.estimate.llf - constant + self.estimate.cost
 
     @property

@@ -91,14 +91,14 @@ def labelled_model(
         n_weightless=dataset.n_weightless,
         nobs=data.n,
         n_dropped=dataset.n_dropped,
-        n_gaps=dataset.n_gaps,
+        n_missing=dataset.n_missing,
         weighted=data.weights is not None,
         grouped=dataset.groups is not None,
         index=dataset.index if options.family == "t" else None,
     )
 
 
-def tuning_for(
+def tuning_folds(
     dataset: Dataset, held_out: Table | None, options: Options, cv: Any
 ) -> TuningFolds | None:
     """The folds to score on, or None if there is nothing to tune and no scores were asked for."""
@@ -114,7 +114,7 @@ def tuning_for(
 def tune_and_fit(
     dataset: Dataset, held_out: Table | None, options: Options, cv: Any, workers: Workers, call: str
 ) -> Model:
-    chosen = choose_setting(options, tuning_for(dataset, held_out, options, cv), workers)
+    chosen = choose_setting(options, tuning_folds(dataset, held_out, options, cv), workers)
     return fit_model(dataset, options, chosen, workers, call)
 
 

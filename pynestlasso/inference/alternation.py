@@ -18,9 +18,9 @@ import pandas as pd
 
 from ..core.observations import Observations
 from ..core.options import Options, Setting
-from ..estimation.fitting import Estimate, fit, log_likelihood, rough_fit
+from ..estimation.fitting import Estimate, fit, initial_em_fit, log_likelihood
 from ..estimation.rare_columns import with_rare_columns
-from ..estimation.steps import choose_setting, tuning_for
+from ..estimation.steps import choose_setting, tuning_folds
 from ..estimation.tuning.setting_search import ChosenSetting
 from ..inputs.dataset import Dataset
 from ..inputs.formulas.mean_model import orthogonal_basis
@@ -55,7 +55,7 @@ class Alternated(NamedTuple):
 
     coefficients: Floats  # of `Visits.design`
     residuals: Dataset
-    tuned: ChosenSetting
+    chosen: ChosenSetting
     estimate: Estimate
     rounds: int
     settled: bool
@@ -112,7 +112,7 @@ def _first_coefficients(
     data = visits.dataset.observations
     centred = Observations.centred(data.values, _between_subjects_design(visits), data.weights)
     plain = Options(missing="em", family=options.family, t_df=options.t_df)
-    pilot = rough_fit(centred, plain, workers)
+    pilot = initial_em_fit(centred, plain, workers)
     pilot = replace(pilot, coefficients=data.centre, t_df=None)
     covariance = working_covariance(pilot, visits.dataset)
     return design.step(covariance, design.responses).change
@@ -125,8 +125,8 @@ def alternate(
     coefficients = _first_coefficients(visits, design, options, workers)
     dataset = _residual_dataset(visits, design, coefficients)
     with workers.progress.step(0.7):
-        tuned = choose_setting(options, tuning_for(dataset, None, options, cv), workers)
-    setting: Setting = tuned.setting
+        chosen = choose_setting(options, tuning_folds(dataset, None, options, cv), workers)
+    setting: Setting = chosen.setting
     root_q = np.sqrt(design.q)  # from a root mean square over the coefficients to a step's length
     estimate, quick = None, True
     shortest, stalled = np.inf, 0  # the shortest step so far, and the rounds since it
@@ -153,4 +153,4 @@ def alternate(
     # The last step moved the residuals after the covariance had been fitted.
     llf = log_likelihood(dataset.observations, estimate.coefficients, estimate.whole, estimate.t_df)
     settled = bool(step.length < (LARGEST_HOP if stopped else NEAR_ENOUGH) * root_q)
-    return Alternated(coefficients, dataset, tuned, replace(estimate, llf=llf), rounds, settled)
+    return Alternated(coefficients, dataset, chosen, replace(estimate, llf=llf), rounds, settled)

@@ -44,7 +44,7 @@ def _fit(visits: Visits, options: Options, cv: Any, workers: Workers, call: str)
         tests=tests_of_terms(visits, alternated.coefficients, errors),
         grids=mean_grids(visits),
         covariance=labelled_model(
-            alternated.residuals, options, alternated.tuned, alternated.estimate, call
+            alternated.residuals, options, alternated.chosen, alternated.estimate, call
         ),
         n_dropped=visits.n_dropped,
         iterations=alternated.rounds,
@@ -134,7 +134,7 @@ def gls(
     per_row = {"weights": weights, "groups": groups}
     visits = read_visits(formula, data, keys, per_row, columns, policy)
     dataset = visits.dataset
-    if dataset.n_gaps:
+    if dataset.n_missing:
         require_penalty_takes(checked.penalty, {"missing": policy})
         checked = replace(checked, missing=policy)
     elif dataset.n_dropped:

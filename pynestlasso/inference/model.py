@@ -43,7 +43,7 @@ class GlsModel:
 
     @property
     def nobs(self) -> int:
-        return self.covariance.nobs * len(self.covariance.labels) - self.covariance.n_gaps
+        return self.covariance.nobs * len(self.covariance.labels) - self.covariance.n_missing
 
     @property
     def df_model(self) -> int:

@@ -32,7 +32,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.contrasts import EXACT_FIT, TINY, Uncertainty, t_family_inflation
-from ..core.low_rank import narrowed
+from ..core.low_rank import triangular_root
 from ..core.options import Options
 from ..estimation.fitting import fit
 from ..estimation.tuning.folds import make_splits
@@ -88,7 +88,7 @@ class _Leverages(NamedTuple):
 
 
 def _covariance_of(subjects: Ints, found: Alternated, options: Options) -> WorkingCovariance:
-    data, setting = found.residuals.observations.take(subjects), found.tuned.setting
+    data, setting = found.residuals.observations.take(subjects), found.chosen.setting
     try:
         with Workers(1) as workers:
             estimate = fit(data, options, setting, workers, quick=True, start=found.estimate)
@@ -216,6 +216,6 @@ def sandwich(design: LongDesign, found: Alternated, folds: Sequence[Fold]) -> Sa
     jackknife = _missing_value_jackknife(np.array([step.change for step in steps]), residuals)
 
     # The root is saved. As a triangle, it does not show any one subject's influence.
-    root = narrowed(np.vstack([*influences, *exact, jackknife]).T)
+    root = triangular_root(np.vstack([*influences, *exact, jackknife]).T)
     uncertainty = Uncertainty(root, np.vstack(shares), np.concatenate(leverage))
     return Sandwich(uncertainty, [step.root for step in steps], influences, any(map(len, exact)))

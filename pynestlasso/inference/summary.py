@@ -39,8 +39,8 @@ def statistics_grid(title: str, table: pd.DataFrame, most: int | None = None) ->
 
 def _absent_lines(model: GlsModel) -> list[Fact]:
     fit, parts = model.covariance, []
-    if fit.n_gaps:
-        parts.append(f"{fit.n_gaps:,} visit(s), taken as missing at random")
+    if fit.n_missing:
+        parts.append(f"{fit.n_missing:,} visit(s), taken as missing at random")
     if model.n_dropped:
         parts.append(f"{model.n_dropped:,} row(s) lack the response or a covariate")
     if fit.n_dropped:

@@ -1,4 +1,4 @@
-"""The last step of input: drop or refuse gaps, build the design, and check what is left."""
+"""The last step of input: drop or refuse missing values, build the design, and check the rest."""
 
 from dataclasses import dataclass, replace
 
@@ -29,7 +29,7 @@ class Dataset:
     index: pd.Index
     groups: Ints | None
     n_dropped: int
-    n_gaps: int
+    n_missing: int
     n_weightless: int
     coverage: Coverage
     rare: Observations | None  # the columns that coverage sets apart; observations has the others
@@ -81,7 +81,7 @@ def codes_of(column: pd.Series, role: str) -> tuple[Ints, pd.Index]:
 def usable_rows(
     table: Table, layout: Layout, missing: str, of: str = ""
 ) -> tuple[Table, Scan, int]:
-    """Apply the policy for gaps and drop rows of weight 0. Also counts the rows lost to gaps."""
+    """Apply missing=, and drop rows of weight 0. Counts the incomplete rows lost."""
     weights = row_weights(table)
     if weights is not None and not weights.all():
         table = table.take(np.flatnonzero(weights))
@@ -89,7 +89,7 @@ def usable_rows(
     if len(table.index) and not of:
         if layout.long and np.isnan(scan.lowest).all():
             raise ValueError(f"Column {quoted(layout.long.value)} has no values.")
-        if layout.long and scan.gaps_by_row.any():
+        if layout.long and scan.missing_by_row.any():
             require_shared_times(~np.isnan(table.values), layout.labels, missing == "em")
         refuse_columns(
             np.isnan(scan.lowest),
@@ -98,20 +98,23 @@ def usable_rows(
             "no values. Leave it out with columns=.",
         )
     no_covariate = table.covariates.isna()
-    gaps, unexplained = scan.gaps_by_row, no_covariate.to_numpy(bool).any(axis=1)
-    if missing == "raise" and (gaps.any() or unexplained.any()):
-        names = [*layout.labels[scan.gaps_by_column > 0], *no_covariate.columns[no_covariate.any()]]
+    absent, unexplained = scan.missing_by_row, no_covariate.to_numpy(bool).any(axis=1)
+    if missing == "raise" and (absent.any() or unexplained.any()):
+        names = [
+            *layout.labels[scan.missing_by_column > 0],
+            *no_covariate.columns[no_covariate.any()],
+        ]
         what = "absent visits or missing values" if layout.long else "missing values"
-        rows = table.index[(gaps > 0) | unexplained]
+        rows = table.index[(absent > 0) | unexplained]
         subject = columns_phrase(names, "has", "have")
         if layout.long and not unexplained.any():
             subject = subject.replace("Column", "Time", 1)
         raise ValueError(
-            f"{subject} {what}, in {len(rows)} of the {len(gaps)} "
+            f"{subject} {what}, in {len(rows)} of the {len(absent)} "
             f"{'subjects' if layout.long else 'rows'}{of} ({listing(rows, 3)}). "
             'Use missing="drop" to leave those out, or missing="em" to use what was observed.'
         )
-    lost = unexplained | (gaps == len(layout.labels) if missing == "em" else gaps > 0)
+    lost = unexplained | (absent == len(layout.labels) if missing == "em" else absent > 0)
     if lost.any():
         table = table.take(np.flatnonzero(~lost))
         scan = scan_values(table.values, layout.labels)
@@ -177,8 +180,8 @@ def make_dataset(
         _require_residual_variation(data, scan, layout.labels)
     groups = codes_of(table.per_row["groups"], "groups")[0] if "groups" in table.per_row else None
     data = replace(data, weights=row_weights(table))
-    n_gaps, coverage, rare = int(scan.gaps_by_column.sum()), Coverage(), None
-    if n_gaps:
+    n_missing, coverage, rare = int(scan.missing_by_column.sum()), Coverage(), None
+    if n_missing:
         coverage = find_coverage(~np.isnan(values), data.design, basis, design, layout.labels)
     if len(coverage.rare):
         is_rare = np.isin(np.arange(data.p), coverage.rare[:, 0])
@@ -197,7 +200,7 @@ def make_dataset(
         table.index,
         groups,
         n_dropped,
-        n_gaps,
+        n_missing,
         given - n - n_dropped,
         coverage,
         rare,

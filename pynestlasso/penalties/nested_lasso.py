@@ -21,7 +21,7 @@ from ..core.options import Options
 from ..rows.block_solver import RowMethod
 from ..rows.blocks import solve_rows
 from ..rows.request import SolveRequest
-from ..rows.scattered import solve_zeros_apart
+from ..rows.scattered import solve_zero_weights_separately
 from ..rows.solutions import Solutions
 from ..solvers.nested import newton
 from ..solvers.nested.newton import nested_cost
@@ -81,7 +81,7 @@ def _solve(kind: int, moments: Moments, options: Options, request: SolveRequest)
             windows = part.start.windows()[None]
         return solve_rows(moments, _method(kind, moments, options, part), part, given, windows)
 
-    return solve_zeros_apart(solve, request)
+    return solve_zero_weights_separately(solve, request)
 
 
 def _nested(title: str, kind: int, space: SearchSpace) -> Penalty:

@@ -75,7 +75,7 @@ def _half_widths(model: Model, new: NewData, given: Conditional, level: float) -
     # Lag ridge and a low-rank part have had their variances fitted to new observations already.
     if not model.penalty.corrects_variances and model.options.low_rank != "auto":
         factor = factor.inflated((n + used) / (n - used))
-    variance = factor.gap_variances(new.residuals)
+    variance = factor.missing_variances(new.residuals)
     dof = np.full(len(variance), n - used.mean())
     if t_df is not None:
         variance *= ((t_df + given.distance) / (t_df + given.observed))[:, None]

@@ -26,7 +26,7 @@ from ..core.likelihood import t_weights
 from ..core.observations import Observations
 from ..estimation.fitting import fit
 from ..estimation.model import Model
-from ..estimation.steps import choose_setting, tuning_for
+from ..estimation.steps import choose_setting, tuning_folds
 from ..inputs.dataset import Dataset
 from ..inputs.formulas.mean_model import orthogonal_basis
 from ..support.arrays import Floats, Ints, row_chunks
@@ -50,7 +50,7 @@ def _reduced_innovations(
     values, weights = dataset.observations.values, dataset.observations.weights
     data = Observations.centred(values, _orthonormal(others) * np.sqrt(len(others)), weights)
     # The fit's own setting was chosen with the term in the model.
-    tuning = tuning_for(replace(dataset, observations=data), None, model.options, None)
+    tuning = tuning_folds(replace(dataset, observations=data), None, model.options, None)
     setting = choose_setting(model.options, tuning, workers).setting
     estimate = fit(data, model.options, setting, workers, quick=True)
     given = estimate.whole.condition(data.residuals(estimate.coefficients))

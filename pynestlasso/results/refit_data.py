@@ -31,7 +31,7 @@ def _is_the_fitted_data(model: Model, dataset: Dataset) -> bool:
     if dataset.rare is not None or len(model.coverage.rare):
         return (
             np.array_equal(dataset.coverage.rare, model.coverage.rare)
-            and dataset.n_gaps == model.n_gaps
+            and dataset.n_missing == model.n_missing
         )
     data = data if model.weighted else replace(data, weights=None)
     llf = log_likelihood(data, model.coefficients_in(dataset.basis), model.scale_factor, model.t_df)

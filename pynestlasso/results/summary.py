@@ -85,8 +85,8 @@ def extension_lines(model: Model) -> list[Fact]:
     if model.options.missing != "raise":
         text = f"{model.n_dropped:,} row(s) dropped"
         if model.options.missing == "em":
-            share = model.n_gaps / (model.nobs * len(model.mean))
-            text = f"{model.n_gaps:,} value(s) ({share:.1%}) handled by EM; {text}"
+            share = model.n_missing / (model.nobs * len(model.mean))
+            text = f"{model.n_missing:,} value(s) ({share:.1%}) handled by EM; {text}"
         lines.append(("Missing", text))
     return lines
 

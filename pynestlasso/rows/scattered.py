@@ -16,7 +16,7 @@ from .unpenalised import solve_at_zero
 DEFAULT_SCATTERED_LAGS = 512
 
 
-def solve_zeros_apart(
+def solve_zero_weights_separately(
     solve: Callable[[SolveRequest], Solutions], request: SolveRequest
 ) -> Solutions:
     """A weight of zero calls for another solver, so such points go one by one."""
@@ -35,7 +35,7 @@ def solve_penalised(
             return solve_at_zero(moments, options.max_bandwidth, part)
         return solve_rows(moments, method, part)
 
-    return solve_zeros_apart(solve, request)
+    return solve_zero_weights_separately(solve, request)
 
 
 def solve_scattered(

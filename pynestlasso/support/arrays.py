@@ -23,10 +23,10 @@ def row_chunks(n_rows: int, n_columns: int) -> Iterator[slice]:
         yield slice(start, min(start + step, n_rows))
 
 
-def rows_by_pattern(gaps: Bools) -> list[list[int]]:
+def rows_by_pattern(missing: Bools) -> list[list[int]]:
     """The positions of equal rows, together."""
     patterns: dict[bytes, list[int]] = {}
-    for row, pattern in enumerate(gaps):
+    for row, pattern in enumerate(missing):
         patterns.setdefault(pattern.tobytes(), []).append(row)
     return list(patterns.values())
 

@@ -80,7 +80,7 @@ def test_gaps_get_the_conditional_of_the_whole(fitted):
     gaps[2], gaps[:, 3] = gaps[3], False
     gappy = new.mask(gaps)
     filled, densities = res.predict(gappy).to_numpy(), res.loglik(gappy)
-    spread = res.__model__().scale_factor.gap_variances(gappy.to_numpy() - mean)
+    spread = res.__model__().scale_factor.missing_variances(gappy.to_numpy() - mean)
     for i, (row, gap) in enumerate(zip(new.to_numpy(), gaps, strict=True)):
         seen = np.ix_(~gap, ~gap)
         slopes = np.linalg.solve(scale[seen], scale[np.ix_(~gap, gap)]).T
@@ -197,7 +197,7 @@ def test_the_gaps_covariances_are_those_of_the_whole():
         total[np.ix_(row, row)] += weight * np.linalg.inv(
             np.linalg.inv(covariance)[np.ix_(row, row)]
         )
-    band = res.__model__().estimate.whole.gap_covariances(np.where(gaps, np.nan, x), weights, 4)
+    band = res.__model__().estimate.whole.missing_covariances(np.where(gaps, np.nan, x), weights, 4)
     for lag in range(5):
         assert_allclose(band[lag:, lag], np.diag(total, lag), atol=1e-8)
 

@@ -75,7 +75,7 @@ def test_gaps_get_the_gaussian_conditional(seed, share, bandwidth):
     )
     hidden = np.zeros((14, 14))
     hidden[np.ix_(gap, gap)] = cov[np.ix_(gap, gap)] - cross @ np.linalg.solve(seen, cross.T)
-    band = res.__model__().scale_factor.gap_covariances((row - mean)[None], np.ones(1), 6)
+    band = res.__model__().scale_factor.missing_covariances((row - mean)[None], np.ones(1), 6)
     for lag in range(7):
         assert_allclose(band[lag:, lag], np.diag(hidden, -lag), atol=1e-9)
 

@@ -27,9 +27,9 @@ class _Stream(io.RawIOBase):
 
 
 def plain_numbers(
-    lines: Sequence[TextLine], first: Line, width: int, mark: str, gaps: Collection[str]
+    lines: Sequence[TextLine], first: Line, width: int, mark: str, markers: Collection[str]
 ) -> pd.DataFrame:
-    """The columns, by position, that hold nothing but numbers and ``gaps``."""
+    """The columns, by position, that hold nothing but numbers and ``markers``."""
     sep, ragged = lines[0].sep, False
     for line in lines:
         if sep == " " or line.text.count(sep) != width - 1 or line.text.count('"') % 2:
@@ -42,7 +42,7 @@ def plain_numbers(
             header=None,
             usecols=range(width) if ragged else None,
             decimal=mark,
-            na_values=["", *gaps],
+            na_values=["", *markers],
             keep_default_na=False,
             skipinitialspace=True,
             skip_blank_lines=False,
@@ -56,7 +56,7 @@ def plain_numbers(
     frame = (frame if all(plain) else frame.loc[:, plain]).copy()  # Joins the columns' blocks.
     # A quoted separator can hide a missing cell, which pandas would pad.
     if width - 1 in frame and frame[width - 1].isna().any():
-        for line, is_gap in zip(lines, frame[width - 1].isna(), strict=True):
-            if is_gap:
+        for line, is_missing in zip(lines, frame[width - 1].isna(), strict=True):
+            if is_missing:
                 require_width(line, line.cells(), width, first)
     return frame

@@ -43,15 +43,15 @@ def has_header(
         others_ordered = _is_ordered(body).mean()
         whole_above_fractions = (top % 1 == 0).all() and np.mean(body % 1 > 0) > 0.5
     even = ordered and len(top) > 3 and np.allclose(np.diff(top), top[1] - top[0], rtol=1e-3)
-    # Only columns of labels or coordinates stand before the names, and they have no gaps.
+    # Only columns of labels or coordinates stand before the names, and they are complete.
     after_a_corner = (
         known[0] > 0 and not any(first[: known[0]]) and all(map(all, cells[: known[0]]))
     )
     alone_in_order = len(top) > 6 and others_ordered == 0
     if ordered and (unlike or even or after_a_corner or whole_above_fractions or alone_in_order):
         return True
-    gaps_on_top = len(known) < len(numeric) and not ordered
-    if gaps_on_top or (not unlike and (not ordered or others_ordered > 0.2)):
+    missing_on_top = len(known) < len(numeric) and not ordered
+    if missing_on_top or (not unlike and (not ordered or others_ordered > 0.2)):
         return False
     raise ValueError(
         f"{place} holds numbers that could be column names or data. Say which, with header=True "

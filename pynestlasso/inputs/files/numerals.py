@@ -10,13 +10,13 @@ from .lines import Stored
 
 PLAINLY_MISSING = frozenset({"", "na", "n/a", "n.a.", "nan", "<na>", "#n/a", "#na", "#nv", "null"})
 MISSING = PLAINLY_MISSING | {"none", ".", "-", "?", "--", "\u2013", "\u2014", "\\n"}
-_GAPS = "[ \u00a0\u202f\u2009'\u2019]"
+_GROUP_MARKS = "[ \u00a0\u202f\u2009'\u2019]"
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}  # Digits and signs.
 _OTHER = {".": ",", ",": "."}
 
 
 def _pattern(mark: str) -> str:
-    group = rf"(?:[{_OTHER[mark]}]|{_GAPS})"
+    group = rf"(?:[{_OTHER[mark]}]|{_GROUP_MARKS})"
     whole = rf"(?:[1-9]\d{{0,2}}(?:{group}\d{{3}})+|\d+)"
     return rf"[-+\u2212]?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
 
@@ -27,7 +27,7 @@ _PROOF = {
     mark: re.compile(rf"(?m)^(?!{_pattern(_OTHER[mark])}$){_pattern(mark)}$") for mark in ".,"
 }
 _EITHER = {mark: re.compile(rf"(?m)^[-+\u2212]?[1-9]\d{{0,2}}[{mark}]\d{{3}}$") for mark in ".,"}
-_GROUPED = {mark: re.compile(rf"\d(?:[{_OTHER[mark]}]|{_GAPS})\d") for mark in ".,"}
+_GROUPED = {mark: re.compile(rf"\d(?:[{_OTHER[mark]}]|{_GROUP_MARKS})\d") for mark in ".,"}
 # With this share of numbers, a column is one of numbers with stray cells in it.
 MOSTLY = 0.7
 _CELLS_TO_JUDGE = 50
@@ -105,7 +105,11 @@ def as_number(cell: str, mark: str) -> int | float | None:
     cell = cell if cell.isascii() else cell.translate(_FULL_WIDTH)
     if not _NUMBER[mark].fullmatch(cell):
         return float(cell) if cell.lower().lstrip("+-") in ("inf", "infinity") else None
-    plain = re.sub(f"[{_OTHER[mark]}]|{_GAPS}", "", cell).replace(mark, ".").replace("\u2212", "-")
+    plain = (
+        re.sub(f"[{_OTHER[mark]}]|{_GROUP_MARKS}", "", cell)
+        .replace(mark, ".")
+        .replace("\u2212", "-")
+    )
     return int(plain) if plain.lstrip("+-").isdigit() else float(plain)
 
 
@@ -114,7 +118,7 @@ def is_numeric(cell: str) -> bool:
 
 
 def as_numbers(column: Sequence[str], mark: str) -> np.ndarray | None:
-    """The column as integers or floats, with NaN for gaps; None if any cell is other text."""
+    """The column as integers or floats, with NaN if missing; None if any cell is other text."""
     text = "".join(column)
     if mark == "." and "_" not in text:
         try:

@@ -105,7 +105,7 @@ def _count_titles(lines: list[Line], usual: _UsualRows, header: bool | None) -> 
         count += 1
     if count == 0 or header or (header is None and _looks_like_names(lines[count], usual)):
         return count
-    # With no header to mark the table's start, the last of these lines may be rows with gaps.
+    # With no header to mark the table's start, the last of these lines may be incomplete rows.
     while count > 0 and usual.could_include(lines[count - 1]):
         if header is None and not any(map(is_numeric, _filled(lines[count - 1]))):
             break

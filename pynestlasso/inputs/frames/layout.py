@@ -14,7 +14,7 @@ from ...support.wording import columns_phrase, listing
 from ..column_lookup import find_column, locate, positions_of
 from .foreign import as_pandas
 from .long_form import Subjects
-from .numeric import as_table, numeric_values, with_quiet_gaps
+from .numeric import as_table, numeric_values, with_quiet_nans
 
 
 class LongForm(NamedTuple):
@@ -25,7 +25,7 @@ class LongForm(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """One row for each observation. Values may still have gaps."""
+    """One row for each observation. Values may still be missing."""
 
     values: Floats
     index: pd.Index
@@ -125,7 +125,7 @@ def _columns_at(table: pd.DataFrame | np.ndarray, positions: Ints) -> Floats:
     part = as_slice(positions)
     if isinstance(table, pd.DataFrame):
         return numeric_values(table.iloc[:, part])
-    return with_quiet_gaps(table[:, part])
+    return with_quiet_nans(table[:, part])
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +147,7 @@ class Layout:
         other_times: bool = False,
         lazy: bool = False,
     ) -> Table:
-        """Match columns by name. With ``partial``, absent variables become gaps."""
+        """Match columns by name. With ``partial``, absent variables become missing values."""
         if isinstance(data, pd.Series):  # One observation, unless it can be the only variable.
             alone = len(self.labels) == 1 and not self.covariates
             data = data.to_frame(self.labels[0]) if alone else data.to_frame().T.infer_objects()

@@ -73,11 +73,11 @@ def ordered_times(
     return found, [f"{told} Give their order with time_order=."]
 
 
-def require_shared_times(seen: Bools, times: pd.Index, allows_gaps: bool) -> None:
+def require_shared_times(seen: Bools, times: pd.Index, allows_missing: bool) -> None:
     """Times that were measured, and not planned, give each subject columns of its own."""
     typical, subjects = np.median(seen.sum(axis=0)), len(seen)
     hopeless = (typical <= 1 < subjects) or typical < min(5, subjects / 4)
-    if hopeless or (not allows_gaps and seen.mean() < 0.5 and not seen.all(axis=1).any()):
+    if hopeless or (not allows_missing and seen.mean() < 0.5 and not seen.all(axis=1).any()):
         alternative = "" if hopeless else ' If the gaps are by design, use missing="em".'
         raise ValueError(
             f"The subjects do not share their times: column {quoted(times.name)} has "

@@ -61,7 +61,7 @@ def as_table(data: Any, argument: str = "data", lazy: bool = False) -> pd.DataFr
     return array if array.dtype.kind in "fiub" and array.itemsize <= 8 else pd.DataFrame(array)
 
 
-def with_quiet_gaps(values: Floats) -> Floats:
+def with_quiet_nans(values: Floats) -> Floats:
     """R's NA is a signalling NaN, on which all arithmetic warns. Only then is a copy made."""
     if values.dtype not in (np.float32, np.float64) or is_lazy(values):
         return values
@@ -119,16 +119,16 @@ def numeric_values(frame: pd.DataFrame, describe: Callable[[int], str] | None = 
         frame = frame.astype(object).where(frame.notna(), np.nan)
     with np.errstate(invalid="ignore"):
         if not all(isinstance(dtype, np.dtype) for dtype in distinct):
-            return with_quiet_gaps(frame.to_numpy(np.float64, na_value=np.nan))
+            return with_quiet_nans(frame.to_numpy(np.float64, na_value=np.nan))
         single = distinct == {np.dtype(np.float32)}
-        return with_quiet_gaps(frame.to_numpy(np.float32 if single else np.float64))
+        return with_quiet_nans(frame.to_numpy(np.float32 if single else np.float64))
 
 
 class Scan(NamedTuple):
     lowest: Floats  # by column; NaN if it has no values
     highest: Floats
-    gaps_by_column: Ints
-    gaps_by_row: Ints
+    missing_by_column: Ints
+    missing_by_row: Ints
 
 
 def _scan(values: Floats) -> Scan:
@@ -139,15 +139,15 @@ def _scan(values: Floats) -> Scan:
         block = np.asarray(values[rows], np.float64)
         np.fmin(lowest, np.fmin.reduce(block), out=lowest)
         np.fmax(highest, np.fmax.reduce(block), out=highest)
-        gaps = np.isnan(block)
-        if gaps.any():
-            by_column += gaps.sum(axis=0)
-            by_row[rows] = gaps.sum(axis=1)
+        missing = np.isnan(block)
+        if missing.any():
+            by_column += missing.sum(axis=0)
+            by_row[rows] = missing.sum(axis=1)
     return Scan(lowest, highest, by_column, by_row)
 
 
 def scan_values(values: Floats, labels: pd.Index) -> Scan:
-    """One pass for ranges and gaps. Infinite and absurdly large values are refused."""
+    """One pass for ranges and missing values. Infinite and absurdly large values are refused."""
     *parts, by_row = zip(*by_columns(values, _scan), strict=True)
     lowest, highest, by_column = map(np.concatenate, parts)
     size = np.fmax(np.abs(lowest), np.abs(highest))
@@ -179,7 +179,7 @@ def require_variation(
     leave_out = "Leave such columns out, with columns= or a formula."
     refuse_columns(np.isnan(spread), labels, ("has", "have"), f"no values{where}. {leave_out}")
     refuse_columns(
-        len(scan.gaps_by_row) - scan.gaps_by_column == 1,
+        len(scan.missing_by_row) - scan.missing_by_column == 1,
         labels,
         ("has", "have"),
         f"only one value{where}, so no variance can be estimated. {leave_out} A time that was "

@@ -78,9 +78,8 @@ def _decode_option(stored: Any, budget: Budget) -> Any:
 
 def encode_model(model: Model) -> tuple[dict[str, Any], Arrays]:
     estimate, layout = model.estimate, model.layout
-    entry = _pick(
-        model, "call", "nobs", "n_dropped", "n_gaps", "weighted", "grouped", "n_weightless"
-    )
+    entry = _pick(model, "call", "nobs", "n_dropped") | {"n_gaps": model.n_missing}
+    entry |= _pick(model, "weighted", "grouped", "n_weightless")
     entry |= _pick(estimate, "cost", "llf", "t_df", "iterations", "em_status", "remark")
     entry |= {
         "options": {name: _encode_option(x) for name, x in model.options.as_arguments().items()},
@@ -288,7 +287,7 @@ def decode_model(entry: Any, read: ReadArray, version: int, budget: Budget) -> M
         "setting": (setting := _setting(entry, options)),
         "gain": _gain(entry.get("gain")),
         "n_dropped": count(entry, "n_dropped"),
-        "n_gaps": count(entry, "n_gaps", most=nobs * p),
+        "n_missing": count(entry, "n_gaps", most=nobs * p),
         "weighted": typed(entry, "weighted", bool),
         "grouped": typed(entry, "grouped", bool),
     }
