@@ -5,6 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from .storage.saved_file import SavedFile, read_saved
+from .support.arguments import true_or_false
 from .support.hints import PathLike
 
 if TYPE_CHECKING:
@@ -26,12 +27,17 @@ def _load_with(module: str, file: SavedFile) -> Any:
     return importlib.import_module(module, __package__).load_result(file)
 
 
-def load(path: PathLike) -> "CovNestResult | GroupedResult | GLSResult | Classifier":
+def load(
+    path: PathLike, *, trusted: bool = False
+) -> "CovNestResult | GroupedResult | GLSResult | Classifier":
     """Read a fit or a classifier that ``res.save(path)`` wrote. No code from it is run.
 
     Parameters
     ----------
     path : str or Path
+    trusted : bool, default False
+        Lift the limits on time and memory, for a file whose source you know. Only a few small files
+        of earlier releases need it.
 
     Returns
     -------
@@ -43,4 +49,5 @@ def load(path: PathLike) -> "CovNestResult | GroupedResult | GLSResult | Classif
         If the file is damaged, is not a saved fit, needs a newer release, or asks for more time or
         memory than its size allows.
     """
-    return read_saved(path, {kind: partial(_load_with, name) for kind, name in _MODULES.items()})
+    readers = {kind: partial(_load_with, module) for kind, module in _MODULES.items()}
+    return read_saved(path, readers, true_or_false("trusted", trusted))

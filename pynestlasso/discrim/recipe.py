@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.options import Options
 from ..estimation.option_checks import check_options, require_penalty_takes
+from ..penalties.auto import AUTO
 from ..penalties.table import PENALTIES
 from ..support.arguments import is_many, is_real_number, one_of, true_or_false
 from .hints import Preprocess, Scoring
@@ -102,7 +103,7 @@ def check_recipe(pooled: bool, given: Mapping[str, Any], weighted: bool) -> Reci
 
     # To a classifier, penalty="auto" asks for the best rule, and not only the best covariance:
     # shrunken, calibrated and averaged. Setting either of the first two otherwise ends the third.
-    wants_best_rule = options.penalty == "auto"
+    wants_best_rule = PENALTIES[options.penalty] is AUTO
     if shrinkage is None:
         shrinkage = "auto" if wants_best_rule else "none"
     shrinkage = _read_shrinkage(shrinkage)

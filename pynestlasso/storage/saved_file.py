@@ -9,7 +9,7 @@ from typing import IO, Any, TypeVar
 import numpy as np
 
 from ..inputs.formulas.syntax import abridged
-from ..support.budget import Budget
+from ..support.budget import Budget, OverBudget
 from ..support.hints import PathLike
 from ..support.warning import warn_once
 from ..support.writing import atomic_file
@@ -104,26 +104,30 @@ def write_saved(path: PathLike, contents: Contents, read: Callable[[SavedFile], 
             add_padding(file, missing + _SPARE_PADDING)
 
 
-def read_saved(path: PathLike, readers: Mapping[str, Callable[[SavedFile], Result]]) -> Result:
+def read_saved(
+    path: PathLike, readers: Mapping[str, Callable[[SavedFile], Result]], trusted: bool
+) -> Result:
     """The reader of the file's kind makes the result. Any failure of it is a refusal."""
+    remedy = "Restore it from a copy, or fit and save again."
     with open(Path(path).expanduser(), "rb") as file:
+        budget = Budget() if trusted else Budget.for_file(file.seek(0, 2))
         try:
             # Forged numbers may overflow, and are refused or shown as they are.
             with np.errstate(all="ignore"):
-                result, notes = _decode(file, Budget.for_file(file.seek(0, 2)), readers)
+                result, notes = _decode(file, budget, readers)
         except _Newer as what:
             raise ValueError(
                 f"{path} {what}, from a newer release; pynestlasso {VERSION} reads up to format "
                 f"{FORMAT_VERSION}. Upgrade pynestlasso."
             ) from None
+        except OverBudget as error:
+            what_it_is, reason = "is slow to rebuild", _reason(error)
+            remedy = "If you know where it came from, open it with load(path, trusted=True)."
         # zipfile, pandas, Arrow and formulaic raise errors of many types on what is not theirs.
         except Exception as error:
-            reason = _reason(error)
+            what_it_is, reason = "is not a saved pynestlasso fit", _reason(error)
         else:
             warn_once(notes)
             return result
     # Raised out here, the error does not keep the half-read file alive.
-    raise ValueError(
-        f"{path} is damaged, or is not a saved pynestlasso fit ({reason}). Restore it from a copy, "
-        "or fit and save again."
-    )
+    raise ValueError(f"{path} is damaged, or {what_it_is} ({reason}). {remedy}")

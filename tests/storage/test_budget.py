@@ -147,3 +147,13 @@ def test_format_1_with_a_million_rows(tmp_path):
         "Intercept",
         "x[T.treated]",
     ]
+
+
+def test_a_trusted_file_has_no_budget(frame, tmp_path, monkeypatch):
+    fit = covnest(frame, penalty="band", bandwidth=1)
+    fit.save(tmp_path / "old")
+    monkeypatch.setattr("pynestlasso.support.budget.SMALL_FILE_MICROSECONDS", 100)
+    with pytest.raises(ValueError, match=r"slow to rebuild.*load\(path, trusted=True\)"):
+        load(tmp_path / "old")
+    load(tmp_path / "old", trusted=True).save(tmp_path / "new")
+    assert_allclose(load(tmp_path / "new").covariance, fit.covariance)
