@@ -1,5 +1,7 @@
 """`covnest`: check the arguments and call the steps."""
 
+from __future__ import annotations  # So that help() shows the names of the types.
+
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any, TypedDict, Unpack, overload

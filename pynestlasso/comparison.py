@@ -1,5 +1,7 @@
 """Ranking covariance estimators by held-out likelihood."""
 
+from __future__ import annotations  # So that help() shows the names of the types.
+
 from collections.abc import Hashable, Iterable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -18,7 +20,7 @@ from .estimation.tuning.folds import Split, make_splits
 from .estimation.tuning.record import mean_and_error
 from .inputs.dataset import make_dataset, mean_formula
 from .inputs.frames.roles import formula_and_data, read_first
-from .results.ranking import Ranking, run_comparison
+from .results.ranking import Ranking, run_comparison, warn_if_overridden
 from .support.arguments import named_methods
 from .support.arrays import Ints
 from .support.calls import Call, with_call
@@ -75,7 +77,7 @@ class Comparison(Ranking):
     def _by_split(self) -> pd.DataFrame:
         return self.fold_scores
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Each estimator's deviance above the best, with one standard error."""
         from .display.canvas import new_axes
         from .display.rankings import dot_plot
@@ -153,8 +155,8 @@ def compare(
     1))``. This is nested cross-validation; see Stone (1974), "Cross-validatory choice and
     assessment of statistical predictions".
     """
-    methods = {}
-    for name, method in named_methods(penalties, "penalties").items():
+    named, methods = named_methods(penalties, "penalties"), {}
+    for name, method in named.items():
         if not isinstance(method, Mapping) or {"missing", "center"} & set(method):
             raise ValueError(
                 f"{quoted(name)} in penalties must be a penalty or a dict of options. missing and "
@@ -162,6 +164,7 @@ def compare(
             )
         methods[name] = check_options({**options, **method}, "compare")
         require_penalty_takes(methods[name].penalty, {"weights": weights})
+    warn_if_overridden(options, named, "penalties")
     shared = next(iter(methods.values()))  # All have the same missing and center.
     formula, source = formula_and_data(x, data)
     per_row = {"weights": weights, "groups": groups}

@@ -1,5 +1,7 @@
 """Tuning on its own: folds, and held-out scores over a grid."""
 
+from __future__ import annotations  # So that help() shows the names of the types.
+
 from typing import Any
 
 import pandas as pd

@@ -1,5 +1,7 @@
 """scikit-learn estimators: thin wrappers of `covnest`, `discrim.lda` and `discrim.qda`."""
 
+from __future__ import annotations  # So that help() shows the names of the types.
+
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, Literal, Self
@@ -167,7 +169,9 @@ class _Wrapper(BaseEstimator):
 
 @dataclass(eq=False, repr=False)
 class NestedLassoCovariance(_Wrapper):
-    """`pynestlasso.covnest` as a scikit-learn covariance estimator, with the same parameters.
+    """`pynestlasso.covnest` as a scikit-learn covariance estimator.
+
+    It has the estimator's and the tuning's options. Groups and weights go to `fit`.
 
     Attributes
     ----------
@@ -300,8 +304,11 @@ def _against_the_first(by_class: Floats) -> Floats:
     return by_class[1:] - by_class[:1] if len(by_class) == 2 else by_class.copy()
 
 
+@dataclass(eq=False, repr=False)
 class NestedLassoLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Discriminant):
-    """`pynestlasso.discrim.lda` as a scikit-learn classifier, with the same parameters.
+    """`pynestlasso.discrim.lda` as a scikit-learn classifier.
+
+    It has the rule's, the estimator's and the tuning's options. Groups and weights go to `fit`.
 
     Attributes
     ----------
@@ -309,7 +316,6 @@ class NestedLassoLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Discrim
     coef_, intercept_ : array
         Of `decision_function`, on the preprocessed variables. With two classes there is one row.
     result_ : Classifier
-        It has held-out figures only if ``calibrate`` or ``shrinkage="auto"`` needed them.
     """
 
     _method = staticmethod(lda)
@@ -334,6 +340,7 @@ class NestedLassoLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Discrim
         return self.result_.transform(X).to_numpy()
 
 
+@dataclass(eq=False, repr=False)
 class NestedLassoQDA(_Discriminant):
     """`pynestlasso.discrim.qda` as a scikit-learn classifier; otherwise as `NestedLassoLDA`."""
 

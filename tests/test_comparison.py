@@ -3,7 +3,7 @@
 import pytest
 from sklearn.model_selection import KFold
 
-from pynestlasso import compare, covnest
+from pynestlasso import CovNestWarning, compare, covnest, discrim
 
 
 def test_compare_nests_tuning_in_the_folds(frame):
@@ -13,3 +13,10 @@ def test_compare_nests_tuning_in_the_folds(frame):
     assert list(found.table.index) == ["J1", "diagonal"]
     gap = found.fold_scores.loc["diagonal"] - found.fold_scores.loc["J1"]
     assert found.table.loc["diagonal", "excess_se"] == pytest.approx(gap.sem())
+
+
+def test_a_penalty_that_every_method_overrides_is_told(frame):
+    with pytest.warns(CovNestWarning, match="no effect.*penalties="):
+        compare(frame, penalties="diagonal", penalty="J1")
+    with pytest.warns(CovNestWarning, match="no effect.*methods="):
+        discrim.compare(frame, [0, 1] * 40, methods="diagonal", penalty="J1", splits=2)

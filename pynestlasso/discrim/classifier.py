@@ -1,5 +1,7 @@
 """A fitted classifier."""
 
+from __future__ import annotations  # So that help() shows the names of the types.
+
 from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any, get_args
 
@@ -183,11 +185,11 @@ class Classifier:
     def plot(
         self,
         kind: ClassifierPlotKind = "overview",
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         new: TableLike | None = None,
         y: PerRow | None = None,
-    ) -> "Figure | Axes":
+    ) -> Figure | Axes:
         """Draw the classifier. For the covariances' plots, use the fits in `covariances`.
 
         Parameters

@@ -1,5 +1,7 @@
 """`lda`, `qda` and `naive_bayes`."""
 
+from __future__ import annotations  # So that help() shows the names of the types.
+
 from collections.abc import Iterator
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Test errors of several classifiers, on a test set or over repeated splits."""
 
+from __future__ import annotations  # So that help() shows the names of the types.
+
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
@@ -10,7 +12,7 @@ import pandas as pd
 from ..display.rendering import Grid, grid_of
 from ..estimation.tuning.folds import Split, make_splits
 from ..inputs.dataset import usable_rows
-from ..results.ranking import Ranking, run_comparison
+from ..results.ranking import Ranking, run_comparison, warn_if_overridden
 from ..support.arguments import check_seed, named_methods, one_of, proportion, whole_number
 from ..support.calls import Call, with_call
 from ..support.hints import Columns, Methods, Missing, PerRow, Splits, TableLike
@@ -78,7 +80,7 @@ class ClassifierComparison(Ranking):
         errors = self.results.set_index(["classifier", "method", "split"])["errors"]
         return errors.unstack(sort=False)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """The errors of each method, with one standard error."""
         from ..display.canvas import add_legend, new_axes
         from ..display.rankings import dot_plot
@@ -136,7 +138,9 @@ def _checked_methods(
         one_of("classifiers", kind, ("LDA", "QDA")) for kind in np.atleast_1d(classifiers).tolist()
     ]
     checked: dict[tuple[str, str], Recipe | Peer] = {}
-    for name, method in named_methods(methods, "methods").items():
+    named = named_methods(methods, "methods")
+    warn_if_overridden(shared, named, "methods")
+    for name, method in named.items():
         if hasattr(method, "predict"):  # It is run once, in the row that it resembles.
             is_quadratic = "Quadratic" in type(method).__name__ and "QDA" in kinds
             kind = "QDA" if is_quadratic else kinds[0]

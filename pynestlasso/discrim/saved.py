@@ -66,7 +66,6 @@ def save_classifier(path: PathLike, model: ClassifierModel) -> None:
     contents = contents_with_fits(KIND, model.fits)
     contents.entries[KIND] = entry
     contents.add_arrays(KIND, arrays)
-    # The file is read back before it is kept, so what is saved can be loaded.
     write_saved(path, contents, read_classifier)
 
 

@@ -274,7 +274,7 @@ def _run_em(
     return replace(estimate, em_status="unconverged")
 
 
-def initial_em_fit(
+def loose_em_fit(
     data: Observations,
     options: Options,
     workers: Workers,
@@ -325,8 +325,8 @@ def fit(
     if iterative:
         if start is not None:
             start = replace(start, imputer=start.corrected, corrected=None)
-        estimate = initial_em_fit(
-            data, options, workers, setting, start or initial_em_fit(data, options, workers)
+        estimate = loose_em_fit(
+            data, options, workers, setting, start or loose_em_fit(data, options, workers)
         )
         if not quick:
             estimate = _run_em(data, options, setting, workers, estimate, rough=False)

@@ -43,7 +43,7 @@ def check_options(given: Mapping[str, Any], caller: str = "covnest") -> Options:
     for name in given:
         if name not in DECLARED:
             near = difflib.get_close_matches(name, DECLARED, n=1)
-            hint = f"Did you mean {near[0]}?" if near else f"It takes {', '.join(DECLARED)}."
+            hint = f"Did you mean {near[0]}?" if near else "Its help() lists those that it has."
             raise TypeError(f"{caller} has no option {name}. {hint}")
     name = one_of("penalty", given.get("penalty", DECLARED["penalty"].default), PENALTIES)
     penalty = PENALTIES[name]

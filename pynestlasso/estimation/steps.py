@@ -47,18 +47,6 @@ def choose_setting(options: Options, tuning: TuningFolds | None, workers: Worker
         return tune([tuner], Deviance(tuner), options, tuning.description)
 
 
-def fit_model(
-    dataset: Dataset,
-    options: Options,
-    chosen: ChosenSetting,
-    workers: Workers,
-    call: str,
-) -> Model:
-    with workers.progress.step(1.0, "fitting"):
-        estimate = fit(dataset.observations, options, chosen.setting, workers)
-    return labelled_model(dataset, options, chosen, estimate, call)
-
-
 def labelled_model(
     dataset: Dataset, options: Options, chosen: ChosenSetting, estimate: Estimate, call: str
 ) -> Model:
@@ -115,7 +103,9 @@ def tune_and_fit(
     dataset: Dataset, held_out: Table | None, options: Options, cv: Any, workers: Workers, call: str
 ) -> Model:
     chosen = choose_setting(options, tuning_folds(dataset, held_out, options, cv), workers)
-    return fit_model(dataset, options, chosen, workers, call)
+    with workers.progress.step(1.0, "fitting"):
+        estimate = fit(dataset.observations, options, chosen.setting, workers)
+    return labelled_model(dataset, options, chosen, estimate, call)
 
 
 def fit_arrays(values: Floats, validation: Floats | None, options: Options) -> Model:

@@ -18,7 +18,7 @@ import pandas as pd
 
 from ..core.observations import Observations
 from ..core.options import Options, Setting
-from ..estimation.fitting import Estimate, fit, initial_em_fit, log_likelihood
+from ..estimation.fitting import Estimate, fit, log_likelihood, loose_em_fit
 from ..estimation.rare_columns import with_rare_columns
 from ..estimation.steps import choose_setting, tuning_folds
 from ..estimation.tuning.setting_search import ChosenSetting
@@ -112,7 +112,7 @@ def _first_coefficients(
     data = visits.dataset.observations
     centred = Observations.centred(data.values, _between_subjects_design(visits), data.weights)
     plain = Options(missing="em", family=options.family, t_df=options.t_df)
-    pilot = initial_em_fit(centred, plain, workers)
+    pilot = loose_em_fit(centred, plain, workers)
     pilot = replace(pilot, coefficients=data.centre, t_df=None)
     covariance = working_covariance(pilot, visits.dataset)
     return design.step(covariance, design.responses).change

@@ -1,5 +1,7 @@
 """`gls`: check the arguments and call the steps."""
 
+from __future__ import annotations  # So that help() shows the names of the types.
+
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from typing import Any, get_args

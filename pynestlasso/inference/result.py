@@ -1,5 +1,7 @@
 """What users hold of a model for long data."""
 
+from __future__ import annotations  # So that help() shows the names of the types.
+
 from collections.abc import Hashable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
@@ -274,10 +276,10 @@ class GLSResult:
     def plot(
         self,
         kind: Literal["overview", "means", "differences"] = "overview",
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         by: str | None = None,
-    ) -> "Figure | Axes":
+    ) -> Figure | Axes:
         """Draw the mean curves, their differences, or both, with 95% bands.
 
         ``by`` is as for `means`. For the covariance, use ``covariance_fit.plot()``.

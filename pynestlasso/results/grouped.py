@@ -1,5 +1,7 @@
 """The fits of several groups, side by side."""
 
+from __future__ import annotations  # So that help() shows the names of the types.
+
 from collections.abc import Hashable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -59,7 +61,7 @@ class GroupedResult(Mapping[Any, CovNestResult]):
         """The groups' fits and bandwidths, side by side."""
         return summarise_groups(self._models())
 
-    def plot(self, kind: PlotKind = "overview", ax: "Axes | None" = None) -> "Figure | Axes":
+    def plot(self, kind: PlotKind = "overview", ax: Axes | None = None) -> Figure | Axes:
         """Draw all groups: on one Axes for "bandwidth" and "variance", otherwise in panels.
 
         The kinds are those of `CovNestResult.plot`.

@@ -9,6 +9,7 @@ import pandas as pd
 from ..display.rendering import Grid, Summary
 from ..support.hints import PathLike
 from ..support.parallel import Workers
+from ..support.warning import warn_once
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,3 +56,14 @@ class Ranking(ABC):
 
     def __repr__(self) -> str:
         return self.summary().as_text()
+
+
+def warn_if_overridden(
+    shared: Mapping[str, Any], methods: Mapping[str, Any], argument: str
+) -> None:
+    """penalty= is an easy slip for the argument that lists the methods."""
+    have_their_own = (not isinstance(x, Mapping) or "penalty" in x for x in methods.values())
+    if "penalty" in shared and all(have_their_own):
+        warn_once(
+            [f"penalty= has no effect, as each method has its own. List them in {argument}=."]
+        )

@@ -1,5 +1,7 @@
 """What users hold: a fit, with labels on everything. The modules beside it do the work."""
 
+from __future__ import annotations  # So that help() shows the names of the types.
+
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
@@ -364,7 +366,7 @@ class CovNestResult:
         """One screen about the fit. Print it, show it in a notebook, or export HTML or LaTeX."""
         return summarise(self._model)
 
-    def plot(self, kind: PlotKind = "overview", ax: "Axes | None" = None) -> "Figure | Axes":
+    def plot(self, kind: PlotKind = "overview", ax: Axes | None = None) -> Figure | Axes:
         """Draw the fit.
 
         Parameters

@@ -3,6 +3,8 @@
 Each loss takes two covariance matrices, or objects with a ``covariance`` such as a model or a fit.
 """
 
+from __future__ import annotations  # So that help() shows the names of the types.
+
 from typing import Any, TypeAlias
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Known covariance matrices, and data drawn from them."""
 
+from __future__ import annotations  # So that help() shows the names of the types.
+
 from functools import cached_property
 from typing import Any, Literal
 
@@ -47,9 +49,7 @@ class TrueModel:
         self.innovation_variance: Floats = factor.variance
 
     @classmethod
-    def from_cholesky(
-        cls, cholesky: ArrayLike, innovation_variance: ArrayLike = 1.0
-    ) -> "TrueModel":
+    def from_cholesky(cls, cholesky: ArrayLike, innovation_variance: ArrayLike = 1.0) -> TrueModel:
         """From T, which is lower triangular with ones on its diagonal, and the diagonal of D."""
         matrix = np.asarray(cholesky, float)
         if matrix.ndim != 2 or not np.array_equal(np.triu(matrix), np.eye(len(matrix))):
@@ -62,7 +62,7 @@ class TrueModel:
         return cls(Factor.from_triangle(matrix, variance))
 
     @classmethod
-    def from_covariance(cls, covariance: ArrayLike) -> "TrueModel":
+    def from_covariance(cls, covariance: ArrayLike) -> TrueModel:
         """From a covariance matrix. Entries of T below 1e-10, in standard units, count as zero."""
         scale = np.linalg.norm(positive_definite_root(covariance, "covariance"), axis=1)
         factor = Factor.from_covariance(np.asarray(covariance, float) / np.outer(scale, scale))

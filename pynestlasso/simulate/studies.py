@@ -1,5 +1,7 @@
 """Replicated comparisons of estimators on known models."""
 
+from __future__ import annotations  # So that help() shows the names of the types.
+
 import zlib
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial

@@ -1,7 +1,7 @@
 """The lasso on a row of the Cholesky factor (Huang, Liu, Pourahmadi and Liu, 2006).
 
-The objective is equations (7) and (8) of Levina, Rothman and Zhu (2008), with d = 1. With the
-innovation variance profiled out, and rss for the residual variance, it is::
+The objective is equations (7) and (8) of Levina, Rothman and Zhu (2008), for the exponent 1. With
+the innovation variance profiled out, and rss for the residual variance, it is::
 
     n log(rss) + lam sum(|phi|)
 

@@ -59,8 +59,10 @@ def defaults_of(function):
 
 def test_covnest_and_its_overloads_list_every_option():
     assert DEFAULTS.items() <= defaults_of(covnest).items()
-    hints = {k: x for k, x in covnest.__annotations__.items() if k not in ("x", "data", "by")}
-    assert api._Keywords.__annotations__ | {"return": hints["return"]} == hints
+    hints = {
+        k: x for k, x in typing.get_type_hints(covnest).items() if k not in ("x", "data", "by")
+    }
+    assert typing.get_type_hints(api._Keywords) | {"return": hints["return"]} == hints
 
 
 def test_the_estimators_list_every_option():
@@ -88,6 +90,6 @@ def test_no_public_argument_is_untyped():
         f"{function.__name__}({name})"
         for function in functions
         for name, hint in function.__annotations__.items()
-        if hint is typing.Any and name != "options"
+        if hint in (typing.Any, "Any") and name != "options"
     ]
     assert untyped == []

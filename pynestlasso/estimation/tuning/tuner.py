@@ -14,7 +14,7 @@ from ...core.tiles import Folds
 from ...rows.solutions import Solutions
 from ...support.arrays import Floats
 from ...support.parallel import Workers
-from ..fitting import Estimate, expected_data, initial_em_fit, needs_em
+from ..fitting import Estimate, expected_data, loose_em_fit, needs_em
 from ..fold_solver import FoldSolver
 
 # Estimating m parameters from n observations is expected to add about m / n to the deviance of a
@@ -32,7 +32,7 @@ def _fit_fold(
 ) -> tuple[Estimate, Observations, Observations]:
     """The EM fit to the training part, and both parts after an E step under it."""
     with Workers(1) as workers:
-        fit = initial_em_fit(train, options, workers, setting, start)
+        fit = loose_em_fit(train, options, workers, setting, start)
     return fit, expected_data(train, fit), expected_data(test, fit)
 
 

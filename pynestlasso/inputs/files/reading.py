@@ -1,5 +1,7 @@
 """`read_table`: files as people save them."""
 
+from __future__ import annotations  # So that help() shows the names of the types.
+
 import bz2
 import gzip
 import io
