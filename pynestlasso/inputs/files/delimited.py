@@ -173,7 +173,7 @@ def _is_one_column_with_decimal_commas(texts: list[str]) -> bool:
 
 def _guess_separator(texts: list[str]) -> str:
     """The one that cuts most lines into the same number of cells; of equals, the first."""
-    texts = list(dropwhile(lambda text: not text or text.startswith("# "), texts))
+    texts = list(dropwhile(lambda text: not text or text.startswith("#"), texts))
     longest = max(map(len, texts[:_SAMPLE_LINES]), default=0) or 1
     count = min(_SAMPLE_LINES, max(_FEWEST_SAMPLE_LINES, _SAMPLE_CHARACTERS // longest))
     if _is_one_column_with_decimal_commas(texts[:count]):

@@ -125,11 +125,11 @@ def with_row_labels(frame: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
         chosen = []
     first = frame.iloc[:, 0]
     is_class = bool(_CLASS.fullmatch(str(first.name)))
-    # Where the rows have names already, a column of numbers is more likely a measurement.
-    is_spare = types.is_numeric_dtype(first) and not all(map(types.is_numeric_dtype, labels))
+    # Where the rows have labels already, more distinct numbers are more likely a measurement.
+    is_spare = bool(labels) and types.is_numeric_dtype(first) and first.is_unique
     by_its_values = (
         0 not in chosen
-        and (is_class or not is_spare)
+        and not is_spare
         and not _is_first_of_a_series(frame)
         and _has_identifying_values(first, frame.iloc[:, 1 : 1 + _COLUMNS_TO_COMPARE])
     )

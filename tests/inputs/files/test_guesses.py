@@ -127,8 +127,9 @@ def test_empty_rows_at_the_end_are_counted(read):
         assert len(read(f"{HEADER}{ROWS},,,,\n,,,,\n")) == 3
 
 
-def test_numbers_beside_row_names_are_measurements(read):
-    text = ",a,b\n" + "".join(f"y{i},{100 + 7 * i * i},{i}.5\n" for i in range(8))
+@pytest.mark.parametrize("start", ["y", "195"])
+def test_numbers_beside_row_names_are_measurements(read, start):
+    text = ",a,b\n" + "".join(f"{start}{i},{100 + 7 * i * i},{i}.5\n" for i in range(8))
     assert list(read(text)) == ["a", "b"]
 
 
