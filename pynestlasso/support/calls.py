@@ -30,7 +30,7 @@ def _shown(value: Any) -> str:
     return f"<{type(value).__name__}>"
 
 
-def describe_call(name: str, first: Any, arguments: Mapping[str, Any], defaults: Any) -> str:
+def _text_of(name: str, first: Any, arguments: Mapping[str, Any], defaults: Any) -> str:
     """The call as the user made it, with data abridged and defaults left out."""
     shown = [] if first is None else [_shown(first)]
     for argument, value in arguments.items():
@@ -50,7 +50,7 @@ def _call_of(name: str, bound: inspect.BoundArguments) -> Call:
         else:
             arguments[key], defaults[key] = bound.arguments[key], parameter.default
     (_, first), *others = arguments.items()
-    return Call(arguments, describe_call(name, first, dict(others), defaults))
+    return Call(arguments, _text_of(name, first, dict(others), defaults))
 
 
 def with_call(

@@ -90,6 +90,8 @@ def _guess_axis(columns: Columns, leading: list[int], remarks: Remarks) -> int |
 
 def find_axis(columns: Columns, given: Any, remarks: Remarks) -> tuple[int | None, list[int]]:
     """The positions of the axis, if any, and of the samples. ``given`` is the axis's name."""
+    if len(columns.names) < 2:
+        raise ValueError("it has one column, and transpose=True needs the axis and the samples.")
     names, leading = columns.names, _leading_axes(columns)
     if given is None:
         axis = _guess_axis(columns, leading, remarks)

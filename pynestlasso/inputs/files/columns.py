@@ -68,6 +68,10 @@ def _spelling_matters(identifiers: Sequence[str]) -> bool:
     return has_twin or any(re.fullmatch(r"0\d+", x) for x in distinct)
 
 
+def numbered_names(count: int) -> list[str]:
+    return [f"V{number}" for number in range(1, count + 1)]
+
+
 def _names(top: list[str], kept: list[int], mark: str, remarks: Remarks) -> list[Any]:
     """A name that is a number becomes one. Only the very first column may stay without a name."""
     numbers = [as_number(top[j], mark) for j in kept]
@@ -152,7 +156,7 @@ def frame_from_lines(
     if not given:  # This refuses a mix of marks that the sample did not show.
         decimal_mark([*(dict(zip(ends, sample, strict=True)) | texts).values()], sep, True)
     kept = [j for j in range(width) if j not in texts or (header and top[j]) or any(texts[j])]
-    names = _names(top, kept, mark, remarks) if header else [f"V{i + 1}" for i in range(len(kept))]
+    names = _names(top, kept, mark, remarks) if header else numbered_names(len(kept))
 
     columns, grouped = {}, {}
     for j, name in ((j, name) for j, name in zip(kept, names, strict=True) if j in texts):

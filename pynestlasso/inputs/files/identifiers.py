@@ -24,6 +24,10 @@ _UNNAMED = re.compile(r"|Unnamed: \d")
 _COLUMNS_TO_COMPARE = 50
 
 
+def has_labels(frame: pd.DataFrame) -> bool:
+    return not isinstance(frame.index, pd.RangeIndex) or frame.index.name is not None
+
+
 def is_row_numbers(values: Any) -> bool:
     """As R counts them, from 1, or as pandas does, from 0."""
     return any(list(values) == list(range(first, first + len(values))) for first in (0, 1))

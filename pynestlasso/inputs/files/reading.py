@@ -23,7 +23,7 @@ from ...support.wording import listing
 from ..frames.numeric import STRAY_CELLS
 from .columns import frame_from_lines
 from .delimited import decode, text_lines
-from .identifiers import with_given_labels, with_row_labels
+from .identifiers import has_labels, with_given_labels, with_row_labels
 from .lines import Line, Reading, Remarks, with_corner
 from .r_objects import is_r_file, read_r
 from .statistical import read_statistical, statistical_format
@@ -60,10 +60,6 @@ def _read_parquet(file: IO[bytes]) -> pd.DataFrame:
         raise ValueError(f"it is a damaged Parquet file ({error}).") from None
 
 
-def _has_labels(frame: pd.DataFrame) -> bool:
-    return not isinstance(frame.index, pd.RangeIndex) or frame.index.name is not None
-
-
 def _read_typed(path: Path, file: IO[bytes], start: bytes, how: Reading, remarks: Remarks) -> Any:
     """A format that knows its columns' names and types; None for any other."""
     if start.startswith(b"PAR1") and b"\x00" in start:
@@ -74,7 +70,7 @@ def _read_typed(path: Path, file: IO[bytes], start: bytes, how: Reading, remarks
         return read_r(file.read(), how.sheet, how.encoding, remarks)
     if kind := statistical_format(start):
         how.refuse("a file of SAS, SPSS or Stata", *_FOR_CELLS, "sheet")
-        return read_statistical(file.read(), path, kind, how.encoding, how.value_labels, remarks)
+        return read_statistical(file, path, kind, how.encoding, how.value_labels, remarks)
     return None
 
 
@@ -113,8 +109,8 @@ def _read_frame(path: Path, file: IO[bytes], how: Reading, remarks: Remarks) -> 
 
 def _labelled(frame: pd.DataFrame, index: Any, remarks: Remarks) -> pd.DataFrame:
     if index is None:
-        return frame if _has_labels(frame) else with_row_labels(frame, remarks)
-    if _has_labels(frame):
+        return frame if has_labels(frame) else with_row_labels(frame, remarks)
+    if has_labels(frame):
         unnamed_numbers = frame.index.names == [None] and frame.index.dtype.kind == "i"
         frame = frame.reset_index(drop=unnamed_numbers)
     return frame if index is False else with_given_labels(frame, index, remarks)

@@ -1,11 +1,14 @@
 """Files of SAS, SPSS and Stata, through pyreadstat."""
 
 import datetime
+import io
 import re
+import shutil
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import pandas as pd
 
@@ -99,23 +102,38 @@ def _catalog_labels(formats: dict[str, Any], about: Any) -> dict[str, Any]:
     return {name: formats[x] for name, x in used.items() if x in formats}
 
 
+@contextmanager
+def _on_disk(file: IO[bytes], path: Path) -> Iterator[Path]:
+    """Older releases of pyreadstat read only from a path, so a packed file or a pipe is copied."""
+    if isinstance(file, io.BufferedReader):
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        with open(Path(folder, "table"), "wb") as copy:
+            shutil.copyfileobj(file, copy)
+        yield Path(copy.name)
+
+
 def read_statistical(
-    raw: bytes, path: Path, kind: str, encoding: str | None, value_labels: bool, remarks: Remarks
+    file: IO[bytes],
+    path: Path,
+    kind: str,
+    encoding: str | None,
+    value_labels: bool,
+    remarks: Remarks,
 ) -> pd.DataFrame:
-    """``raw`` is the unpacked content of ``path``."""
+    """``file`` is the unpacked content of ``path``."""
     pyreadstat = import_extra("pyreadstat", "stats", f"a file of {_PROGRAMS[kind]}")
-    if kind == "xport" and len(_XPORT_MEMBER.findall(raw)) > 1:
-        # pyreadstat would return the second one's bytes as rows of the first.
-        raise ValueError("it holds several SAS data sets. Export each to a file of its own.")
     options = {} if encoding is None else {"encoding": encoding}
     catalog = path.with_name(re.sub(r"(\.\w+)?(\.(gz|bz2|xz))?$", "", path.name) + ".sas7bcat")
     own_error = getattr(pyreadstat, "PyreadstatError", ValueError)  # Older releases lack it.
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, "table")  # Older releases read only from a path.
-        copy.write_bytes(raw)
+    with _on_disk(file, path) as source:
+        if kind == "xport" and len(_XPORT_MEMBER.findall(source.read_bytes())) > 1:
+            # pyreadstat would return the second one's bytes as rows of the first.
+            raise ValueError("it holds several SAS data sets. Export each to a file of its own.")
 
         def read(**more: Any) -> Any:
-            return getattr(pyreadstat, f"read_{kind}")(str(copy), **options, **more)
+            return getattr(pyreadstat, f"read_{kind}")(str(source), **options, **more)
 
         try:
             frame, about = read()

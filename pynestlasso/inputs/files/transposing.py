@@ -1,6 +1,7 @@
 """Files with a row for each variable, and a column for each sample."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,8 @@ import pandas as pd
 from ...support.wording import label_text, listing
 from ..frames.suspicions import is_named_like_an_axis
 from .axes import Columns, find_axis
-from .columns import frame_from_lines
-from .identifiers import IDENTIFIER
+from .columns import frame_from_lines, numbered_names
+from .identifiers import IDENTIFIER, has_labels
 from .lines import CellLine, Line, Reading, Remarks, require_width, table_width, trimmed
 from .numerals import as_numbers, is_numeric
 from .totals import count_summaries
@@ -57,10 +58,6 @@ def _without_copies_of_the_axis(frame: pd.DataFrame, remarks: Remarks) -> pd.Dat
     return kept.reset_index(drop=True) if isinstance(frame.index, pd.RangeIndex) else kept
 
 
-def _numbered_names(count: int) -> list[str]:
-    return [f"V{number}" for number in range(1, count + 1)]
-
-
 def _numbers_in(cells: Sequence[str]) -> np.ndarray | None:
     """Rows of labels, such as each sample's class, may stand above the numbers."""
     start = next((i for i, cell in enumerate(cells) if is_numeric(cell)), len(cells))
@@ -91,17 +88,15 @@ def transposed_lines(
 ) -> tuple[pd.DataFrame, Any]:
     """The table with a row for each sample, and index=, or None if that named the axis."""
     columns = _columns(lines)
-    if len(columns) < 2:
-        raise ValueError("it has one column, and transpose=True needs the axis and the samples.")
     top = [column.content[0] for column in columns]
     has_names = not is_numeric(top[0]) if how.header is None else how.header
-    names, start = (top, 1) if has_names else (_numbered_names(len(top)), 0)
+    names, start = (top, 1) if has_names else (numbered_names(len(top)), 0)
     given = how.index if _names_the_axis(how.index, names, columns[0].content[1:]) else None
-    found = Columns(names, lambda at: _numbers_in(columns[at].content[start:]))
+    found = Columns(names, cache(lambda at: _numbers_in(columns[at].content[start:])))
     axis, samples = find_axis(found, given, remarks)
 
     if axis is None:
-        header = CellLine(0, [""] * start + _numbered_names(len(lines) - start), "column")
+        header = CellLine(0, [""] * start + numbered_names(len(lines) - start), "column")
     else:
         header = columns[axis]
     rows: list[Line] = [header, *(columns[at] for at in samples)]
@@ -121,21 +116,18 @@ def transposed_lines(
 
 def transposed_frame(frame: pd.DataFrame, index: Any, remarks: Remarks) -> tuple[pd.DataFrame, Any]:
     """As `transposed_lines`, for a format that knows its columns' types."""
-    has_labels = not isinstance(frame.index, pd.RangeIndex) or frame.index.name is not None
-    rows = frame.index if has_labels else frame.iloc[:, 0]
+    rows = frame.index if has_labels(frame) else frame.iloc[:, 0]
     given = index if _names_the_axis(index, frame.columns, rows) else None
-    if has_labels and given is None:
+    if has_labels(frame) and given is None:
         is_the_index = _names_the_axis(index, frame.index.names, rows)
         return frame.T.infer_objects(), None if is_the_index else index
-    if frame.shape[1] < 2:
-        raise ValueError("it has one column, and transpose=True needs the axis and the samples.")
 
     def numbers(at: int) -> np.ndarray | None:
         column = frame.iloc[:, at]
         return column.to_numpy(float, na_value=np.nan) if column.dtype.kind in "iuf" else None
 
     axis, samples = find_axis(Columns(list(frame.columns), numbers), given, remarks)
-    labels = pd.Index(_numbered_names(len(frame)) if axis is None else frame.iloc[:, axis])
+    labels = pd.Index(numbered_names(len(frame)) if axis is None else frame.iloc[:, axis])
     turned = frame.iloc[:, samples].set_axis(labels).T.infer_objects()
     turned = _with_corner_name(_without_copies_of_the_axis(turned, remarks), labels.name, remarks)
     return turned, index if given is None else None
