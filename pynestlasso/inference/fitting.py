@@ -18,7 +18,7 @@ from ..support.hints import Columns, Lam, LowRankOption, Missing, PerRow, Splits
 from ..support.parallel import Workers
 from ..support.warning import warn_once
 from .alternation import alternate
-from .mean_grids import mean_grids
+from .means.grids import mean_grids
 from .model import GlsModel
 from .result import GLSResult
 from .sandwich import cross_fitted, sandwich

@@ -2,26 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..core.contrasts import Uncertainty, smallest_pvalues, t_table, with_simultaneous
+from ..core.contrasts import Uncertainty, t_table
 from ..estimation.diagnostics import notes_on
 from ..estimation.model import Model
-from ..inputs.column_lookup import positions_of
 from ..inputs.formulas.mean_model import MeanModel
 from ..support.arrays import Floats
-from ..support.wording import listing, quoted
-
-
-class MeanGrid(NamedTuple):
-    """The design rows of the adjusted means, by level of one covariate and by time."""
-
-    levels: pd.Index  # named after the covariate; without one, a single unnamed level
-    rows: Floats  # (levels, p, q); NaN where a covariate has no value
-    observed: Floats  # (levels, p) plain means of the response
+from ..support.wording import listing
+from .means.grids import MeanGrid
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,41 +86,3 @@ class GlsModel:
         rows = np.diag(np.where(np.isnan(self.params), np.nan, 1.0))
         table = self.table_of(rows, alpha, is_estimable=True)
         return table.set_axis(pd.Index(self.mean_model.terms, name="term"))
-
-    def grid(self, by: Any) -> MeanGrid:
-        if by is None:
-            return self.grids[0]
-        names = [grid.levels.name for grid in self.grids]
-        if by not in names:
-            others = [name for name in names if name is not None]
-            raise ValueError(
-                f"by={by!r} is not a factor of the formula with one level for each subject"
-                + (f". Use one of {listing(others)}." if others else ", which has none.")
-                + " For other comparisons, use contrast() or predict()."
-            )
-        return self.grids[names.index(by)]
-
-    def _by_level_and_time(self, levels: pd.Index) -> pd.Index:
-        times = self.covariance.labels
-        return times if levels.name is None else pd.MultiIndex.from_product([levels, times])
-
-    def means(self, by: Any, alpha: float) -> pd.DataFrame:
-        grid = self.grid(by)
-        table = self.table_of(grid.rows.reshape(-1, len(self.params)), alpha)
-        return table.drop(columns=["t", "pvalue"]).set_axis(self._by_level_and_time(grid.levels))
-
-    def differences(self, by: Any, reference: Any, alpha: float) -> pd.DataFrame:
-        levels, rows, _ = self.grid(by)
-        if levels.name is None:
-            raise ValueError(
-                "The formula has no factor with one level for each subject, so there are no groups "
-                "to compare. Add one, as in group * time; write C(group) if it is a number."
-            )
-        base = 0 if reference is None else int(positions_of([reference], levels)[0])
-        if base < 0:
-            raise ValueError(f"reference={quoted(reference)} is not one of {listing(levels)}.")
-        rows = (np.delete(rows, base, axis=0) - rows[base]).reshape(-1, len(self.params))
-        table = self.table_of(rows, alpha)
-        root = rows[table["estimate"].notna().to_numpy()] @ self.uncertainty.root
-        table = with_simultaneous(table, smallest_pvalues(root), alpha)
-        return table.set_axis(self._by_level_and_time(levels.delete(base)))

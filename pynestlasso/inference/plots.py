@@ -8,12 +8,13 @@ from matplotlib.figure import Figure
 from ..display.bands import draw_band, draw_curve_with_bands
 from ..display.canvas import FEW_VARIABLES, Ruler, add_legend, literal, new_axes, new_panels
 from ..support.arguments import one_of
+from .means.tables import differences, grid_by, means
 from .model import GlsModel
 
 
 def _means(ax: Axes, model: GlsModel, by: Any) -> None:
-    grid, ruler = model.grid(by), Ruler(model.covariance.labels)
-    table, p, lines = model.means(by, 0.05), len(ruler.at), []
+    grid, ruler = grid_by(model, by), Ruler(model.covariance.labels)
+    table, p, lines = means(model, by, 0.05), len(ruler.at), []
     dot_size = 3.5 if p <= FEW_VARIABLES else 1.2
     for i, observed in enumerate(grid.observed):
         curve, colour = table.iloc[i * p : (i + 1) * p], f"C{i % 10}"
@@ -27,7 +28,7 @@ def _means(ax: Axes, model: GlsModel, by: Any) -> None:
 
 
 def _differences(ax: Axes, model: GlsModel, by: Any) -> None:
-    table, levels = model.differences(by, None, 0.05), model.grid(by).levels
+    table, levels = differences(model, by, None, 0.05), grid_by(model, by).levels
     ruler, drawn = Ruler(model.covariance.labels), []
     for i in range(1, len(levels)):
         curve = table.iloc[(i - 1) * len(ruler.at) : i * len(ruler.at)]
@@ -45,7 +46,7 @@ def plot_gls(model: GlsModel, kind: str, where: Any, by: Any) -> Figure | Axes:
         ax = new_axes(where)
         drawers[kind](ax, model, by)
         return ax
-    figure, panels = new_panels(1 if model.grid(by).levels.name is None else 2, where)
+    figure, panels = new_panels(1 if grid_by(model, by).levels.name is None else 2, where)
     for draw, panel in zip(drawers.values(), panels, strict=False):
         draw(panel, model, by)
     return figure

@@ -8,6 +8,7 @@ from ..results.report import fit_sections, settings_of
 from ..support.hints import PathLike
 from ..support.wording import label_text
 from ..support.writing import require_writable
+from .means import tables
 from .model import GlsModel
 from .plots import plot_gls
 from .summary import TITLE, statistics_grid, summarise_gls
@@ -18,7 +19,7 @@ def report_gls(path: PathLike, model: GlsModel, residuals: Dataset | None) -> No
     body = []
     for grid in model.grids:
         by = grid.levels.name
-        means = statistics_grid("Adjusted means, with 95% intervals", model.means(by, 0.05))
+        means = statistics_grid("Adjusted means, with 95% intervals", tables.means(model, by, 0.05))
         body += [
             heading("Means" if by is None else f"Means by {by}"),
             picture(plot_gls(model, "overview", Figure(), by), "Mean curves"),
@@ -28,7 +29,7 @@ def report_gls(path: PathLike, model: GlsModel, residuals: Dataset | None) -> No
             title = f"Less {label_text(grid.levels[0])}; the adjusted p is for all rows"
             shown = ["estimate", "se", "pvalue", "lower", "upper", "pvalue_adjusted"]
             body.append(
-                long_table(statistics_grid(title, model.differences(by, None, 0.05)[shown]))
+                long_table(statistics_grid(title, tables.differences(model, by, None, 0.05)[shown]))
             )
     body += [
         heading("Coefficients"),

@@ -22,6 +22,7 @@ from ..support.arrays import Floats
 from ..support.hints import Contrasts, PathLike, TableLike
 from ..support.wording import listing
 from ..support.writing import write_csv
+from .means.tables import differences, means
 from .model import GlsModel
 from .saved import read_gls, save_gls
 from .summary import summarise_gls
@@ -212,7 +213,7 @@ class GLSResult:
         DataFrame
             ``estimate``, ``se``, ``df``, ``lower`` and ``upper``.
         """
-        return self._model.means(by, proportion("alpha", alpha))
+        return means(self._model, by, proportion("alpha", alpha))
 
     def differences(
         self, by: str | None = None, *, reference: Hashable | None = None, alpha: float = 0.05
@@ -231,7 +232,7 @@ class GLSResult:
             The columns of `coefficients`. ``pvalue_adjusted``, ``lower_simultaneous`` and
             ``upper_simultaneous`` hold for all rows together.
         """
-        return self._model.differences(by, reference, proportion("alpha", alpha))
+        return differences(self._model, by, reference, proportion("alpha", alpha))
 
     def predict(
         self, new: TableLike | None = None, interval: float | None = None

@@ -9,13 +9,12 @@ from ..core.contrasts import TEST_COLUMNS, Uncertainty
 from ..inputs.formulas.limits import DESIGN_COLUMNS
 from ..results.saved.fits import contents_with_fits, read_fits
 from ..storage import prices
-from ..storage.fields import ReadArray, count, finite_array, require, texts, typed, uncopied
-from ..storage.index_json import decode_distinct, encode_index, index_length
+from ..storage.fields import count, finite_array, require, texts, typed, uncopied
 from ..storage.mean_model_json import decode_mean_model, encode_mean_model
 from ..storage.saved_file import SavedFile, write_saved
-from ..support.budget import Budget
 from ..support.hints import PathLike
-from .model import GlsModel, MeanGrid
+from .means.saved import grid_arrays, grid_entries, read_grids
+from .model import GlsModel
 
 KIND = "gls"
 _PLAIN = {"call": str, "response": str, "settled": bool, "rests_on_one": bool}
@@ -26,26 +25,15 @@ def save_gls(path: PathLike, model: GlsModel) -> None:
     entry = {name: getattr(model, name) for name in (*_PLAIN, *_COUNTS)} | {
         "mean_model": encode_mean_model(model.mean_model),
         "tested": list(model.tests.index),
-        "grids": [encode_index(grid.levels) for grid in model.grids],
+        "grids": grid_entries(model.grids),
     }
     arrays = {"params": model.params, "aliases": model.mean_model.aliases}
     arrays |= vars(model.uncertainty) | {"tests": model.tests.to_numpy(float)}
-    for i, grid in enumerate(model.grids):
-        arrays |= {f"grid_{i}_rows": grid.rows, f"grid_{i}_observed": grid.observed}
+    arrays |= grid_arrays(model.grids)
     contents = contents_with_fits(KIND, [model.covariance])
     contents.entries[KIND] = entry
     contents.add_arrays(KIND, arrays)
     write_saved(path, contents, read_gls)
-
-
-def _grid(stored: Any, read: ReadArray, i: int, p: int, q: int, budget: Budget) -> MeanGrid:
-    size = index_length(stored)
-    rows = uncopied(read)(f"grid_{i}_rows", (size, p, q))
-    observed = read(f"grid_{i}_observed", (size, p))
-    levels = decode_distinct(stored, "a grid of means", budget)
-    counted = size == 1 if levels.name is None else size > 1 and isinstance(levels.name, str)
-    require(counted and not np.isinf(rows).any(), "a grid of means")
-    return MeanGrid(levels, rows, observed)
 
 
 def read_gls(file: SavedFile) -> GlsModel:
@@ -72,7 +60,7 @@ def read_gls(file: SavedFile) -> GlsModel:
         params=params,
         uncertainty=Uncertainty(root, shares, leverage),
         tests=tests.astype({"df": "int64"}),
-        grids=[_grid(stored, read, i, p, q, budget) for i, stored in enumerate(entry["grids"])],
+        grids=read_grids(entry["grids"], read, p, q, budget),
         covariance=covariance,
         **facts,
     )

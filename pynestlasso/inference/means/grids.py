@@ -11,18 +11,26 @@ and the means, a subject counts by its weight, however many visits it has.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..inputs.dataset import codes_of
-from ..support.arrays import Ints, row_chunks
-from .model import MeanGrid
-from .visits import Visits, distinct_rows, is_constant_within
+from ...inputs.dataset import codes_of
+from ...support.arrays import Floats, Ints, row_chunks
+from ..visits import Visits, distinct_rows, is_constant_within
 
 # Each grid is kept, saved and drawn in the report. A factor gets none if it has more levels than a
 # plot can show, or if it has over two and its (levels, p, q) values would take more than 32 MiB.
 MOST_LEVELS, MOST_VALUES = 50, 1 << 22
+
+
+class MeanGrid(NamedTuple):
+    """The design rows of the adjusted means, by level of one covariate and by time."""
+
+    levels: pd.Index  # named after the covariate; without one, a single unnamed level
+    rows: Floats  # (levels, p, q); NaN where a covariate has no value
+    observed: Floats  # (levels, p) plain means of the response
 
 
 def _fixed_covariates(

@@ -1,0 +1,1 @@
+"""Least-squares means by group and time, and their differences."""
