@@ -11,6 +11,7 @@ import numpy as np
 from .core.options import DECLARED
 from .estimation.option_checks import check_options, require_penalty_takes
 from .estimation.steps import tune_and_fit
+from .inputs.constant_columns import without_constant_columns
 from .inputs.dataset import codes_of, make_dataset, mean_formula
 from .inputs.frames.layout import Layout, Table, is_name
 from .inputs.frames.roles import formula_and_data, read_first
@@ -22,11 +23,13 @@ from .support.hints import (
     Bandwidth,
     ChoiceRule,
     Columns,
+    ConstantPolicy,
     Family,
     InformationCriterion,
     Lam,
     LowRankOption,
     Missing,
+    OutlierPolicy,
     PerRow,
     Smooth,
     SolverName,
@@ -61,6 +64,8 @@ class _Keywords(TypedDict, total=False):
     refit: bool
     weights: PerRow | None
     missing: Missing
+    outliers: OutlierPolicy | None
+    constant: ConstantPolicy
     smooth: Smooth | None
     low_rank: LowRankOption | None
     family: Family
@@ -113,6 +118,8 @@ def covnest(
     refit: bool = False,
     weights: PerRow | None = None,
     missing: Missing = "raise",
+    outliers: OutlierPolicy | None = None,
+    constant: ConstantPolicy = "raise",
     smooth: Smooth | None = None,
     low_rank: LowRankOption | None = None,
     family: Family = "gaussian",
@@ -135,9 +142,9 @@ def covnest(
         The table that a formula refers to.
     penalty : str, default "J2"
         "J2" is the paper's estimator. "auto" is the best estimate that we can make: J2 or
-        "lag-ridge", with ``smooth`` and ``low_rank`` tuned too. The others are "J1", "J0",
-        "varband", "lasso", "ridge", "band", "band-smooth", "cov-band", "cov-taper", "shrunk",
-        "ledoit-wolf", "diagonal" and "sample". Any letter case will do.
+        "lag-ridge", with ``smooth``, ``low_rank`` and ``outliers`` tuned too. The others are "J1",
+        "J0", "varband", "lasso", "ridge", "band", "band-smooth", "cov-band", "cov-taper",
+        "shrunk", "ledoit-wolf", "diagonal" and "sample". Any letter case will do.
     lam : float, tuple or list, optional
         One value fixes the penalty and a list is the grid to search; by default it is tuned. For
         J2 one value is a tuple ``(lam1, lam2)``, and a lone number stands for both. For
@@ -183,6 +190,13 @@ def covnest(
         Relative weights of the observations; n remains the number of rows of positive weight.
     missing : {"raise", "drop", "em"}, default "raise"
         Refuse missing values, drop their rows, or use what was observed.
+    outliers : {"warn", "repair", "auto", "ignore"}, optional
+        What to do about cells that their neighbours contradict, such as spikes. "warn", the
+        default, leaves them in, lists them in ``res.outliers``, and warns if they decide the fit.
+        "repair" treats them as missing. "auto" does so if cross-validation shows that it helps,
+        and is the default under ``penalty="auto"``. "ignore" does not look for them.
+    constant : {"raise", "drop"}, default "raise"
+        Refuse constant columns, or leave them out of the fit. New data may still have them.
     smooth : "auto" or tuple, optional
         Borrow strength from neighbouring rows: tuned, or fixed at ``(amount, width)`` or
         ``(amount, width, variance, inflation)``.
@@ -230,12 +244,14 @@ def covnest(
     formula, source = formula_and_data(x, data, lazy=options.works_by_columns)
     per_row = {"weights": weights, "groups": groups, "by": by}
     layout, right, table = read_first(source, formula, columns, per_row, subject, time, time_order)
+    if options.constant == "drop":
+        layout, table = without_constant_columns(layout, table, options.missing)
     means = mean_formula(right, options.center)
     held_out = None if validation is None else _read_validation(validation, layout, weights, by)
 
     def fit_part(part: Table, held: Table | None, member_of: Any = None) -> CovNestResult:
         dataset = make_dataset(part, layout, means, options.missing)
-        model = tune_and_fit(dataset, held, options, cv, workers, call.text)
+        model, dataset = tune_and_fit(dataset, held, options, cv, workers, call.text)
         return CovNestResult(replace(model, member_of=member_of), dataset)
 
     with Workers(n_jobs, progress) as workers:

@@ -3,6 +3,7 @@
 from __future__ import annotations  # So that help() shows the names of the types.
 
 from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -15,9 +16,11 @@ from .core.options import Options
 from .display.rendering import Grid, grid_of
 from .estimation.fitting import fit
 from .estimation.option_checks import check_options, require_penalty_takes
+from .estimation.outliers.repair import check_outliers
 from .estimation.steps import choose_setting, cross_validation_folds
 from .estimation.tuning.folds import Split, make_splits
 from .estimation.tuning.record import mean_and_error
+from .inputs.constant_columns import without_constant_columns
 from .inputs.dataset import make_dataset, mean_formula
 from .inputs.frames.roles import formula_and_data, read_first
 from .results.ranking import Ranking, run_comparison, warn_if_overridden
@@ -33,6 +36,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 DEFAULT_PENALTIES = ("J2", "J1", "band", "ledoit-wolf", "diagonal")
+# All estimators must be scored on the same values.
+ABOUT_THE_DATA = ("missing", "center", "outliers", "constant")
 
 
 class Comparison(Ranking):
@@ -157,19 +162,25 @@ def compare(
     """
     named, methods = named_methods(penalties, "penalties"), {}
     for name, method in named.items():
-        if not isinstance(method, Mapping) or {"missing", "center"} & set(method):
+        if not isinstance(method, Mapping) or set(method) & set(ABOUT_THE_DATA):
             raise ValueError(
-                f"{quoted(name)} in penalties must be a penalty or a dict of options. missing and "
-                "center decide what the data is, so give them to compare itself."
+                f"{quoted(name)} in penalties must be a penalty or a dict of options. missing, "
+                "center, outliers and constant decide what the data is, so give them to compare "
+                "itself."
             )
         methods[name] = check_options({**options, **method}, "compare")
         require_penalty_takes(methods[name].penalty, {"weights": weights})
     warn_if_overridden(options, named, "penalties")
-    shared = next(iter(methods.values()))  # All have the same missing and center.
+    policy = check_options({"outliers": options.get("outliers")}).outliers  # not a penalty's own
+    shared = replace(next(iter(methods.values())), outliers=policy)
     formula, source = formula_and_data(x, data)
     per_row = {"weights": weights, "groups": groups}
     layout, right, table = read_first(source, formula, columns, per_row, subject, time, time_order)
+    if shared.constant == "drop":
+        layout, table = without_constant_columns(layout, table, shared.missing)
     dataset = make_dataset(table, layout, mean_formula(right, shared.center), shared.missing)
+    with Workers(n_jobs) as workers:  # Not all estimators can take missing values.
+        dataset, _, outliers = check_outliers(dataset, None, shared, workers, by_em=False)
     rows = dataset.observations
     splits, how = make_splits(rows.n, dataset.rows.on_kept_rows(cv), dataset.groups, shared.seed)
     tasks = [
@@ -185,7 +196,10 @@ def compare(
     size = f"n = {rows.n:,}, p = {rows.p:,}"
     if dataset.n_dropped:
         size += f"; {dataset.n_dropped} row(s) dropped"
-    warn_once([*layout.notes, *dataset.coverage.notes(layout.labels, dataset.mean_model.terms)])
+    notes = [*layout.notes, *dataset.coverage.notes(layout.labels, dataset.mean_model.terms)]
+    if outliers is not None:
+        notes += outliers.notes(layout.labels, shared.family == "t", has_table=False)
+    warn_once(notes)
     return Comparison(
         pd.DataFrame(deviances, names, pd.RangeIndex(1, len(splits) + 1, name="fold")),
         pd.Series(bandwidths.mean(axis=1), names),

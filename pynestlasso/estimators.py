@@ -31,12 +31,14 @@ from .support.arrays import Floats
 from .support.hints import (
     Bandwidth,
     ChoiceRule,
+    ConstantPolicy,
     Estimator,
     Family,
     InformationCriterion,
     Lam,
     LowRankOption,
     Missing,
+    OutlierPolicy,
     PerRow,
     Smooth,
     SolverName,
@@ -86,6 +88,7 @@ class _Wrapper(BaseEstimator):
     standardize: bool = False
     refit: bool = False
     missing: Missing = "raise"
+    outliers: OutlierPolicy | None = None
     smooth: Smooth | None = None
     low_rank: LowRankOption | None = None
     family: Family = "gaussian"
@@ -176,7 +179,7 @@ class NestedLassoCovariance(_Wrapper):
     Attributes
     ----------
     covariance_, precision_ : array of shape (p, p)
-        Built on first use.
+        Built on first use. A column that ``constant="drop"`` left out has zeros in them.
     location_, bandwidths_ : array of shape (p,)
     result_ : CovNestResult
     """
@@ -184,6 +187,7 @@ class NestedLassoCovariance(_Wrapper):
     penalty: PenaltyName = "J2"
     _: KW_ONLY
     center: bool = True
+    constant: ConstantPolicy = "raise"
 
     def fit(
         self,
@@ -199,19 +203,29 @@ class NestedLassoCovariance(_Wrapper):
         values = self._checked(X, fitting=True)
         per_row = self._per_row(values, groups, sample_weight)
         self.result_ = covnest(self._named(values), **per_row, **self.get_params(deep=False))
-        self.location_ = self.result_.mean.to_numpy()
-        self.bandwidths_ = self.result_.bandwidths["k"].to_numpy()
+        kept = self.result_.__model__().layout.kept_positions
+        dropped = np.delete(np.arange(values.shape[1]), kept)
+        self.location_, self.bandwidths_ = np.zeros(values.shape[1]), np.zeros(values.shape[1], int)
+        self.location_[dropped] = np.fmax.reduce(values[:, dropped], axis=0)
+        self.location_[kept] = self.result_.mean
+        self.bandwidths_[kept] = self.result_.bandwidths["k"]
         return self
+
+    def _over_all_columns(self, matrix: pd.DataFrame) -> Floats:
+        whole = np.zeros((self.n_features_in_,) * 2)
+        kept = self.result_.__model__().layout.kept_positions
+        whole[np.ix_(kept, kept)] = matrix
+        return whole
 
     @property
     def covariance_(self) -> Floats:
         check_is_fitted(self)
-        return self.result_.covariance.to_numpy(copy=True)
+        return self._over_all_columns(self.result_.covariance)
 
     @property
     def precision_(self) -> Floats:
         check_is_fitted(self)
-        return self.result_.precision.to_numpy(copy=True)
+        return self._over_all_columns(self.result_.precision)
 
     def get_precision(self) -> Floats:
         """The same as ``precision_``."""
@@ -256,6 +270,7 @@ class _Discriminant(ClassifierMixin, _Wrapper):
     shrinkage: Shrinkage | None = None
     calibrate: bool | None = None
     preprocess: Preprocess | None = None
+    constant: ConstantPolicy = "drop"
 
     def fit(
         self,

@@ -141,7 +141,7 @@ def _add_gls(command: Any) -> None:
     _add_keys(add, required=True)
     _add_options(
         command.add_argument_group("the covariance (by default J2, --low-rank auto, --missing em)"),
-        left_out=["center"],
+        left_out=["center", "outliers", "constant"],
     )
     _add_tuning(command)
     _add_reading(command)

@@ -15,6 +15,7 @@ _SWITCHES = {
     "refit=True": "--refit",
     "calibrate=True": "--calibrate",
     "use pynestlasso.gls": "use pynestlasso gls",
+    "See .outliers": "See --report FILE",
     ".performance(test)": "--test FILE",
     "transpose=True": "--transpose",
     "value_labels=False": "--no-value-labels",

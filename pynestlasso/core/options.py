@@ -6,7 +6,15 @@ from functools import partial
 from typing import Any, Literal, NamedTuple, get_args
 
 from ..support.arguments import check_seed, one_of, true_or_false, whole_number
-from ..support.hints import ChoiceRule, Family, InformationCriterion, Missing, SolverName
+from ..support.hints import (
+    ChoiceRule,
+    ConstantPolicy,
+    Family,
+    InformationCriterion,
+    Missing,
+    OutlierPolicy,
+    SolverName,
+)
 from .low_rank import LowRank
 from .option_readers import read_bandwidth, read_low_rank, read_positive, read_smooth
 from .smoothing import Smoothing
@@ -87,6 +95,16 @@ class Options:
     missing: str = _option(
         "raise", _choice(Missing), "raise (default), drop or em", special=lambda x: x == "em"
     )
+    outliers: str | None = _option(
+        None,
+        _choice(OutlierPolicy),
+        "warn (default), repair, ignore, or auto as --penalty auto does",
+    )
+    constant: str = _option(
+        "raise",
+        _choice(ConstantPolicy),
+        "for constant columns: raise, or drop as classify does by default",
+    )
     smooth: Smoothing | Literal["auto"] | None = _option(
         None, read_smooth, "auto, or AMOUNT,WIDTH", "auto", True
     )
@@ -105,6 +123,7 @@ class Options:
     fixed: Point | None = None
     grid: tuple[Point, ...] | None = None  # the user's; if this and fixed are None, it is searched
     limit_is_intended: bool = False  # so rows that reach max_bandwidth call for no warning
+    has_repairs: bool = False  # outliers were made missing, so EM is needed whatever `missing` says
 
     @property
     def needs_tuning(self) -> bool:
@@ -113,7 +132,8 @@ class Options:
     @property
     def works_by_columns(self) -> bool:
         """Whether no step needs all variables of an observation at once."""
-        return self.low_rank is None and self.family != "t" and self.missing != "em"
+        needs_em = self.family == "t" or self.missing == "em" or self.outliers == "repair"
+        return self.low_rank is None and not needs_em
 
     @property
     def scans_plainly(self) -> bool:

@@ -10,6 +10,8 @@ import pandas as pd
 from scipy.special import log_softmax, softmax
 
 from ..display.rendering import Summary
+from ..estimation.outliers.record import outlier_table
+from ..inputs.column_lookup import positions_of
 from ..inputs.frames.foreign import as_pandas
 from ..inputs.frames.layout import Table
 from ..inputs.frames.numeric import refuse_columns, scan_values
@@ -18,6 +20,7 @@ from ..storage.saved_file import SavedFile
 from ..support.arguments import one_of, proportion, whole_number
 from ..support.arrays import Floats, Ints
 from ..support.hints import Estimator, PathLike, PerRow, TableLike
+from ..support.warning import warn_once
 from ..support.wording import quoted
 from .discriminants import DEFAULT_REGIONS, coordinates, discriminant_axes, region_table
 from .hints import ClassifierPlotKind
@@ -72,9 +75,14 @@ class Classifier:
             raise AttributeError("Each class has its own fit. Use .covariances[label].")
         return next(iter(self.covariances.values()))
 
+    @property
+    def outliers(self) -> pd.DataFrame:
+        """Those of the training rows, as in `CovNestResult.outliers`."""
+        return outlier_table(self._model.outliers, self._layout.labels)
+
     def decision_function(self, new: TableLike) -> pd.DataFrame:
         """Each class's discriminant score: its log posterior, up to a constant for each row."""
-        table = self._layout.read(new)
+        table = self._read(new)
         return pd.DataFrame(self._scores(table), table.index, self.classes)
 
     def predict_proba(self, new: TableLike) -> pd.DataFrame:
@@ -163,7 +171,7 @@ class Classifier:
 
     def transform(self, new: TableLike) -> pd.DataFrame:
         """LDA's discriminant coordinates LD1, LD2 and so on, scaled as by R's ``MASS::lda``."""
-        table = self._layout.read(new)
+        table = self._read(new)
         return self._coordinates(table).set_axis(table.index)
 
     def regions(self, count: int = DEFAULT_REGIONS) -> pd.DataFrame:
@@ -195,14 +203,14 @@ class Classifier:
         Parameters
         ----------
         kind : str, default "overview"
-            "overview", "means", "margins", "bandwidth", "regions", "coordinates", "roc" or
-            "calibration".
+            "overview", "means", "margins", "bandwidth", "regions", "outliers", "coordinates",
+            "roc" or "calibration".
         ax : Axes, optional
         new, y : optional
             Labelled rows for the last three kinds, as for `performance`. By default they show
             the training rows: for "roc" and "calibration", with their out-of-fold scores.
         """
-        from .plots import plot_classifier  # matplotlib is slow to import.
+        from .plots import draw_outliers, plot_classifier  # matplotlib is slow to import.
 
         chosen = one_of("kind", kind, get_args(ClassifierPlotKind))
         tested = points = None
@@ -212,6 +220,8 @@ class Classifier:
             if chosen not in ("roc", "calibration"):
                 raise ValueError(f'The "{chosen}" plot does not show new rows. Leave new out.')
             tested = self._tested(new, y)
+        if chosen == "outliers":
+            return draw_outliers(self._model, self._training_values, ax)
         return plot_classifier(self._model, chosen, ax, tested, points)
 
     def report(
@@ -226,7 +236,7 @@ class Classifier:
             table, codes = self._labelled(test, y)
             tested, has_coordinates = self._scored(table, codes), not np.isnan(table.values).any()
         points = self._points(test, y) if self._model.pooled and has_coordinates else None
-        report_classifier(path, self._model, tested, points)
+        report_classifier(path, self._model, tested, points, self._training_values)
 
     def save(self, path: PathLike) -> None:
         """Write the classifier, without its data, for `pynestlasso.load`."""
@@ -242,16 +252,29 @@ class Classifier:
             f"<{self._model.title}: {len(self.classes)} classes, n = {self.nobs}; see .summary()>"
         )
 
-    def _check_values(self, table: Table, remedy_for_missing: str | None) -> None:
+    def _read(self, new: Any, per_row: dict[str, Any] | None = None) -> Table:
+        """The columns that never varied need not be there."""
+        new, ignored = as_pandas(new), self._layout.labels[self._model.ignored]
+        if len(ignored) and self._layout.named and isinstance(new, pd.DataFrame):
+            absent = ignored[positions_of(ignored, new.columns) < 0]
+            new = pd.concat([new, pd.DataFrame(0.0, new.index, absent)], axis=1)
+        return self._layout.read(new, per_row=per_row)
+
+    def _checked_values(self, table: Table, remedy_for_missing: str | None) -> Floats:
         """Infinite values are always refused, and missing ones if there is a remedy to give."""
         has_missing = scan_values(table.values, self._layout.labels).missing_by_column > 0
         if remedy_for_missing is not None:
             refuse_columns(has_missing, self._layout.labels, ("has", "have"), remedy_for_missing)
+        if (check := self._model.new_row_check) is None:
+            return table.values
+        values, notes = check.checked(table.values, table.index, self._layout.labels)
+        warn_once(notes)
+        return values
 
     def _scores(self, table: Table) -> Floats:
         remedy = 'missing values. Fit with missing="em" to classify from what was observed.'
-        self._check_values(table, remedy if self._model.missing == "raise" else None)
-        return self._model.scores(table.values)
+        values = self._checked_values(table, remedy if self._model.missing == "raise" else None)
+        return self._model.scores(values)
 
     def _outcomes(self, new: Any, y: Any) -> tuple[Ints, Ints]:
         """The true and the predicted classes."""
@@ -269,7 +292,7 @@ class Classifier:
             raise ValueError(
                 f"new has no column {quoted(self.classes.name)}. Pass its labels as y."
             )
-        table = self._layout.read(new, per_row={"y": self.classes.name if y is None else y})
+        table = self._read(new, per_row={"y": self.classes.name if y is None else y})
         return table, class_codes(self.classes, table.per_row["y"], "y")
 
     def _scored(self, table: Table, codes: Ints) -> ScoredRows:
@@ -280,8 +303,7 @@ class Classifier:
 
     def _coordinates(self, table: Table) -> pd.DataFrame:
         remedy = "missing values, so those rows have no coordinates. Leave them out."
-        self._check_values(table, remedy)
-        return coordinates(self._model, self._model.prepared(table.values))
+        return coordinates(self._model, self._model.prepared(self._checked_values(table, remedy)))
 
     def _points(self, new: Any, y: Any) -> tuple[pd.DataFrame, Ints]:
         if new is not None:

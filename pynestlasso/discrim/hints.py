@@ -13,5 +13,13 @@ Shrinkage: TypeAlias = (
 )
 Scoring: TypeAlias = Literal["likelihood", "error"]
 ClassifierPlotKind: TypeAlias = Literal[
-    "overview", "means", "margins", "bandwidth", "regions", "coordinates", "roc", "calibration"
+    "overview",
+    "means",
+    "margins",
+    "bandwidth",
+    "regions",
+    "outliers",
+    "coordinates",
+    "roc",
+    "calibration",
 ]

@@ -59,10 +59,12 @@ def _fit(method: str, call: Call) -> Classifier:
         fits=[fit.__model__() for fit in fitted.covariances if isinstance(fit, CovNestResult)],
         estimator=None if recipe.estimator is None else " ".join(repr(recipe.estimator).split()),
         codes=labelled.codes,
-        training_scores=fitted.scores(labelled.table.values),
+        training_scores=fitted.scores(labelled.table),
         n_dropped=labelled.n_dropped,
         held_out=fitted.held_out,
         why_no_held_out=fitted.why_no_held_out,
+        outliers=fitted.outliers,
+        new_row_check=fitted.new_row_check,
     )
     classifier = Classifier(model, fitted.covariances, training.data.table.values)
     warn_once(classifier.notes)
@@ -123,7 +125,9 @@ def lda(
     **options
         ``lam``, ``bandwidth``, ``criterion``, ``solver``, ``rule``, ``seed``, ``max_bandwidth``,
         ``standardize``, ``refit``, ``weights``, ``missing``, ``smooth``, ``low_rank``,
-        ``family``, ``t_df``, ``n_jobs`` and ``progress``, as for `pynestlasso.covnest`.
+        ``family``, ``t_df``, ``outliers``, ``constant``, ``n_jobs`` and ``progress``, as for
+        `pynestlasso.covnest`. A repair puts a cell's expected value in its place, in training rows
+        and in new rows. ``constant`` is "drop" by default.
 
     Returns
     -------

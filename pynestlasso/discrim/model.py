@@ -9,10 +9,12 @@ import pandas as pd
 
 from ..estimation.diagnostics import notes_on, notes_on_groups
 from ..estimation.model import Model
+from ..estimation.outliers.record import Outliers
 from ..inputs.frames.layout import Layout
 from ..inputs.frames.numeric import is_rounding
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Bools, Floats, Ints
 from .bayes_rule import BayesRule
+from .outliers import NewRowCheck
 from .preprocessing import Preprocessing, prepared
 
 
@@ -47,6 +49,8 @@ class ClassifierModel:
     n_dropped: int
     held_out: ScoredRows | None  # each row's scores under a fit to the other folds
     why_no_held_out: str = ""  # for the summary; it is not saved
+    outliers: Outliers | None = None  # of the training rows; None if they were not looked for
+    new_row_check: NewRowCheck | None = None
 
     @property
     def named_fits(self) -> dict[Any, Model]:
@@ -60,22 +64,33 @@ class ClassifierModel:
     def notes(self) -> list[str]:
         # A classifier does not show its variances, so it has no note on them.
         if self.pooled and self.fits:
-            return notes_on(self.fits[0], variances=False)
-        return notes_on_groups(self.named_fits, "Class", variances=False) or list(self.layout.notes)
+            found = notes_on(self.fits[0], variances=False)
+        else:
+            found = notes_on_groups(self.named_fits, "Class", variances=False)
+        found = found or list(self.layout.notes)
+        if self.outliers is not None:
+            is_robust = self.preprocessing is not None or self.rule.t_dfs[0] is not None
+            found += self.outliers.notes(self.layout.labels, is_robust)
+        return found
 
     @property
     def positive_class(self) -> int | None:
         """Of two classes the last. Of more, each in turn is set against the others."""
         return 1 if len(self.classes) == 2 else None
 
+    @property
+    def ignored(self) -> Bools:
+        """The columns that never varied."""
+        means = self.rule.means
+        if not self.fits:
+            return np.zeros(means.shape[1], bool)
+        in_each_class = np.all([fit.constant for fit in self.fits], axis=0)
+        return in_each_class & is_rounding(np.ptp(means, axis=0), np.abs(means[0]))
+
     def prepared(self, values: Floats) -> Floats:
         """As the rule sees them. A column that never varied keeps its value, so it has no say."""
-        values, means = prepared(self.preprocessing, values), self.rule.means
-        if not self.fits:
-            return values
-        ignored = np.all([fit.constant for fit in self.fits], axis=0)
-        ignored &= is_rounding(np.ptp(means, axis=0), np.abs(means[0]))
-        return np.where(ignored, means[0], values) if ignored.any() else values
+        values, ignored = prepared(self.preprocessing, values), self.ignored
+        return np.where(ignored, self.rule.means[0], values) if ignored.any() else values
 
     def scores(self, values: Floats) -> Floats:
         return self.rule.scores(self.prepared(values))

@@ -13,7 +13,8 @@ from ..display.canvas import ACCENT, Ruler, add_legend, literal, new_axes, new_p
 from ..display.rankings import name_rows
 from ..display.rendering import shorten
 from ..results.plots.kinds import KINDS, overlay, was_tuned
-from ..support.arrays import Ints
+from ..results.plots.outliers import fill_panels, outlier_panels, panel_count
+from ..support.arrays import Floats, Ints
 from ..support.wording import label_text
 from .bayes_rule import log_odds, margins
 from .discriminants import DEFAULT_REGIONS, discriminant_axes, region_table
@@ -189,3 +190,14 @@ def _overview(
         else:
             shown.append(lambda panel: overlay(panel, model.named_fits, "variance", None))
     return draw_panels(shown, ax)
+
+
+def draw_outliers(
+    model: ClassifierModel, values: Floats | None, where: Axes | Figure | None
+) -> Figure:
+    """Preprocessed training rows are on another scale than the flagged cells, so are not drawn."""
+    figure, panels = outlier_panels(panel_count(model.outliers), where)
+    if model.preprocessing is not None:
+        values = None
+    fill_panels(panels, model.outliers, model.layout.labels, len(model.codes), values)
+    return figure

@@ -127,7 +127,7 @@ def _count_errors(
             fitted = train(training, method, check_priors(priors, training), workers)
     except ValueError as error:
         raise ValueError(f"For {quoted(name)}: {error}") from None
-    return int((fitted.scores(test.table.values).argmax(axis=1) != test.codes).sum())
+    return int((fitted.scores(test.table).argmax(axis=1) != test.codes).sum())
 
 
 def _checked_methods(

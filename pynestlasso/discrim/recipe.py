@@ -59,8 +59,13 @@ def read_preprocess(value: Any) -> str | None:
 
 def _refuse_for_estimator(options: Options, others: Mapping[str, bool]) -> None:
     """``others`` tells, for arguments that are not among the options, whether they were used."""
-    # The seed shuffles our folds, and rows are dropped before the estimator sees them.
-    plain = Options(seed=options.seed, missing="drop" if options.missing == "drop" else "raise")
+    # The seed shuffles our folds, and the data is cleaned before the estimator sees it.
+    plain = Options(
+        seed=options.seed,
+        missing="drop" if options.missing == "drop" else "raise",
+        outliers=options.outliers,
+        constant=options.constant,
+    )
     allowed = plain.as_arguments()
     used = {name: value != allowed[name] for name, value in options.as_arguments().items()}
     for name, is_used in {**used, **others}.items():
@@ -91,6 +96,7 @@ def check_recipe(pooled: bool, given: Mapping[str, Any], weighted: bool) -> Reci
     if "center" in rest:
         raise TypeError("center does not apply: a classifier always estimates the class means.")
     estimator = rest.pop("penalty") if hasattr(rest.get("penalty"), "fit") else None
+    rest.setdefault("constant", "drop")
     options = check_options(rest, "A classifier")
     if estimator is not None:
         cv_is_for_tuning = cv is not None and not (shrinkage or calibrate)

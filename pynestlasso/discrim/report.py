@@ -4,12 +4,13 @@ from matplotlib.figure import Figure
 
 from ..display.rendering import grid_as_html, grid_of
 from ..display.report import heading, picture, write_page
-from ..results.report import settings_of
+from ..results.report import outlier_section, settings_of
+from ..support.arrays import Floats
 from ..support.hints import PathLike
 from ..support.writing import require_writable
 from .model import ClassifierModel, ScoredRows
 from .performance import performance_table
-from .plots import Points, draw_panels, drawers_for
+from .plots import Points, draw_outliers, draw_panels, drawers_for
 from .summary import summarise_classifier
 
 KINDS_BY_INTEREST = (
@@ -25,7 +26,11 @@ MOST_PANELS = 6  # A seventh would stand alone in its row.
 
 
 def report_classifier(
-    path: PathLike, model: ClassifierModel, tested: ScoredRows | None, points: Points | None
+    path: PathLike,
+    model: ClassifierModel,
+    tested: ScoredRows | None,
+    points: Points | None,
+    training_values: Floats | None,
 ) -> None:
     require_writable(path)
     drawers, body = drawers_for(model, tested, points), []
@@ -40,6 +45,9 @@ def report_classifier(
             ),
             grid_as_html(grid_of("Predicted class, by true class", confusion, "true class")),
         ]
+    if model.outliers is not None and not model.outliers.is_empty:
+        figure = draw_outliers(model, training_values, Figure())
+        body += outlier_section(model.outliers.table(model.layout.labels), figure)
     kinds = [kind for kind in KINDS_BY_INTEREST if kind in drawers][:MOST_PANELS]
     figure = draw_panels([drawers[kind] for kind in kinds], Figure())
     body += [heading("Plots"), picture(figure, f"Plots: {', '.join(kinds)}")]

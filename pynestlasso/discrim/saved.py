@@ -8,7 +8,10 @@ import numpy as np
 
 from ..core.low_rank import MOST_DIRECTIONS
 from ..estimation.model import Model
+from ..estimation.outliers.neighbours import LAGS, NeighbourModel
+from ..estimation.outliers.spikes import SpikeScreen
 from ..results.saved.fits import contents_with_fits, read_fits
+from ..results.saved.outliers_json import decode_outliers, encode_outliers
 from ..storage.fields import (
     ReadArray,
     count,
@@ -26,6 +29,7 @@ from ..support.hints import PathLike
 from .bayes_rule import BayesRule
 from .hints import Preprocess, Scoring
 from .model import ClassifierModel, ScoredRows
+from .outliers import NewRowCheck
 from .preprocessing import Preprocessing
 from .shrinkage import TARGETS, Member, Spectrum
 
@@ -57,6 +61,13 @@ def save_classifier(path: PathLike, model: ClassifierModel) -> None:
         arrays |= {"knots": preprocessing.knots, "knot_scores": preprocessing.scores}
     if model.held_out is not None:
         arrays |= {f"held_out_{name}": x for name, x in model.held_out._asdict().items()}
+    entry["outliers"], of_outliers = encode_outliers(model.outliers)
+    arrays |= of_outliers
+    check = model.new_row_check
+    entry["repairs_new_rows"] = None if check is None else check.repairs
+    if check is not None:
+        arrays |= {f"screen_{name}": x for name, x in check.screen.model._asdict().items()}
+        arrays["screen_limits"] = check.screen.limits
     for target, spectra in rule.spectra.items():
         for i, (directions, values, rest) in enumerate(spectra):
             arrays |= {
@@ -147,6 +158,16 @@ def _held_out(read: ReadArray, n_classes: int) -> ScoredRows:
     return ScoredRows(scores, codes, weights)
 
 
+def _new_row_check(entry: Any, read: ReadArray, p: int) -> NewRowCheck | None:
+    if typed(entry, "repairs_new_rows", bool, None) is None:
+        return None
+    weights = finite_array(read, "screen_weights", (p, LAGS + 1))
+    model = NeighbourModel(weights, finite_array(read, "screen_constants", (p,)))
+    limits = read("screen_limits", (p,))
+    require((limits > 0).all(), "screen_limits")
+    return NewRowCheck(SpikeScreen(model, limits), entry["repairs_new_rows"])
+
+
 def read_classifier(file: SavedFile) -> ClassifierModel:
     entry, read, budget = file.manifest[KIND], file.arrays_in(KIND), file.budget
     budget.spend(_IMPORT_TIME, _IMPORT_MEMORY)
@@ -161,13 +182,19 @@ def read_classifier(file: SavedFile) -> ClassifierModel:
     scores, codes = _scored_rows(read, "training_scores", "codes", n_classes)
     require(len(codes) == sum(fit.nobs for fit in fits), "codes")
     require(entry["scoring"] in get_args(Scoring), "scoring")
+    outliers, check, p = None, None, len(fits[0].labels)
+    if file.version > 3:
+        outliers = decode_outliers(entry["outliers"], read, len(codes), p, budget)
+        check = _new_row_check(entry, read, p)
     return ClassifierModel(
+        outliers=outliers,
+        new_row_check=check,
         title=typed(entry, "title", str),
         call=typed(entry, "call", str),
         layout=replace(fits[0].layout, covariates=()),
         classes=classes,
         rule=rule,
-        preprocessing=_preprocessing(entry["preprocess"], read, len(fits[0].labels)),
+        preprocessing=_preprocessing(entry["preprocess"], read, p),
         calibrated=typed(entry, "calibrated", bool),
         pooled=pooled,
         scoring=entry["scoring"],

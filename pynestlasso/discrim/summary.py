@@ -113,6 +113,8 @@ def summarise_classifier(model: ClassifierModel) -> Summary:
         grids.append(fits_grid(model.named_fits, "covariance"))
         if not model.pooled:
             notes += extension_notes(model.named_fits, "class")
+    if model.outliers is not None and not model.outliers.is_empty:
+        lines.append(("Outliers", f"{model.outliers.text()}; see .outliers"))
     if model.preprocessing is not None:
         lines.append(("Variables", f"{model.preprocessing.name}, learnt from the training rows"))
     if list(model.rule.members) != [Member()]:

@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..estimation.outliers.record import Outliers
 from ..estimation.steps import labelled_model
 from ..estimation.tuning.setting_search import ChosenSetting
 from ..inputs.dataset import PRIVATE_COPY_BYTES
+from ..inputs.frames.layout import Table
 from ..results.single import CovNestResult
 from ..support.arrays import Floats, Ints
 from ..support.parallel import Workers
@@ -18,6 +20,7 @@ from .calibration import candidates_for, choose_members
 from .covariances import CovarianceFit, fit_covariance, rule_from
 from .labelled import Labelled
 from .model import ScoredRows
+from .outliers import NewRowCheck, check_training_rows
 from .preprocessing import Preprocessing, learn_preprocessing, prepared
 from .recipe import Recipe
 from .shrinkage import Member
@@ -38,8 +41,13 @@ class FittedRule(NamedTuple):
     covariances: list[Any]  # each part's CovNestResult, or fitted scikit-learn estimator
     held_out: ScoredRows | None
     why_no_held_out: str
+    outliers: Outliers | None
+    new_row_check: NewRowCheck | None
 
-    def scores(self, values: Floats) -> Floats:
+    def scores(self, table: Table) -> Floats:
+        values, check = table.values, self.new_row_check
+        if check is not None and check.repairs:
+            values = check.checked(values, table.index, self.training.data.layout.labels)[0]
         return self.rule.scores(prepared(self.preprocessing, values))
 
 
@@ -51,11 +59,12 @@ def train(
     call: str = "",
     score_held_out: bool = False,
 ) -> FittedRule:
-    """Preprocess, tune, fit the covariances, and choose the rule's members.
+    """Repair, preprocess, tune, fit the covariances, and choose the rule's members.
 
     Held-out scores take one more fit to each fold. A rule that is chosen by them always has them;
     another has them only with ``score_held_out``.
     """
+    data, outliers, check = check_training_rows(data, recipe.options, workers)
     preprocessing, data = _preprocessed(data, recipe)
     training = make_training_set(data, recipe, priors)
     fits_folds = recipe.needs_held_out or score_held_out
@@ -76,7 +85,9 @@ def train(
         except (ValueError, FloatingPointError) as error:
             why_no_held_out = f"The folds could not be fitted: {error}"
     rule = rule_from(fits, priors, members)
-    return FittedRule(rule, preprocessing, training, covariances, held_out, why_no_held_out)
+    return FittedRule(
+        rule, preprocessing, training, covariances, held_out, why_no_held_out, outliers, check
+    )
 
 
 def _preprocessed(data: Labelled, recipe: Recipe) -> tuple[Preprocessing | None, Labelled]:

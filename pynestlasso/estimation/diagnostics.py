@@ -68,6 +68,8 @@ def formula_notes(model: Model) -> list[str]:
 
 def _fit_notes(model: Model, variances: bool) -> list[str]:
     found = model.coverage.notes(model.labels, model.mean_model.terms)
+    if model.outliers is not None:
+        found += model.outliers.notes(model.labels, is_robust=model.t_df is not None)
     at_limit, unconverged, floored = (model.labels[x] for x in _flags(model).values())
     if len(at_limit) and not model.options.limit_is_intended:
         found.append(_limit_note(model, at_limit))

@@ -103,8 +103,9 @@ class Estimate:
 def needs_em(data: Observations, options: Options) -> bool:
     if options.family == "t":
         return True
+    allows_missing = options.missing == "em" or options.has_repairs
     chunks = row_chunks(*data.values.shape)
-    return options.missing == "em" and any(np.isnan(data.values[rows]).any() for rows in chunks)
+    return allows_missing and any(np.isnan(data.values[rows]).any() for rows in chunks)
 
 
 def _solve_once(

@@ -21,6 +21,7 @@ from ..solvers.batch import UNCONVERGED
 from ..support.arrays import Bools, Floats, Ints
 from .coefficient_errors import CoefficientErrors
 from .fitting import Estimate
+from .outliers.record import Outliers
 from .stability import BootstrapResult
 from .tuning.record import CVResult, Gain
 
@@ -49,6 +50,7 @@ class Model:
     coverage: Coverage = field(default_factory=Coverage)
     errors: CoefficientErrors | None = None  # kept if there are covariates
     stability: BootstrapResult | None = None
+    outliers: Outliers | None = None  # None if they were not looked for
     member_of: tuple[Hashable, Hashable] | None = None  # the name of the by column, and the group
 
     @property
@@ -72,6 +74,11 @@ class Model:
     def constant(self) -> Bools:
         """The variables that equal their means in all rows. Only a classifier's fits have any."""
         return (self.k == 0) & (self.estimate.in_sample == 0)
+
+    @property
+    def n_repaired(self) -> int:
+        """How many of the missing values were outliers."""
+        return self.outliers.n_cells if self.outliers and self.options.has_repairs else 0
 
     @property
     def t_df(self) -> float | None:

@@ -1,5 +1,6 @@
 """The steps from a data set to its model: make folds, choose a setting, and fit."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..support.parallel import Workers
 from .coefficient_errors import coefficient_errors
 from .fitting import Estimate, fit
 from .model import Model
+from .outliers.repair import check_outliers, repairs_by_em
 from .rare_columns import with_rare_columns
 from .tuning.folds import TuningFolds, folds_from_splits, make_splits, validation_folds
 from .tuning.setting_search import ChosenSetting, tune
@@ -87,12 +89,12 @@ def labelled_model(
 
 
 def tuning_folds(
-    dataset: Dataset, held_out: Table | None, options: Options, cv: Any
+    dataset: Dataset, validation: Observations | None, options: Options, cv: Any
 ) -> TuningFolds | None:
     """The folds to score on, or None if there is nothing to tune and no scores were asked for."""
     data = dataset.observations
-    if held_out is not None:
-        return validation_folds(data, dataset.held_out(held_out, options.missing), options.rule)
+    if validation is not None:
+        return validation_folds(data, validation, options.rule)
     if options.needs_tuning or cv is not None or options.rule != "min":
         splits = dataset.rows.on_kept_rows(cv)
         return cross_validation_folds(data, splits, dataset.groups, options.seed)
@@ -101,11 +103,18 @@ def tuning_folds(
 
 def tune_and_fit(
     dataset: Dataset, held_out: Table | None, options: Options, cv: Any, workers: Workers, call: str
-) -> Model:
-    chosen = choose_setting(options, tuning_folds(dataset, held_out, options, cv), workers)
+) -> tuple[Model, Dataset]:
+    """The model, and the data that it was fitted to, which may have been repaired."""
+    validation = None if held_out is None else dataset.held_out(held_out, options.missing)
+    by_em = repairs_by_em(options)
+    dataset, validation, outliers = check_outliers(dataset, validation, options, workers, by_em)
+    if outliers is not None and outliers.repaired:
+        options = replace(options, has_repairs=by_em)
+    chosen = choose_setting(options, tuning_folds(dataset, validation, options, cv), workers)
     with workers.progress.step(1.0, "fitting"):
         estimate = fit(dataset.observations, options, chosen.setting, workers)
-    return labelled_model(dataset, options, chosen, estimate, call)
+    model = labelled_model(dataset, options, chosen, estimate, call)
+    return replace(model, outliers=outliers), dataset
 
 
 def fit_arrays(values: Floats, validation: Floats | None, options: Options) -> Model:
@@ -114,5 +123,6 @@ def fit_arrays(values: Floats, validation: Floats | None, options: Options) -> M
     held_out = None if validation is None else layout.read(validation)
     means = mean_formula(None, options.center)
     dataset = make_dataset(layout.read(values), layout, means, options.missing)
+    options = replace(options, outliers=options.outliers or "ignore")
     with Workers(1) as workers:
-        return tune_and_fit(dataset, held_out, options, None, workers, "")
+        return tune_and_fit(dataset, held_out, options, None, workers, "")[0]

@@ -19,5 +19,5 @@ AUTO = Penalty(
     _solve,
     takes=SHRINKING - {"lam"},
     candidates=("J2", "lag-ridge"),
-    defaults={"smooth": "auto", "low_rank": "auto"},
+    defaults={"smooth": "auto", "low_rank": "auto", "outliers": "auto"},
 )

@@ -53,6 +53,11 @@ class GroupedResult(Mapping[Any, CovNestResult]):
         return pd.concat({key: fit.bandwidths for key, fit in self.items()}, names=[self.by])
 
     @property
+    def outliers(self) -> pd.DataFrame:
+        """The groups' `CovNestResult.outliers`, stacked."""
+        return pd.concat({key: fit.outliers for key, fit in self.items()}, names=[self.by])
+
+    @property
     def notes(self) -> list[str]:
         """What the fits warned about."""
         return notes_on_groups(self._models().models)

@@ -10,10 +10,12 @@ from ..core.observations import Observations
 from ..estimation.diagnostics import flags_of
 from ..estimation.fitting import log_likelihood
 from ..estimation.model import Model
+from ..estimation.outliers.repair import check_outliers
 from ..inputs.dataset import Dataset, codes_of, make_dataset
 from ..inputs.frames.layout import is_name, per_row_column
 from ..inputs.frames.numeric import as_table
 from ..support.lazy import gathered
+from ..support.parallel import Workers
 from ..support.wording import quoted
 
 # How far the log-likelihood may move, per root of the number of values. Other rows from the same
@@ -54,6 +56,10 @@ def _passed_anew(model: Model, kept: Dataset | None, data: Any, per_row: dict[st
         table = table.take(np.flatnonzero([value == key for value in table.per_row["by"]]))
     means = model.mean_model
     dataset = make_dataset(table, model.layout, means.formula, model.options.missing, means.rules)
+    if model.outliers is not None and model.outliers.repaired:
+        options = replace(model.options, outliers="repair")
+        with Workers() as workers:
+            dataset = check_outliers(dataset, None, options, workers, options.has_repairs)[0]
     same_values = kept is not None and np.array_equal(
         kept.observations.values, dataset.observations.values, equal_nan=True
     )

@@ -3,8 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
+from ..display.rendering import Grid
 from ..display.report import heading, long_table, picture, write_page
 from ..estimation.model import GroupedModels, Model
 from ..inputs.dataset import Dataset
@@ -13,8 +16,33 @@ from ..support.wording import label_text
 from ..support.writing import require_writable
 from .plots.coefficients import draw_coefficients
 from .plots.kinds import draw_kinds, plot_groups, was_tuned
+from .plots.outliers import draw_outliers
 from .plots.residuals import draw_residuals
 from .summary import TITLE, bandwidth_grid, summarise, summarise_groups
+
+# Nobody reads more in a report, and `outliers` has them all.
+MOST_OUTLIERS = 100
+
+
+def outlier_section(table: pd.DataFrame, figure: Figure, suffix: str = "") -> list[str]:
+    shown = table.head(MOST_OUTLIERS)
+    rows = [
+        [
+            kind,
+            *("" if label is None else label_text(label) for label in (row, variable)),
+            *("" if np.isnan(number) else f"{number:.6g}" for number in (value, expected)),
+            "" if np.isnan(z) else f"{z:,.0f}",
+            "yes" if repaired else "no",
+        ]
+        for row, variable, value, expected, z, kind, repaired in shown.itertuples(index=False)
+    ]
+    title = f"The first {len(shown)} of {len(table):,}" if len(shown) < len(table) else ""
+    header = ["kind", "row", "variable", "value", "expected", "z", "repaired"]
+    return [
+        heading(f"Outliers{suffix}"),
+        picture(figure, "Plots: outliers"),
+        long_table(Grid(title, header, rows)),
+    ]
 
 
 def fit_sections(model: Model, data: Dataset | None, suffix: str) -> list[str]:
@@ -32,7 +60,12 @@ def fit_sections(model: Model, data: Dataset | None, suffix: str) -> list[str]:
             heading(f"The model for the means{suffix}"),
             picture(figure, "Plots: coefficients"),
         ]
+    outliers = []
+    if model.outliers is not None and not model.outliers.is_empty:
+        figure = draw_outliers([(model, data, "")], Figure())
+        outliers = outlier_section(model.outliers.table(model.labels), figure, suffix)
     return [
+        *outliers,
         *means,
         heading(f"Plots{suffix}"),
         picture(draw_kinds(model, kinds, Figure()), f"Plots: {', '.join(kinds)}"),

@@ -18,6 +18,7 @@ from ..core.smoothing import Smoothing
 from ..display.rendering import Summary
 from ..estimation.diagnostics import flags_of, notes_on
 from ..estimation.model import Model
+from ..estimation.outliers.record import outlier_table
 from ..estimation.stability import BootstrapResult
 from ..estimation.tuning.record import CVResult
 from ..inputs.dataset import PRIVATE_COPY_BYTES, Dataset
@@ -249,6 +250,15 @@ class CovNestResult:
         return flags_of(self._model)
 
     @property
+    def outliers(self) -> pd.DataFrame:
+        """Suspect cells, worst first: ``row``, ``variable``, ``value``, ``expected`` and ``z``.
+
+        ``kind`` is "cell", or "column" for an erratic column, or "row" for a strange row, whose
+        ``z`` is its size over a typical row's. ``repaired`` tells if a cell was treated as missing.
+        """
+        return outlier_table(self._model.outliers, self._labels)
+
+    @property
     def t_weights(self) -> pd.Series | None:
         """Each observation's weight under the t family. Outliers have weights near 0."""
         return self._model.t_weights
@@ -373,15 +383,15 @@ class CovNestResult:
         ----------
         kind : str, default "overview"
             "overview", "bandwidth", "cholesky", "precision", "covariance", "correlation",
-            "partial_correlation", "variance", "residuals" (what the fit misses), "cv", "weights"
-            (t family), "stability" (after `bootstrap`) or "coefficients" (each term of the means,
-            with 95% bands).
+            "partial_correlation", "variance", "residuals" (what the fit misses), "outliers" (the
+            worst rows), "cv", "weights" (t family), "stability" (after `bootstrap`) or
+            "coefficients" (each term of the means, with 95% bands).
         ax : Axes, optional
             Where to draw. The overview takes its place with a grid of panels.
 
         Returns
         -------
-        Figure for the overview, the residuals and the coefficients, otherwise Axes
+        Figure for the overview, residuals, outliers and coefficients, otherwise Axes
         """
         from .plots.kinds import plot_model
 

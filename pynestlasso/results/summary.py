@@ -59,7 +59,7 @@ def penalty_text(model: Model, with_setting: bool = True) -> str:
 
 
 def extension_lines(model: Model) -> list[Fact]:
-    """Smoothing, the low-rank part, heavy tails and missing values, where they were used."""
+    """Smoothing, the low-rank part, heavy tails, missing values and outliers, where they apply."""
     lines = []
     if model.setting.smoothing is not None:
         s = model.setting.smoothing
@@ -85,9 +85,12 @@ def extension_lines(model: Model) -> list[Fact]:
     if model.options.missing != "raise":
         text = f"{model.n_dropped:,} row(s) dropped"
         if model.options.missing == "em":
-            share = model.n_missing / (model.nobs * len(model.mean))
-            text = f"{model.n_missing:,} value(s) ({share:.1%}) handled by EM; {text}"
+            n_missing = model.n_missing - model.n_repaired
+            share = n_missing / (model.nobs * len(model.mean))
+            text = f"{n_missing:,} value(s) ({share:.1%}) handled by EM; {text}"
         lines.append(("Missing", text))
+    if model.outliers is not None and not model.outliers.is_empty:
+        lines.append(("Outliers", f"{model.outliers.text()}; see .outliers"))
     return lines
 
 

@@ -50,6 +50,8 @@ InformationCriterion: TypeAlias = Literal["aic", "bic"]
 SolverName: TypeAlias = Literal["auto", "lqa", "shooting"]
 ChoiceRule: TypeAlias = Literal["min", "1se"]
 Missing: TypeAlias = Literal["raise", "drop", "em"]
+OutlierPolicy: TypeAlias = Literal["warn", "repair", "auto", "ignore"]
+ConstantPolicy: TypeAlias = Literal["raise", "drop"]
 Family: TypeAlias = Literal["gaussian", "t"]
 PlotKind: TypeAlias = Literal[
     "overview",
@@ -61,6 +63,7 @@ PlotKind: TypeAlias = Literal[
     "partial_correlation",
     "variance",
     "residuals",
+    "outliers",
     "cv",
     "weights",
     "stability",

@@ -54,3 +54,8 @@ def row_name(index: pd.Index, marked: Any) -> str:
     """The first marked row's label or, if it has none, its place."""
     at = int(np.argmax(marked))
     return f"{at + 1} of the table" if np.any(pd.isna(index[at])) else quoted(index[at])
+
+
+def counted(count: int, noun: str) -> str:
+    """For instance "1 cell" or "1,200 cells"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -23,6 +23,13 @@ class LongForm(NamedTuple):
     time: Hashable
 
 
+class Dropped(NamedTuple):
+    """Columns of the fitted table that the fit left out. New data may have them, or not."""
+
+    positions: Ints  # among these and the variables together
+    labels: pd.Index
+
+
 @dataclass(frozen=True)
 class Table:
     """One row for each observation. Values may still be missing."""
@@ -137,6 +144,13 @@ class Layout:
     covariates: Sequence[str] = ()
     long: LongForm | None = None
     notes: Sequence[str] = ()  # guesses and doubts about the table
+    dropped: Dropped | None = None
+
+    @property
+    def kept_positions(self) -> Ints:
+        """Of the variables, among them and the dropped columns."""
+        dropped = np.zeros(0, np.int64) if self.dropped is None else self.dropped.positions
+        return np.delete(np.arange(len(self.labels) + len(dropped)), dropped)
 
     def read(
         self,
@@ -172,9 +186,12 @@ class Layout:
         subjects = Subjects(table, self.long.subject, self.long.time)
         codes, times = pd.factorize(table[self.long.time])
         positions = positions_of(times, self.labels)
-        if (positions < 0).any() and not other_times:
+        is_unknown = positions < 0
+        if self.dropped is not None:
+            is_unknown &= positions_of(times, self.dropped.labels) < 0
+        if is_unknown.any() and not other_times:
             raise ValueError(
-                f"{argument} has times that the fit lacks: {listing(times[positions < 0])}. "
+                f"{argument} has times that the fit lacks: {listing(times[is_unknown])}. "
                 "Leave those rows out."
             )
         return Table(
@@ -208,6 +225,8 @@ class Layout:
         if not isinstance(table, pd.DataFrame) or (not self.named and (positions < 0).all()):
             if len(columns) == p:
                 positions = np.arange(p)
+            elif self.dropped is not None and len(columns) == p + len(self.dropped.labels):
+                positions = self.kept_positions
             elif self.named or (positions < 0).any() or self.labels.equals(pd.RangeIndex(p)):
                 raise ValueError(
                     f"{argument} has {len(columns)} columns, but the fit has {p} variables. "

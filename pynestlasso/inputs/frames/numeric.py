@@ -190,7 +190,8 @@ def require_variation(
             spread == 0,
             labels,
             ("is", "are"),
-            f"constant{where}, with no variance to estimate. {leave_out}",
+            f'constant{where}, with no variance to estimate. Use constant="drop" to leave such '
+            "columns out.",
         )
     refuse_columns(
         (spread > 0) & (spread < SMALLEST_SPREAD),

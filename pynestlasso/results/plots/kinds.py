@@ -29,6 +29,7 @@ from ...inputs.dataset import Dataset
 from ...support.arguments import one_of
 from ..summary import penalty_text
 from .coefficients import draw_coefficients
+from .outliers import draw_outliers
 from .residuals import draw_residuals
 from .tuning import draw_tuning
 
@@ -171,6 +172,7 @@ KINDS: dict[str, Callable[[Axes, Model], None]] = {
 _WITH_DATA: dict[str, Callable[..., Figure]] = {
     "residuals": draw_residuals,
     "coefficients": draw_coefficients,
+    "outliers": draw_outliers,
 }
 
 

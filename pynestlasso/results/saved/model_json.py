@@ -17,6 +17,7 @@ from ...estimation.coefficient_errors import CoefficientErrors
 from ...estimation.fitting import Estimate
 from ...estimation.model import Model
 from ...estimation.option_checks import check_options
+from ...estimation.outliers.repair import repairs_by_em
 from ...estimation.stability import label_bootstrap
 from ...estimation.tuning.record import (
     LOW_RANK_COLUMNS,
@@ -52,12 +53,13 @@ from ...support.arguments import one_of
 from ...support.arrays import Floats, Ints
 from ...support.budget import Budget
 from .format_1 import upgraded_mean_model, upgraded_options
+from .outliers_json import decode_dropped, decode_outliers, encode_dropped, encode_outliers
 
 _EM_ENDS = ("converged", "unconverged", "collapsed")
 # The first files of format 2 lack these.
 _ADDED_WITHIN_FORMAT_2 = {"has_coverage": False, "notes": [], "member_of": None, "n_weightless": 0}
 # These can be long, and pay for themselves as they are decoded.
-_LISTS_OF_LABELS = ("labels", "index", "covariates")
+_LISTS_OF_LABELS = ("labels", "index", "covariates", "outliers", "dropped")
 _CV_WORDS = ("rule", "method", "measure")
 
 
@@ -111,6 +113,9 @@ def encode_model(model: Model) -> tuple[dict[str, Any], Arrays]:
         "aliases": model.mean_model.aliases,
         "mean": model.mean,
     }
+    entry["outliers"], of_outliers = encode_outliers(model.outliers)
+    entry["dropped"], of_dropped = encode_dropped(layout.dropped)
+    arrays |= of_outliers | of_dropped
     entry["has_coverage"] = any(map(len, vars(model.coverage).values()))
     if entry["has_coverage"]:
         arrays |= {f"coverage_{name}": array for name, array in vars(model.coverage).items()}
@@ -154,6 +159,8 @@ def _options(entry: Any, version: int, budget: Budget) -> Options:
         intended = typed(entry, "limit_is_intended", bool)
         implied = PENALTIES[one_of("penalty", given["penalty"], PENALTIES)].defaults
         given |= {name: False for name in implied if given.get(name) is None}  # Turned off.
+    if version < 4:
+        given["outliers"] = "ignore"
     return replace(check_options(given, "it"), limit_is_intended=intended)
 
 
@@ -326,11 +333,20 @@ def decode_model(entry: Any, read: ReadArray, version: int, budget: Budget) -> M
         aliases = uncopied(read)("aliases", (int(aliased.sum()), len(aliased)))
         means = decode_mean_model(entry["mean_model"], aliases, budget)
     labels = decode_distinct(entry["labels"], "the list of variables", budget)
+    outliers = dropped = None
+    if version > 3:
+        outliers = decode_outliers(entry["outliers"], read, nobs, p, budget)
+        dropped = decode_dropped(entry["dropped"], read, p, budget)
+    if outliers is not None and outliers.repaired and repairs_by_em(options):
+        require(outliers.n_cells <= entry["n_gaps"], "the outliers")
+        options = replace(options, has_repairs=True)
+    named = typed(entry, "named", bool)
     return Model(
         options=options,
+        outliers=outliers,
         cv=cv,
         estimate=estimate,
-        layout=Layout(labels, typed(entry, "named", bool), list(means.covariates), long, notes),
+        layout=Layout(labels, named, list(means.covariates), long, notes, dropped),
         coverage=coverage,
         mean_model=means,
         coefficients=estimate.coefficients,

@@ -1,0 +1,61 @@
+"""Spikes in a classifier's training rows and new rows.
+
+A new row's class is unknown, so a cell's expected value comes from its neighbours alone. Training
+rows are repaired in the same way, so that the rule is fitted to rows like those that it will meet.
+The classes only serve to spare a peak that the rows of one class share.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..core.observations import Observations
+from ..core.options import Options
+from ..estimation.outliers.record import Outliers, cells_text
+from ..estimation.outliers.repair import should_repair, with_cells
+from ..estimation.outliers.spikes import SpikeScreen
+from ..estimation.outliers.verdict import judge
+from ..support.arrays import Floats
+from ..support.parallel import Workers
+from ..support.wording import counted
+from .labelled import Labelled
+
+
+class NewRowCheck(NamedTuple):
+    screen: SpikeScreen
+    repairs: bool  # or else it only tells
+
+    def checked(
+        self, values: Floats, index: pd.Index, labels: pd.Index
+    ) -> tuple[Floats, list[str]]:
+        """The values to classify, and what to tell the user."""
+        cells = self.screen.find(values).worst_first()
+        if len(cells.z) == 0:
+            return values, []
+        found = f"The new rows have {counted(len(cells.z), 'suspect cell')}"
+        named = cells_text(cells, index[cells.rows], labels)
+        if self.repairs:
+            note = f"{found}: {named}. The expected values were used instead."
+            return with_cells(values, cells, cells.expected), [note]
+        remedy = 'A spike can decide the class. To take spikes out, fit with outliers="repair".'
+        return values, [f"{found}: {named}. {remedy}"]
+
+
+def check_training_rows(
+    data: Labelled, options: Options, workers: Workers
+) -> tuple[Labelled, Outliers | None, NewRowCheck | None]:
+    """The rows, repaired if the options say so; what was found; and what to do with new rows."""
+    if options.outliers == "ignore":
+        return data, None, None
+    values, design = data.table.values, np.eye(len(data.classes))[data.codes]
+    verdict = judge(values, design, workers)
+    rows = Observations(values, design, np.zeros((len(data.classes), values.shape[1])))
+    repaired = should_repair(rows, data.groups, verdict, options)
+    if repaired:
+        values = with_cells(values, verdict.cells, verdict.cells.expected)
+    outliers = Outliers.of(verdict, data.table.index, np.arange(values.shape[1]), repaired)
+    screen = verdict.screen(takes_all=repaired or options.outliers == "repair")
+    check = NewRowCheck(screen, repairs=options.outliers in ("repair", "auto"))
+    return replace(data, table=replace(data.table, values=values)), outliers, check

@@ -1,0 +1,1 @@
+"""Finding spikes, erratic columns and strange rows, and repairing the data."""

@@ -1,0 +1,146 @@
+"""The outliers of a fit as it keeps them, and what it says about them."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ...support.arrays import Floats, Ints
+from ...support.warning import warn_once
+from ...support.wording import columns_phrase, counted, listing, quoted
+from .spikes import Cells
+from .verdict import Verdict
+
+# A warning names this many cells. `Outliers.table` has them all.
+MOST_CELLS_NAMED = 5
+
+
+def cells_text(cells: Cells, row_labels: pd.Index, labels: pd.Index) -> str:
+    """The first few. ``row_labels`` starts with a label for each cell."""
+    shown = range(min(len(cells.z), MOST_CELLS_NAMED))
+    named = [f"row {quoted(row_labels[i])} at {quoted(labels[cells.columns[i]])}" for i in shown]
+    if named:
+        named[0] += (
+            f" is {cells.values[0]:.5g} where its neighbours suggest {cells.expected[0]:.5g}"
+        )
+    others = len(cells.z) - len(named)
+    return "; ".join(named) + (f"; and {others:,} more" if others else "")
+
+
+def outlier_table(outliers: "Outliers | None", labels: pd.Index) -> pd.DataFrame:
+    if outliers is None:
+        warn_once(['This fit did not look for outliers. Fit again with outliers="warn".'])
+    return (outliers or Outliers.none()).table(labels)
+
+
+@dataclass(frozen=True, eq=False)
+class Outliers:
+    """Positions are among the rows that were used, and among all variables."""
+
+    cells: Cells  # the largest |z| first
+    erratic: Ints
+    strange: Ints  # the strangest first
+    strangeness: Floats
+    row_labels: pd.Index  # of the cells, and then of the strange rows
+    cells_decide: bool
+    rows_decide: bool
+    repaired: bool
+
+    @classmethod
+    def of(cls, verdict: Verdict, index: pd.Index, variables: Ints, repaired: bool) -> Self:
+        """``variables`` are the positions of the columns that were judged."""
+        cells = verdict.cells.worst_first()
+        order = np.argsort(-verdict.strangeness, kind="stable")
+        return cls(
+            cells._replace(columns=variables[cells.columns]),
+            variables[verdict.erratic],
+            verdict.strange[order],
+            verdict.strangeness[order],
+            index[np.r_[cells.rows, verdict.strange[order]]],
+            verdict.cells_decide,
+            verdict.rows_decide,
+            repaired,
+        )
+
+    @classmethod
+    def none(cls) -> Self:
+        nothing = np.zeros(0, np.int64)
+        return cls(Cells.joined([]), nothing, nothing, np.zeros(0), pd.Index([]), *[False] * 3)
+
+    @property
+    def n_cells(self) -> int:
+        return len(self.cells.z)
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.n_cells or len(self.erratic) or len(self.strange))
+
+    def table(self, labels: pd.Index) -> pd.DataFrame:
+        cells, rows, variables = self.cells, self.row_labels.to_flat_index(), labels.to_flat_index()
+        table = pd.DataFrame(
+            {
+                "row": rows[: self.n_cells],
+                "variable": variables[cells.columns],
+                "value": cells.values,
+                "expected": cells.expected,
+                "z": cells.z,
+                "kind": "cell",
+                "repaired": self.repaired,
+            }
+        )
+        others = [(None, x, np.nan, "column") for x in variables[self.erratic]]
+        for label, z in zip(rows[self.n_cells :], self.strangeness, strict=True):
+            others.append((label, None, z, "row"))
+        if not others:
+            return table
+        rest = pd.DataFrame(others, columns=["row", "variable", "z", "kind"], dtype=object)
+        rest = rest.astype({"z": float, "kind": table["kind"].dtype}).assign(repaired=False)
+        table = table.astype({"row": object, "variable": object})
+        return pd.concat([table, rest], ignore_index=True)
+
+    def text(self) -> str:
+        """For the summary; empty if there are none."""
+        parts = []
+        if self.n_cells:
+            what = "repaired" if self.repaired else "left as found"
+            parts.append(f"{counted(self.n_cells, 'suspect cell')}, {what}")
+        if len(self.erratic):
+            parts.append(counted(len(self.erratic), "erratic column"))
+        if len(self.strange):
+            parts.append(counted(len(self.strange), "strange row"))
+        return "; ".join(parts)
+
+    def notes(self, labels: pd.Index, is_robust: bool, has_table: bool = True) -> list[str]:
+        """The warnings. A fit that ``is_robust`` gives little weight to rows with outliers."""
+        found, cells = [], counted(self.n_cells, "suspect cell")
+        named, one = cells_text(self.cells, self.row_labels, labels), self.n_cells == 1
+        if has_table:
+            named += ". See .outliers"
+        if self.repaired:
+            found.append(
+                f"{cells} {'was' if one else 'were'} treated as missing: {named}. "
+                'If the values are real, keep them with outliers="ignore".'
+            )
+        elif self.cells_decide and not is_robust:
+            found.append(
+                f"{cells} {'decides' if one else 'decide'} this fit: {named}. To "
+                'treat such cells as missing, use outliers="repair".'
+            )
+        if len(self.erratic):
+            remedy = "Consider leaving such columns out with columns="
+            if not self.repaired and np.isin(self.erratic, self.cells.columns).any():
+                remedy += ', or treat their worst cells as missing with outliers="repair"'
+            found.append(
+                f"{columns_phrase(labels[self.erratic], 'is', 'are')} erratic: much noisier than "
+                f"the columns nearby, full of spikes, or stuck at one value. {remedy}."
+            )
+        if self.rows_decide and not is_robust:
+            rows, several = listing(self.row_labels[self.n_cells :]), len(self.strange) > 1
+            found.append(
+                f"{'Rows' if several else 'Row'} {rows} {'are' if several else 'is'} unlike all "
+                f"the others, up to {self.strangeness[0]:,.0f} times as far from the model as a "
+                "typical row, and can decide this fit. Check such rows and leave them out, or use "
+                'family="t".'
+            )
+        return found

@@ -1,0 +1,123 @@
+"""One pass over the data, a block of columns at a time, for all that marks an outlier."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ...support.arrays import Bools, Floats, row_chunks
+from ...support.lazy import ColumnTask, column_slices
+from ...support.parallel import Workers, raise_if_stopped
+from .neighbours import NeighbourModel, fit_neighbours
+from .spikes import REACH, Cells, find_spikes
+
+# A few coefficients are well determined by this many rows, so more would only cost time.
+MOST_ROWS_FITTED = 400
+# A column is compared with this many on each side.
+NEARBY = 25
+# A noisy channel: its neighbours leave over NOISY of its standard deviation unexplained, where most
+# columns nearby have under QUIET. In the data's units too, it is NOISIER times the median nearby.
+NOISY, QUIET, NOISIER = 0.3, 0.02, 10.0
+# A stuck channel: over STUCK of its values repeat the row above, where most nearby have under FREE.
+STUCK, FREE = 0.5, 0.05
+
+
+class RowSizes(NamedTuple):
+    """For each row, once its spikes are taken out."""
+
+    squares: Floats  # the sum of its squared innovations
+    largest: Floats  # of their absolute values
+    offsets: Floats  # the sum of its squared standardised values
+    observed: Floats  # how many values it has
+
+    def plus(self, other: "RowSizes") -> "RowSizes":
+        return RowSizes(
+            self.squares + other.squares,
+            np.maximum(self.largest, other.largest),
+            self.offsets + other.offsets,
+            self.observed + other.observed,
+        )
+
+
+class Survey(NamedTuple):
+    model: NeighbourModel
+    cells: Cells
+    sizes: RowSizes
+    unlike: Bools  # the columns that are noisy or stuck
+
+
+def _most_nearby(marked: Bools) -> Bools:
+    totals, at = np.r_[0, np.cumsum(marked)], np.arange(len(marked))
+    low, high = np.maximum(at - NEARBY, 0), np.minimum(at + NEARBY + 1, len(marked))
+    return 2 * (totals[high] - totals[low]) > high - low
+
+
+def _follows_design(model: NeighbourModel, rows: Floats, design: Floats) -> bool:
+    """Whether the model for the means explains most of the last column's innovations."""
+    innovations = model.innovations(model.filled(rows))[:, -1]
+    left = innovations - design @ np.linalg.lstsq(design, innovations, rcond=None)[0]
+    return bool(left.var() < innovations.var() / 2)
+
+
+def _unlike_columns(model: NeighbourModel, spread: Floats, rows: Floats, design: Floats) -> Bools:
+    precision = np.linalg.norm(model.effects(), axis=1)
+    is_judged = np.isfinite(spread) & (precision > 0)
+    unexplained = np.ones(len(spread))
+    unexplained[is_judged] = 1 / (precision[is_judged] * spread[is_judged])
+    repeats = (rows[1:] == rows[:-1]).mean(axis=0)
+    is_noisy = (unexplained > NOISY) & _most_nearby(unexplained < QUIET)
+    for j in np.flatnonzero(is_noisy):
+        nearby = precision[max(j - NEARBY, 0) : j + NEARBY + 1]
+        is_noisy[j] = np.median(nearby) > NOISIER * precision[j]
+    is_stuck = (repeats > STUCK) & _most_nearby(repeats < FREE)
+    unlike = is_judged & (is_noisy | is_stuck)
+    if design.shape[1] > 1:
+        for j in np.flatnonzero(unlike):
+            near = slice(max(j - NEARBY, 0), j + 1)
+            unlike[j] = not _follows_design(model.part(near), rows[:, near], design)
+    return unlike
+
+
+def _survey_block(design: Floats, own: slice, values: Floats) -> Survey:
+    """``values`` has a margin on each side of its ``own`` columns."""
+    (n, p), found = values.shape, []
+    step = -(-n // MOST_ROWS_FITTED)
+    sample = np.asarray(values[::step], np.float64)
+    model, centre, spread = fit_neighbours(sample)
+    sizes = RowSizes(*np.zeros((4, n)))
+    for chunk in row_chunks(n, p):
+        raise_if_stopped()
+        rows = np.asarray(values[chunk], np.float64)
+        cells, innovations = find_spikes(model, rows)
+        standardised = (rows - centre) / spread
+        is_missing = np.isnan(standardised)
+        standardised[is_missing] = 0.0
+        standardised[cells.rows, cells.columns] = 0.0
+        innovations, standardised = innovations[:, own], standardised[:, own]
+        sizes.squares[chunk] = np.einsum("ij,ij->i", innovations, innovations)
+        sizes.largest[chunk] = np.abs(innovations).max(axis=1)
+        sizes.offsets[chunk] = np.einsum("ij,ij->i", standardised, standardised)
+        sizes.observed[chunk] = np.count_nonzero(~is_missing[:, own], axis=1)
+        cells = cells.take((own.start <= cells.columns) & (cells.columns < own.stop))
+        found.append(cells.moved(chunk.start, -own.start))
+    unlike = _unlike_columns(model, spread, sample, design[::step])
+    return Survey(model.part(own), Cells.joined(found), sizes, unlike[own])
+
+
+def survey(values: Floats, design: Floats, workers: Workers) -> Survey:
+    """``values`` may be memory-mapped or of Dask. It is never copied whole."""
+    (n, p), tasks = values.shape, []
+    blocks = column_slices(n, p)
+    for block in blocks:
+        start = max(block.start - REACH, 0)
+        own = slice(block.start - start, min(block.stop, p) - start)
+        columns = values[:, start : block.stop + REACH]
+        tasks.append(ColumnTask(partial(_survey_block, design, own), [columns]))
+    models, cells, unlike, sizes = [], [], [], RowSizes(*np.zeros((4, n)))
+    for block, part in zip(blocks, workers.run(tasks), strict=True):
+        models.append(part.model)
+        cells.append(part.cells.moved(0, block.start))
+        unlike.append(part.unlike)
+        sizes = sizes.plus(part.sizes)
+    model = NeighbourModel(*map(np.concatenate, zip(*models, strict=True)))
+    return Survey(model, Cells.joined(cells), sizes, np.concatenate(unlike))

@@ -1,0 +1,132 @@
+"""From a survey of the data to what counts as an outlier. The rules are this package's own.
+
+Some data have sharp features of their own, such as the peaks of mass spectra, and many of those
+look like spikes. Such data also have large innovations that no spike explains. So the size of
+these, the data's own tail, sets how far a cell must stand out.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...support.arrays import Bools, Floats, Ints
+from ...support.parallel import Workers
+from .neighbours import NeighbourModel
+from .spikes import LEAST_Z, Cells, SpikeScreen
+from .survey import RowSizes, survey
+
+# The own tail is the largest innovation of the row with this rank, or of the top 1% if more.
+TAIL_RANK = 3
+# Cells are flagged from this share of the own tail, as large spikes come with smaller ones. But no
+# tail hides a cell beyond SURE_Z.
+TAIL_SHARE, SURE_Z = 1 / 3, 100.0
+# Only a cell this many times beyond the own tail is clearly no feature of the data.
+CLEAR_RATIO = 2.0
+# Outliers decide a fit once their squares are this share of all other cells' together. Tuning then
+# gains about as much from giving way to them as it loses on the rest.
+DECISIVE_SHARE = 0.5
+# A column is erratic if it has spikes in this share of the rows, and in this many.
+ERRATIC_SHARE, ERRATIC_COUNT = 0.1, 5
+# A strange row is this many times as far out as the median row, and this many as any ordinary one.
+STRANGE_RATIO, STRANGE_GAP = 10.0, 3.0
+# A deviation belongs to the model for the means if other rows predict this share of it.
+PREDICTED_SHARE = 1 / 3
+
+
+class Verdict(NamedTuple):
+    cells: Cells
+    erratic: Ints
+    strange: Ints
+    strangeness: Floats  # of each strange row: its size over the median row's
+    clear_z: float  # beyond it, a cell is clearly no feature of the data
+    cells_decide: bool
+    rows_decide: bool
+    model: NeighbourModel
+    limits: Floats  # by column: the |z| beyond which a cell is flagged
+
+    @property
+    def clear_cells(self) -> Cells:
+        return self.cells.take(np.abs(self.cells.z) > self.clear_z)
+
+    def screen(self, takes_all: bool) -> SpikeScreen:
+        """For new rows. If the flagged cells were kept as real, so is all that is like them."""
+        if takes_all:
+            return SpikeScreen(self.model, self.limits)
+        least = max(self.clear_z, np.abs(self.cells.z).max(initial=0.0))
+        return SpikeScreen(self.model, np.maximum(self.limits, least))
+
+
+def _is_shared(basis: Floats, rows: Ints, sizes: Floats) -> Bools:
+    """Whether the design predicts these rows' deviations from one another, with zeros elsewhere.
+
+    A peak that all rows of a small group have is then no outlier. ``basis`` is orthonormal.
+    """
+    own = basis[rows]
+    leverage = np.square(own).sum(axis=1)
+    from_others = own @ (own.T @ sizes) - leverage * sizes
+    return from_others / sizes > PREDICTED_SHARE * np.maximum(1 - leverage, 1e-6)
+
+
+def _shared_cells(cells: Cells, basis: Floats) -> Bools:
+    shared = np.zeros(len(cells.z), bool)
+    for column in np.flatnonzero(np.bincount(cells.columns) > 1):
+        at = cells.columns == column
+        shared[at] = _is_shared(basis, cells.rows[at], cells.values[at] - cells.expected[at])
+    return shared
+
+
+def _beyond_a_gap(squares: Floats) -> Floats:
+    """Each row's size over the median's, if a gap parts it from the ordinary rows; else 0."""
+    ratios = np.sqrt(squares / max(float(np.median(squares)), 0.5))
+    ordered = np.sort(ratios)
+    is_gap = (ordered[1:] > STRANGE_RATIO) & (ordered[1:] > STRANGE_GAP * ordered[:-1])
+    least = ordered[1:][is_gap].min(initial=np.inf)
+    return np.where(ratios >= least, ratios, 0.0)
+
+
+def _strangeness(sizes: RowSizes, basis: Floats | None) -> Floats:
+    """A row can be too rough, or lie far from the others."""
+    rough, far = (x / np.maximum(sizes.observed, 1) for x in (sizes.squares, sizes.offsets))
+    ratios = np.maximum(_beyond_a_gap(rough), _beyond_a_gap(far))
+    if basis is not None:
+        rows = np.flatnonzero(ratios)
+        ratios[rows[_is_shared(basis, rows, ratios[rows])]] = 0.0
+    return ratios
+
+
+def judge(values: Floats, design: Floats, workers: Workers) -> Verdict:
+    """``design`` is that of the model for the means, and has full rank."""
+    (n, p), (model, cells, sizes, unlike) = values.shape, survey(values, design, workers)
+    basis = np.linalg.qr(design)[0] if design.shape[1] > 1 else None
+    strangeness = _strangeness(sizes, basis)
+    strange, is_ordinary = np.flatnonzero(strangeness), strangeness == 0
+    largest = np.sort(sizes.largest[is_ordinary])
+    tail = float(largest[-min(max(TAIL_RANK, n // 100), len(largest))])
+    limit = min(max(LEAST_Z, TAIL_SHARE * tail), SURE_Z)
+
+    limits = np.full(p, limit)
+    if basis is not None:
+        shared = _shared_cells(cells, basis)
+        limits[cells.columns[shared]] = np.inf
+        cells = cells.take(~shared)
+    counts = np.bincount(cells.columns, minlength=p)
+    erratic = np.flatnonzero(unlike | (counts >= max(ERRATIC_SHARE * n, ERRATIC_COUNT)))
+    cells = cells.take(np.abs(cells.z) > limit)
+
+    others = max(sizes.squares[is_ordinary].sum(), sizes.observed.sum())
+    clear_z = CLEAR_RATIO * tail
+    clear = cells.z[np.abs(cells.z) > clear_z]
+    cells_decide = bool(clear @ clear > DECISIVE_SHARE * others)
+    of_rows = np.square(strangeness).sum()  # in median rows
+    rows_decide = bool(of_rows > DECISIVE_SHARE * max(n, others / p))
+    return Verdict(
+        cells,
+        erratic,
+        strange,
+        strangeness[strange],
+        clear_z,
+        cells_decide,
+        rows_decide,
+        model,
+        limits,
+    )

@@ -1,0 +1,71 @@
+"""A fit's outliers and dropped columns as entries of the manifest and some arrays."""
+
+from typing import Any
+
+import numpy as np
+
+from ...estimation.outliers.record import Outliers
+from ...estimation.outliers.spikes import Cells
+from ...inputs.frames.layout import Dropped
+from ...storage.fields import Arrays, ReadArray, finite_array, require, typed
+from ...storage.index_json import decode_distinct, decode_index, encode_index, index_length
+from ...support.arrays import Ints
+from ...support.budget import Budget
+
+_FLAGS = ("cells_decide", "rows_decide", "repaired")
+
+
+def encode_outliers(outliers: Outliers | None) -> tuple[dict[str, Any] | None, Arrays]:
+    """Most fits have none, and then take no arrays."""
+    if outliers is None:
+        return None, {}
+    if outliers.is_empty:
+        return {}, {}
+    entry = {name: getattr(outliers, name) for name in _FLAGS}
+    arrays = outliers.cells._asdict()
+    arrays |= {name: getattr(outliers, name) for name in ("erratic", "strange", "strangeness")}
+    named = {f"outlier_{name}": array for name, array in arrays.items()}
+    return entry | {"rows": encode_index(outliers.row_labels)}, named
+
+
+def _positions(read: ReadArray, name: str, count: int | None, size: int) -> Ints:
+    positions = read(name, (count,), "i")
+    require(((positions >= 0) & (positions < size)).all(), name)
+    return positions.astype(np.int64, copy=False)
+
+
+def decode_outliers(entry: Any, read: ReadArray, n: int, p: int, budget: Budget) -> Outliers | None:
+    if entry is None:
+        return None
+    if entry == {}:
+        return Outliers.none()
+    rows = _positions(read, "outlier_rows", None, n)
+    columns = _positions(read, "outlier_columns", len(rows), p)
+    numbers = [finite_array(read, f"outlier_{x}", rows.shape) for x in ("values", "expected", "z")]
+    strange = _positions(read, "outlier_strange", None, n)
+    flags = {name: typed(entry, name, bool) for name in _FLAGS}
+    require(index_length(entry["rows"]) == len(rows) + len(strange), "the outliers")
+    require(len(strange) or not flags["rows_decide"], "the outliers")
+    return Outliers(
+        Cells(rows, columns, *numbers),
+        _positions(read, "outlier_erratic", None, p),
+        strange,
+        finite_array(read, "outlier_strangeness", strange.shape, 0.0),
+        decode_index(entry["rows"], budget),
+        **flags,
+    )
+
+
+def encode_dropped(dropped: Dropped | None) -> tuple[Any, Arrays]:
+    if dropped is None:
+        return None, {}
+    return encode_index(dropped.labels), {"dropped": dropped.positions}
+
+
+def decode_dropped(entry: Any, read: ReadArray, p: int, budget: Budget) -> Dropped | None:
+    if entry is None:
+        return None
+    count = index_length(entry)
+    positions = _positions(read, "dropped", count, p + count)
+    require((np.diff(positions) > 0).all(), "dropped")
+    return Dropped(positions, decode_distinct(entry, "the list of dropped columns", budget))
