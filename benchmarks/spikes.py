@@ -1,4 +1,4 @@
-"""Finding and repairing spikes: on the real sets with spikes added, and on one file that has some."""
+"""Finding and repairing spikes: on the real sets with spikes added, and on a file that has some."""
 
 import os
 import time
@@ -107,8 +107,8 @@ def covariance_table(seeds=SEEDS) -> str:
     return (
         f"A spike is a run of one to three cells, of either sign and of 0.1 to 1 times the data's "
         f"range, in {SPIKED_ROWS:.0%} of the training rows. A tall one has the whole range. The "
-        'score is the median held-out row\'s deviance per variable under `penalty="auto"`, averaged '
-        f"over {len(seeds)} splits. The change is against the same clean data with "
+        'score is the median held-out row\'s deviance per variable under `penalty="auto"`, '
+        f"averaged over {len(seeds)} splits. The change is against the same clean data with "
         '`outliers="ignore"`, and the loss is against the clean data. The rules were developed on '
         "other splits of these same sets.\n\n" + markdown(header, rows)
     )

@@ -26,7 +26,8 @@ toc_object_entries_show_parents = "hide"
 CONTENTS = {
     "Start": ["Ten minutes <vignettes/tutorial/README>", "docs/choosing", "docs/from-r"],
     "Guides": [
-        f"docs/{x}" for x in ("input", "files", "testing", "classifying", "extensions", "datasets")
+        f"docs/{x}"
+        for x in ("input", "files", "testing", "classifying", "outliers", "extensions", "datasets")
     ],
     "Vignettes": [
         f"vignettes/{x}/README" for x in ("longitudinal", "prostate", "spectra", "simulation")

@@ -91,7 +91,7 @@ def _whiten(
         scale = math.sqrt(left / used)
         # Where the kept rows tie or are determined exactly, one step of the values is no outlier.
         if left <= TIED * (spread + TIED * used * mean * mean):
-            scale = _smallest_step(window[a], count)
+            scale = max(scale, _smallest_step(window[a], count))
         for i in range(count):
             own[i] /= scale
         for c in range(size + 1):

@@ -136,3 +136,13 @@ def test_each_programs_sample(job, kind):
     columns = ",".join(x for x in table if x.lower() in numbers)
     res = job("fit", name, "--no-value-labels", "--columns", columns, "--penalty", "sample")
     assert_allclose(res.covariance, expected[numbers].cov(ddof=0), rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::pynestlasso.CovNestWarning")
+def test_the_five_bad_cells_of_tecator_are_named_and_repaired(job):
+    fit = job("fit", "tecator_train.csv", "--columns", "850:", "--outliers", "repair")
+    train, test = (csv2(f"tecator_{part}.csv").iloc[:, 2:].to_numpy() for part in ("train", "test"))
+    # The curves are so smooth that nothing else stands this far above both of its neighbours.
+    height = np.minimum(train[:, 1:-1] - train[:, :-2], train[:, 1:-1] - train[:, 2:])
+    assert sorted(fit.outliers["value"]) == sorted(train[:, 1:-1][height > 0.1])
+    assert len(fit.outliers) == 5 and np.median(-2 * fit.loglik(test)) / 100 < -15.9

@@ -9,6 +9,7 @@
 
 # %%
 import os
+import textwrap
 import time
 import warnings
 
@@ -154,6 +155,35 @@ simulate.table(simulate.study(p=P, methods=methods, replications=REPLICATIONS))
 
 # %%
 covnest(SPECTRA["gasoline"][0], family="t", lam=(1, 10)).plot("weights")
+
+# %% [markdown]
+# ## Spikes
+#
+# A cosmic ray or a dropped reading changes a cell or two. Here three of the gasoline spectra get
+# such a fault. The default fit is the paper's estimator, so it takes them as they are, and warns.
+
+# %%
+clean = SPECTRA["gasoline"][0]
+spiked, middle = clean.copy(), clean.shape[1] // 2
+spiked.iloc[3, middle // 2] += 0.5
+spiked.iloc[17, middle : middle + 2] += 0.8
+spiked.iloc[31, middle + middle // 5] = 0.0
+print(textwrap.fill(covnest(spiked[:40]).notes[0], 78))
+
+# %% [markdown]
+# `outliers="repair"` treats those cells as missing, and `penalty="auto"` does so by itself. The
+# table has the median deviance for each variable of the other 20 spectra. The
+# [guide](../../docs/outliers.md) says how cells are found, and what can be mistaken for a spike.
+
+# %%
+fits = {
+    "without the faults": covnest(clean[:40]),
+    "default": covnest(spiked[:40]),
+    'outliers="repair"': covnest(spiked[:40], outliers="repair"),
+}
+fits['outliers="repair"'].plot("outliers")
+scores = {name: -2 * fit.loglik(clean[40:]).median() / clean.shape[1] for name, fit in fits.items()}
+pd.DataFrame({"held-out deviance": scores}).round(2)
 
 # %% [markdown]
 # ## Gaps

@@ -11,7 +11,7 @@ from scipy.linalg import solveh_banded
 
 from ...solvers.elimination import RIDGE
 from ...solvers.trimmed import fit_trimmed
-from ...support.arrays import Floats
+from ...support.arrays import Floats, Ints
 
 # One more than the longest run that must be found, so that a band reaches across it.
 LAGS = 4
@@ -32,12 +32,12 @@ class NeighbourModel(NamedTuple):
             out[:, lag:] += rows[:, :-lag] * self.weights[lag:, lag]
         return out
 
-    def innovations_without(self, row: Floats, zeroed: slice, wanted: slice) -> Floats:
+    def innovations_without(self, row: Floats, zeroed: Ints, wanted: slice) -> Floats:
         """Some innovations of one complete row, with zeros in some of the wanted cells."""
         lead = min(LAGS, wanted.start)
         values = np.zeros(LAGS + wanted.stop - wanted.start)
         values[LAGS - lead :] = row[wanted.start - lead : wanted.stop]
-        values[LAGS + zeroed.start - wanted.start : LAGS + zeroed.stop - wanted.start] = 0.0
+        values[LAGS + zeroed - wanted.start] = 0.0
         windows = values[np.arange(LAGS, len(values))[:, None] - np.arange(LAGS + 1)]
         return self.constants[wanted] + np.einsum("jl,jl->j", self.weights[wanted], windows)
 

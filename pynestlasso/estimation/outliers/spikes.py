@@ -58,21 +58,24 @@ def _stretches(is_large: Bools) -> list[tuple[int, int, int]]:
 
 def _test_stretch(
     effects: Floats, row: Floats, filled: Floats, model: NeighbourModel, first: int, last: int
-) -> tuple[int, Floats]:
-    """The first suspect's column, and each suspect's z; 0 if it is cleared."""
+) -> tuple[Ints, Floats]:
+    """The columns of the spikes around the innovations ``first`` to ``last``, and their z."""
     # A spike can show first at a later innovation, and a run need not show at its end.
     start, stop = max(first - LAGS, 0), min(last + 3, len(row))
     low, high = max(start - SURROUNDINGS, 0), min(stop + LAGS + SURROUNDINGS, len(row))
-    count, before = stop - start, start - low
-    innovations = model.innovations_without(filled, slice(start, stop), slice(low, high))
+    # Missing values were filled in from the spike, so those nearby are estimated again.
+    is_free = np.isnan(row[low:high])
+    is_free[start - low : stop - low] = True
+    free = is_free.nonzero()[0]
+    design = np.zeros((len(free), high - low + LAGS))
+    design[np.arange(len(free))[:, None], free[:, None] + np.arange(LAGS + 1)] = effects[low + free]
+    design = design[:, :-LAGS].copy()
+    innovations = model.innovations_without(filled, low + free, slice(low, high))
     # Another spike in the surroundings is judged on its own.
-    for outside in (innovations[:before], innovations[before + count + LAGS :]):
-        outside[np.abs(outside) > LEAST_INNOVATION] = LEAST_INNOVATION
-    design, suspects = np.zeros((count, high - low + LAGS)), np.arange(count)[:, None]
-    design[suspects, before + suspects + np.arange(LAGS + 1)] = effects[start:stop]
-    sizes, z = row[start:stop].copy(), np.empty(count)
-    eliminate(design[:, :-LAGS].copy(), innovations, sizes, LEAST_Z, np.empty((count, count)), z)
-    return start, z
+    innovations[(np.abs(innovations) > LEAST_INNOVATION) & ~design.any(axis=0)] = LEAST_INNOVATION
+    z = np.empty(len(free))
+    eliminate(design, innovations, row[low + free], LEAST_Z, np.empty((len(free),) * 2), z)
+    return low + free[z != 0], z[z != 0]
 
 
 def find_spikes(model: NeighbourModel, rows: Floats) -> tuple[Cells, Floats]:
@@ -81,11 +84,10 @@ def find_spikes(model: NeighbourModel, rows: Floats) -> tuple[Cells, Floats]:
     innovations = model.innovations(filled)
     for i, first, last in _stretches(np.abs(innovations) > LEAST_INNOVATION):
         if last - first < LONGEST_STRETCH:
-            start, z = _test_stretch(effects, rows[i], filled[i], model, first, last)
-            at = z.nonzero()[0]
+            at, z = _test_stretch(effects, rows[i], filled[i], model, first, last)
             # A run is too long if two cells that far apart in the list are so in the row.
             if len(at) and LONGEST_RUN not in at[LONGEST_RUN:] - at[:-LONGEST_RUN]:
-                found += [(i, start + a, z[a]) for a in at]
+                found += [(i, *cell) for cell in zip(at, z, strict=True)]
     if not found:
         return Cells.joined([]), innovations
     in_rows, columns, z = map(np.array, zip(*found, strict=True))
