@@ -1,7 +1,8 @@
 """The moments of all variables in every fold, as tiles.
 
 A tile is made once, and again only if one of its rows needs a wider band. Where the data or the
-workers are elsewhere, tasks make the tiles that they need, and the caller holds lag 1 alone.
+workers are elsewhere, tasks make the tiles that they need, and the caller holds little more
+than lag 1.
 """
 
 from collections.abc import Sequence
@@ -10,9 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from ..solvers.batch import VARIANCE_FLOOR
 from ..support.arrays import Bools, Floats, Ints
 from ..support.lazy import ColumnTask, is_lazy
 from ..support.parallel import Workers
+from .collinearity import is_collinear
 from .tiles import Folds, Tile, TileRecipe
 
 # A tile multiplies all pairs of its columns at once. A rule of thumb: a larger one wastes more
@@ -25,13 +28,17 @@ NARROW_BAND, WIDE_BAND = 32, 128
 FEW_VARIABLES = 1024
 # Moments below this share of the data cost less to hold and to send than the columns do.
 SMALL_SHARE = 0.25
+# Tiles that are checked for collinear columns, at most. Interpolation and filters act on the whole
+# range, so an even spread finds them, and a caller that holds no moments needs only these few.
+CHECKED_TILES = 8
 
 
 class Moments:
     """All tiles of a set of folds.
 
     Tile t serves ``TILE_ROWS`` rows of the factor and, for smoothing, ``halo`` more on each side.
-    ``lags`` is how many the rows are expected to need.
+    ``lags`` is how many the rows are expected to need. If the columns are collinear, the training
+    moments have ``noise``, a share of each variance, on their diagonal.
     """
 
     def __init__(
@@ -64,7 +71,8 @@ class Moments:
         size = (len(folds.train) + len(folds.test)) * min(self.lags + 1, self.p)
         is_reused = bool(folds.test) or self.p <= FEW_VARIABLES
         self.is_held = not is_elsewhere or (is_reused and size < SMALL_SHARE * len(first.values))
-        self.hold(self.lags if self.is_held else 1)
+        self.noise = 0.0
+        self._make_first_tiles()
         self.coefficients: Floats = self._joined([t.coefficients for t in self.tiles.values()])
         self.variance: Floats = self._joined([t.variance for t in self.tiles.values()])
         self.constant: Bools = self._joined([t.constant for t in self.tiles.values()])
@@ -113,6 +121,7 @@ class Moments:
             part.start,
             width,
             self.standardize,
+            self.noise,
         )
         return ColumnTask(recipe, [values[:, part] for values in sources.values()])
 
@@ -127,6 +136,24 @@ class Moments:
     def columns_in_tile(self, tile: int) -> Ints:
         rows = self.rows_of(tile)
         return np.arange(rows.start, rows.stop) - self.tiles[tile].first
+
+    def _make_first_tiles(self) -> None:
+        """Make all tiles, and add the noise if the first fold's columns are collinear."""
+        count = -(-self.p // TILE_ROWS)
+        checked = np.linspace(0, count - 1, min(count, CHECKED_TILES)).astype(int).tolist()
+        widths = dict.fromkeys(range(count), self.lags if self.is_held else 1)
+        if not self.is_held:
+            widths |= dict.fromkeys(checked, NARROW_BAND)
+        self.widen(widths)
+        # With nearly as many lags as degrees of freedom, any data are collinear.
+        lags = min(NARROW_BAND, self.p - 1, max(int(self.dof[0].max()), 0) // 2)
+        if any(
+            is_collinear(self.tiles[t].train[0], self.columns_in_tile(t), lags) for t in checked
+        ):
+            self.noise = VARIANCE_FLOOR
+            if self.is_held:
+                self.tiles.clear()
+                self.widen(widths)
 
     def _hidden_bands(self, width: int) -> list[Floats | None]:
         """By piece, the missing values' conditional covariances, on at least ``width`` lags."""

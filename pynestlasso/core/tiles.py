@@ -107,11 +107,14 @@ class TileRecipe:
     first: int
     width: int
     standardize: bool
+    noise: float  # added to the training variances, as a share of each; see `collinearity`
 
     def __call__(self, *columns: Floats) -> Tile:
         pairs = zip(self.folds.pieces, self.sources, strict=True)
         folds = replace(self.folds, pieces=[replace(x, values=columns[i]) for x, i in pairs])
-        return _make_tile(folds, self.hidden, self.first, self.width, self.standardize)
+        tile = _make_tile(folds, self.hidden, self.first, self.width, self.standardize)
+        tile.train[:, :, 0] *= 1.0 + self.noise
+        return tile
 
 
 def _make_tile(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.collinearity import noise_in_residuals
 from ..solvers.batch import CAPPED, UNCONVERGED, VARIANCE_FLOOR
 from ..support.arrays import Bools
 from ..support.wording import columns_phrase, listing, quoted
@@ -21,7 +22,10 @@ FLOOR_MARGIN = 1 + 1e-6
 
 def _flags(model: Model) -> dict[str, Bools]:
     estimate = model.estimate
-    is_at_floor = estimate.in_sample <= VARIANCE_FLOOR * estimate.variance * FLOOR_MARGIN
+    floor = VARIANCE_FLOOR * estimate.variance
+    if estimate.noise:  # A row's floor is then the noise of its variable and of its lags.
+        floor = noise_in_residuals(estimate.factor, estimate.noise * estimate.variance)
+    is_at_floor = estimate.in_sample <= floor * FLOOR_MARGIN
     return {
         "at_limit": estimate.status == CAPPED,
         "unconverged": estimate.status == UNCONVERGED,
@@ -43,6 +47,22 @@ def _limit_note(model: Model, labels: pd.Index) -> str:
     return (
         f"{rows} stopped at the widest bandwidth that {model.nobs} observations support (the "
         "default max_bandwidth). A stronger penalty or more observations avoid this."
+    )
+
+
+def _floor_note(model: Model, labels: pd.Index) -> str:
+    columns = columns_phrase(labels, "is", "are")
+    if model.estimate.noise:
+        return (
+            f"{columns} determined by earlier columns, exactly or nearly, as after interpolation, "
+            f"smoothing or copying. To keep the fit stable, every variance was raised by "
+            f"{model.estimate.noise:g} of itself, as if by noise. That noise sets the precision and "
+            "the likelihood of such columns. If those matter, fit the columns that were measured."
+        )
+    return (
+        f"{columns} determined exactly by earlier columns (a copy or an interpolation?), so the "
+        f"innovation variance was set to a floor of {VARIANCE_FLOOR:g} times the variance. "
+        "Consider leaving such columns out."
     )
 
 
@@ -79,11 +99,7 @@ def _fit_notes(model: Model, variances: bool) -> list[str]:
             f"{len(unconverged)} row(s) ({listing(unconverged, 3)}) did not converge. Try {remedy}."
         )
     if len(floored):
-        found.append(
-            f"{columns_phrase(floored, 'is', 'are')} determined exactly by earlier columns (a copy "
-            f"or an interpolation?), so the innovation variance was set to a floor of "
-            f"{VARIANCE_FLOOR:g} times the variance. Consider leaving such columns out."
-        )
+        found.append(_floor_note(model, floored))
     if model.estimate.remark and model.options.fixed is not None:
         found.append(f"The {model.penalty.title} was {model.estimate.remark}.")
     if variances:

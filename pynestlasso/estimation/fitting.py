@@ -19,6 +19,7 @@ from functools import partial
 
 import numpy as np
 
+from ..core.collinearity import noise_in_residuals
 from ..core.corrected_factor import AnyFactor, CorrectedFactor
 from ..core.factor import Conditional, Factor
 from ..core.likelihood import estimate_df, log_density, t_weights
@@ -85,6 +86,7 @@ class Estimate:
     corrected: CorrectedFactor | None = None  # with the low-rank part; its band is the factor
     imputer: AnyFactor | None = None  # what the E step conditions on, if more than the band
     remark: str = ""  # what the penalty had to do, in words for the user
+    noise: float = 0.0  # the share of each variance that was added because columns are collinear
 
     @property
     def whole(self) -> AnyFactor:
@@ -131,6 +133,8 @@ def _solve_once(
     final = uncorrected = pooled(factor.variance)
     if PENALTIES[name].corrects_variances:
         uncorrected = pooled(np.maximum(in_sample, VARIANCE_FLOOR * variance))
+    if noise := solver.moments.noise:  # The likelihood is that of the data as they are.
+        in_sample = np.maximum(in_sample - noise_in_residuals(factor, noise * variance), 0.0)
     return Estimate(
         replace(factor, variance=uncorrected),
         coefficients,
@@ -142,6 +146,7 @@ def _solve_once(
         effective=fits.effective[0, 0] if fits.effective.size else None,
         allowance=final / uncorrected,
         remark=fits.remark,
+        noise=noise,
     )
 
 
