@@ -31,11 +31,11 @@ FEWEST_COMBINATIONS = 2
 
 
 def is_collinear(band: Floats, columns: Ints, lags: int) -> bool:
-    """Whether one of these columns and its ``lags`` predecessors have combinations of no variance.
+    """Whether these columns, each with ``lags`` predecessors, have combinations of no variance.
 
     ``band[c, lag]`` is the covariance of c and c - lag. Windows that overlap by half are looked at.
     """
-    ends = columns[columns >= lags][:: -max(lags // 2, 1), None, None]
+    ends = columns[columns >= lags][:: -(lags // 2 + 1), None, None]
     lag = np.arange(lags + 1)
     windows = band[ends - np.minimum.outer(lag, lag), np.abs(np.subtract.outer(lag, lag))]
     scale = np.sqrt(windows[:, lag, lag])
@@ -45,7 +45,8 @@ def is_collinear(band: Floats, columns: Ints, lags: int) -> bool:
         np.linalg.cholesky(windows)
     except np.linalg.LinAlgError:
         combinations = (np.linalg.eigvalsh(windows) < 0).sum(axis=1)
-        return bool(combinations.max() >= FEWEST_COMBINATIONS)
+        # Every other window shares no column, so no combination is counted twice.
+        return bool(max(combinations[::2].sum(), combinations[1::2].sum()) >= FEWEST_COMBINATIONS)
     return False
 
 

@@ -55,9 +55,9 @@ def _floor_note(model: Model, labels: pd.Index) -> str:
     if model.estimate.noise:
         return (
             f"{columns} determined by earlier columns, exactly or nearly, as after interpolation, "
-            f"smoothing or copying. To keep the fit stable, every variance was raised by "
-            f"{model.estimate.noise:g} of itself, as if by noise. That noise sets the precision and "
-            "the likelihood of such columns. If those matter, fit the columns that were measured."
+            "smoothing or copying. To keep the fit stable, it allows for independent noise of "
+            f"{model.estimate.noise:g} times each variance. That noise sets the precision and the "
+            "likelihood of such columns. If those matter, fit the data as they were measured."
         )
     return (
         f"{columns} determined exactly by earlier columns (a copy or an interpolation?), so the "

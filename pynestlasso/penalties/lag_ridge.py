@@ -36,6 +36,9 @@ DEFAULT_POWER = 2.0
 # The share of the observations that a row is always taken to have left. It caps the correction of
 # the variance at 100 times.
 LEAST_SHARE_LEFT = 0.1
+# Collinear columns leave so little innovation that the ridge hardly shrinks, and every lag counts
+# in full. With lags up to this share of the degrees of freedom, the correction stays below 2.
+COLLINEAR_SHARE_OF_DOF = 0.25
 # Its search ignores gains twice as large as others do: fewer solves, for a slightly worse score.
 COARSENESS = 2.0
 # The neighbours' fit takes the one of these that predicts each row's own variable best.
@@ -49,7 +52,7 @@ def _axes(moments: Moments, options: Options, wide: bool) -> list[Axis]:
     return [Axis(weights, first=[6, 8], stride=1), Axis(range(9), first=[2, 4], stride=1)]
 
 
-def _method(options: Options, widens: bool) -> RowMethod:
+def _method(moments: Moments, options: Options, widens: bool) -> RowMethod:
     limit = options.max_bandwidth
     if limit is None:
         lags = MOST_LAGS if widens else NARROW_BAND
@@ -59,7 +62,7 @@ def _method(options: Options, widens: bool) -> RowMethod:
         partial(solve_lag_ridge, widens=widens),
         lag_ridge_cost,
         max_lag=lags,
-        share_of_dof=1.0,
+        share_of_dof=COLLINEAR_SHARE_OF_DOF if moments.noise else 1.0,
         flag_limit=False,
         fills_effective=True,
     )
@@ -78,7 +81,7 @@ def _pilot_and_centres(moments: Moments, options: Options, smoothing: Smoothing 
         others = Blend(Smoothing(1.0, smoothing.width), pilot, with_own=False)
         request = SolveRequest(NEIGHBOURS_POINTS, keep=True, quick=True, blend=others)
         fits = solve_rows(
-            moments, _method(options, widens=False), request, np.ones((*pilot.shape, 1))
+            moments, _method(moments, options, widens=False), request, np.ones((*pilot.shape, 1))
         )
         kept[key] = given = np.zeros((*pilot.shape, NARROW_BAND + 1))
         given[:, :, 0] = pilot
@@ -92,7 +95,7 @@ def _pilot_and_centres(moments: Moments, options: Options, smoothing: Smoothing 
 def _solve(moments: Moments, options: Options, request: SolveRequest) -> Solutions:
     smoothing = None if request.blend is None else request.blend.smoothing
     given = _pilot_and_centres(moments, options, smoothing)
-    method = _method(options, widens=not request.quick)
+    method = _method(moments, options, widens=not request.quick)
     fits = solve_rows(moments, method, request._replace(blend=None), given)
     left = (moments.dof[:, None] - fits.effective) / (moments.dof[:, None] + moments.rank)
     return replace(fits, variance=fits.variance / np.square(np.maximum(left, LEAST_SHARE_LEFT)))
