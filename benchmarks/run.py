@@ -12,6 +12,7 @@ from pathlib import Path
 
 import classifying
 import cluster
+import exact_columns
 import joblib
 import mean_tests
 import objective
@@ -21,12 +22,15 @@ import reading
 import real_data
 import rivals
 import scaling
+import spikes
 
 SECTIONS = {
     "real": real_data.section,
     "rivals": rivals.section,
     "models": real_data.models_section,
     "classifiers": classifying.section,
+    "spikes": spikes.section,
+    "collinear": exact_columns.section,
     "tests": mean_tests.section,
     "gls": mean_tests.cost_section,
     "peers": peers.section,
