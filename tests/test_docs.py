@@ -5,6 +5,7 @@ import inspect
 import re
 import shlex
 import shutil
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -27,7 +28,9 @@ def blocks(page, language):
 def test_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "datasets", tmp_path / "datasets")
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(blocks(page, "python")), {})
+    is_about_warnings = page.name == "outliers.md"
+    with pytest.warns(pynestlasso.CovNestWarning) if is_about_warnings else nullcontext():
+        exec("\n".join(blocks(page, "python")), {})
     for command in re.findall(r"pynestlasso (fit .*)", "".join(blocks(page, "sh"))):
         assert main(shlex.split(command)) == 0
 

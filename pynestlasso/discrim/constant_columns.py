@@ -131,9 +131,7 @@ def notes_on_constant(data: Labelled, constants: Sequence[ConstantColumns]) -> l
     labels, everywhere, notes = data.layout.labels, constants[0].everywhere, []
     if everywhere.any():
         subject = columns_phrase(labels[everywhere], "is", "are")
-        notes.append(
-            f"{subject} constant, and dropped from the rule. Such columns carry no weight."
-        )
+        notes.append(f"{subject} the same in all rows. Such constant columns are dropped.")
     in_every_class = np.all([constant.marked for constant in constants], axis=0)
     found = [("every class", in_every_class & ~everywhere)]
     for label, constant in zip(data.classes, constants, strict=False):

@@ -155,7 +155,7 @@ def _covariance_data(
 def make_training_set(data: Labelled, recipe: Recipe, priors: Floats) -> TrainingSet:
     constants = find_constant_columns(data, recipe.pooled)
     if recipe.options.constant == "raise":
-        remedy = 'constant. Use constant="drop" to leave such columns out.'
+        remedy = 'constant. Leave such columns out with constant="drop".'
         refuse_columns(constants[0].everywhere, data.layout.labels, ("is", "are"), remedy)
     notes = [*data.layout.notes, *notes_on_constant(data, constants)]
     data = replace(data, layout=replace(data.layout, notes=notes))

@@ -99,7 +99,9 @@ def test_rounding_errors_beside_a_constant_do_not_decide(curves, method):
     x, y = curves(p=8)
     rounded = x.assign(flat=np.where((y == "b") & (x["x0"] > 0), 0.1 + 0.2, 0.3))
     with pytest.warns(CovNestWarning, match="'flat' is the same in all rows"):
-        found = method(rounded, y).predict_proba(rounded)
+        fit = method(rounded, y)
+    assert fit.outliers.empty
+    found = fit.predict_proba(rounded)
     assert_allclose(found, method(x, y).predict_proba(x), atol=1e-8)
 
 
@@ -114,7 +116,8 @@ def test_a_tiny_variance_is_still_estimated(curves):
 def test_a_column_that_is_constant_only_in_a_fold_is_fitted_as_any_other(curves):
     x, y = curves(p=8)
     x["x3"] = np.where(x.index == 0, 1.0, 0.0)
-    found = discrim.lda(x, y, calibrate=True).predict_proba(x).iloc[1]
+    with pytest.warns(CovNestWarning, match="'x3' is erratic"):
+        found = discrim.lda(x, y, calibrate=True).predict_proba(x[1:]).iloc[0]
     assert_allclose(found, [0.4097379, 0.524017, 0.0662451], rtol=1e-5)  # Recorded.
 
 

@@ -67,7 +67,8 @@ def test_covnest_and_its_overloads_list_every_option():
 
 def test_the_estimators_list_every_option():
     assert DEFAULTS.items() <= NestedLassoCovariance().get_params().items()
-    assert DEFAULTS.items() - NestedLassoLDA().get_params().items() == {("center", True)}
+    others = DEFAULTS.items() - NestedLassoLDA().get_params().items()
+    assert others == {("center", True), ("constant", "raise")}
 
 
 def test_the_classifiers_document_every_option():

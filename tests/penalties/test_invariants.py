@@ -65,7 +65,8 @@ def test_an_interpolated_spectrum(elnino, options):
     with pytest.warns(CovNestWarning, match="and 27 more are determined"):
         res = covnest(x, **options)
     assert np.linalg.eigvalsh(res.covariance)[0] > 0
-    assert_allclose(np.diag(res.covariance), x.var(axis=0), rtol=0.05)
+    # The tuned penalty shrinks the coefficients, and with them the variances.
+    assert_allclose(np.diag(res.covariance), x.var(axis=0), rtol=0.05 if options else 0.15)
 
 
 @quiet

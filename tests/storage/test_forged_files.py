@@ -51,8 +51,8 @@ def test_damage_is_always_noticed(saved):
 
 
 def test_a_newer_file(saved):
-    rewrite(saved, "manifest.json", lambda text: text.replace(b'"version": 3', b'"version": 4'))
-    with pytest.raises(ValueError, match="format 4.*Upgrade"):
+    rewrite(saved, "manifest.json", lambda text: text.replace(b'"version": 4', b'"version": 5'))
+    with pytest.raises(ValueError, match="format 5.*Upgrade"):
         load(saved)
 
 

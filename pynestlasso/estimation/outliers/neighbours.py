@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solveh_banded
 
+from ...inputs.frames.numeric import is_rounding
 from ...solvers.elimination import RIDGE
 from ...solvers.trimmed import fit_trimmed
 from ...support.arrays import Floats, Ints
@@ -76,9 +77,11 @@ class NeighbourModel(NamedTuple):
 def fit_neighbours(rows: Floats) -> tuple[NeighbourModel, Floats, Floats]:
     """The model, and each column's mean and standard deviation without the spikes.
 
-    A column that is constant, or has too few values, gets 0 and infinity.
+    A column that is constant but for rounding, or has too few values, gets 0 and infinity.
     """
     columns = np.array(rows.T, np.float64, order="C")
+    lowest, highest = np.fmin.reduce(columns, axis=1), np.fmax.reduce(columns, axis=1)
+    columns[is_rounding(highest - lowest, np.abs(highest))] = 0.0
     (p, n), size = columns.shape, LAGS + 1
     weights, constants, fitted = np.zeros((p, size)), np.zeros(p), np.full((p, 2), np.nan)
     work, inverse = np.empty((2 * size + 2, n)), np.zeros((size, size + 1))

@@ -190,8 +190,8 @@ def require_variation(
             spread == 0,
             labels,
             ("is", "are"),
-            f'constant{where}, with no variance to estimate. Use constant="drop" to leave such '
-            "columns out.",
+            f'constant{where}, with no variance to estimate. Leave such columns out with '
+            'constant="drop".',
         )
     refuse_columns(
         (spread > 0) & (spread < SMALLEST_SPREAD),

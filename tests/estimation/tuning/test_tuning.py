@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import GroupKFold, KFold, ShuffleSplit, TimeSeriesSplit
 
-from pynestlasso import compare, covnest, cv, discrim, simulate
+from pynestlasso import CovNestWarning, compare, covnest, cv, discrim, simulate
 
 
 @pytest.mark.parametrize(
@@ -99,7 +99,8 @@ def test_groups_stay_together(frame):
 @pytest.mark.parametrize("standardize", [False, True])
 def test_a_column_constant_in_one_fold(frame, penalty, standardize):
     frame["t5"] = np.where(np.arange(80) == 7, 3.0, 1.0)
-    res = covnest(frame, penalty=penalty, standardize=standardize)
+    with pytest.warns(CovNestWarning, match="'t5' is erratic"):
+        res = covnest(frame, penalty=penalty, standardize=standardize)
     assert np.isfinite(res.cv.fold_scores).all().all()
     assert res.bandwidths["k"]["t2"] == 1
 
