@@ -12,7 +12,7 @@ from ..estimation.model import Model
 from ..inputs.formulas.mean_model import MeanModel
 from ..support.arrays import Floats
 from ..support.wording import listing
-from .means.grids import MeanGrid
+from .mean_grid import MeanGrid
 
 
 @dataclass(frozen=True, eq=False)

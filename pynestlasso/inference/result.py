@@ -22,7 +22,7 @@ from ..support.arrays import Floats
 from ..support.hints import Contrasts, PathLike, TableLike
 from ..support.wording import listing
 from ..support.writing import write_csv
-from .means.tables import differences, means
+from .means.tables import differences, grid_by, means
 from .model import GlsModel
 from .saved import read_gls, save_gls
 from .summary import summarise_gls
@@ -199,13 +199,16 @@ class GLSResult:
         """Adjusted means, by group and time.
 
         Other numeric covariates are set to their mean over the subjects, and other factors are
-        averaged in the sample's proportions.
+        averaged in the sample's proportions. A covariate that follows the visits, such as a
+        measured time, is taken at each visit's own mean. A factor nested in ``by`` is averaged
+        within each group.
 
         Parameters
         ----------
         by : str, optional
             A factor with one level for each subject. By default the formula's first, of those in
-            an interaction if there are any. The table's index names it.
+            an interaction if there are any. The table's index names it. If a factor that changes
+            within subjects is passed over, a warning says so; if it looks miscoded, an error.
         alpha : float, default 0.05
 
         Returns
@@ -213,7 +216,8 @@ class GLSResult:
         DataFrame
             ``estimate``, ``se``, ``df``, ``lower`` and ``upper``.
         """
-        return means(self._model, by, proportion("alpha", alpha))
+        alpha = proportion("alpha", alpha)
+        return means(self._model, grid_by(self._model, by), alpha)
 
     def differences(
         self, by: str | None = None, *, reference: Hashable | None = None, alpha: float = 0.05
@@ -224,7 +228,8 @@ class GLSResult:
         ----------
         by, alpha : as for `means`
         reference : label, optional
-            The first level by default.
+            By default the formula's: the first level, or the one that ``relevel`` or a contrast
+            such as ``Treatment("b")`` sets.
 
         Returns
         -------
@@ -232,7 +237,8 @@ class GLSResult:
             The columns of `coefficients`. ``pvalue_adjusted``, ``lower_simultaneous`` and
             ``upper_simultaneous`` hold for all rows together.
         """
-        return differences(self._model, by, reference, proportion("alpha", alpha))
+        alpha = proportion("alpha", alpha)
+        return differences(self._model, grid_by(self._model, by, compares=True), reference, alpha)
 
     def predict(
         self, new: TableLike | None = None, interval: float | None = None

@@ -6,108 +6,181 @@ g at time t is c b, for the coefficients b and::
 
     c = sum over k of share[k] x(g, t, k, mean of each numeric covariate)
 
-where x is a row of the design, and k is a combination of the other factors' levels. In the shares
-and the means, a subject counts by its weight, however many visits it has.
+where x is a row of the design, and k is a combination of the other factors' levels. Each covariate
+has a scope, the visits over which its mean or its shares are taken:
+
+- the group, if the group fixes it or it is nested in the group, as sites are in a region;
+- the time, if it follows the visits, as a measured time does;
+- the group at that time, if the two together fix it, or nearly so;
+- and otherwise all visits.
+
+Factors of one scope have joint shares, and those of different scopes multiply. A subject counts by
+its weight, however many visits it has.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...inputs.dataset import codes_of
 from ...support.arrays import Floats, Ints, row_chunks
+from ...support.wording import quoted
+from ..mean_grid import MeanGrid
 from ..visits import Visits, distinct_rows, is_constant_within
-
-# Each grid is kept, saved and drawn in the report. A factor gets none if it has more levels than a
-# plot can show, or if it has over two and its (levels, p, q) values would take more than 32 MiB.
-MOST_LEVELS, MOST_VALUES = 50, 1 << 22
-
-
-class MeanGrid(NamedTuple):
-    """The design rows of the adjusted means, by level of one covariate and by time."""
-
-    levels: pd.Index  # named after the covariate; without one, a single unnamed level
-    rows: Floats  # (levels, p, q); NaN where a covariate has no value
-    observed: Floats  # (levels, p) plain means of the response
+from .covariates import FOLLOWS_VISITS, NEARLY_FIXED, Covariate, covariates_of, unexplained
+from .groupings import groupings
+from .levels import ordered_levels
 
 
-def _fixed_covariates(
-    visits: Visits, codes: dict[str, Ints], by: str | None, level: Ints, n_levels: int
-) -> dict[str, Ints]:
-    """The covariates that the group, the time or both fix, such as the time in weeks.
+class _Scope(NamedTuple):
+    """A cell of the grid takes a covariate's values from the visits that have the cell's key."""
 
-    Each comes with a visit that has its value, for each cell of the grid; -1 if there is none.
-    """
-    p = visits.shape[1]
-    cells = np.arange(n_levels * p)
-    # Each key for the visits, and for the cells. The coarser come first, as they fill empty cells.
-    keys = [(level, cells // p), (visits.times, cells % p), (level * p + visits.times, cells)]
-    examples = {}
-    for name in visits.covariates:
-        if name != by and is_constant_within(codes[name], visits.subjects):
-            continue
-        for of_visits, of_cells in keys:
-            if is_constant_within(codes[name], of_visits):
-                example = np.full(len(cells), -1)
-                example[of_visits] = np.arange(len(of_visits))
-                examples[name] = example[of_cells]
-                break
-    return examples
+    wording: str
+    of_visits: Ints
+    of_cells: Ints
+    weights: Floats  # of the visits
+
+    def shares(self) -> Floats:
+        return self.weights / np.bincount(self.of_visits, self.weights)[self.of_visits]
+
+    def means(self, numbers: Floats) -> Floats:
+        """For each cell; NaN if no visit has its key."""
+        means = pd.Series(self.shares() * numbers).groupby(self.of_visits).sum()
+        return means.reindex(self.of_cells).to_numpy()
 
 
-def _grid(visits: Visits, codes: dict[str, Ints], discrete: list[str], by: str | None) -> MeanGrid:
-    table, p, q = visits.covariates, visits.shape[1], len(visits.basis)
-    level: Ints
-    if by is None:
-        level, levels = np.zeros(len(table), np.int64), pd.Index(["all"])
-    else:
-        level, levels = codes_of(table[by], by)
-    cell, n_cells = level * p + visits.times, len(levels) * p
-    fixed = _fixed_covariates(visits, codes, by, level, len(levels))
+def _is_nested(inner: Covariate, outer: Covariate) -> bool:
+    """By the data, or by the formula, as in ``region / site`` where regions reuse the labels."""
+    if not (inner.is_steady and inner.is_factor):
+        return False
+    if is_constant_within(outer.codes, inner.codes):
+        return True
+    is_never_alone = all(outer.name in term for term in inner.terms)
+    return is_never_alone and any(inner.name not in term for term in outer.terms)
 
-    per_visit = visits.dataset.observations.row_weights() / np.bincount(visits.subjects)
-    weights = per_visit[visits.subjects]
-    weights /= weights.sum()
-    averages = {
-        x: weights @ table[x].to_numpy(float) for x in table if x not in [*fixed, *discrete]
-    }
-    combinations, combination_of = distinct_rows(table[[x for x in discrete if x not in fixed]])
-    shares = np.bincount(combination_of, weights)
+
+def _scopes(
+    visits: Visits, covariates: list[Covariate], by: str | None, level: Ints
+) -> dict[str, _Scope]:
+    p, subjects = visits.shape[1], visits.subjects
+    cell, cells = level * p + visits.times, np.arange((level.max() + 1) * p)
+    weights = visits.dataset.observations.row_weights()[subjects]
+    spread = weights / np.bincount(subjects)[subjects]  # over each subject's visits
+    everyone = _Scope("over all subjects", np.zeros_like(cell), np.zeros_like(cells), spread)
+    group = _Scope("within each group", level, cells // p, spread)
+    time = _Scope("at each visit", visits.times, cells % p, weights)
+    both = _Scope("within each group at each visit", cell, cells, weights)
+
+    # Each factor that the group fixes, itself first, has a scope for the factors nested in it.
+    steady = [x for x in covariates if x.is_steady and x.is_factor and x.codes.max() > 0]
+    outers = [x for x in steady if is_constant_within(x.codes, level)]
+    nested: list[tuple[Covariate, _Scope]] = []
+    for outer in sorted(outers, key=lambda x: (x.name != by, -x.codes.max())):
+        of_levels = outer.codes[np.unique(level, return_index=True)[1]]
+        scope = _Scope(f"within each {outer.name}", outer.codes, of_levels[cells // p], spread)
+        nested += [(x, scope) for x in steady if _is_nested(x, outer)]
+
+    def scope_of(covariate: Covariate) -> _Scope:
+        if is_constant_within(covariate.codes, level):
+            return group
+        if covariate.is_steady:
+            # What a nested factor fixes, such as the size of a site, must go with that factor.
+            found = (scope for x, scope in nested if is_constant_within(covariate.codes, x.codes))
+            return next(found, everyone)
+        for scope in (time, both):
+            if is_constant_within(covariate.codes, scope.of_visits):
+                return scope
+        left = unexplained(covariate, subjects, visits.times)
+        if unexplained(covariate, subjects, cell) < NEARLY_FIXED * left:
+            return both
+        return time if left <= 1 - FOLLOWS_VISITS else everyone
+
+    return {covariate.name: scope_of(covariate) for covariate in covariates}
+
+
+def _combinations(table: pd.DataFrame, scope: _Scope) -> pd.DataFrame:
+    """For each key and combination of the levels: a visit that has them, and their share."""
+    combination = distinct_rows(table)[1]
+    _, example, of_visits = np.unique(
+        scope.of_visits * len(table) + combination, return_index=True, return_inverse=True
+    )
+    share = np.bincount(of_visits, scope.shares())
+    return pd.DataFrame({"key": scope.of_visits[example], "example": example, "share": share})
+
+
+def _design_rows(
+    visits: Visits, covariates: list[Covariate], scopes: dict[str, _Scope], n_cells: int
+) -> Floats:
+    table, q = visits.covariates, len(visits.basis)
+    means, is_known = {}, np.ones(n_cells, bool)
+    blocks: dict[str, list[str]] = {}  # the covariates that take the values of actual visits
+    for covariate in covariates:
+        scope = scopes[covariate.name]
+        is_known &= np.isin(scope.of_cells, scope.of_visits)
+        if covariate.is_factor or is_constant_within(covariate.codes, scope.of_visits):
+            blocks.setdefault(scope.wording, []).append(covariate.name)
+        else:
+            assert covariate.numbers is not None
+            means[covariate.name] = covariate.values_at(scope.means(covariate.numbers))
+    parts = [(x, _combinations(table[x], scopes[x[0]])) for x in blocks.values()]
+    most = np.prod([found["key"].value_counts().max() for _, found in parts], dtype=int)
 
     # With its aliases the model would refuse an undetermined row. `table_of` makes that mean NaN.
-    model, rows = replace(visits.mean_model, aliases=np.zeros((0, q))), np.zeros((n_cells, q))
-    for part in row_chunks(len(combinations), n_cells * q):
-        k, at = np.divmod(np.arange(part.start * n_cells, part.stop * n_cells), n_cells)
-        columns = {x: table[x].array[example[at]] for x, example in fixed.items()}
-        columns |= {x: column.array[k] for x, column in combinations.items()}
-        design = model.design(pd.DataFrame(columns | averages, pd.RangeIndex(len(at))))
-        rows += np.tensordot(shares[part], design.reshape(-1, n_cells, q), 1)
-    for example in fixed.values():
-        rows[example < 0] = np.nan
+    model = replace(visits.mean_model, aliases=np.zeros((0, q)))
+    rows, known = np.full((n_cells, q), np.nan), np.flatnonzero(is_known)
+    rows[known] = 0.0
+    for chunk in row_chunks(len(known), int(most) * q):
+        cell, share, examples = known[chunk], np.ones(len(known[chunk])), {}
+        for names, found in parts:
+            keys = pd.DataFrame({"key": scopes[names[0]].of_cells[cell]})
+            crossed = keys.reset_index(names="row").merge(found, on="key")
+            row = crossed["row"].to_numpy()
+            cell, share = cell[row], share[row] * crossed["share"].to_numpy()
+            examples = {name: example[row] for name, example in examples.items()}
+            examples |= dict.fromkeys(names, crossed["example"].to_numpy())
+        columns = {name: table[name].array[example] for name, example in examples.items()}
+        columns |= {name: values[cell] for name, values in means.items()}
+        design = model.design(pd.DataFrame(columns, pd.RangeIndex(len(cell))))
+        np.add.at(rows, cell, share[:, None] * design)
+    return rows
 
+
+def _held(covariate: Covariate, scope: _Scope) -> str:
+    if covariate.is_factor:
+        return f"{quoted(covariate.name)} is averaged in its proportions {scope.wording}."
+    return f"{quoted(covariate.name)} is held at its mean {scope.wording}."
+
+
+def _grid(visits: Visits, covariates: list[Covariate], by: str | None) -> MeanGrid:
+    p, q = visits.shape[1], len(visits.basis)
+    level: Ints
+    if by is None:
+        level, levels, reference = np.zeros(len(visits.values), np.int64), pd.Index(["all"]), 0
+    else:
+        level, levels, reference = ordered_levels(visits.mean_model, by, visits.covariates[by])
+    cell, n_cells = level * p + visits.times, len(levels) * p
+    scopes = _scopes(visits, covariates, by, level)
+    rows = _design_rows(visits, covariates, scopes, n_cells)
+    held = [
+        _held(x, scopes[x.name])
+        for x in covariates
+        if not is_constant_within(x.codes, scopes[x.name].of_visits)
+    ]
     counts = np.bincount(cell, minlength=n_cells)
     observed = np.bincount(cell, visits.values, n_cells) / np.where(counts > 0, counts, np.nan)
-    return MeanGrid(levels, rows.reshape(-1, p, q), observed.reshape(-1, p))
+    return MeanGrid(levels, rows.reshape(-1, p, q), observed.reshape(-1, p), reference, held)
 
 
 def mean_grids(visits: Visits) -> list[MeanGrid]:
     """One for each factor that groups the subjects, or one for all if there is none."""
-    table, factors = visits.covariates, visits.mean_model.factor_columns()
-    codes = {name: pd.factorize(column)[0] for name, column in table.items()}
-    kinds = visits.mean_model.covariates
-    # A number with only two values is an indicator.
-    discrete = [x for x in table if x in factors or not kinds[x].is_number or codes[x].max() == 1]
-    most = min(MOST_LEVELS, max(2, MOST_VALUES // (visits.shape[1] * len(visits.basis))))
-    groupings = [
-        x
-        for x in discrete
-        if 0 < codes[x].max() < most and is_constant_within(codes[x], visits.subjects)
-    ]
-    if len(groupings) > 1:
-        # The first is the default. A treatment is more likely to be in an interaction than a
-        # stratum is.
-        interactions = [x.name for x in visits.mean_model.whole_terms() if len(x.factors) > 1]
-        groupings.sort(key=lambda name: not any(name in term for term in interactions))
-    return [_grid(visits, codes, discrete, by) for by in groupings or [None]]
+    covariates = covariates_of(visits)
+    names, unusable = groupings(visits, covariates)
+    first, *others = (_grid(visits, covariates, by) for by in names or [None])
+    return [first._replace(unusable=unusable), *others]
+
+
+def notes_on_grids(grids: Sequence[MeanGrid]) -> list[str]:
+    """What the fit itself should warn of, as the coefficients suffer from a wrong code too."""
+    return [x.reason for x in grids[0].unusable if x.effect == "refuse"]

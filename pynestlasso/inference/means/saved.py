@@ -1,26 +1,45 @@
 """The grids of means as entries of the manifest and arrays."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
-from ...storage.fields import ReadArray, require, uncopied
+from ...storage import prices
+from ...storage.fields import ReadArray, count, require, texts, typed, uncopied
 from ...storage.index_json import decode_distinct, encode_index, index_length
 from ...support.arrays import Floats
 from ...support.budget import Budget
-from .grids import MeanGrid
+from ...support.wording import printable
+from ..mean_grid import Effect, MeanGrid, Unusable
+
+# Files of earlier releases lack these parts of a grid's entry.
+_OPTIONAL: dict[str, Any] = {"reference": 0, "held": [], "unusable": []}
 
 
 def grid_entries(grids: Sequence[MeanGrid]) -> list[Any]:
-    return [encode_index(grid.levels) for grid in grids]
+    return [
+        encode_index(grid.levels)
+        | {
+            "reference": grid.reference,
+            "held": list(grid.held),
+            "unusable": [list(x) for x in grid.unusable],
+        }
+        for grid in grids
+    ]
 
 
 def grid_arrays(grids: Sequence[MeanGrid]) -> dict[str, Floats]:
-    arrays = {}
+    arrays: dict[str, Floats] = {}
     for i, grid in enumerate(grids):
         arrays |= {f"grid_{i}_rows": grid.rows, f"grid_{i}_observed": grid.observed}
     return arrays
+
+
+def _unusable(stored: Any) -> Unusable:
+    has_texts = isinstance(stored, list) and [type(x) for x in stored] == [str, str, str]
+    require(has_texts and stored[2] in get_args(Effect), "a factor without means")
+    return Unusable(stored[0], printable(stored[1]), stored[2])
 
 
 def _grid(stored: Any, read: ReadArray, i: int, p: int, q: int, budget: Budget) -> MeanGrid:
@@ -30,7 +49,11 @@ def _grid(stored: Any, read: ReadArray, i: int, p: int, q: int, budget: Budget) 
     levels = decode_distinct(stored, "a grid of means", budget)
     counted = size == 1 if levels.name is None else size > 1 and isinstance(levels.name, str)
     require(counted and not np.isinf(rows).any(), "a grid of means")
-    return MeanGrid(levels, rows, observed)
+    parts = {name: stored.get(name, default) for name, default in _OPTIONAL.items()}
+    prices.pay_for_values(parts, budget)
+    reference, held = count(parts, "reference", 0, size - 1), texts(parts, "held")
+    unusable = [_unusable(x) for x in typed(parts, "unusable", list)]
+    return MeanGrid(levels, rows, observed, reference, held, unusable)
 
 
 def read_grids(

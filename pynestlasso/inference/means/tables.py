@@ -7,23 +7,48 @@ import pandas as pd
 
 from ...core.contrasts import smallest_pvalues, with_simultaneous
 from ...inputs.column_lookup import positions_of
+from ...support.warning import warn_once
 from ...support.wording import listing, quoted
+from ..mean_grid import MeanGrid
 from ..model import GlsModel
-from .grids import MeanGrid
 
 
-def grid_by(model: GlsModel, by: Any) -> MeanGrid:
-    if by is None:
-        return model.grids[0]
+def _named_grid(model: GlsModel, by: Any) -> MeanGrid:
     names = [grid.levels.name for grid in model.grids]
-    if by not in names:
-        others = [name for name in names if name is not None]
+    if by in names:
+        return model.grids[names.index(by)]
+    for unusable in model.grids[0].unusable:
+        if unusable.factor == by:
+            raise ValueError(unusable.reason)
+    others = [name for name in names if name is not None]
+    raise ValueError(
+        f"by={by!r} is not a factor of the formula with one level for each subject"
+        + (f". Use one of {listing(others)}." if others else ", which has none.")
+        + " For other comparisons, use contrast() or predict()."
+    )
+
+
+def grid_by(model: GlsModel, by: Any, compares: bool = False) -> MeanGrid:
+    """The grid that a user asks for. A default that passes over a factor says so, or is refused."""
+    if by is not None:
+        return _named_grid(model, by)
+    grid = model.grids[0]
+    name, passed_over = grid.levels.name, [x for x in grid.unusable if x.effect != "none"]
+    reasons = " ".join(x.reason for x in passed_over)
+    if any(x.effect == "refuse" for x in passed_over):
+        other = "" if name is None else f" For the groups of another factor, pass by={name!r}."
+        raise ValueError(reasons + other)
+    if compares and name is None:
         raise ValueError(
-            f"by={by!r} is not a factor of the formula with one level for each subject"
-            + (f". Use one of {listing(others)}." if others else ", which has none.")
-            + " For other comparisons, use contrast() or predict()."
+            reasons
+            or "The formula has no factor with one level for each subject, so there are no groups "
+            "to compare. Add one, as in group * time; write C(group) if it is a number."
         )
-    return model.grids[names.index(by)]
+    if passed_over and name is None:
+        warn_once([reasons, "These means are of all subjects together."])
+    elif passed_over:
+        warn_once([reasons, f"The groups here are those of {name!r}. Pass by={name!r} to confirm."])
+    return grid
 
 
 def _by_level_and_time(model: GlsModel, levels: pd.Index) -> pd.Index:
@@ -31,20 +56,14 @@ def _by_level_and_time(model: GlsModel, levels: pd.Index) -> pd.Index:
     return times if levels.name is None else pd.MultiIndex.from_product([levels, times])
 
 
-def means(model: GlsModel, by: Any, alpha: float) -> pd.DataFrame:
-    grid = grid_by(model, by)
+def means(model: GlsModel, grid: MeanGrid, alpha: float) -> pd.DataFrame:
     table = model.table_of(grid.rows.reshape(-1, len(model.params)), alpha)
     return table.drop(columns=["t", "pvalue"]).set_axis(_by_level_and_time(model, grid.levels))
 
 
-def differences(model: GlsModel, by: Any, reference: Any, alpha: float) -> pd.DataFrame:
-    levels, rows, _ = grid_by(model, by)
-    if levels.name is None:
-        raise ValueError(
-            "The formula has no factor with one level for each subject, so there are no groups "
-            "to compare. Add one, as in group * time; write C(group) if it is a number."
-        )
-    base = 0 if reference is None else int(positions_of([reference], levels)[0])
+def differences(model: GlsModel, grid: MeanGrid, reference: Any, alpha: float) -> pd.DataFrame:
+    levels, rows = grid.levels, grid.rows
+    base = grid.reference if reference is None else int(positions_of([reference], levels)[0])
     if base < 0:
         raise ValueError(f"reference={quoted(reference)} is not one of {listing(levels)}.")
     rows = (np.delete(rows, base, axis=0) - rows[base]).reshape(-1, len(model.params))

@@ -1,0 +1,29 @@
+"""What a fit keeps for its adjusted means. `means/` makes these grids, and the tables from them."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import pandas as pd
+
+from ..support.arrays import Floats
+
+Effect = Literal["refuse", "warn", "none"]
+
+
+class Unusable(NamedTuple):
+    """A factor that has no means by level. A saved file holds these fields, in this order."""
+
+    factor: str
+    reason: str  # whole sentences, with the remedy
+    effect: Effect  # on a call that names no factor
+
+
+class MeanGrid(NamedTuple):
+    """The design rows of the adjusted means, by level of one covariate and by time."""
+
+    levels: pd.Index  # named after the covariate; without one, a single unnamed level
+    rows: Floats  # (levels, p, q); NaN where a covariate has no value
+    observed: Floats  # (levels, p) plain means of the response
+    reference: int = 0  # the position of the level that the others are compared with
+    held: Sequence[str] = ()  # a sentence for each covariate that the means are adjusted for
+    unusable: Sequence[Unusable] = ()  # the first grid has those of the whole fit

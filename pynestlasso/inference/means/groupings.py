@@ -1,0 +1,98 @@
+"""Which factors group the subjects, which is the default, and why the others cannot serve."""
+
+import numpy as np
+import pandas as pd
+
+from ...support.arrays import Bools
+from ...support.wording import listing, quoted
+from ..mean_grid import Effect, Unusable
+from ..visits import Visits, is_constant_within
+from .covariates import FOLLOWS_VISITS, NEARLY_FIXED, Covariate, unexplained
+
+# Each grid is kept, saved and drawn in the report. A factor gets none if it has more levels than a
+# plot can show, or if it has over two and its (levels, p, q) values would take more than 32 MiB.
+MOST_LEVELS, MOST_VALUES = 50, 1 << 22
+# A factor that changes in one subject, or in up to this share of them, is likely to be miscoded.
+# In a crossover it changes in nearly all.
+FEW_SUBJECTS = 0.1
+
+
+def _changing_subjects(visits: Visits, covariate: Covariate) -> Bools:
+    last = np.zeros(visits.shape[0], np.int64)
+    last[visits.subjects] = covariate.codes
+    return np.bincount(visits.subjects, last[visits.subjects] != covariate.codes) > 0
+
+
+def _looks_miscoded(visits: Visits, covariate: Covariate) -> bool:
+    changes = _changing_subjects(visits, covariate)
+    if not 0 < changes.sum() <= max(1, FEW_SUBJECTS * len(changes)):
+        return False
+    # The wrong code may be the third value of what is otherwise an indicator.
+    levels = len(np.unique(covariate.codes[~changes[visits.subjects]]))
+    return levels == 2 or (covariate.is_factor and levels > 2)
+
+
+def _could_be_groups(visits: Visits, covariate: Covariate) -> bool:
+    """Whether a user might expect means by its levels. The time, in any form, is no such factor."""
+    if covariate.is_steady:
+        return covariate.is_factor and covariate.codes.max() > 0
+    if is_constant_within(covariate.codes, visits.times):
+        return False
+    if _looks_miscoded(visits, covariate):
+        return True
+    if not covariate.is_factor:
+        return False
+    left = unexplained(covariate, visits.subjects, visits.times)
+    if covariate.numbers is not None and covariate.codes.max() > 1:
+        return left > 1 - FOLLOWS_VISITS  # A measured time is a factor in I(day > 30).
+    return left > NEARLY_FIXED
+
+
+def _reason(visits: Visits, covariate: Covariate) -> str | None:
+    """Why there are no means by this factor's levels, if there are none."""
+    name = quoted(covariate.name)
+    if covariate.is_steady:
+        count = covariate.codes.max() + 1
+        most = min(MOST_LEVELS, max(2, MOST_VALUES // (visits.shape[1] * len(visits.basis))))
+        if count <= most:
+            return None
+        return (
+            f"Column {name} has {count:,} values, and this fit keeps means for at most {most} "
+            "groups. Put fewer groups in a column of their own, or use predict() or contrast()."
+        )
+    changes = _changing_subjects(visits, covariate)
+    if _looks_miscoded(visits, covariate):
+        subjects: pd.Index = visits.dataset.index[changes]
+        noun = "subject" if len(subjects) == 1 else "subjects"
+        return (
+            f"Column {name} changes within {noun} {listing(subjects)}, so it does not divide the "
+            "subjects into groups. If that is a mistake, correct it and fit again. If not, compare "
+            "its levels with contrast() or predict()."
+        )
+    return (
+        f"Column {name} changes within {changes.sum():,} of the {len(changes):,} subjects, as the "
+        "treatment does in a crossover, and means by such a factor are not supported. Compare its "
+        "levels with contrast() or predict()."
+    )
+
+
+def groupings(visits: Visits, covariates: list[Covariate]) -> tuple[list[str], list[Unusable]]:
+    """The factors with one level for each subject, the default first, and those without means."""
+    # A treatment is more likely to be in an interaction than a stratum is.
+    ranked = sorted(
+        (x for x in covariates if _could_be_groups(visits, x)), key=lambda x: not x.interacts
+    )
+    usable: list[Covariate] = []
+    unusable = []
+    for covariate in ranked:
+        reason = _reason(visits, covariate)
+        if reason is None:
+            usable.append(covariate)
+            continue
+        effect: Effect = "none"
+        if not usable:
+            effect = "refuse" if _looks_miscoded(visits, covariate) else "warn"
+        elif not covariate.is_steady and covariate.interacts == usable[0].interacts:
+            effect = "warn"  # Only its place in the formula is behind, as in sequence + treatment.
+        unusable.append(Unusable(covariate.name, reason, effect))
+    return [x.name for x in usable], unusable
