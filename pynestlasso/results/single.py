@@ -28,10 +28,10 @@ from ..support.arrays import Floats, require_room_for_dense
 from ..support.hints import PathLike, PerRow, PlotKind, Seed, TableLike
 from ..support.parallel import Workers
 from ..support.writing import write_csv
+from .anova import term_tests
 from .bootstrap import run_bootstrap
 from .coefficient_bands import errors_of, interval_table
 from .new_data import predictions, random_rows, read_new
-from .permutation import permutation_tests
 from .refit_data import dataset_to_resample
 from .saved.fits import save_covariance
 from .summary import summarise
@@ -205,29 +205,30 @@ class CovNestResult:
     ) -> pd.DataFrame:
         """Test each term of the model for the means, over all variables together.
 
-        A term is tested after all others that do not contain it, by permutation, with the
-        covariance of the model without it. That holds also with more variables than observations.
+        A term is tested after all others that do not contain it, by random sign flips of the
+        whitened residuals of the model without it. The groups need not have the same covariance,
+        and there may be more variables than observations. It warns if a term rests on too few.
 
         Parameters
         ----------
         n_permutations : int, default 999
-            The smallest possible p-value is ``1 / (n_permutations + 1)``.
+            The number of random draws. The smallest p-value is ``1 / (n_permutations + 1)``.
         seed, data, groups, weights, n_jobs, progress
-            As for `bootstrap`. A term that is constant within groups is permuted between them,
-            and any other within them.
+            As for `bootstrap`. The rows of a group are flipped together. With under 10 groups, a
+            term that varies within them is tested within them, row by row.
 
         Returns
         -------
         DataFrame
-            By term: ``df`` for each variable, a typical ``F`` ratio of the innovations, and
-            ``pvalue``.
+            By term: ``df`` for each variable, a typical studentised ``F`` ratio of the
+            innovations, and ``pvalue``.
         """
         count = whole_number("n_permutations", n_permutations, 1)
         if self._model.mean_model.is_constant:
             raise ValueError('There is no term to test. Fit with a formula, such as ". ~ group".')
         dataset = dataset_to_resample(self._model, self._dataset, data, weights, groups, "anova")
         with Workers(n_jobs, progress) as workers:
-            return permutation_tests(self._model, dataset, count, check_seed(seed), workers)
+            return term_tests(self._model, dataset, count, check_seed(seed), workers)
 
     @property
     def undetermined(self) -> pd.DataFrame:

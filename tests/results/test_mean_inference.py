@@ -4,10 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import linalg, stats
 
-from pynestlasso import covnest, load, simulate
+from pynestlasso import CovNestWarning, covnest, load, simulate
+from pynestlasso.results.sign_flips import sign_flip_test
 
 FORMULA = ". ~ group + age"
 
@@ -46,13 +49,90 @@ def test_a_simultaneous_band_holds_the_whole_curve():
     assert pointwise < 0.1 and 0.68 < simultaneous < 0.92
 
 
-def test_with_one_variable_the_statistic_is_the_usual_f(wide):
+def test_with_one_variable_and_equal_spreads_it_is_near_the_usual_f(wide):
     from statsmodels.stats.anova import anova_lm
 
     found = covnest("t4 ~ group * age", wide).anova(4_999)
-    expected = anova_lm(smf.ols("t4 ~ group * age", wide).fit(), typ=2)
-    assert found.loc["group:age", "F"] == pytest.approx(expected.loc["group:age", "F"])
-    assert_allclose(found["pvalue"], expected["PR(>F)"][:3], atol=0.03)
+    expected = anova_lm(smf.ols("t4 ~ group * age", wide).fit(), typ=2)[:3]
+    assert found["df"].tolist() == expected["df"].tolist()
+    assert_allclose(found["F"], expected["F"], rtol=0.3)
+    assert_allclose(found["pvalue"], expected["PR(>F)"], atol=0.05)
+
+
+def test_with_unequal_spreads_it_is_near_welchs_test():
+    random = np.random.default_rng(0)
+    small, large = random.normal(size=100), random.normal(size=400)
+    small, large = 3 * stats.zscore(small) + 0.5, stats.zscore(large)
+    data = pd.DataFrame({"y": np.r_[small, large], "group": np.repeat(["a", "b"], [100, 400])})
+    found = covnest("y ~ group", data).anova(4_999).iloc[0]
+    welch = stats.ttest_ind(small, large, equal_var=False)
+    assert stats.ttest_ind(small, large).pvalue < 0.01
+    assert found["F"] == pytest.approx(welch.statistic**2, rel=0.1)
+    assert found["pvalue"] == pytest.approx(welch.pvalue, abs=0.02)
+
+
+@pytest.mark.parametrize("sd", [0.5, 2])
+def test_the_level_holds_if_the_smaller_group_has_another_spread(sd):
+    pvalues, is_small = [], np.arange(40) < 10
+    for seed in range(30):
+        data = curves(40, 30, seed).drop(columns="group").mul(np.where(is_small, sd, 1), axis=0)
+        res = covnest(". ~ small", data.assign(small=is_small), penalty="band", bandwidth=1)
+        pvalues.append(res.anova(99, seed=seed).iloc[0, 2])
+    assert stats.kstest(pvalues, "uniform").pvalue > 0.01
+
+
+@settings(max_examples=10)
+@given(seed=st.integers(0, 999), df=st.integers(1, 3), n_groups=st.integers(4, 24))
+def test_the_statistic_is_that_of_its_formula(seed, df, n_groups):
+    """With dense matrices and no reduction of the groups' rows."""
+    random, n, p = np.random.default_rng(seed), 24, 7
+    basis = np.linalg.qr(random.normal(size=(n, 2 + df)))[0]
+    nuisance, term, groups = basis[:, :2], basis[:, 2:], random.permutation(n) % n_groups
+    values, rest = random.normal(size=(n, p)), np.eye(n) - nuisance @ nuisance.T
+    u = rest @ values / np.linalg.norm(rest @ values, axis=0)
+    expected = sum(
+        np.square(term[g].T @ np.linalg.solve(linalg.sqrtm(rest[np.ix_(g, g)]), u[g])).sum() / p
+        for g in (groups == group for group in range(n_groups))
+    )
+    log_ratio = -np.log(1 - np.square(term.T @ u).sum(axis=0)).mean()
+    found = sign_flip_test(term, nuisance, values, groups if n_groups < n else None, 1, 0)[0]
+    assert found == pytest.approx(np.expm1(log_ratio) * (n - 2 - df) / (n - 2) / expected)
+
+
+@settings(max_examples=4)
+@given(seed=st.integers(0, 999), unit=st.sampled_from([1e-6, 1e6]))
+def test_units_and_the_other_terms_effects_change_no_test(seed, unit):
+    random, data = np.random.default_rng(seed), curves(30, 6, seed).drop(columns="group")
+    covariates = {"group": np.resize(list("abc"), 30), "age": np.linspace(-1, 1, 30)}
+    moved = unit * (data + 5 + np.outer(covariates["age"], random.normal(size=6)))
+    first, second = (
+        covnest(FORMULA, x.assign(**covariates), penalty="sample").anova(99).loc["group"]
+        for x in (data, moved)
+    )
+    assert_allclose(first, second, rtol=1e-6)
+
+
+def test_a_design_that_is_too_small_says_so():
+    data = curves(16, 5, 0).assign(group=np.repeat(["a", "b"], [4, 12]))
+    with pytest.warns(CovNestWarning, match="'group' rests in effect on 6 rows"):
+        covnest(". ~ group", data).anova(99)
+
+
+def test_a_few_groups_serve_as_blocks():
+    """Three groups have only four patterns of signs, so no p-value could be below 0.25."""
+    data, batch = curves(36, 6, 0, effect=0.3), np.arange(36) // 12
+    data.iloc[:, :6] += np.random.default_rng(1).normal(size=(3, 6))[batch] / 10
+    res = covnest(". ~ group", data, penalty="band", bandwidth=1, groups=batch)
+    assert res.anova(199).iloc[0, 2] <= 0.01
+
+
+@pytest.mark.parametrize(
+    "options", [{"weights": np.linspace(1, 3, 40)}, {"family": "t"}, {"penalty": "ledoit-wolf"}]
+)
+def test_it_finds_the_term_that_has_an_effect(options):
+    data = curves(40, 8, 0, effect=0.3).assign(age=np.linspace(20, 60, 40))
+    pvalues = covnest(FORMULA, data, **options).anova(199)["pvalue"]
+    assert pvalues["group"] <= 0.01 < pvalues["age"]
 
 
 def test_the_test_is_valid_with_more_variables_than_observations():
@@ -63,7 +143,7 @@ def test_the_test_is_valid_with_more_variables_than_observations():
     assert covnest(". ~ group", curves(16, 50, 0, 0.6)).anova(199).iloc[0, 2] <= 0.01
 
 
-def test_groups_are_permuted_whole():
+def test_groups_are_flipped_whole():
     """Copies of each subject would otherwise make any difference significant."""
     pvalues = {}
     for groups in (None, [*range(12)] * 4):
