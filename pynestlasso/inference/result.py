@@ -22,6 +22,7 @@ from ..support.arrays import Floats
 from ..support.hints import Contrasts, PathLike, TableLike
 from ..support.wording import listing
 from ..support.writing import write_csv
+from .means.grids import notes_on_grids
 from .means.tables import differences, grid_by, means
 from .model import GlsModel
 from .saved import read_gls, save_gls
@@ -98,7 +99,7 @@ class GLSResult:
     @cached_property
     def notes(self) -> list[str]:
         """What the fit warned about."""
-        return self._model.notes()
+        return notes_on_grids(self._model.grids) + self._model.notes()
 
     @property
     def params(self) -> pd.Series:
@@ -208,7 +209,8 @@ class GLSResult:
         by : str, optional
             A factor with one level for each subject. By default the formula's first, of those in
             an interaction if there are any. The table's index names it. If a factor that changes
-            within subjects is passed over, a warning says so; if it looks miscoded, an error.
+            within subjects is passed over, a warning says so. If that one looks miscoded, no other
+            takes its place unless you name it.
         alpha : float, default 0.05
 
         Returns

@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from pynestlasso import CovNestWarning, gls, load
-from pynestlasso.inference.means.grids import notes_on_grids
 
 ignore_aliases = pytest.mark.filterwarnings("ignore:.*The data cannot determine")
 
@@ -36,7 +35,8 @@ def fitted(formula, data, **options):
 def miscoded(formula="y ~ sex + arm * C(t)", wrong="P", **coding):
     data = study().replace(coding)
     data.loc[(data["id"] == 17) & (data["t"] == 2), "arm"] = wrong
-    return fitted(formula, data.infer_objects())
+    with pytest.warns(CovNestWarning, match="'arm' changes within subject 17,"):
+        return fitted(formula, data.infer_objects())
 
 
 def crossover():
@@ -86,12 +86,9 @@ def test_a_covariate_that_the_group_only_influences_is_adjusted_for():
     )
 
 
-@pytest.mark.filterwarnings("ignore:.*changes within subject")
 @pytest.mark.filterwarnings("ignore:.*single subject", "ignore:.*cannot determine")
 @pytest.mark.filterwarnings("ignore:.*Downcasting")
-@pytest.mark.parametrize(
-    "case", [{}, {"wrong": "t"}, {"wrong": 2, "arm": {"P": 0, "T": 1}}, {"formula": "y ~ arm * t"}]
-)
+@pytest.mark.parametrize("case", [{}, {"wrong": "t"}, {"wrong": 2, "arm": {"P": 0, "T": 1}}])
 def test_a_miscoded_group_is_refused_with_its_subject(case, tmp_path):
     fit = miscoded(**case)
     fit.save(tmp_path / "fit")
@@ -99,10 +96,17 @@ def test_a_miscoded_group_is_refused_with_its_subject(case, tmp_path):
     for call in (fit.means, fit.differences, fit.plot, back.differences, lambda: fit.means("arm")):
         with pytest.raises(ValueError, match="'arm' changes within subject 17,"):
             call()
-    assert "subject 17" in notes_on_grids(fit._model.grids)[0]
+    assert back.notes == fit.notes
 
 
-@pytest.mark.filterwarnings("ignore:.*changes within subject")
+def test_without_another_factor_the_means_are_of_all_subjects():
+    fit = miscoded("y ~ arm * t")
+    with pytest.raises(ValueError, match="'arm' changes within subject 17,"):
+        fit.differences()
+    with pytest.warns(CovNestWarning, match="subject 17,.*all subjects together"):
+        assert list(fit.means().index) == [0, 1, 2, 3]
+
+
 def test_the_other_factors_can_still_be_named_and_reported(tmp_path):
     fit = miscoded()
     assert_allclose(fit.differences("sex")["estimate"], fit.params["sex[T.M]"])

@@ -35,9 +35,9 @@ def grid_by(model: GlsModel, by: Any, compares: bool = False) -> MeanGrid:
     grid = model.grids[0]
     name, passed_over = grid.levels.name, [x for x in grid.unusable if x.effect != "none"]
     reasons = " ".join(x.reason for x in passed_over)
-    if any(x.effect == "refuse" for x in passed_over):
-        other = "" if name is None else f" For the groups of another factor, pass by={name!r}."
-        raise ValueError(reasons + other)
+    # Without another factor, a refusal would leave no way to ask for the means of all subjects.
+    if name is not None and any(x.effect == "refuse" for x in passed_over):
+        raise ValueError(f"{reasons} For the groups of another factor, pass by={name!r}.")
     if compares and name is None:
         raise ValueError(
             reasons
