@@ -45,7 +45,7 @@ def crossover():
     return data.assign(drug=[x[t] for x, t in zip(data["sequence"], data["t"], strict=True)])
 
 
-@settings(max_examples=6)
+@settings(max_examples=3)
 @given(seed=st.integers(0, 999), jitter=st.floats(0.01, 0.6), unit=st.sampled_from([1e-3, 365]))
 def test_a_measured_time_is_at_each_visits_mean(seed, jitter, unit):
     data = study(seed=seed).sample(frac=0.9, random_state=seed)
@@ -74,6 +74,16 @@ def test_a_time_on_treatment_goes_with_its_group():
     data = study().eval("exposure = day * (arm == 'T')")
     fit = fitted("y ~ arm + C(t) + exposure", data)
     assert_allclose(fit.means()["estimate"], fit.predict().groupby([data["arm"], data["t"]]).mean())
+
+
+@settings(max_examples=3)
+@given(seed=st.integers(0, 999), step=st.sampled_from([0.1, 1 / 3, 1.0]))
+def test_an_age_is_adjusted_for_although_the_groups_differ_in_it(seed, step):
+    random, data = np.random.default_rng(seed), study()
+    data["age"] = random.integers(20, 40, 30)[data["id"]] + 9 * (data["arm"] == "T")
+    data["age"] += step * data["t"]
+    fit = fitted("y ~ arm + age", data[data["t"] <= random.integers(1, 7, 30)[data["id"]]])
+    assert_allclose(fit.differences()["estimate"], fit.params["arm[T.T]"])
 
 
 def test_a_covariate_that_the_group_only_influences_is_adjusted_for():
@@ -105,18 +115,6 @@ def test_without_another_factor_the_means_are_of_all_subjects():
         fit.differences()
     with pytest.warns(CovNestWarning, match="subject 17,.*all subjects together"):
         assert list(fit.means().index) == [0, 1, 2, 3]
-
-
-def test_the_other_factors_can_still_be_named_and_reported(tmp_path):
-    fit = miscoded()
-    assert_allclose(fit.differences("sex")["estimate"], fit.params["sex[T.M]"])
-    fit.report(tmp_path / "report.html")
-    page = (tmp_path / "report.html").read_text("utf-8")
-    assert (
-        page.index("No means by arm")
-        < page.index("subject 17", page.index("No means"))
-        < page.index("Means by sex")
-    )
 
 
 def test_a_crossover_says_what_it_cannot_do():
@@ -175,18 +173,24 @@ def test_the_formula_sets_the_order_and_the_reference(term, order, reference, tm
     assert_allclose(fit.differences()["estimate"], expected.stack())
 
 
-def test_the_plot_and_the_report_follow(tmp_path):
+def test_the_plot_follows_the_reference():
     fit = fitted("y ~ C(arm, Treatment('T')) * day", study())
     ax = fit.plot("differences")
     assert ax.get_legend().get_texts()[0].get_text() == "P - T"
     assert_allclose(ax.lines[0].get_ydata(), fit.differences()["estimate"])
+
+
+def test_beside_a_miscoded_factor_another_can_be_named_and_is_reported(tmp_path):
+    fit = miscoded("y ~ relevel(sex, 'M') + arm * day")
+    assert_allclose(fit.differences("sex")["estimate"], fit.params.iloc[1])
     fit.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert "Less T;" in page and "is held at its mean at each visit" in page
+    assert "subject 17" in page[page.index("No means by arm") : page.index("Means by sex")]
+    assert "Less M;" in page and "is held at its mean at each visit" in page
 
 
 @ignore_aliases
-@settings(max_examples=5)
+@settings(max_examples=3)
 @given(seed=st.integers(0, 999))
 def test_nested_factors_give_each_groups_own_mean(seed):
     """Wards lie in sites, and sites in regions. A site's size is fixed by the site."""

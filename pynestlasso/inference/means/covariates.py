@@ -16,6 +16,12 @@ FOLLOWS_VISITS = 1 / 3
 # What leaves less than this share unexplained is the same thing but for errors of measurement or
 # coding. A covariate that the groups merely influence leaves far more, and must be adjusted for.
 NEARLY_FIXED = 0.1
+# If the visits leave less than this, the groups have nothing to explain but rounding error. That is
+# so for an age, which must be adjusted for, as the groups may differ in it from the start.
+NEGLIGIBLE = 0.01
+# With absent visits, the subjects' means hold some of the cells' effects. Taking out each in turn
+# converges to the two-way residuals, and the shares above need only two digits.
+SWEEPS = 10
 _TIME_KINDS = ("datetime64", "datetime", "date", "timedelta64", "timedelta")
 
 
@@ -88,9 +94,9 @@ def unexplained(covariate: Covariate, subjects: Ints, cells: Ints) -> float:
         parts = (covariate.codes == code for code in range(covariate.codes.max() + 1))
     total = left = 0.0
     for part in parts:
-        # Twice, as with absent visits the subjects' means hold some of the cells' effects.
-        within = _deviations(part, subjects)
-        rest = _deviations(_deviations(_deviations(within, cells), subjects), cells)
+        rest = within = _deviations(part, subjects)
+        for _ in range(SWEEPS):
+            rest = _deviations(_deviations(rest, cells), subjects)
         total, left = total + within @ within, left + rest @ rest
     # Small cells explain much by chance, so each sum is taken over its degrees of freedom.
     df_within = len(subjects) - len(np.unique(subjects))

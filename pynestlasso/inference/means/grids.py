@@ -29,7 +29,14 @@ from ...support.arrays import Floats, Ints, row_chunks
 from ...support.wording import quoted
 from ..mean_grid import MeanGrid
 from ..visits import Visits, distinct_rows, is_constant_within
-from .covariates import FOLLOWS_VISITS, NEARLY_FIXED, Covariate, covariates_of, unexplained
+from .covariates import (
+    FOLLOWS_VISITS,
+    NEARLY_FIXED,
+    NEGLIGIBLE,
+    Covariate,
+    covariates_of,
+    unexplained,
+)
 from .groupings import groupings
 from .levels import ordered_levels
 
@@ -93,7 +100,7 @@ def _scopes(
             if is_constant_within(covariate.codes, scope.of_visits):
                 return scope
         left = unexplained(covariate, subjects, visits.times)
-        if unexplained(covariate, subjects, cell) < NEARLY_FIXED * left:
+        if left > NEGLIGIBLE and unexplained(covariate, subjects, cell) < NEARLY_FIXED * left:
             return both
         return time if left <= 1 - FOLLOWS_VISITS else everyone
 
