@@ -221,7 +221,7 @@ class CovNestResult:
         -------
         DataFrame
             By term: ``df`` for each variable, a typical studentised ``F`` ratio of the
-            innovations, and ``pvalue``.
+            innovations, and ``pvalue``. For a large effect, ``F`` is below the classical ratio.
         """
         count = whole_number("n_permutations", n_permutations, 1)
         if self._model.mean_model.is_constant:

@@ -52,10 +52,13 @@ def test_a_simultaneous_band_holds_the_whole_curve():
 def test_with_one_variable_and_equal_spreads_it_is_near_the_usual_f(wide):
     from statsmodels.stats.anova import anova_lm
 
+    # A large effect is in the residuals that studentise F, and lowers it. So these are moderate.
+    noise = smf.ols("t4 ~ group * age", wide).fit().resid
+    wide = wide.assign(t4=noise / noise.std() + 0.4 * (wide["group"] == "a") + 0.015 * wide["age"])
     found = covnest("t4 ~ group * age", wide).anova(4_999)
     expected = anova_lm(smf.ols("t4 ~ group * age", wide).fit(), typ=2)[:3]
     assert found["df"].tolist() == expected["df"].tolist()
-    assert_allclose(found["F"], expected["F"], rtol=0.3)
+    assert_allclose(found["F"], expected["F"], rtol=0.2, atol=0.01)
     assert_allclose(found["pvalue"], expected["PR(>F)"], atol=0.05)
 
 
@@ -140,7 +143,7 @@ def test_the_test_is_valid_with_more_variables_than_observations():
         covnest(". ~ group", curves(16, 50, seed)).anova(199).iloc[0, 2] for seed in range(60)
     ]
     assert stats.kstest(pvalues, "uniform").pvalue > 0.01
-    assert covnest(". ~ group", curves(16, 50, 0, 0.6)).anova(199).iloc[0, 2] <= 0.01
+    assert covnest(". ~ group", curves(16, 50, 0, 0.6)).anova(999).iloc[0, 2] <= 0.01
 
 
 def test_groups_are_flipped_whole():
