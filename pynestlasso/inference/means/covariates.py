@@ -97,7 +97,8 @@ def unexplained(covariate: Covariate, subjects: Ints, cells: Ints) -> float:
         rest = within = _deviations(part, subjects)
         for _ in range(SWEEPS):
             rest = _deviations(_deviations(rest, cells), subjects)
-        total, left = total + within @ within, left + rest @ rest
+        total += float(within @ within)
+        left += float(rest @ rest)
     # Small cells explain much by chance, so each sum is taken over its degrees of freedom.
     df_within = len(subjects) - len(np.unique(subjects))
     df_left = df_within - len(np.unique(cells)) + 1

@@ -139,7 +139,8 @@ def _design_rows(
     rows, known = np.full((n_cells, q), np.nan), np.flatnonzero(is_known)
     rows[known] = 0.0
     for chunk in row_chunks(len(known), int(most) * q):
-        cell, share, examples = known[chunk], np.ones(len(known[chunk])), {}
+        cell, share = known[chunk], np.ones(len(known[chunk]))
+        examples: dict[str, Ints] = {}
         for names, found in parts:
             keys = pd.DataFrame({"key": scopes[names[0]].of_cells[cell]})
             crossed = keys.reset_index(names="row").merge(found, on="key")
@@ -184,7 +185,8 @@ def mean_grids(visits: Visits) -> list[MeanGrid]:
     """One for each factor that groups the subjects, or one for all if there is none."""
     covariates = covariates_of(visits)
     names, unusable = groupings(visits, covariates)
-    first, *others = (_grid(visits, covariates, by) for by in names or [None])
+    first = _grid(visits, covariates, names[0] if names else None)
+    others = [_grid(visits, covariates, by) for by in names[1:]]
     return [first._replace(unusable=unusable), *others]
 
 
