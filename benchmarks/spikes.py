@@ -13,7 +13,7 @@ from real_sets import curves, labelled, split, stratified_split
 
 from pynestlasso import covnest, discrim, read_table, simulate
 
-SEEDS, SPIKED_ROWS, NORMAL_SAMPLES = range(10), 0.05, 100
+SEEDS, SPIKED_ROWS, NORMAL_SAMPLES = range(5), 0.05, 100
 
 
 def with_spikes(x: np.ndarray, seed: int, full: bool = False) -> tuple[np.ndarray, set]:

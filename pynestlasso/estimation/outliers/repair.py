@@ -14,13 +14,16 @@ from ...support.parallel import Workers
 from ...support.wording import counted, listing
 from ..fitting import fit
 from ..tuning.folds import DEFAULT_FOLDS, make_splits
-from .neighbours import LAGS
+from .neighbours import LAGS, NeighbourModel
 from .record import Outliers
 from .spikes import Cells
 from .verdict import DECISIVE_SHARE, Verdict, judge
 
 # In deviance per variable. A smaller gain is worth neither the risk to real features nor EM's time.
 LEAST_GAIN = 0.02
+# Taking out the data's own sharp features gains up to this much for the typical row, at the cost of
+# the rows that have them. So cells that are not clearly spikes must gain more.
+LEAST_GAIN_IN_DOUBT = 0.1
 # The trial fits take this many degrees of freedom for each lag, so that they cannot overfit much.
 DOF_PER_LAG = 4
 
@@ -33,14 +36,13 @@ def with_cells(values: Floats, cells: Cells, replacements: Floats | float) -> Fl
 
 
 def _held_out_gain(
-    data: Observations, groups: Ints | None, verdict: Verdict, seed: int | None
+    data: Observations, groups: Ints | None, cells: Cells, model: NeighbourModel, seed: int | None
 ) -> float:
-    """How much lower a typical held-out row's deviance is once the clear spikes are taken out.
+    """How much lower a typical held-out row's deviance is once these cells are taken out.
 
     A narrow band is fitted to the columns around them, with and without the spikes. Both fits are
     scored on rows without them, since no normal fit can predict a spike.
     """
-    cells, model = verdict.clear_cells, verdict.model
     near = np.unique(np.clip(cells.columns[:, None] + np.arange(-LAGS, LAGS + 1), 0, data.p - 1))
     near = near[model.weights[near, 0] != 0]  # The others are constant, or hardly observed.
     raw = np.asarray(data.values[:, near], np.float64)
@@ -74,10 +76,12 @@ def should_repair(
     if options.outliers == "repair":
         return len(verdict.cells.z) > 0
     # A Dask array may be too large to gather, so its fit only warns.
-    if options.outliers != "auto" or is_lazy(data.values) or len(verdict.clear_cells.z) == 0:
+    if options.outliers != "auto" or is_lazy(data.values) or len(verdict.cells.z) == 0:
         return False
-    least = 0.0 if verdict.cells_decide else LEAST_GAIN * data.p
-    return _held_out_gain(data, groups, verdict, options.seed) > least
+    cells, least = verdict.clear_cells, 0.0 if verdict.cells_decide else LEAST_GAIN
+    if len(cells.z) == 0:
+        cells, least = verdict.cells, LEAST_GAIN_IN_DOUBT
+    return _held_out_gain(data, groups, cells, verdict.model, options.seed) > least * data.p
 
 
 def _without(data: Observations, cells: Cells, by_em: bool) -> Observations:
