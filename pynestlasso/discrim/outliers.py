@@ -19,7 +19,7 @@ from ..estimation.outliers.spikes import SpikeScreen
 from ..estimation.outliers.verdict import judge
 from ..support.arrays import Floats
 from ..support.parallel import Workers
-from ..support.wording import counted
+from ..support.wording import counted, listing
 from .labelled import Labelled
 
 
@@ -31,16 +31,25 @@ class NewRowCheck(NamedTuple):
         self, values: Floats, index: pd.Index, labels: pd.Index
     ) -> tuple[Floats, list[str]]:
         """The values to classify, and what to tell the user."""
-        cells = self.screen.find(values).worst_first()
-        if len(cells.z) == 0:
-            return values, []
-        found = f"The new rows have {counted(len(cells.z), 'suspect cell')}"
-        named = cells_text(cells, index[cells.rows], labels)
-        if self.repairs:
-            note = f"{found}: {named}. The expected values were used instead."
-            return with_cells(values, cells, cells.expected), [note]
-        remedy = 'A spike can decide the class. To take spikes out, fit with outliers="repair".'
-        return values, [f"{found}: {named}. {remedy}"]
+        cells, strange = self.screen.find(values)
+        cells, notes = cells.worst_first(), []
+        if len(cells.z):
+            named = cells_text(cells, index[cells.rows], labels)
+            found = f"The new rows have {counted(len(cells.z), 'suspect cell')}: {named}."
+            if self.repairs:
+                values = with_cells(values, cells, cells.expected)
+                notes.append(f"{found} The expected values were used instead.")
+            else:
+                remedy = 'To take spikes out, fit with outliers="repair".'
+                notes.append(f"{found} A spike can decide the class. {remedy}")
+        if len(strange):
+            notes.append(
+                f"{counted(len(strange), 'new row')} ({listing(index[strange])}) "
+                f"{'is' if len(strange) == 1 else 'are'} far rougher than the training rows, in a "
+                "way that no spike explains. Do not trust the class of such a row, whatever its "
+                "probability."
+            )
+        return values, notes
 
 
 def check_training_rows(

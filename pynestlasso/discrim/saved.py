@@ -67,6 +67,7 @@ def save_classifier(path: PathLike, model: ClassifierModel) -> None:
     entry["repairs_new_rows"] = None if check is None else check.repairs
     if check is not None:
         arrays |= {f"screen_{name}": x for name, x in check.screen.model._asdict().items()}
+        entry["roughest"] = check.screen.roughest
         arrays["screen_limits"] = check.screen.limits
     for target, spectra in rule.spectra.items():
         for i, (directions, values, rest) in enumerate(spectra):
@@ -165,7 +166,8 @@ def _new_row_check(entry: Any, read: ReadArray, p: int) -> NewRowCheck | None:
     model = NeighbourModel(weights, finite_array(read, "screen_constants", (p,)))
     limits = read("screen_limits", (p,))
     require((limits > 0).all(), "screen_limits")
-    return NewRowCheck(SpikeScreen(model, limits), entry["repairs_new_rows"])
+    screen = SpikeScreen(model, limits, number(entry, "roughest", 0))
+    return NewRowCheck(screen, entry["repairs_new_rows"])
 
 
 def read_classifier(file: SavedFile) -> ClassifierModel:

@@ -104,6 +104,7 @@ def test_error_scoring_is_the_smoothed_held_out_error(data, method):
     assert record.scores.is_unique
 
 
+@pytest.mark.filterwarnings("ignore:160 new rows")
 def test_probabilities_far_from_the_data(data):
     x, y = data
     for fit in (discrim.lda(x, y), discrim.qda(x, y)):

@@ -63,3 +63,18 @@ def test_compare_repairs_the_test_rows():
     methods = {"band": BAND | {"outliers": "repair"}}
     found = discrim.compare(SPIKED, LABELS, test=(SPIKED_NEW, LABELS), methods=methods)
     assert found.results["errors"].sum() == 0
+
+
+def test_a_new_row_that_cannot_be_repaired_is_named():
+    x, y = smooth_curves(100), np.arange(100) % 2
+    fit = discrim.lda(x[:80], y[:80], penalty="band", outliers="repair")
+    x[83, 10:18] += 5
+    with pytest.warns(CovNestWarning, match=r"1 new row \(3\) is far rougher"):
+        fit.predict(x[80:])
+
+
+@pytest.mark.parametrize(("rows", "is_kept"), [(range(0, 12, 2), True), (range(6), False)])
+def test_a_peak_in_some_rows_of_one_class_is_kept(rows, is_kept):
+    x = with_spikes(smooth_curves(100), [(row, 20) for row in rows])
+    fit = discrim.lda(x, np.arange(100) % 2, penalty="band", outliers="repair")
+    assert flagged(fit) == (set() if is_kept else {(row, 20) for row in rows})

@@ -123,7 +123,7 @@ def _check_validation(
 ) -> tuple[Dataset, Observations]:
     """Its spikes would mislead the tuning. They are only scored, so expected values will do."""
     screen = verdict.screen(takes_all=repaired or options.outliers == "repair")
-    cells = screen.find(rows.values)
+    cells = screen.find(rows.values)[0]
     if options.outliers in ("repair", "auto") and len(cells.z):
         rows = replace(rows, values=with_cells(rows.values, cells, cells.expected))
         outcome = "were replaced by their expected values"

@@ -13,7 +13,7 @@ LEAST_Z = 8.0
 # A spike spreads over LAGS + 1 innovations, and the largest has most of it.
 LEAST_INNOVATION = 5.0
 # Large innovations over a longer stretch than this are no spikes, but a strange row.
-LONGEST_STRETCH = 24
+LONGEST_STRETCH = 48
 # A longer run of cells that all stand out is more likely a real peak.
 LONGEST_RUN = 5
 # The row's own scale is taken from this many more innovations on each side of a stretch.
@@ -105,11 +105,14 @@ class SpikeScreen(NamedTuple):
 
     model: NeighbourModel
     limits: Floats  # by column: the |z| beyond which a cell is a spike
+    roughest: float  # the root mean square innovation beyond which a row is strange
 
-    def find(self, values: Floats) -> Cells:
-        found = []
+    def find(self, values: Floats) -> tuple[Cells, Ints]:
+        """The spikes, and the rows that are strange even without them."""
+        found, roughness = [], np.zeros(len(values))
         for chunk in row_chunks(*values.shape):
-            cells = find_spikes(self.model, np.asarray(values[chunk], np.float64))[0]
+            cells, innovations = find_spikes(self.model, np.asarray(values[chunk], np.float64))
             is_spike = np.abs(cells.z) > self.limits[cells.columns]
             found.append(cells.take(is_spike).moved(chunk.start, 0))
-        return Cells.joined(found)
+            roughness[chunk] = np.linalg.norm(innovations, axis=1) / np.sqrt(values.shape[1])
+        return Cells.joined(found), np.flatnonzero(roughness > self.roughest)

@@ -4,6 +4,8 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import betainc
 
 from ...support.arrays import Bools, Floats, row_chunks
 from ...support.lazy import ColumnTask, column_slices
@@ -15,9 +17,13 @@ from .spikes import REACH, Cells, find_spikes
 MOST_ROWS_FITTED = 400
 # A column is compared with this many on each side.
 NEARBY = 25
-# A noisy channel: its neighbours leave over NOISY of its standard deviation unexplained, where most
-# columns nearby have under QUIET. In the data's units too, it is NOISIER times the median nearby.
-NOISY, QUIET, NOISIER = 0.3, 0.02, 10.0
+# A noisy channel: its neighbours leave over NOISY of its standard deviation unexplained, and that
+# is NOISIER times what they leave of three in four columns nearby. The sharpest peaks of mass
+# spectra reach 5. Its share is also LESS_EXPLAINED times the median nearby, unlike that of a column
+# which is only in other units.
+NOISY, NOISIER, LESS_EXPLAINED = 0.5, 7.0, 1.5
+# Below this p-value, what is odd about a column goes with the model for the means.
+DESIGN_LEVEL = 1e-3
 # A stuck channel: over STUCK of its values repeat the row above, where most nearby have under FREE.
 STUCK, FREE = 0.5, 0.05
 
@@ -53,22 +59,36 @@ def _most_nearby(marked: Bools) -> Bools:
 
 
 def _follows_design(model: NeighbourModel, rows: Floats, design: Floats) -> bool:
-    """Whether the model for the means explains most of the last column's innovations."""
+    """Whether the last column's innovations depend on the design, by the F test."""
     innovations = model.innovations(model.filled(rows))[:, -1]
-    left = innovations - design @ np.linalg.lstsq(design, innovations, rcond=None)[0]
-    return bool(left.var() < innovations.var() / 2)
+    coefficients, _, rank, _ = np.linalg.lstsq(design, innovations, rcond=None)
+    left = np.var(innovations - design @ coefficients) / (innovations.var() or 1.0)
+    return bool(betainc((len(rows) - rank) / 2, (rank - 1) / 2, min(left, 1.0)) < DESIGN_LEVEL)
+
+
+def _noisy_columns(deviations: Floats, spread: Floats) -> Bools:
+    """``deviations`` are the columns' standard deviations given their neighbours."""
+    unexplained = deviations / spread
+    # This spares nearly all ordinary columns the quantiles.
+    least = sliding_window_view(np.pad(deviations, NEARBY, "edge"), 2 * NEARBY + 1).min(axis=1)
+    is_noisy = (unexplained > NOISY) & (deviations > NOISIER * least)
+    for j in np.flatnonzero(is_noisy):
+        near = np.r_[max(j - NEARBY, 0) : j, j + 1 : min(j + NEARBY + 1, len(spread))]
+        sizes, shares = np.sort(deviations[near]), np.sort(unexplained[near])
+        is_noisy[j] = (
+            deviations[j] > NOISIER * sizes[3 * len(near) // 4]
+            and unexplained[j] > LESS_EXPLAINED * shares[len(near) // 2]
+        )
+    return is_noisy
 
 
 def _unlike_columns(model: NeighbourModel, spread: Floats, rows: Floats, design: Floats) -> Bools:
     precision = np.linalg.norm(model.effects(), axis=1)
     is_judged = np.isfinite(spread) & (precision > 0)
-    unexplained = np.ones(len(spread))
-    unexplained[is_judged] = 1 / (precision[is_judged] * spread[is_judged])
+    is_noisy = np.zeros(len(spread), bool)
+    if is_judged.any():
+        is_noisy[is_judged] = _noisy_columns(1 / precision[is_judged], spread[is_judged])
     repeats = (rows[1:] == rows[:-1]).mean(axis=0)
-    is_noisy = (unexplained > NOISY) & _most_nearby(unexplained < QUIET)
-    for j in np.flatnonzero(is_noisy):
-        nearby = precision[max(j - NEARBY, 0) : j + NEARBY + 1]
-        is_noisy[j] = np.median(nearby) > NOISIER * precision[j]
     is_stuck = (repeats > STUCK) & _most_nearby(repeats < FREE)
     unlike = is_judged & (is_noisy | is_stuck)
     if design.shape[1] > 1:

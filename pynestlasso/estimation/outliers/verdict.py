@@ -31,6 +31,9 @@ ERRATIC_SHARE, ERRATIC_COUNT = 0.1, 5
 STRANGE_RATIO, STRANGE_GAP = 10.0, 3.0
 # A deviation belongs to the model for the means if other rows predict this share of it.
 PREDICTED_SHARE = 1 / 3
+# Like deviations in one column mark part of a group if it has them all, they are at least this
+# many, and chance would put them together less often than this.
+FEWEST_MARKED, MARKER_LEVEL = 3, 0.05
 
 
 class Verdict(NamedTuple):
@@ -43,6 +46,7 @@ class Verdict(NamedTuple):
     rows_decide: bool
     model: NeighbourModel
     limits: Floats  # by column: the |z| beyond which a cell is flagged
+    roughest: float  # a new row's root mean square innovation beyond which it is strange
 
     @property
     def clear_cells(self) -> Cells:
@@ -51,9 +55,9 @@ class Verdict(NamedTuple):
     def screen(self, takes_all: bool) -> SpikeScreen:
         """For new rows. If the flagged cells were kept as real, so is all that is like them."""
         if takes_all:
-            return SpikeScreen(self.model, self.limits)
+            return SpikeScreen(self.model, self.limits, self.roughest)
         least = max(self.clear_z, np.abs(self.cells.z).max(initial=0.0))
-        return SpikeScreen(self.model, np.maximum(self.limits, least))
+        return SpikeScreen(self.model, np.maximum(self.limits, least), self.roughest)
 
 
 def _is_shared(basis: Floats, rows: Ints, sizes: Floats) -> Bools:
@@ -67,11 +71,20 @@ def _is_shared(basis: Floats, rows: Ints, sizes: Floats) -> Bools:
     return from_others / sizes > PREDICTED_SHARE * np.maximum(1 - leverage, 1e-6)
 
 
-def _shared_cells(cells: Cells, basis: Floats) -> Bools:
+def _marks_a_group(design: Floats, rows: Ints, sizes: Floats) -> bool:
+    """A group is the rows with equal covariates."""
+    if len(rows) < FEWEST_MARKED or sizes.min() < 0 < sizes.max():
+        return False
+    in_group = np.isclose(design, design[rows[0]]).all(axis=1)
+    return bool(in_group[rows].all() and in_group.mean() ** (len(rows) - 1) < MARKER_LEVEL)
+
+
+def _shared_cells(cells: Cells, design: Floats, basis: Floats) -> Bools:
     shared = np.zeros(len(cells.z), bool)
     for column in np.flatnonzero(np.bincount(cells.columns) > 1):
         at = cells.columns == column
-        shared[at] = _is_shared(basis, cells.rows[at], cells.values[at] - cells.expected[at])
+        rows, sizes = cells.rows[at], cells.values[at] - cells.expected[at]
+        shared[at] = _marks_a_group(design, rows, sizes) or _is_shared(basis, rows, sizes)
     return shared
 
 
@@ -106,7 +119,7 @@ def judge(values: Floats, design: Floats, workers: Workers) -> Verdict:
 
     limits = np.full(p, limit)
     if basis is not None:
-        shared = _shared_cells(cells, basis)
+        shared = _shared_cells(cells, design, basis)
         limits[cells.columns[shared]] = np.inf
         cells = cells.take(~shared)
     counts = np.bincount(cells.columns, minlength=p)
@@ -119,6 +132,7 @@ def judge(values: Floats, design: Floats, workers: Workers) -> Verdict:
     cells_decide = bool(clear @ clear > DECISIVE_SHARE * others)
     of_rows = np.square(strangeness).sum()  # in median rows
     rows_decide = bool(of_rows > DECISIVE_SHARE * max(n, others / p))
+    roughness = np.sqrt(sizes.squares / np.maximum(sizes.observed, 1))[is_ordinary]
     return Verdict(
         cells,
         erratic,
@@ -129,4 +143,5 @@ def judge(values: Floats, design: Floats, workers: Workers) -> Verdict:
         rows_decide,
         model,
         limits,
+        max(STRANGE_RATIO, STRANGE_GAP * float(roughness.max())),
     )

@@ -138,3 +138,34 @@ def test_blocks_of_a_dask_array_give_the_same_table(monkeypatch):
 
 def test_a_spike_is_found_in_a_row_that_the_regressions_did_not_see():
     assert flagged(checked(with_spikes(smooth_curves(2000, 10), [(1001, 4)]))) == {(1001, 4)}
+
+
+def noisy_spectra(n=80, p=120):
+    """Their neighbours leave a tenth of each column's standard deviation unexplained."""
+    random = np.random.default_rng(0)
+    return 100 + 10 * random.normal(size=(n, 1)) + random.normal(size=(n, p))
+
+
+@pytest.mark.parametrize("share", [0.15, 0.3, 0.6])
+def test_a_channel_that_often_drops_out_is_erratic(share):
+    x = noisy_spectra()
+    x[np.random.default_rng(1).random(len(x)) < share, 40] = 0
+    with pytest.warns(CovNestWarning, match="Column 40 is erratic"):
+        covnest(x, penalty="diagonal")
+
+
+def test_a_noisy_column_is_erratic_but_one_in_other_units_is_not():
+    x, noise = noisy_spectra(), np.random.default_rng(1).normal(size=(80, 120))
+    x[:, 40] += 15 * noise[:, 0]
+    with pytest.warns(CovNestWarning, match="Column 40 is erratic"):
+        covnest(x, penalty="diagonal")
+    for values in (noisy_spectra(), noise):
+        values[:, 40] *= 1000
+        assert covnest(values, penalty="diagonal").outliers.empty
+
+
+def test_dropouts_all_along_a_row_are_found():
+    x, columns = noisy_spectra(), [18, 28, 39, 41, 51, 101]
+    x[7, columns] = 0
+    with pytest.warns(CovNestWarning, match="6 suspect cells"):
+        assert flagged(covnest(x, penalty="diagonal")) == {(7, column) for column in columns}
