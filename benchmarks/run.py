@@ -30,6 +30,7 @@ SECTIONS = {
     "models": real_data.models_section,
     "classifiers": classifying.section,
     "spikes": spikes.section,
+    "check": spikes.cost_section,
     "collinear": exact_columns.section,
     "tests": mean_tests.section,
     "gls": mean_tests.cost_section,

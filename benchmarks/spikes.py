@@ -67,10 +67,19 @@ def _one_split(train: np.ndarray, test: np.ndarray, seed: int) -> dict[str, floa
     }
 
 
-def _time_added(train: np.ndarray) -> tuple[float, float]:
-    """The least of several runs, in turn."""
-    runs = [(_seconds(train), _seconds(train, outliers="ignore")) for _ in range(15)]
-    return tuple(np.min(runs, axis=0))
+def cost_section() -> str:
+    seconds = {}
+    with warnings.catch_warnings(action="ignore"):
+        for name, (x, n) in curves().items():
+            train = x[split(len(x), n, 0)[0]]
+            runs = [(_seconds(train), _seconds(train, outliers="ignore")) for _ in range(15)]
+            seconds[name] = np.min(runs, axis=0)
+    seconds["all"] = np.sum(list(seconds.values()), axis=0)
+    rows = [[name, f"{b:.3f}", f"{a / b - 1:.0%}"] for name, (a, b) in seconds.items()]
+    return (
+        "## The cost of looking for spikes\n\nThe default fit against the same with "
+        '`outliers="ignore"`. Each time is the least of 15 runs, taken in turn.\n\n'
+    ) + markdown(["data", "seconds without", "added"], rows)
 
 
 def covariance_table(seeds=SEEDS) -> str:
@@ -79,8 +88,7 @@ def covariance_table(seeds=SEEDS) -> str:
         runs = pd.DataFrame(
             _one_split(*(x[part] for part in split(len(x), n, seed)), seed) for seed in seeds
         )
-        checked, unchecked = _time_added(x[split(len(x), n, seeds[0])[0]])
-        totals.append([runs["found"].sum(), runs["added"].sum(), checked, unchecked])
+        totals.append([runs["found"].sum(), runs["added"].sum()])
         rows.append(
             [
                 name,
@@ -89,12 +97,11 @@ def covariance_table(seeds=SEEDS) -> str:
                 f"{runs['spiked'].mean():+.3f} ({runs['spiked'].sem():.3f})",
                 f"{runs['ignored'].mean():+.2f}",
                 f"{totals[-1][0] / totals[-1][1]:.0%}",
-                f"{checked / unchecked - 1:.0%}",
             ]
         )
         print(*rows[-1], flush=True)
-    found, added, checked, unchecked = np.sum(totals, axis=0)
-    rows.append(["all", "", "", "", "", f"{found / added:.1%}", f"{checked / unchecked - 1:.0%}"])
+    found, added = np.sum(totals, axis=0)
+    rows.append(["all", "", "", "", "", f"{found / added:.1%}"])
     header = [
         "data",
         "clean splits: the default warns, auto repairs",
@@ -102,7 +109,6 @@ def covariance_table(seeds=SEEDS) -> str:
         "spiked: loss (SE)",
         'with `outliers="ignore"`',
         "tall spikes found",
-        "time added to the default",
     ]
     return (
         f"A spike is a run of one to three cells, of either sign and of 0.1 to 1 times the data's "
