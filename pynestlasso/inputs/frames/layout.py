@@ -12,6 +12,7 @@ from ...support.arguments import is_many
 from ...support.arrays import Floats, Ints
 from ...support.wording import columns_phrase, listing
 from ..column_lookup import find_column, locate, positions_of
+from ..rounded_axis import positions_on_axis
 from .foreign import as_pandas
 from .long_form import Subjects
 from .numeric import as_table, numeric_values, with_quiet_nans
@@ -185,7 +186,11 @@ class Layout:
         locate(self.long, table.columns, f"The fit, applied to {argument},")
         subjects = Subjects(table, self.long.subject, self.long.time)
         codes, times = pd.factorize(table[self.long.time])
-        positions = positions_of(times, self.labels)
+        positions = (
+            positions_of(times, self.labels)
+            if other_times
+            else positions_on_axis(times, self.labels, argument)
+        )
         is_unknown = positions < 0
         if self.dropped is not None:
             is_unknown &= positions_of(times, self.dropped.labels) < 0
@@ -221,7 +226,10 @@ class Layout:
         )
         if columns.equals(self.labels):
             return _columns_at(table, np.arange(p))
-        positions = positions_of(self.labels, columns)
+        if isinstance(table, pd.DataFrame):
+            positions = positions_on_axis(self.labels, columns, argument)
+        else:
+            positions = positions_of(self.labels, columns)
         if not isinstance(table, pd.DataFrame) or (not self.named and (positions < 0).all()):
             if len(columns) == p:
                 positions = np.arange(p)
