@@ -10,7 +10,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.metrics import log_loss
 
 from pynestlasso import datasets, discrim
-from pynestlasso.discrim.preprocessing import learn_preprocessing, prepared
+from pynestlasso.discrim.preprocessing.steps import learn_preprocessing, prepared, read_preprocess
 
 SEEDS = range(20)
 SURE = 0.95
@@ -20,7 +20,7 @@ def _one_split(name: str, preprocess: str | None, seed: int) -> dict[tuple[str, 
     x, labels, n = labelled()[name]
     (train, test), y = stratified_split(labels, n, seed), np.unique(labels, return_inverse=True)[1]
     ours = discrim.lda(x[train], y[train], penalty="auto", preprocess=preprocess)
-    change = learn_preprocessing(preprocess, x[train], np.ones(n)) if preprocess else None
+    change = learn_preprocessing(read_preprocess(preprocess), x[train], np.ones(n))
     peer = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
     peer.fit(prepared(change, x[train]), y[train])
     found = {}

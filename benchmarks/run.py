@@ -22,6 +22,7 @@ import reading
 import real_data
 import rivals
 import scaling
+import screening
 import spikes
 
 SECTIONS = {
@@ -29,6 +30,7 @@ SECTIONS = {
     "rivals": rivals.section,
     "models": real_data.models_section,
     "classifiers": classifying.section,
+    "screening": screening.section,
     "spikes": spikes.section,
     "check": spikes.cost_section,
     "collinear": exact_columns.section,

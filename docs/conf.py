@@ -27,7 +27,16 @@ CONTENTS = {
     "Start": ["Ten minutes <vignettes/tutorial/README>", "docs/choosing", "docs/from-r"],
     "Guides": [
         f"docs/{x}"
-        for x in ("input", "files", "testing", "classifying", "outliers", "extensions", "datasets")
+        for x in (
+            "input",
+            "files",
+            "testing",
+            "classifying",
+            "outliers",
+            "screening",
+            "extensions",
+            "datasets",
+        )
     ],
     "Vignettes": [
         f"vignettes/{x}/README" for x in ("longitudinal", "prostate", "spectra", "simulation")

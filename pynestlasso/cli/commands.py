@@ -1,6 +1,7 @@
 """What each command does."""
 
 import sys
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from ..inference.fitting import gls
 from ..inputs.files.lines import Reading
 from ..inputs.files.reading import read_with_remarks
 from ..loading import load
-from ..support.warning import warn_once
+from ..support.warning import CovNestWarning, warn_once
 from ..support.wording import label_text, printable, quoted
 from ..support.writing import csv_text, require_writable, write_csv
 from .flags import names_in
@@ -148,6 +149,7 @@ def run_classify(arguments: dict[str, Any]) -> None:
 
 def run_predict(arguments: dict[str, Any]) -> None:
     from ..discrim import Classifier
+    from ..discrim.screening import notes_on_strange_rows
 
     files = _Files(arguments)
     fit = load(arguments["model"])
@@ -159,6 +161,11 @@ def run_predict(arguments: dict[str, Any]) -> None:
     probabilities = fit.predict_proba(table)
     out = probabilities.set_axis([f"P({label_text(label)})" for label in fit.classes], axis=1)
     out.insert(0, "predicted", fit.classes[probabilities.to_numpy().argmax(axis=1)])
+    if fit.__model__().held_out_distances is not None:  # Files of earlier releases have none.
+        with warnings.catch_warnings(action="ignore", category=CovNestWarning):  # Told above.
+            pvalues = fit.screen(table)["pvalue"].to_numpy()
+        out["pvalue"] = pvalues
+        warn_once(notes_on_strange_rows(pvalues))
     if isinstance(out.index, pd.RangeIndex) and out.index.name is None:
         out.index += 1
     out.index.names = [name or "row" for name in out.index.names]

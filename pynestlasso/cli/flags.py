@@ -175,7 +175,13 @@ def _add_classify(command: Any) -> None:
     add("--method", choices=("lda", "qda", "naive-bayes"), default="lda", help="lda by default")
     add("--shrinkage", type=_word_or_numbers, help="auto, or an amount")
     add("--calibrate", action=argparse.BooleanOptionalAction, help="make the probabilities hold")
-    add("--preprocess", help="normal-scores or arcsinh")
+    add(
+        "--preprocess",
+        metavar="STEPS",
+        type=names_in,
+        help="with commas between them: snv, msc, derivative, second-derivative (or derivative:15 "
+        "for a window of 15), normal-scores, arcsinh",
+    )
     add("--priors", type=_numbers, metavar="A,B", help="in the order of the sorted classes")
     add("--scoring", help="likelihood (default) or error")
     _add_options(group, left_out=["center"])
@@ -199,7 +205,7 @@ def build_parser() -> argparse.ArgumentParser:
         ("fit", _add_fit, "fit a table with a row for each observation, and print the summary"),
         ("gls", _add_gls, "fit a linear model to long data, and print the tests of its terms"),
         ("classify", _add_classify, "fit a classifier to a labelled table, and print the summary"),
-        ("predict", _add_predict, "give each row of a table its class and probabilities"),
+        ("predict", _add_predict, "give each row of a table its class, probabilities and p-value"),
     ):
         settings: dict[str, Any] = {"argument_default": argparse.SUPPRESS, "allow_abbrev": False}
         add_flags(

@@ -79,6 +79,10 @@ class CorrectedFactor:
         white -= self.directions @ (self.precision_weights[:, None] * (self.directions.T @ white))
         return self.band.cholesky.T @ (white / np.sqrt(self.band.variance)[:, None])
 
+    def precision_diagonal(self) -> Floats:
+        lost = np.square(self.precision_loadings) @ self.precision_weights
+        return self.band.precision_diagonal() - lost
+
     def dense_precision(self) -> Floats:
         part = (self.precision_loadings * self.precision_weights) @ self.precision_loadings.T
         return self.band.dense_precision() - 0.5 * (part + part.T)

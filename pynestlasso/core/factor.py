@@ -146,6 +146,13 @@ class Factor:
         root = self.cholesky.toarray() / np.sqrt(self.variance)[:, None]
         return root.T @ root
 
+    def precision_diagonal(self) -> Floats:
+        rows, lags = self.positions()
+        from_later_rows = np.bincount(
+            rows - lags, np.square(self.coef) / self.variance[rows], self.p
+        )
+        return 1 / self.variance + from_later_rows
+
     def precision_nonzeros(self) -> int:
         """Nonzero entries below the precision's diagonal."""
         if np.count_nonzero(self.coef) < len(self.coef):

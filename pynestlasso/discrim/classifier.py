@@ -28,6 +28,7 @@ from .labelled import class_codes
 from .model import ClassifierModel, ScoredRows
 from .performance import performance_table
 from .saved import read_classifier, save_classifier
+from .screening import screen_rows
 from .summary import summarise_classifier
 
 if TYPE_CHECKING:
@@ -68,6 +69,10 @@ class Classifier:
         else:
             self.covariances = dict(zip(classes, fits, strict=True))
 
+    def __model__(self) -> ClassifierModel:
+        """The plain model, for the package's own use."""
+        return self._model
+
     @property
     def pooled(self) -> CovNestResult | Any:
         """The covariance fit that all classes share in LDA."""
@@ -90,10 +95,37 @@ class Classifier:
         scores = self.decision_function(new)
         return pd.DataFrame(softmax(scores.to_numpy(), axis=1), scores.index, self.classes)
 
-    def predict(self, new: TableLike) -> pd.Series:
-        """The most probable class of each row. Columns are matched by name."""
-        scores = self.decision_function(new)
-        return pd.Series(self.classes[scores.to_numpy().argmax(axis=1)], scores.index)
+    def predict(self, new: TableLike, *, reject: float | None = None) -> pd.Series:
+        """The most probable class of each row. Columns are matched by name.
+
+        Parameters
+        ----------
+        new : DataFrame or array
+        reject : float, optional
+            A level such as 0.05. The class is missing where `screen` gives at most this p-value.
+        """
+        table = self._read(new)
+        values = self._values_to_classify(table)
+        codes = self._model.scores(values).argmax(axis=1)
+        if reject is None:
+            return pd.Series(self.classes[codes], table.index)
+        pvalues = screen_rows(self._model, values, table.index)["pvalue"].to_numpy()
+        classes = pd.Series(self.classes[codes], table.index)
+        if classes.dtype.kind in "biu":  # These would turn into floats or objects.
+            classes = classes.convert_dtypes()
+        return classes.where(pvalues > proportion("reject", reject))
+
+    def screen(self, new: TableLike) -> pd.DataFrame:
+        """How unlike every class each row is, beside training rows that were held out.
+
+        Returns
+        -------
+        DataFrame
+            The squared Mahalanobis ``distance`` to the nearest class, its ``pvalue``, and the
+            ``variable`` that the others predict worst, with its ``z``.
+        """
+        table = self._read(new)
+        return screen_rows(self._model, self._values_to_classify(table), table.index)
 
     def confusion(self, new: TableLike | None = None, y: PerRow | None = None) -> pd.DataFrame:
         """Counts by true class (rows) and predicted class (columns).
@@ -253,9 +285,11 @@ class Classifier:
         )
 
     def _read(self, new: Any, per_row: dict[str, Any] | None = None) -> Table:
-        """The columns that never varied need not be there."""
+        """The columns that never varied need not be there, unless preprocessing needs them."""
         new, ignored = as_pandas(new), self._layout.labels[self._model.ignored]
-        if len(ignored) and self._layout.named and isinstance(new, pd.DataFrame):
+        preprocessing = self._model.preprocessing
+        are_optional = preprocessing is None or not preprocessing.mixes_columns
+        if len(ignored) and are_optional and self._layout.named and isinstance(new, pd.DataFrame):
             absent = ignored[positions_of(ignored, new.columns) < 0]
             new = pd.concat([new, pd.DataFrame(0.0, new.index, absent)], axis=1)
         return self._layout.read(new, per_row=per_row)
@@ -271,10 +305,12 @@ class Classifier:
         warn_once(notes)
         return values
 
-    def _scores(self, table: Table) -> Floats:
+    def _values_to_classify(self, table: Table) -> Floats:
         remedy = 'missing values. Fit with missing="em" to classify from what was observed.'
-        values = self._checked_values(table, remedy if self._model.missing == "raise" else None)
-        return self._model.scores(values)
+        return self._checked_values(table, remedy if self._model.missing == "raise" else None)
+
+    def _scores(self, table: Table) -> Floats:
+        return self._model.scores(self._values_to_classify(table))
 
     def _outcomes(self, new: Any, y: Any) -> tuple[Ints, Ints]:
         """The true and the predicted classes."""

@@ -1,13 +1,17 @@
 """The types of what users pass to classifiers alone."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypeAlias
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
 Priors: TypeAlias = Mapping[Any, float] | pd.Series | ArrayLike
-Preprocess: TypeAlias = Literal["normal-scores", "arcsinh"]
+PreprocessName: TypeAlias = Literal[
+    "normal-scores", "arcsinh", "snv", "msc", "derivative", "second-derivative"
+]
+# Other text is a derivative with its window, such as "derivative:15".
+Preprocess: TypeAlias = PreprocessName | str | Sequence[PreprocessName | str]
 Shrinkage: TypeAlias = (
     Literal["auto"] | bool | float | tuple[float, Literal["diagonal", "identity"]]
 )

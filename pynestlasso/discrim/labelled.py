@@ -1,6 +1,7 @@
 """Reading labelled observations, from ``(X, y)`` or a formula."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,8 +12,9 @@ from ..inputs.dataset import codes_of, row_weights, usable_rows
 from ..inputs.formulas.sides import single_name, split_formula
 from ..inputs.frames.layout import Layout, Table, is_name
 from ..inputs.frames.roles import formula_and_data, read_first
+from ..inputs.numeric_response import is_measurement, no_regression
 from ..support.arrays import Floats, Ints
-from ..support.wording import listing
+from ..support.wording import listing, quoted
 
 # Priors that were typed to six decimals, such as three of 0.333333, must pass.
 PRIOR_SUM_TOLERANCE = 1e-5
@@ -82,7 +84,32 @@ def read_labelled(
         raise ValueError(
             f"At least two classes are needed, but there is only one class: {listing(classes)}."
         )
-    return Labelled(table, layout, codes, classes, n_dropped + n_unlabelled)
+    labelled = Labelled(table, layout, codes, classes, n_dropped + n_unlabelled)
+    if (note := _regression_note(labelled)) is not None:
+        return replace(labelled, layout=replace(layout, notes=[*layout.notes, note]))
+    return labelled
+
+
+def _regression_note(data: Labelled) -> str | None:
+    label = data.table.per_row["label"]
+    if isinstance(label.dtype, pd.CategoricalDtype) or not is_measurement(data.classes, data.codes):
+        return None
+    return (
+        f"{quoted(label.name)} has {len(data.classes):,} different numbers in {len(label):,} rows, "
+        f"so it looks like a measurement. {no_regression(label.name, 'Discriminant analysis')} If "
+        "the numbers are classes, make the column categorical or text."
+    )
+
+
+@contextmanager
+def refusing_regression(data: Labelled) -> Iterator[None]:
+    """Classes of one row fail in many ways, of which the true cause is a numeric response."""
+    try:
+        yield
+    except ValueError as error:
+        if (note := _regression_note(data)) is None:
+            raise
+        raise ValueError(note) from error
 
 
 def check_priors(priors: Any, data: Labelled) -> Floats:

@@ -13,7 +13,7 @@ from ..support.parallel import Workers
 from ..support.warning import warn_once
 from .classifier import Classifier
 from .hints import Preprocess, Priors, Scoring, Shrinkage
-from .labelled import check_priors, read_labelled
+from .labelled import check_priors, read_labelled, refusing_regression
 from .model import ClassifierModel
 from .recipe import check_recipe
 from .training import train
@@ -41,7 +41,7 @@ def _fit(method: str, call: Call) -> Classifier:
     # The recipe goes with each fold to its worker, and a generator cannot go to another process.
     cv = list(recipe.cv) if isinstance(recipe.cv, Iterator) else recipe.cv
     recipe = recipe._replace(cv=labelled.table.on_kept_rows(cv))
-    with Workers(n_jobs, progress) as workers:
+    with Workers(n_jobs, progress) as workers, refusing_regression(labelled):
         priors = check_priors(priors, labelled)
         fitted = train(labelled, recipe, priors, workers, call.text, score_held_out=True)
     training = fitted.training
@@ -62,6 +62,7 @@ def _fit(method: str, call: Call) -> Classifier:
         training_scores=fitted.scores(labelled.table),
         n_dropped=labelled.n_dropped,
         held_out=fitted.held_out,
+        held_out_distances=fitted.held_out_distances,
         why_no_held_out=fitted.why_no_held_out,
         outliers=fitted.outliers,
         new_row_check=fitted.new_row_check,
@@ -119,9 +120,11 @@ def lda(
         "identity")``, of their mean. "auto" chooses by out-of-fold scores.
     calibrate : bool, optional
         Scale the log-likelihoods so that the out-of-fold probabilities hold.
-    preprocess : {"normal-scores", "arcsinh"}, optional
-        Replace each value by the normal quantile of its rank in the training column, or by the
-        arcsinh of it over the column's median size. Means and covariances are then on that scale.
+    preprocess : str or list of str, optional
+        Steps to apply in turn, to the training rows and to new rows. "snv", "msc", "derivative"
+        and "second-derivative" correct each spectrum; "derivative:15" sets the window.
+        "normal-scores" and "arcsinh" change each column's scale. Means and covariances are then
+        those of the outcome.
     **options
         ``lam``, ``bandwidth``, ``criterion``, ``solver``, ``rule``, ``seed``, ``max_bandwidth``,
         ``standardize``, ``refit``, ``weights``, ``missing``, ``smooth``, ``low_rank``,

@@ -15,7 +15,7 @@ from ..inputs.frames.numeric import is_rounding
 from ..support.arrays import Bools, Floats, Ints
 from .bayes_rule import BayesRule
 from .outliers import NewRowCheck
-from .preprocessing import Preprocessing, prepared
+from .preprocessing.steps import Preprocessing, prepared
 
 
 class ScoredRows(NamedTuple):
@@ -48,6 +48,7 @@ class ClassifierModel:
     training_scores: Floats
     n_dropped: int
     held_out: ScoredRows | None  # each row's scores under a fit to the other folds
+    held_out_distances: Floats | None  # to the nearest class, likewise; what `screen` compares with
     why_no_held_out: str = ""  # for the summary; it is not saved
     outliers: Outliers | None = None  # of the training rows; None if they were not looked for
     new_row_check: NewRowCheck | None = None
@@ -69,7 +70,8 @@ class ClassifierModel:
             found = notes_on_groups(self.named_fits, "Class", variances=False)
         found = found or list(self.layout.notes)
         if self.outliers is not None:
-            is_robust = self.preprocessing is not None or self.rule.t_dfs[0] is not None
+            is_tamed = self.preprocessing is not None and self.preprocessing.tames_outliers
+            is_robust = is_tamed or self.rule.t_dfs[0] is not None
             found += self.outliers.notes(self.layout.labels, is_robust)
         return found
 

@@ -20,9 +20,9 @@ from ..support.parallel import Workers
 from ..support.warning import warn_once
 from ..support.wording import quoted
 from .hints import Priors
-from .labelled import Labelled, check_priors, class_codes, read_labelled
-from .preprocessing import learn_preprocessing, prepared
-from .recipe import Recipe, check_recipe, read_preprocess
+from .labelled import Labelled, check_priors, class_codes, read_labelled, refusing_regression
+from .preprocessing.steps import StepName, learn_preprocessing, prepared, read_preprocess
+from .recipe import Recipe, check_recipe
 from .training import train
 
 if TYPE_CHECKING:
@@ -95,7 +95,7 @@ class Peer(NamedTuple):
     """A whole scikit-learn classifier, which is run as it is."""
 
     estimator: Any
-    preprocess: str | None
+    preprocess: Sequence[StepName]
 
 
 def _errors_of_peer(peer: Peer, training: Labelled, test: Labelled) -> int:
@@ -240,19 +240,23 @@ def compare(
     missing = one_of("missing", options.get("missing", "raise"), get_args(Missing))
     labelled = read_labelled(x, y, data, columns, {"groups": groups, "weights": weights}, missing)
     if test is None:
-        rows, how = _test_splits(labelled, splits, test_size, check_seed(options.get("seed", 0)))
+        seed = check_seed(options.get("seed", 0))
+        with refusing_regression(labelled):
+            rows, how = _test_splits(labelled, splits, test_size, seed)
         pairs = [(labelled.take(kept), labelled.take(held)) for kept, held in rows]
     elif splits is not None or test_size is not None:
         raise ValueError("splits and test_size do not apply when test is given. Leave them out.")
     else:
-        pairs, how = [(labelled, _test_set(labelled, test, missing))], "the given test set"
+        with refusing_regression(labelled):
+            pairs, how = [(labelled, _test_set(labelled, test, missing))], "the given test set"
     cells = [(split, *key) for split in range(1, len(pairs) + 1) for key in checked]
     tasks = [
         partial(_count_errors, name, checked[kind, name], priors, *pairs[split - 1])
         for split, kind, name in cells
     ]
     results = pd.DataFrame(cells, columns=["split", "classifier", "method"])
-    results["errors"] = run_comparison(tasks, n_jobs, progress)
+    with refusing_regression(labelled):
+        results["errors"] = run_comparison(tasks, n_jobs, progress)
     results["n_test"] = [len(pairs[split - 1][1].codes) for split in results["split"]]
     results["error_rate"] = results["errors"] / results["n_test"]
     size = f"{len(pairs[0][0].codes):,} observations of {len(labelled.layout.labels):,} variables"

@@ -1,6 +1,6 @@
 """A classifier's checked settings."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal, NamedTuple, get_args
 
@@ -11,7 +11,8 @@ from ..estimation.option_checks import check_options, require_penalty_takes
 from ..penalties.auto import AUTO
 from ..penalties.table import PENALTIES
 from ..support.arguments import is_many, is_real_number, one_of, true_or_false
-from .hints import Preprocess, Scoring
+from .hints import Scoring
+from .preprocessing.steps import StepName, read_preprocess
 from .shrinkage import TARGETS, Member
 
 # Weak nested penalties classify best, but let some rows run to half the sample size, which is slow
@@ -30,7 +31,7 @@ class Recipe(NamedTuple):
     shrinkage: Member | Literal["auto"]  # the rule's one member, unless it is to be chosen
     calibrate: bool
     averages: bool  # several members, the robust covariance's among them
-    preprocess: str | None
+    preprocess: Sequence[StepName]
 
     @property
     def needs_held_out(self) -> bool:
@@ -51,10 +52,6 @@ def _read_shrinkage(value: Any) -> Member | Literal["auto"]:
         )
     target = one_of("The target of shrinkage", target, TARGETS)
     return Member(target=target, amount=float(amount)) if amount else Member()
-
-
-def read_preprocess(value: Any) -> str | None:
-    return None if value is None else one_of("preprocess", value, get_args(Preprocess))
 
 
 def _refuse_for_estimator(options: Options, others: Mapping[str, bool]) -> None:

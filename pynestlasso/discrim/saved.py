@@ -27,10 +27,10 @@ from ..support.arrays import Floats, Ints
 from ..support.budget import Budget
 from ..support.hints import PathLike
 from .bayes_rule import BayesRule
-from .hints import Preprocess, Scoring
+from .hints import Scoring
 from .model import ClassifierModel, ScoredRows
 from .outliers import NewRowCheck
-from .preprocessing import Preprocessing
+from .preprocessing.saved import decode_preprocessing, encode_preprocessing
 from .shrinkage import TARGETS, Member, Spectrum
 
 KIND = "classifier"
@@ -43,12 +43,11 @@ _NOTED_VARIABLE_TIME, _NOTED_VARIABLE_MEMORY, _COVERAGE_ROW_TIME = 2, 150, 5
 
 
 def save_classifier(path: PathLike, model: ClassifierModel) -> None:
-    rule, preprocessing = model.rule, model.preprocessing
+    rule = model.rule
     names = ("title", "call", "calibrated", "pooled", "scoring", "n_dropped")
     entry = {name: getattr(model, name) for name in names} | {
         "classes": encode_index(model.classes),
         "members": [member._asdict() for member in rule.members],
-        "preprocess": None if preprocessing is None else preprocessing.name,
         "has_held_out": model.held_out is not None,
     }
     arrays = {
@@ -57,10 +56,13 @@ def save_classifier(path: PathLike, model: ClassifierModel) -> None:
         "codes": model.codes,
         "training_scores": model.training_scores,
     }
-    if preprocessing is not None:
-        arrays |= {"knots": preprocessing.knots, "knot_scores": preprocessing.scores}
+    entry["preprocess"], of_preprocessing = encode_preprocessing(model.preprocessing)
+    arrays |= of_preprocessing
     if model.held_out is not None:
         arrays |= {f"held_out_{name}": x for name, x in model.held_out._asdict().items()}
+    if model.held_out_distances is not None:
+        entry["has_distances"] = True
+        arrays["held_out_distances"] = model.held_out_distances
     entry["outliers"], of_outliers = encode_outliers(model.outliers)
     arrays |= of_outliers
     check = model.new_row_check
@@ -109,18 +111,6 @@ def _scored_rows(read: ReadArray, scores: str, codes: str, classes: int) -> tupl
     return values, labels
 
 
-def _preprocessing(name: Any, read: ReadArray, p: int) -> Preprocessing | None:
-    if name is None:
-        return None
-    knots = finite_array(read, "knots", (p, None))
-    require(
-        name in get_args(Preprocess) and knots.shape[1] and (np.diff(knots) >= 0).all(),
-        "preprocess",
-    )
-    require(name != "arcsinh" or (knots > 0).all(), "knots")
-    return Preprocessing(name, knots, finite_array(read, "knot_scores", knots.shape))
-
-
 def _pay_for_notes(fits: Sequence[Model], budget: Budget) -> None:
     for fit in fits:
         budget.spend(
@@ -157,6 +147,12 @@ def _held_out(read: ReadArray, n_classes: int) -> ScoredRows:
     weights = finite_array(read, "held_out_weights", codes.shape, 0.0)
     require(weights.any(), "held_out_weights")
     return ScoredRows(scores, codes, weights)
+
+
+def _distances(read: ReadArray) -> Floats:
+    distances = finite_array(read, "held_out_distances", (None,), 0.0)
+    require(len(distances), "held_out_distances")
+    return distances
 
 
 def _new_row_check(entry: Any, read: ReadArray, p: int) -> NewRowCheck | None:
@@ -196,7 +192,7 @@ def read_classifier(file: SavedFile) -> ClassifierModel:
         layout=replace(fits[0].layout, covariates=()),
         classes=classes,
         rule=rule,
-        preprocessing=_preprocessing(entry["preprocess"], read, p),
+        preprocessing=decode_preprocessing(entry["preprocess"], read, p, file.version),
         calibrated=typed(entry, "calibrated", bool),
         pooled=pooled,
         scoring=entry["scoring"],
@@ -206,5 +202,6 @@ def read_classifier(file: SavedFile) -> ClassifierModel:
         codes=codes,
         training_scores=scores,
         n_dropped=count(entry, "n_dropped"),
+        held_out_distances=_distances(read) if entry.get("has_distances") is True else None,
         held_out=_held_out(read, n_classes) if typed(entry, "has_held_out", bool) else None,
     )

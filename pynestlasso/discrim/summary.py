@@ -116,7 +116,10 @@ def summarise_classifier(model: ClassifierModel) -> Summary:
     if model.outliers is not None and not model.outliers.is_empty:
         lines.append(("Outliers", f"{model.outliers.text()}; see .outliers"))
     if model.preprocessing is not None:
-        lines.append(("Variables", f"{model.preprocessing.name}, learnt from the training rows"))
+        text = model.preprocessing.text()
+        if not model.preprocessing.mixes_columns:
+            text += ", learnt from the training rows"
+        lines.append(("Variables", text))
     if list(model.rule.members) != [Member()]:
         lines.append(("Rule", _rule_text(model.rule.members, model.calibrated)))
     if model.held_out is None:

@@ -21,8 +21,9 @@ from .covariances import CovarianceFit, fit_covariance, rule_from
 from .labelled import Labelled
 from .model import ScoredRows
 from .outliers import NewRowCheck, check_training_rows
-from .preprocessing import Preprocessing, learn_preprocessing, prepared
+from .preprocessing.steps import Preprocessing, learn_preprocessing, prepared
 from .recipe import Recipe
+from .screening import held_out_distances
 from .shrinkage import Member
 from .training_set import TrainingSet, make_training_set
 from .tuning import choose_settings
@@ -40,6 +41,7 @@ class FittedRule(NamedTuple):
     training: TrainingSet
     covariances: list[Any]  # each part's CovNestResult, or fitted scikit-learn estimator
     held_out: ScoredRows | None
+    held_out_distances: Floats | None
     why_no_held_out: str
     outliers: Outliers | None
     new_row_check: NewRowCheck | None
@@ -73,20 +75,28 @@ def train(
             settings = choose_settings(training, workers)
         fits, covariances = _fit_all_rows(training, settings, workers, call)
 
-    members, held_out = candidates_for(training.recipe), None
+    members, held_out, distances = candidates_for(training.recipe), None, None
     why_no_held_out = ""
     if recipe.needs_held_out:
-        members, held_out = _cross_validate(training, settings, members, workers)
+        members, held_out, distances = _cross_validate(training, settings, members, workers)
     elif score_held_out:
         # The rule stands without them, so a fold that cannot be fitted must not lose it.
         # scikit-learn's GraphicalLasso gives up with a FloatingPointError.
         try:
-            members, held_out = _cross_validate(training, settings, members, workers)
+            members, held_out, distances = _cross_validate(training, settings, members, workers)
         except (ValueError, FloatingPointError) as error:
             why_no_held_out = f"The folds could not be fitted: {error}"
     rule = rule_from(fits, priors, members)
     return FittedRule(
-        rule, preprocessing, training, covariances, held_out, why_no_held_out, outliers, check
+        rule,
+        preprocessing,
+        training,
+        covariances,
+        held_out,
+        distances,
+        why_no_held_out,
+        outliers,
+        check,
     )
 
 
@@ -122,15 +132,16 @@ def _cross_validate(
     settings: Sequence[ChosenSetting | None],
     members: list[Member],
     workers: Workers,
-) -> tuple[list[Member], ScoredRows]:
-    """The rule's members, chosen from these if the recipe says so, and its held-out scores.
+) -> tuple[list[Member], ScoredRows, Floats]:
+    """The rule's members, perhaps chosen from these, and what it makes of held-out rows.
 
     Each fold is fitted again at the settings, as tuning keeps only scores, and not the factors.
     """
     splits, recipe, priors = training.cross_validation[0], training.recipe, training.priors
     tasks = [partial(_score_fold, training, settings, members, *split) for split in splits]
     words = "calibrating" if recipe.needs_held_out else "cross-validating"
-    log_likelihoods = np.concatenate(list(workers.run_all(tasks, words)), axis=1)
+    by_fold, distances = zip(*workers.run_all(tasks, words), strict=True)
+    log_likelihoods = np.concatenate(by_fold, axis=1)
     rows = np.concatenate([test for _, test in splits])
     codes, weights = training.data.codes[rows], training.weights_under_priors(rows)
     if recipe.needs_held_out:
@@ -139,7 +150,8 @@ def _cross_validate(
         log_likelihoods = log_likelihoods[list(chosen)]
     weighted = np.tensordot([member.weight for member in members], log_likelihoods, 1)
     with np.errstate(divide="ignore"):
-        return members, ScoredRows(weighted + np.log(priors), codes, weights)
+        scored = ScoredRows(weighted + np.log(priors), codes, weights)
+    return members, scored, np.sort(np.concatenate(distances))
 
 
 def _score_fold(
@@ -148,8 +160,8 @@ def _score_fold(
     members: Sequence[Member],
     train_rows: Ints,
     test_rows: Ints,
-) -> Floats:
-    """Log-likelihoods by member, held-out row and class."""
+) -> tuple[Floats, Floats]:
+    """Log-likelihoods by member, held-out row and class; and the distances for screening."""
     fits = []
     with Workers(1) as workers:  # The folds already run side by side.
         for part, tuned in zip(training.parts, settings, strict=True):
@@ -157,10 +169,11 @@ def _score_fold(
             fits.append(fit_covariance(part, rows, training.recipe, tuned, workers, quick=True))
     rule = rule_from(fits, training.priors, members)
     values = np.asarray(training.data.table.values[test_rows], float)
+    distances = held_out_distances(rule, values)
     if len(members) > 1 and np.isnan(values).any():
         # Each pattern of missing values would need a factorisation for every member. So they are
         # imputed once, about a centre that does not depend on the row's class.
         centre = training.priors @ rule.means
         filled = [factor.condition(values - centre).filled for factor in rule.factors]
         values = centre + np.mean(filled, axis=0)
-    return np.array([rule.log_likelihoods(member, values) for member in members])
+    return np.array([rule.log_likelihoods(member, values) for member in members]), distances

@@ -50,6 +50,7 @@ class Model:
     coverage: Coverage = field(default_factory=Coverage)
     errors: CoefficientErrors | None = None  # kept if there are covariates
     stability: BootstrapResult | None = None
+    held_out_distances: Floats | None = None  # what `screen` compares with, once it is needed
     outliers: Outliers | None = None  # None if they were not looked for
     member_of: tuple[Hashable, Hashable] | None = None  # the name of the by column, and the group
 

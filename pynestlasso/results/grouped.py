@@ -16,6 +16,7 @@ from ..support.hints import PathLike, PlotKind
 from ..support.wording import listing, quoted
 from ..support.writing import write_csv
 from .saved.fits import read_covariance, save_covariance
+from .screening import ready_to_save
 from .single import CovNestResult
 from .summary import summarise_groups
 
@@ -87,7 +88,8 @@ class GroupedResult(Mapping[Any, CovNestResult]):
 
     def save(self, path: PathLike) -> None:
         """Write all fits to one file, for `pynestlasso.load`."""
-        save_covariance(path, self._models())
+        models = {key: ready_to_save(x.__model__(), x.__dataset__()) for key, x in self.items()}
+        save_covariance(path, GroupedModels(self.by, models))
 
     def __repr__(self) -> str:
         return f"<GroupedResult by {quoted(self.by)}: {listing(self)}; see .summary()>"

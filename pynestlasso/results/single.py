@@ -34,6 +34,7 @@ from .coefficient_bands import errors_of, interval_table
 from .new_data import predictions, random_rows, read_new
 from .refit_data import dataset_to_resample
 from .saved.fits import save_covariance
+from .screening import ready_to_save, screen_rows, with_reference
 from .summary import summarise
 
 if TYPE_CHECKING:
@@ -294,6 +295,30 @@ class CovNestResult:
         distance = self._factor.condition(rows.residuals).distance
         return pd.Series(distance, rows.index, name="mahalanobis")
 
+    def screen(
+        self,
+        new: TableLike,
+        *,
+        data: TableLike | None = None,
+        groups: PerRow | None = None,
+        weights: PerRow | None = None,
+    ) -> pd.DataFrame:
+        """How strange each row of ``new`` is, beside training rows that were held out.
+
+        The first call fits five folds. ``data``, ``groups`` and ``weights`` are as for `bootstrap`.
+
+        Returns
+        -------
+        DataFrame
+            The squared Mahalanobis ``distance``, its ``pvalue``, and the ``variable`` that the
+            others predict worst, with its ``z``.
+        """
+        model = self._model
+        if model.held_out_distances is None or any(x is not None for x in (data, groups, weights)):
+            dataset = dataset_to_resample(model, self._dataset, data, weights, groups, "screen")
+            self._model = with_reference(model, dataset)
+        return screen_rows(self._model, new)
+
     def whiten(self, new: TableLike) -> pd.DataFrame:
         """Standardised innovations of ``new``: uncorrelated, with variance 1, under the fit."""
         rows = read_new(self._model, new)
@@ -410,7 +435,7 @@ class CovNestResult:
 
     def save(self, path: PathLike) -> None:
         """Write the fit, without its data, for `pynestlasso.load`."""
-        save_covariance(path, self._model)
+        save_covariance(path, ready_to_save(self._model, self._dataset))
 
     def __repr__(self) -> str:
         k = self._model.k

@@ -6,14 +6,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from pynestlasso import discrim
-from pynestlasso.discrim.preprocessing import learn_preprocessing
+from pynestlasso.discrim.preprocessing.steps import learn_preprocessing, read_preprocess
 
 COLUMNS = st.lists(st.sampled_from([0.0, 1.0]) | st.floats(-1e6, 1e6, width=32), min_size=1)
 
 
 def learnt(name, column, weights=None):
     weights = np.ones(len(column)) if weights is None else np.array(weights, float)
-    change = learn_preprocessing(name, np.array(column, float)[:, None], weights)
+    change = learn_preprocessing(read_preprocess(name), np.array(column, float)[:, None], weights)
     return lambda new: change.apply(np.array(new, float)[:, None])[:, 0]
 
 

@@ -11,7 +11,9 @@ from ...support.arguments import is_many
 from ...support.wording import columns_phrase, listing, quoted
 from ..column_lookup import find_column, locate, positions_of, select_columns
 from ..formulas.sides import expand_dot, has_dot, select_variables, split_formula
+from ..formulas.syntax import backticked
 from ..formulas.terms import parse_right_side
+from ..numeric_response import no_regression
 from .layout import Layout, LongForm, Table, as_slice, is_name, with_index_as_columns
 from .long_form import ordered_times
 from .numeric import as_table
@@ -34,6 +36,18 @@ def formula_and_data(
     if not isinstance(table, pd.DataFrame):
         raise TypeError("A formula needs named columns. Pass data as a DataFrame.")
     return x, table
+
+
+def _regression_note(name: Any, table: pd.DataFrame) -> str:
+    """For a formula such as "Brix ~ .". It is an error if the terms would use up the rows."""
+    note = (
+        f"The formula has {quoted(name)} as its only ordered variable, and all other columns as "
+        f"terms for its mean. {no_regression(name, 'covnest')} For the covariance of the other "
+        f'columns, use ". - {backticked(str(name))} ~ 1".'
+    )
+    if table.shape[1] >= len(table):
+        raise ValueError(note)
+    return note
 
 
 def _find_layout(
@@ -70,6 +84,9 @@ def _find_layout(
     else:
         chosen = None
     covariates: list[str] = []
+    notes: list[str] = []
+    if subject is None and chosen is not None and len(chosen) == 1 and has_dot(right or ""):
+        notes = [_regression_note(names[chosen[0]], table)]
     if right is not None and right not in ("0", "1"):
         if chosen is not None and has_dot(right):
             right = expand_dot(right, names.delete(chosen).drop(list(taken.values()), "ignore"))
@@ -84,7 +101,7 @@ def _find_layout(
             "covariate, key, weight or group. Give each column one part."
         )
     if subject is None:
-        return Layout(labels, True, covariates), right
+        return Layout(labels, True, covariates, notes=notes), right
     if len(labels) != 1:
         raise ValueError(
             f"Long data has one column of measurements, but {len(labels)} could be it: "
@@ -129,7 +146,7 @@ def read_first(
         listed = not isinstance(columns, slice)
     if layout.long is None and not listed:
         notes = suspicions(layout.labels, table.values, table.index, chosen=columns is not None)
-        layout = replace(layout, notes=notes)
+        layout = replace(layout, notes=[*layout.notes, *notes])
     return layout, right, table
 
 

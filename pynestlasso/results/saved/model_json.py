@@ -140,6 +140,9 @@ def encode_model(model: Model) -> tuple[dict[str, Any], Arrays]:
         entry["bootstrap_level"] = model.stability.level
         arrays["bootstrap_k"] = model.stability.draws.to_numpy()
         arrays["bootstrap_share"] = model.stability.nonzero_share.to_numpy()
+    if model.held_out_distances is not None:
+        entry["has_distances"] = True
+        arrays["held_out_distances"] = model.held_out_distances
     return entry, arrays
 
 
@@ -340,10 +343,14 @@ def decode_model(entry: Any, read: ReadArray, version: int, budget: Budget) -> M
     if outliers is not None and outliers.repaired and repairs_by_em(options):
         require(outliers.n_cells <= entry["n_gaps"], "the outliers")
         options = replace(options, has_repairs=True)
+    distances = None
+    if entry.get("has_distances") is True:
+        distances = finite_array(read, "held_out_distances", (nobs,), 0.0)
     named = typed(entry, "named", bool)
     return Model(
         options=options,
         outliers=outliers,
+        held_out_distances=distances,
         cv=cv,
         estimate=estimate,
         layout=Layout(labels, named, list(means.covariates), long, notes, dropped),

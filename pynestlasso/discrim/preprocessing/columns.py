@@ -1,26 +1,42 @@
 """Changes of each variable's scale that are learnt from the training rows."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtri
 
-from ..support.arrays import Floats
+from ...support.arrays import Floats
 
 # Normal scores keep at most this many values of each column, and interpolate between them. So a
 # saved classifier does not hold a whole copy of large training data.
 MOST_KNOTS = 512
 
 
-class Preprocessing(NamedTuple):
-    name: str
-    knots: Floats  # (p, m) rising values; for "arcsinh", m = 1 and they are the scales
+class Arcsinh(NamedTuple):
+    scales: Floats
+
+    @classmethod
+    def learn(cls, values: Floats) -> Self:
+        # Zeros are left out of the median, as they can be most of a spectrum's column.
+        sizes = [np.abs(column[np.abs(column) > 0]) for column in values.T]
+        return cls(np.array([np.median(size) if len(size) else 1.0 for size in sizes]))
+
+    def apply(self, values: Floats) -> Floats:
+        return np.arcsinh(values / self.scales)
+
+
+class NormalScores(NamedTuple):
+    knots: Floats  # (p, m) rising values
     scores: Floats  # (p, m) what those values become
+
+    @classmethod
+    def learn(cls, values: Floats, weights: Floats) -> Self:
+        count = min(len(values), MOST_KNOTS)
+        knots, scores = zip(*(_normal_scores(x, weights, count) for x in values.T), strict=True)
+        return cls(np.array(knots), np.array(scores))
 
     def apply(self, values: Floats) -> Floats:
         """Missing values stay so. Beyond the training range, a normal score is the last one."""
-        if self.name == "arcsinh":
-            return np.arcsinh(values / self.knots[:, 0])
         changed = np.empty(values.shape)
         for j, (knots, scores) in enumerate(zip(self.knots, self.scores, strict=True)):
             changed[:, j] = np.interp(values[:, j], knots, scores)
@@ -38,24 +54,3 @@ def _normal_scores(column: Floats, weights: Floats, count: int) -> tuple[Floats,
     else:  # Evenly in the scores, which keeps the tails and every large tie.
         kept = np.abs(np.linspace(scores[0], scores[-1], count)[:, None] - scores).argmin(axis=1)
     return distinct[kept], scores[kept]
-
-
-def learn_preprocessing(name: str | None, values: Floats, weights: Floats) -> Preprocessing | None:
-    if name is None:
-        return None
-    values = np.asarray(values, float)
-    if name == "arcsinh":
-        # Zeros are left out of the median, as they can be most of a spectrum's column.
-        sizes = [np.abs(column[np.abs(column) > 0]) for column in values.T]
-        scales = np.array([[np.median(size) if len(size) else 1.0] for size in sizes])
-        return Preprocessing(name, scales, np.zeros_like(scales))
-    count = min(len(values), MOST_KNOTS)
-    knots, scores = zip(
-        *(_normal_scores(column, weights, count) for column in values.T), strict=True
-    )
-    return Preprocessing(name, np.array(knots), np.array(scores))
-
-
-def prepared(preprocessing: Preprocessing | None, values: Floats) -> Floats:
-    values = np.asarray(values, float)
-    return values if preprocessing is None else preprocessing.apply(values)

@@ -1,0 +1,1 @@
+"""What a classifier does to the variables before its rule sees them."""

@@ -1,0 +1,128 @@
+"""The steps that ``preprocess`` names, applied in turn."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeAlias, get_args
+
+import numpy as np
+
+from ...support.arguments import is_many, one_of
+from ...support.arrays import Floats
+from ..hints import PreprocessName
+from .columns import Arcsinh, NormalScores
+from .rows import Derivative, ScatterCorrection, StandardNormalVariate, bridged
+
+ColumnStep: TypeAlias = Arcsinh | NormalScores
+Step: TypeAlias = ColumnStep | StandardNormalVariate | ScatterCorrection | Derivative
+
+DERIVATIVE_ORDERS = {"derivative": 1, "second-derivative": 2}
+# A common choice for near-infrared spectra. A parabola needs three points.
+DEFAULT_WINDOW, LEAST_WINDOW = 11, 3
+
+
+class StepName(NamedTuple):
+    name: str
+    window: int | None = None  # of a derivative
+
+    def __str__(self) -> str:
+        return self.name if self.window is None else f"{self.name}:{self.window}"
+
+
+class Preprocessing(NamedTuple):
+    names: Sequence[StepName]
+    steps: Sequence[Step]
+
+    @property
+    def mixes_columns(self) -> bool:
+        return not all(isinstance(step, ColumnStep) for step in self.steps)
+
+    @property
+    def tames_outliers(self) -> bool:
+        return isinstance(self.steps[0], ColumnStep)
+
+    def apply(self, values: Floats) -> Floats:
+        for step in self.steps:
+            values = _applied(step, values)
+        return values
+
+    def text(self) -> str:
+        """For the summary."""
+        return ", then ".join(
+            name if window is None else f"{name} over {window} points"
+            for name, window in self.names
+        )
+
+
+def _applied(step: Step, values: Floats) -> Floats:
+    """Missing values stay so."""
+    if isinstance(step, ColumnStep):
+        return step.apply(values)
+    return np.where(np.isnan(values), np.nan, step.apply(bridged(values)))
+
+
+def _step_name(value: Any) -> StepName:
+    name, colon, window = value.partition(":") if isinstance(value, str) else (value, "", "")
+    name = one_of("preprocess", name, get_args(PreprocessName))
+    if not colon:
+        return StepName(name)
+    is_window = window.strip().isdecimal() and int(window) % 2 and int(window) >= LEAST_WINDOW
+    if name not in DERIVATIVE_ORDERS or not is_window:
+        raise ValueError(
+            f"preprocess={value!r} is not understood. Only a derivative takes a window, which is "
+            f'an odd number of points from {LEAST_WINDOW}, as in "derivative:15".'
+        )
+    return StepName(name, int(window))
+
+
+def read_preprocess(value: Any) -> list[StepName]:
+    if value is None:
+        return []
+    names = list(map(_step_name, value if is_many(value) else [value]))
+    if len({step.name for step in names}) < len(names):
+        raise ValueError(f"preprocess={value!r} has a step twice. List each once.")
+    return names
+
+
+def _with_window(step: StepName, p: int) -> StepName:
+    if step.name not in DERIVATIVE_ORDERS:
+        return step
+    widest = p if p % 2 else p - 1
+    window = step.window or int(np.clip(widest, LEAST_WINDOW, DEFAULT_WINDOW))
+    if window > p:
+        raise ValueError(
+            f'preprocess="{step}" has a window of {window} points, but there are only {p} '
+            "variables. Give a narrower window, or leave the step out."
+        )
+    return StepName(step.name, window)
+
+
+def _learn_step(step: StepName, values: Floats, weights: Floats) -> Step:
+    if step.window is not None:
+        return Derivative(DERIVATIVE_ORDERS[step.name], step.window)
+    if step.name == "snv":
+        return StandardNormalVariate()
+    if step.name == "msc":
+        return ScatterCorrection.learn(values, weights)
+    if step.name == "arcsinh":
+        return Arcsinh.learn(values)
+    return NormalScores.learn(values, weights)
+
+
+def learn_preprocessing(
+    names: Sequence[StepName], values: Floats, weights: Floats
+) -> Preprocessing | None:
+    """Each step is learnt from what the earlier ones made of the training rows."""
+    if not names:
+        return None
+    values = np.asarray(values, float)
+    names = [_with_window(name, values.shape[1]) for name in names]
+    steps: list[Step] = []
+    for name in names:
+        if steps:
+            values = _applied(steps[-1], values)
+        steps.append(_learn_step(name, values, weights))
+    return Preprocessing(names, steps)
+
+
+def prepared(preprocessing: Preprocessing | None, values: Floats) -> Floats:
+    values = np.asarray(values, float)
+    return values if preprocessing is None else preprocessing.apply(values)

@@ -1,0 +1,31 @@
+"""Telling users who want to predict a number that this package does not."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+
+from ..support.arrays import Ints
+from ..support.wording import quoted
+
+# Classes are repeated, while a measurement has few rows to a value. Whole numbers may be the codes
+# of many small classes, so they need more values, and fewer rows to each, than fractions do.
+FEWEST_FRACTIONS, ROWS_PER_FRACTION = 8, 5
+FEWEST_WHOLE_NUMBERS, ROWS_PER_WHOLE_NUMBER = 12, 2
+
+
+def no_regression(name: Hashable, method: str) -> str:
+    return (
+        f"{method} does not do regression. To predict {quoted(name)} from a spectrum, use PLS "
+        "(partial least squares), such as scikit-learn's PLSRegression."
+    )
+
+
+def is_measurement(values: pd.Index, codes: Ints) -> bool:
+    """``values`` are the distinct labels, and ``codes`` has each row's position among them."""
+    if values.inferred_type not in ("floating", "integer", "mixed-integer-float"):
+        return False
+    rows_per_value = np.median(np.bincount(codes))
+    if (values.to_numpy(float) % 1 != 0).any():
+        return len(values) >= FEWEST_FRACTIONS and bool(rows_per_value < ROWS_PER_FRACTION)
+    return len(values) >= FEWEST_WHOLE_NUMBERS and bool(rows_per_value <= ROWS_PER_WHOLE_NUMBER)
