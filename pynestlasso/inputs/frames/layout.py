@@ -198,7 +198,7 @@ class Layout:
             subjects.spread(self.long.value, positions[codes], len(self.labels)),
             subjects.index,
             pd.DataFrame({n: subjects.constant(c) for n, c in covariates.items()}, subjects.index),
-            {role: subjects.constant(column) for role, column in extras.items()},
+            {role: subjects.constant(column, role) for role, column in extras.items()},
         )
 
     def _covariates(self, table: Any, index: pd.Index, argument: str) -> pd.DataFrame:

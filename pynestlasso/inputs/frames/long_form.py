@@ -9,7 +9,7 @@ from pandas.api import types
 
 from ...support.arguments import is_many
 from ...support.arrays import Bools, Floats, Ints
-from ...support.wording import listing, quoted, row_name
+from ...support.wording import counted, listing, quoted, row_name
 from ..column_lookup import positions_of
 from .numeric import numeric_values
 from .times import implied_order
@@ -87,6 +87,22 @@ def require_shared_times(seen: Bools, times: pd.Index, allows_missing: bool) -> 
         )
 
 
+def _remedy_for_changing(role: str | None) -> str:
+    if role is None:
+        return (
+            "It must have one value for each subject, such as the baseline. Each time already has "
+            "a mean of its own. For a formula with the time, or a covariate that changes, among "
+            "its terms, use pynestlasso.gls."
+        )
+    if role == "weights":
+        return (
+            "weights= takes one weight for each subject, the same in all its rows. Weights for "
+            "single visits are not supported; each time already has a variance of its own. Give "
+            "each subject one weight, or leave weights= out."
+        )
+    return f"{role}= takes one value for each subject. Make it the same in all of a subject's rows."
+
+
 class Subjects:
     """The subjects of a long table, sorted, so that the table's row order does not matter."""
 
@@ -125,17 +141,16 @@ class Subjects:
 
         return numeric_values(part, describe)[:, 0]
 
-    def constant(self, column: pd.Series) -> pd.Series:
-        """One value for each subject, from a column that must not change within a subject."""
+    def constant(self, column: pd.Series, role: str | None = None) -> pd.Series:
+        """One value for each subject, from a covariate or the column of an argument, ``role``."""
         by_subject = column.groupby(self.codes, sort=True)
         changing = np.flatnonzero(by_subject.nunique() > 1)
         if len(changing):
             values = column[self.codes == changing[0]].dropna().unique()
+            subjects = counted(len(changing), "subject")
             raise ValueError(
-                f"Column {quoted(column.name)} changes within {len(changing)} subject(s): for "
+                f"Column {quoted(column.name)} changes within {subjects}: for "
                 f"example {self.index.name} = {quoted(self.index[changing[0]])} has "
-                f"{listing(values, 3)}. It must have one value for each subject, such as the "
-                "baseline. Each time already has a mean of its own. For a formula with the time, "
-                "or a covariate that changes, among its terms, use pynestlasso.gls."
+                f"{listing(values, 3)}. {_remedy_for_changing(role)}"
             )
         return by_subject.first().set_axis(self.index)
