@@ -27,6 +27,8 @@ TINY = 1e-300
 RANK_TOLERANCE = 1e-14
 # A leverage this near to 1 is an exact fit. Dividing by 1 - leverage would only magnify rounding.
 EXACT_FIT = 1e-7
+# What is left of a sum, as a share of its terms, when they cancel but for rounding.
+CANCELLED = 1e-11
 # A simulated p-value of 0.05 then has a standard error of 0.0015. The batches bound the memory.
 DRAWS, DRAWS_AT_ONCE = 20_000, 1_000
 # A p-value that rests on fewer draws has a relative error above 20%, so Bonferroni's is used.
@@ -117,7 +119,9 @@ def t_table(estimate: Floats, se: Floats, df: Floats, alpha: float) -> pd.DataFr
     return table.where(pd.Series(np.isfinite(estimate)), axis=0)
 
 
-def hotelling_test(estimate: Floats, rows: Floats, uncertainty: Uncertainty) -> list[float]:
+def hotelling_test(
+    estimate: Floats, rows: Floats, uncertainty: Uncertainty, root: Floats | None = None
+) -> list[float]:
     """Test that r independent combinations, with the estimate ``L b``, are all zero.
 
     This is the approximate Hotelling test of Pustejovsky and Tipton (2018). With the joint degrees
@@ -125,12 +129,14 @@ def hotelling_test(estimate: Floats, rows: Floats, uncertainty: Uncertainty) -> 
 
         F = (L b)' inv(L V L') (L b) (df - r + 1) / (df r),    on r and df - r + 1
 
-    Returns the `TEST_COLUMNS`, with NaN if the units are too few.
+    A ``root`` replaces that of ``L V L'``. Returns the `TEST_COLUMNS`, with NaN if the units are
+    too few.
     """
     from scipy.special import fdtrc
 
     rank, df = len(rows), uncertainty.joint_degrees_of_freedom(rows)
-    root = rows @ uncertainty.root
+    if root is None:
+        root = rows @ uncertainty.root
     whitening, df_denom = inverse_root(root @ root.T), df - rank + 1
     if df_denom < 1 or whitening.shape[1] < rank:
         return [rank, np.nan, np.nan, np.nan]
@@ -145,7 +151,9 @@ def smallest_pvalues(root: Floats) -> Floats:
     """
     from scipy.special import ndtr
 
-    root = root / np.maximum(np.linalg.norm(root, axis=1, keepdims=True), TINY)
+    sizes = np.linalg.norm(root, axis=1)
+    varies = sizes > CANCELLED * sizes.max(initial=0)  # An exact estimate is no chance to err.
+    root = root[varies] / sizes[varies, None]
     if root.shape[1] > len(root) > 0:
         root = triangular_root(root)  # The same correlations then need fewer random numbers.
     random = np.random.default_rng(0)  # A fit gives the same table each time it is asked.
@@ -170,12 +178,13 @@ def with_simultaneous(table: pd.DataFrame, smallest: Floats, alpha: float) -> pd
     """
     from scipy.special import stdtrit
 
-    count, pvalues = table["estimate"].count(), table["pvalue"].to_numpy()
+    count, pvalues = table["pvalue"].count(), table["pvalue"].to_numpy()
     tail_draws = np.searchsorted(smallest, pvalues, side="right")
     bonferroni = np.minimum(count * pvalues, 1.0)
     simulated = np.clip(tail_draws / len(smallest), pvalues, bonferroni)
     row_alpha = np.clip(np.quantile(smallest, alpha), alpha / max(count, 1), alpha)
     half = -stdtrit(table["df"], row_alpha / 2) * table["se"]
+    half = half.mask(table["se"] == 0, 0.0)
     return table.assign(
         pvalue_adjusted=np.where(tail_draws < FEWEST_TAIL_DRAWS, bonferroni, simulated),
         lower_simultaneous=table["estimate"] - half,

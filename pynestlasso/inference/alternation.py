@@ -11,23 +11,32 @@ the rule for stopping are this package's own. The penalty is tuned once, on the 
 """
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..core.observations import Observations
 from ..core.options import Options, Setting
-from ..estimation.fitting import Estimate, fit, log_likelihood, loose_em_fit
+from ..estimation.fitting import (
+    PILOT_BANDWIDTH,
+    PILOT_DOF_PER_LAG,
+    Estimate,
+    fit,
+    log_likelihood,
+    loose_em_fit,
+)
 from ..estimation.rare_columns import with_rare_columns
-from ..estimation.steps import choose_setting, tuning_folds
+from ..estimation.steps import choose_setting
+from ..estimation.tuning.folds import TuningFolds, folds_from_splits
 from ..estimation.tuning.setting_search import ChosenSetting
 from ..inputs.dataset import Dataset
 from ..inputs.formulas.mean_model import orthogonal_basis
 from ..support.arrays import Floats
 from ..support.parallel import Workers
 from ..support.wording import listing
-from .visits import Visits, is_constant_within
+from .ordering import DescribedSplits, default_folds, fixed_splits
+from .visits import NO_RESIDUAL, Visits, is_constant_within
 from .whitening import LongDesign, WorkingCovariance
 
 # Each round costs a covariance fit. The limit is for steps that shrink too slowly to wait for.
@@ -44,8 +53,6 @@ NEAR_ENOUGH = 1e-3
 PATIENCE, LARGEST_HOP = 3, 0.5
 # An unpenalised one gains in every round, although its steps may grow for a long while.
 UNPENALISED_PATIENCE = 50
-# Residuals below this share of the responses' standard deviation are rounding error.
-NO_RESIDUAL = 1e-7
 # The pilot's means leave most of the degrees of freedom to its covariance.
 SUBJECTS_PER_PILOT_COLUMN = 4
 
@@ -68,7 +75,7 @@ def working_covariance(estimate: Estimate, dataset: Dataset) -> WorkingCovarianc
     return WorkingCovariance(estimate.whole, estimate.t_df)
 
 
-def _residual_dataset(visits: Visits, design: LongDesign, coefficients: Floats) -> Dataset:
+def residual_dataset(visits: Visits, design: LongDesign, coefficients: Floats) -> Dataset:
     dataset, values = visits.dataset, design.residuals(coefficients)
     exact = np.nanmax(np.abs(values), axis=0) <= NO_RESIDUAL * np.nanstd(design.responses, axis=0)
     if exact.any():
@@ -85,7 +92,7 @@ def _residual_dataset(visits: Visits, design: LongDesign, coefficients: Floats) 
     )
 
 
-def _between_subjects_design(visits: Visits) -> Floats:
+def between_subjects_design(visits: Visits) -> Floats:
     """A row for each subject, from the covariates that do not change over time, if they are few."""
     n, columns = visits.shape[0], []
     first = np.unique(visits.subjects, return_index=True)[1]
@@ -102,6 +109,10 @@ def _between_subjects_design(visits: Visits) -> Floats:
     return design[:, : max(1, n // SUBJECTS_PER_PILOT_COLUMN)]
 
 
+def _plain(options: Options) -> Options:
+    return Options(missing="em", family=options.family, t_df=options.t_df)
+
+
 def _first_coefficients(
     visits: Visits, design: LongDesign, options: Options, workers: Workers
 ) -> Floats:
@@ -110,22 +121,51 @@ def _first_coefficients(
     Where variances grow fast, ordinary least squares would leave mostly error in the mean.
     """
     data = visits.dataset.observations
-    centred = Observations.centred(data.values, _between_subjects_design(visits), data.weights)
-    plain = Options(missing="em", family=options.family, t_df=options.t_df)
-    pilot = loose_em_fit(centred, plain, workers)
+    centred = Observations.centred(data.values, between_subjects_design(visits), data.weights)
+    pilot = loose_em_fit(centred, _plain(options), workers)
     pilot = replace(pilot, coefficients=data.centre, t_df=None)
     covariance = working_covariance(pilot, visits.dataset)
     return design.step(covariance, design.responses).change
 
 
+def pilot_fit(
+    visits: Visits, design: LongDesign, n_groups: int, options: Options, workers: Workers
+) -> tuple[Alternated, Options]:
+    """One round under a narrow band, which needs no tuning; and the options of that band."""
+    coefficients = _first_coefficients(visits, design, options, workers)
+    dataset = residual_dataset(visits, design, coefficients)
+    setting = Setting((min(PILOT_BANDWIDTH, (design.n - n_groups) // PILOT_DOF_PER_LAG),))
+    plain = replace(_plain(options), penalty="band", fixed=setting.point)
+    estimate = fit(dataset.observations, plain, setting, workers, quick=True)
+    step = design.step(working_covariance(estimate, dataset), design.residuals(coefficients))
+    coefficients = coefficients + step.change
+    dataset = residual_dataset(visits, design, coefficients)
+    return Alternated(coefficients, dataset, ChosenSetting(setting), estimate, 1, True), plain
+
+
+def _tuning_folds(
+    dataset: Dataset, options: Options, splits: DescribedSplits | None
+) -> TuningFolds | None:
+    """None if there is nothing to tune, and no scores were asked for."""
+    if splits is None:
+        if not options.needs_tuning and options.rule == "min":
+            return None
+        splits = fixed_splits(dataset, default_folds(dataset))
+    return TuningFolds(folds_from_splits(dataset.observations, splits[0]), splits[1])
+
+
 def alternate(
-    visits: Visits, design: LongDesign, options: Options, cv: Any, workers: Workers
+    visits: Visits,
+    design: LongDesign,
+    options: Options,
+    splits: DescribedSplits | None,
+    workers: Workers,
 ) -> Alternated:
     """Rounds with quick covariance fits until the coefficients settle, and then with full ones."""
     coefficients = _first_coefficients(visits, design, options, workers)
-    dataset = _residual_dataset(visits, design, coefficients)
+    dataset = residual_dataset(visits, design, coefficients)
     with workers.progress.step(0.7):
-        chosen = choose_setting(options, tuning_folds(dataset, None, options, cv), workers)
+        chosen = choose_setting(options, _tuning_folds(dataset, options, splits), workers)
     setting: Setting = chosen.setting
     root_q = np.sqrt(design.q)  # from a root mean square over the coefficients to a step's length
     estimate, quick = None, True
@@ -135,7 +175,7 @@ def alternate(
             estimate = fit(dataset.observations, options, setting, workers, quick, estimate)
         step = design.step(working_covariance(estimate, dataset), design.residuals(coefficients))
         coefficients = coefficients + step.change
-        dataset = _residual_dataset(visits, design, coefficients)
+        dataset = residual_dataset(visits, design, coefficients)
 
         if step.length >= shortest:
             stalled += 1

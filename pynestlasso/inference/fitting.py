@@ -4,11 +4,12 @@ from __future__ import annotations  # So that help() shows the names of the type
 
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
 from ..core.options import Options
+from ..estimation.fitting import fit
 from ..estimation.option_checks import check_options, require_penalty_takes
 from ..estimation.steps import labelled_model
 from ..penalties.table import PenaltyName
@@ -17,44 +18,119 @@ from ..support.calls import Call, with_call
 from ..support.hints import Columns, Lam, LowRankOption, Missing, PerRow, Splits, TableLike
 from ..support.parallel import Workers
 from ..support.warning import warn_once
-from .alternation import alternate
+from .alternation import Alternated, alternate, residual_dataset
+from .cross_fitting import cross_fitted
+from .lack_of_fit import LackOfFit, fit_visit_means, lack_of_fit
+from .left_out import covariance_as_given, with_left_out_coefficients
 from .means.grids import mean_grids
 from .model import GlsModel
+from .ordering import DescribedSplits, count_units, users_splits, visits_to_fit
 from .result import GLSResult
-from .sandwich import cross_fitted, sandwich
+from .sandwich import sandwich
 from .term_tests import tests_of_terms
+from .visit_means import Cells, find_cells
 from .visits import Visits, read_visits
 from .whitening import LongDesign
 
 # Each fold's covariance is fitted without some units, and must still have a few.
 FEWEST_UNITS = 4
+# Options of `covnest` that would do nothing here, and what to do instead.
+NOT_OPTIONS = {
+    "center": 'To drop the intercept, write "~ 0 + ...".',
+    "outliers": 'To give outlying subjects less weight, use family="t".',
+    "constant": "Leave it out: a time without variance is always set aside, and named.",
+}
 
 
-def _fit(visits: Visits, options: Options, cv: Any, workers: Workers, call: str) -> GLSResult:
-    design, basis = LongDesign(visits), visits.basis
-    alternated = alternate(visits, design, options, cv, workers)
-    errors = sandwich(design, alternated, cross_fitted(alternated, options, workers))
-    uncertainty = errors.uncertainty
+class _Curve(NamedTuple):
+    visits: Visits  # with the columns of `visit_means`, if those were fitted too
+    design: LongDesign
+    found: Alternated
+    misfit: LackOfFit
+
+
+def _fit_curve(
+    used: Visits,
+    cells: Cells,
+    options: Options,
+    splits: DescribedSplits | None,
+    stays_near: bool,
+    workers: Workers,
+) -> _Curve:
+    """By generalised least squares or, if that must stay near the data and does not, with means."""
+    with workers.progress.step(0.1, "lack of fit"):
+        means = fit_visit_means(used, cells, options, workers)
+    astray = False
+    if means is None or not (stays_near and means.is_significant):
+        design = LongDesign(used)
+        found = alternate(used, design, options, splits, workers)
+        fitted = used.curve(found.coefficients)
+        astray = means is not None and means.is_far_from(fitted)
+        if not (stays_near and astray):
+            misfit = lack_of_fit(means, fitted, least_squares=False, astray=astray)
+            return _Curve(used, design, found, misfit)
+    assert means is not None
+    design = LongDesign(means.visits)
+    found = alternate(means.visits, design, options, splits, workers)
+    misfit = lack_of_fit(means, used.curve(found.coefficients), least_squares=True, astray=astray)
+    return _Curve(means.visits, design, found, misfit)
+
+
+def _fit(
+    visits: Visits,
+    used: Visits,
+    options: Options,
+    splits: DescribedSplits | None,
+    stays_near: bool,
+    workers: Workers,
+    call: str,
+) -> GLSResult:
+    """``used`` is `visits_to_fit`. With ``stays_near``, a misfit changes the weights."""
+    cells = find_cells(used)
+    wider, design, found, misfit = _fit_curve(used, cells, options, splits, stays_near, workers)
+    with workers.progress.step(0.8):
+        folds = cross_fitted(wider, design, found, options, workers)
+    errors = sandwich(design, found, folds, cells.of_subjects)
+
+    own = found.coefficients[: used.design.shape[1]]  # without those of the visit means
+    covariance = labelled_model(found.residuals, options, found.chosen, found.estimate, call)
+    if misfit.least_squares:
+        llf = _likelihood_of_curve(used, found, options, workers)
+        covariance = replace(covariance, estimate=replace(covariance.estimate, llf=llf))
+    root, shares = wider.basis @ errors.uncertainty.root, errors.uncertainty.shares @ wider.basis.T
+    uncertainty = replace(errors.uncertainty, root=root, shares=shares)
+    params, uncertainty = with_left_out_coefficients(
+        visits, used, used.basis @ own, uncertainty, covariance
+    )
+    covariance, residuals = covariance_as_given(visits, covariance, found.residuals)
+    times = np.delete(np.arange(visits.shape[1]), visits.left_out)
     model = GlsModel(
         call=call,
         response=visits.response,
         mean_model=visits.mean_model,
-        params=np.where(basis.any(axis=1), basis @ alternated.coefficients, np.nan),
-        uncertainty=replace(
-            uncertainty, root=basis @ uncertainty.root, shares=uncertainty.shares @ basis.T
-        ),
-        tests=tests_of_terms(visits, alternated.coefficients, errors),
+        params=np.where(visits.basis.any(axis=1), params, np.nan),
+        uncertainty=uncertainty,
+        tests=tests_of_terms(wider, found.coefficients, errors, covariance.penalty.needs_n_above_p),
         grids=mean_grids(visits),
-        covariance=labelled_model(
-            alternated.residuals, options, alternated.chosen, alternated.estimate, call
-        ),
+        covariance=covariance,
         n_dropped=visits.n_dropped,
-        iterations=alternated.rounds,
-        settled=alternated.settled,
+        iterations=found.rounds,
+        settled=found.settled,
         rests_on_one=errors.rests_on_one,
+        misfit=misfit._replace(time=int(times[misfit.time])),
     )
-    fitted = (visits.design @ alternated.coefficients)[visits.design_rows]
-    return GLSResult(model, (visits.covariates.index, visits.values, fitted), alternated.residuals)
+    fitted = visits.fitted_values(params)
+    return GLSResult(model, (visits.covariates.index, visits.values, fitted), residuals)
+
+
+def _likelihood_of_curve(
+    visits: Visits, found: Alternated, options: Options, workers: Workers
+) -> float:
+    """With a covariance of the curve's own residuals, so that AIC does not credit visit means."""
+    design = LongDesign(visits)
+    residuals = residual_dataset(visits, design, found.coefficients[: design.q])
+    with workers.progress.step(0.1, "fitting"):
+        return fit(residuals.observations, options, found.chosen.setting, workers).llf
 
 
 @with_call
@@ -97,18 +173,24 @@ def gls(
         The times in order, and those to use, as for `covnest`.
     penalty : str, optional
         As for `covnest`. By default it is "J2" with ``low_rank="auto"``, which copes with a random
-        intercept. "sample" is the unstructured covariance.
+        intercept; and if the formula does not fit the visit means, the coefficients are those of
+        the least squares curve through them. A named penalty always gives generalised least
+        squares. "sample" is the unstructured covariance.
     lam, low_rank : optional
         As for `covnest`.
     missing : {"em", "drop", "raise"}, default "em"
         Use subjects with absent visits, as missing at random; leave them out; or refuse them. A
         row without its response or a covariate counts as an absent visit.
     weights : column name or array, optional
-        Relative weights of the subjects.
+        Relative weights of the subjects, the same in all rows of a subject.
     groups : column name or array, optional
         Clusters of subjects, such as litters, which the standard errors take as the units.
-    cv, seed, n_jobs, progress : optional
-        As for `covnest`. The seed also shuffles the folds of the standard errors.
+    cv, seed : optional
+        By default the folds follow from the data: each subject is one if there are at most 20, and
+        otherwise there are five. If ``cv`` is a number of folds, the seed shuffles them. Positions
+        in given splits are among the subjects, sorted by name.
+    n_jobs, progress : optional
+        As for `covnest`.
     **options
         Other options of `covnest`'s estimator, such as ``smooth``, ``bandwidth`` or ``family``.
 
@@ -125,9 +207,11 @@ def gls(
     >>> fit.anova()["df"].tolist()
     [11, 1]
     """
-    if "center" in options:
-        raise TypeError('gls has no option center. To drop the intercept, write "~ 0 + ...".')
-    if penalty is None:
+    for name, remedy in NOT_OPTIONS.items():
+        if name in options:
+            raise TypeError(f"gls has no option {name}. {remedy}")
+    is_default = penalty is None
+    if is_default:
         penalty, low_rank = "J2", "auto" if low_rank is None else low_rank
     options |= {"penalty": penalty, "lam": lam, "low_rank": low_rank, "seed": seed, "center": False}
     checked, policy = check_options(options, "gls"), one_of("missing", missing, get_args(Missing))
@@ -135,19 +219,20 @@ def gls(
     keys = {"subject": subject, "time": time, "time_order": time_order}
     per_row = {"weights": weights, "groups": groups}
     visits = read_visits(formula, data, keys, per_row, columns, policy)
-    dataset = visits.dataset
+    used = visits_to_fit(visits)
+    dataset = used.dataset
     if dataset.n_missing:
         require_penalty_takes(checked.penalty, {"missing": policy})
         checked = replace(checked, missing=policy)
     elif dataset.n_dropped:
         checked = replace(checked, missing="drop")
-    units = len(dataset.index) if dataset.groups is None else dataset.groups.max() + 1
-    if units < FEWEST_UNITS:
+    if (units := count_units(dataset)) < FEWEST_UNITS:
         noun = "subjects" if groups is None else "groups"
         raise ValueError(
             f"Standard errors need at least {FEWEST_UNITS} {noun}, but there are {units}."
         )
+    splits = None if cv is None else users_splits(cv, visits, dataset, checked.seed)
     with Workers(n_jobs, progress) as workers:
-        result = _fit(visits, checked, cv, workers, call.text)
+        result = _fit(visits, used, checked, splits, is_default, workers, call.text)
     warn_once(result.notes)
     return result

@@ -1,18 +1,20 @@
 """A fitted model for long data: all that its result shows and a saved file holds."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from ..core.contrasts import Uncertainty, t_table
+from ..core.contrasts import CANCELLED, Uncertainty, t_table
 from ..estimation.diagnostics import notes_on
 from ..estimation.model import Model
 from ..inputs.formulas.mean_model import MeanModel
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Ints
 from ..support.wording import listing
+from .lack_of_fit import LackOfFit
 from .mean_grid import MeanGrid
+from .notes import notes_on_size, notes_on_times
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,17 @@ class GlsModel:
     iterations: int  # rounds of `alternate`
     settled: bool  # whether those converged
     rests_on_one: bool  # whether some combination of coefficients rests on one unit alone
+    misfit: LackOfFit | None = None  # None in a file from before there was such a test
+
+    @property
+    def lack_of_fit(self) -> pd.Series | None:
+        return None if self.misfit is None else self.misfit.as_series(self.covariance.labels)
+
+    @property
+    def left_out(self) -> Ints:
+        """The times without a variance. The covariance has them as rare, with no value used."""
+        rare = self.covariance.coverage.rare
+        return rare[rare[:, 1] == 0, 0]
 
     @property
     def nobs(self) -> int:
@@ -38,7 +51,7 @@ class GlsModel:
 
     @property
     def df_model(self) -> int:
-        return self.covariance.df_model + int(np.isfinite(self.params).sum())
+        return self.covariance.df_model - len(self.left_out) + int(np.isfinite(self.params).sum())
 
     @property
     def criteria(self) -> Mapping[str, float]:
@@ -52,7 +65,10 @@ class GlsModel:
         return self.settled and self.covariance.converged
 
     def notes(self) -> list[str]:
-        found = []
+        found, times = [], self.covariance.labels
+        if self.misfit is not None and self.misfit.matters:
+            found.append(self.misfit.note(times))
+        found += notes_on_times(self.covariance)
         if np.isnan(self.params).any():
             names = np.array(self.mean_model.terms, object)[np.isnan(self.params)]
             found.append(
@@ -70,7 +86,12 @@ class GlsModel:
                 f"The coefficients had not settled after {self.iterations} rounds. Try a stronger "
                 "penalty, or a more flexible formula."
             )
-        return found + notes_on(self.covariance)
+        if self.misfit is not None:
+            weights_matter = self.misfit.df > 0 or self.covariance.n_missing > 0
+            found += notes_on_size(self.covariance, len(self.uncertainty.leverage), weights_matter)
+        coverage = self.covariance.coverage
+        coverage = replace(coverage, rare=coverage.rare[:0])
+        return found + notes_on(replace(self.covariance, coverage=coverage))
 
     def table_of(self, rows: Floats, alpha: float, is_estimable: bool = False) -> pd.DataFrame:
         """Estimates, tests and intervals of linear combinations; NaN for what is undetermined."""
@@ -80,7 +101,15 @@ class GlsModel:
             unknown |= self.mean_model.undetermined(rows)
         estimate = np.where(unknown, np.nan, rows @ np.nan_to_num(self.params))
         se, df = self.uncertainty.standard_errors(rows), self.uncertainty.degrees_of_freedom(rows)
-        return t_table(estimate, se, df, alpha)
+        if len(self.left_out) == 0:
+            return t_table(estimate, se, df, alpha)
+        # At a time without variance, an estimate and its error cancel but for rounding.
+        of_params = np.linalg.norm(self.uncertainty.root, axis=1)
+        is_exact = se <= CANCELLED * np.abs(rows) @ of_params
+        is_zero = np.abs(estimate) <= CANCELLED * np.abs(rows) @ np.abs(np.nan_to_num(self.params))
+        table = t_table(np.where(is_zero, 0.0, estimate), np.where(is_exact, 0.0, se), df, alpha)
+        table.loc[is_exact, ["df", "t", "pvalue"]] = np.nan
+        return table
 
     def coefficient_table(self, alpha: float = 0.05) -> pd.DataFrame:
         rows = np.diag(np.where(np.isnan(self.params), np.nan, 1.0))

@@ -16,7 +16,10 @@ The sum is the sandwich of Liang and Zeger (1986), with the correction for lever
 McCaffrey (2002), known as CR2, applied to the whitened data. The folds are this package's own, and
 so are the last two terms. E is the model's variance in directions that one unit fits exactly, where
 its residual says nothing. J is for missing values: see `_missing_value_jackknife`. Under the t
-family, u is multiplied by `t_family_inflation`. `core.contrasts` has the degrees of freedom.
+family, u is multiplied by `t_family_inflation`.
+
+`core.contrasts` has the degrees of freedom. They take the fitted covariance for the true one, but
+for two allowances of this package's own: `_relative_spreads` and `_loss_of_freedom`.
 
 References
 ----------
@@ -26,26 +29,18 @@ samples.
 """
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core.contrasts import EXACT_FIT, TINY, Uncertainty, t_family_inflation
+from ..core.contrasts import EXACT_FIT, TINY, Uncertainty, inverse_root, t_family_inflation
+from ..core.likelihood import t_weights
 from ..core.low_rank import triangular_root
-from ..core.options import Options
-from ..estimation.fitting import fit
-from ..estimation.tuning.folds import make_splits
-from ..penalties.table import PENALTIES
 from ..support.arrays import Bools, Floats, Ints
-from ..support.parallel import Workers
-from .alternation import Alternated, working_covariance
-from .whitening import VALUES_AT_ONCE, LongDesign, WorkingCovariance
+from .alternation import Alternated
+from .cross_fitting import Fold
+from .whitening import VALUES_AT_ONCE, LongDesign
 
-# Each fold costs a covariance fit. With fewer, those fits are further from that of all subjects.
-FOLDS = 5
-# With few subjects for each time, the sample covariance gets much worse with each one it loses.
-FOLDS_UNPENALISED, FEW_SUBJECTS_PER_TIME = 30, 4
 # `Uncertainty.shares` is kept in memory and saved. It is compressed to about this size, 8 MiB.
 MOST_SHARE_VALUES = 1 << 20
 # The degrees of freedom divide by 1 - leverage, which is 0 for a unit that is fitted exactly.
@@ -53,11 +48,10 @@ MOST_LEVERAGE = 0.9
 # J counts in full once this share of the subjects miss a visit. It is a rule of thumb: a lower one
 # counts more of the error twice, and a higher one leaves the errors too small under dropout.
 FULL_JACKKNIFE_SHARE = 0.5
-
-
-class Fold(NamedTuple):
-    subjects: Ints
-    covariance: WorkingCovariance  # fitted to the other subjects
+# See `_loss_of_freedom`, whose exact case this reproduces.
+FREEDOM_PER_JACKKNIFE = 0.5
+# Two arms of equal spread give an F ratio below this 19 times in 20. See `_relative_spreads`.
+CHANCE_F = 4.0
 
 
 class Sandwich(NamedTuple):
@@ -66,7 +60,12 @@ class Sandwich(NamedTuple):
     uncertainty: Uncertainty
     model_roots: Sequence[Floats]  # by fold, a root of inv(M)
     influences: Sequence[Floats]  # by fold, u as a row for each of its units
-    rests_on_one: bool  # whether there is a term E
+    exact: Floats  # rows of a root of E
+    jackknife: Floats  # rows of a root of J
+
+    @property
+    def rests_on_one(self) -> bool:
+        return len(self.exact) > 0
 
 
 class _Leverages(NamedTuple):
@@ -85,32 +84,6 @@ class _Leverages(NamedTuple):
     def typical(self) -> Floats:
         """One leverage for each unit: the mean of its h, weighted by h so that zeros drop out."""
         return np.square(self.values).sum(axis=1) / np.maximum(self.values.sum(axis=1), TINY)
-
-
-def _covariance_of(subjects: Ints, found: Alternated, options: Options) -> WorkingCovariance:
-    data, setting = found.residuals.observations.take(subjects), found.chosen.setting
-    try:
-        with Workers(1) as workers:
-            estimate = fit(data, options, setting, workers, quick=True, start=found.estimate)
-    except ValueError as error:
-        raise ValueError(
-            f"Standard errors need the covariance without some subjects, which failed: {error}"
-        ) from None
-    return working_covariance(estimate, found.residuals)
-
-
-def cross_fitted(found: Alternated, options: Options, workers: Workers) -> list[Fold]:
-    """Cut the units into folds, and fit the covariance without each, at the tuned setting."""
-    data, groups = found.residuals.observations, found.residuals.groups
-    n_folds = FOLDS
-    if PENALTIES[options.penalty].needs_n_above_p and data.n < FEW_SUBJECTS_PER_TIME * data.p:
-        n_folds = FOLDS_UNPENALISED
-    n_units = data.n if groups is None else int(groups.max()) + 1
-    splits = make_splits(data.n, min(n_folds, n_units), groups, options.seed)[0]
-    tasks = [partial(_covariance_of, train, found, options) for train, _ in splits]
-    with workers.progress.step(0.8):
-        covariances = list(workers.run_all(tasks, "standard errors"))
-    return [Fold(test, x) for (_, test), x in zip(splits, covariances, strict=True)]
 
 
 def _scores_and_designs(
@@ -192,8 +165,63 @@ def _missing_value_jackknife(changes: Floats, residuals: Floats) -> Floats:
     return (changes - changes.mean(axis=0)) * np.sqrt(share * (1 - 1 / len(changes)))
 
 
-def sandwich(design: LongDesign, found: Alternated, folds: Sequence[Fold]) -> Sandwich:
-    """V, and what its degrees of freedom need. The module's docstring has the formula."""
+def _nearest_root(root: Floats, typical: Floats, whitening: Floats) -> Floats:
+    """The root of the folds' ``typical`` inv(M) that is nearest to one fold's (Procrustes).
+
+    With it, like units of different folds get like shares of V. Under their own folds' covariances
+    they would differ by chance, which would cost degrees of freedom.
+    """
+    left, _, right = np.linalg.svd(whitening.T @ root, full_matrices=False)
+    return typical @ whitening @ left @ right
+
+
+def _loss_of_freedom(changes: Floats, root: Floats, whitening: Floats) -> float:
+    """What divides the degrees of freedom, because the weights were estimated too::
+
+        1 + s / 2,    s = tr(M J1) / tr(M V)
+
+    J1 is J with a share of 1, and M, of which ``whitening`` is a root, keeps s from depending on
+    how the formula is coded. With a mean for each group and time the weights do not matter, and s
+    is 0. For two lines through 11 times of 16 subjects, under the sample covariance, s is about 2.
+    Analysis of covariance on the 9 other directions has 5 degrees of freedom there, and not 14.
+    """
+    jackknife = (len(changes) - 1) * (changes @ whitening).var(axis=0).sum()
+    total = max(np.square(root.T @ whitening).sum(), TINY)
+    return 1 + FREEDOM_PER_JACKKNIFE * float(jackknife / total)
+
+
+def _relative_spreads(distances: Floats, counts: Floats, arms: Ints) -> Floats:
+    """For each subject, the standard deviation of its arm's whitened residuals over that of all.
+
+    If a small arm varies more, it decides the standard errors, and they have its few degrees of
+    freedom, as in Welch's test. Chance differences would only cost power, so each log ratio is
+    multiplied by ``max(0, 1 - CHANCE_F / F)``, with F from the analysis of variance of the
+    subjects' log mean squares between the arms.
+    """
+    sizes, logs = np.bincount(arms), np.log(np.maximum(distances / counts, TINY))
+    if len(sizes) == 1:
+        return np.ones(len(arms))
+    of_arms = np.bincount(arms, logs) / sizes
+    between = sizes @ np.square(of_arms - logs.mean()) / (len(sizes) - 1)
+    within = np.square(logs - of_arms[arms]).sum() / (len(arms) - len(sizes))
+    trust = max(0.0, 1 - CHANCE_F * within / max(between, TINY))
+    variances = np.bincount(arms, distances) / np.bincount(arms, counts)
+    return (variances / max(distances.sum() / counts.sum(), TINY))[arms] ** (trust / 2)
+
+
+def _spreads_of_units(folds: Sequence[Fold], residuals: Floats, units: Ints, arms: Ints) -> Floats:
+    """The mean of `_relative_spreads` in each unit, in the order of the folds."""
+    distances, counts = np.zeros(len(units)), np.isfinite(residuals).sum(axis=1).astype(float)
+    for subjects, covariance in folds:
+        given = covariance.factor.condition(residuals[subjects])
+        weights = 1.0 if covariance.t_df is None else t_weights(given, covariance.t_df)
+        distances[subjects] = weights * given.distance
+    spreads = np.bincount(units, _relative_spreads(distances, counts, arms)) / np.bincount(units)
+    return spreads[np.concatenate([np.unique(units[fold.subjects]) for fold in folds])]
+
+
+def sandwich(design: LongDesign, found: Alternated, folds: Sequence[Fold], arms: Ints) -> Sandwich:
+    """V, and what its degrees of freedom need. ``arms`` has each subject's group in the formula."""
     residuals, groups = design.residuals(found.coefficients), found.residuals.groups
     units = np.arange(design.n) if groups is None else groups
     inflation = 1.0
@@ -203,19 +231,28 @@ def sandwich(design: LongDesign, found: Alternated, folds: Sequence[Fold]) -> Sa
     random = np.random.default_rng(0)
 
     steps = [design.step(fold.covariance, residuals) for fold in folds]
+    model_roots = [step.root for step in steps]
+    typical = sum((root @ root.T for root in model_roots), np.zeros(1)) / len(folds)
+    whitening = inverse_root(typical)
     influences, exact, shares, leverage = [], [], [], []
     for fold, (change, _, root) in zip(folds, steps, strict=True):
         refitted, corrected = design.residuals(found.coefficients + change), []
+        common = _nearest_root(root, typical, whitening)
         for scores, designs in _scores_and_designs(design, fold, units, refitted, root):
             leverages = _leverages(designs)
             corrected.append(inflation * _corrected_scores(scores, leverages))
             exact.append(leverages.directions[leverages.is_exact] @ root.T)
-            shares.append(_compressed(leverages.directions, most_rows, design.q, random) @ root.T)
+            shares.append(_compressed(leverages.directions, most_rows, design.q, random) @ common.T)
             leverage.append(np.minimum(leverages.typical(), MOST_LEVERAGE))
         influences.append(np.vstack(corrected) @ root.T)
-    jackknife = _missing_value_jackknife(np.array([step.change for step in steps]), residuals)
+    changes, of_exact = np.array([step.change for step in steps]), np.vstack(exact)
+    jackknife = _missing_value_jackknife(changes, residuals)
 
     # The root is saved. As a triangle, it does not show any one subject's influence.
-    root = triangular_root(np.vstack([*influences, *exact, jackknife]).T)
-    uncertainty = Uncertainty(root, np.vstack(shares), np.concatenate(leverage))
-    return Sandwich(uncertainty, [step.root for step in steps], influences, any(map(len, exact)))
+    root = triangular_root(np.vstack([*influences, of_exact, jackknife]).T)
+    expected = np.vstack(shares)
+    expected *= _spreads_of_units(folds, residuals, units, arms)[:, None, None]
+    # The degrees of freedom are proportional to 1 - leverage.
+    freedom = (1 - np.concatenate(leverage)) / _loss_of_freedom(changes, root, whitening)
+    uncertainty = Uncertainty(root, expected, 1 - np.maximum(freedom, 1 - MOST_LEVERAGE))
+    return Sandwich(uncertainty, model_roots, influences, of_exact, jackknife)

@@ -9,16 +9,20 @@ from ..core.contrasts import TEST_COLUMNS, Uncertainty
 from ..inputs.formulas.limits import DESIGN_COLUMNS
 from ..results.saved.fits import contents_with_fits, read_fits
 from ..storage import prices
-from ..storage.fields import count, finite_array, require, texts, typed, uncopied
+from ..storage.fields import ReadArray, count, finite_array, require, texts, typed, uncopied
 from ..storage.mean_model_json import decode_mean_model, encode_mean_model
 from ..storage.saved_file import SavedFile, write_saved
+from ..support.budget import Budget
 from ..support.hints import PathLike
+from .lack_of_fit import NUMBERS, LackOfFit
 from .means.saved import grid_arrays, grid_entries, read_grids
 from .model import GlsModel
+from .visit_means import MOST_COLUMNS
 
 KIND = "gls"
 _PLAIN = {"call": str, "response": str, "settled": bool, "rests_on_one": bool}
 _COUNTS = ("n_dropped", "iterations")
+_MISFIT = ("time", "group", "factors", "least_squares", "astray")
 
 
 def save_gls(path: PathLike, model: GlsModel) -> None:
@@ -30,10 +34,34 @@ def save_gls(path: PathLike, model: GlsModel) -> None:
     arrays = {"params": model.params, "aliases": model.mean_model.aliases}
     arrays |= vars(model.uncertainty) | {"tests": model.tests.to_numpy(float)}
     arrays |= grid_arrays(model.grids)
+    if model.misfit is not None:
+        entry["lack_of_fit"] = {name: getattr(model.misfit, name) for name in _MISFIT}
+        arrays["lack_of_fit"] = np.array([getattr(model.misfit, name) for name in NUMBERS], float)
     contents = contents_with_fits(KIND, [model.covariance])
     contents.entries[KIND] = entry
     contents.add_arrays(KIND, arrays)
     write_saved(path, contents, read_gls)
+
+
+def _read_misfit(stored: Any, read: ReadArray, p: int, budget: Budget) -> LackOfFit:
+    prices.pay_for_values(stored, budget)
+    budget.spend(prices.INDEX_TIME)
+    numbers = read("lack_of_fit", (len(NUMBERS),))
+    misfit = LackOfFit(
+        **dict(zip(NUMBERS, numbers.tolist(), strict=True)),
+        time=count(stored, "time", most=p - 1),
+        group=typed(stored, "group", str),
+        factors=texts(stored, "factors"),
+        least_squares=typed(stored, "least_squares", bool),
+        astray=typed(stored, "astray", bool),
+    )
+    # NaN stands for what was not tested, and passes these comparisons.
+    is_wrong = (
+        np.array([misfit.df_denom, misfit.F, misfit.pvalue, 1 - misfit.pvalue, misfit.gap]) < 0
+    )
+    is_count = misfit.df in range(MOST_COLUMNS + 1)
+    require(is_count and not is_wrong.any() and not np.isinf(numbers).any(), "lack_of_fit")
+    return misfit
 
 
 def read_gls(file: SavedFile) -> GlsModel:
@@ -55,6 +83,8 @@ def read_gls(file: SavedFile) -> GlsModel:
     require(tests["df"].isin(range(q + 1)).all() and typed(entry, "grids", list), "the tests")
     facts: dict[str, Any] = {name: typed(entry, name, kind) for name, kind in _PLAIN.items()}
     facts |= {name: count(entry, name) for name in _COUNTS}
+    if "lack_of_fit" in entry:
+        facts["misfit"] = _read_misfit(typed(entry, "lack_of_fit", dict), read, p, budget)
     return GlsModel(
         mean_model=decode_mean_model(entry["mean_model"], aliases, budget),
         params=params,

@@ -5,7 +5,8 @@ import pandas as pd
 
 from ..display.rendering import Fact, Grid, Summary, cell, grid_of
 from ..results.summary import choice_lines, extension_lines, penalty_text, tuning_text
-from ..support.wording import label_text
+from ..support.wording import counted, label_text
+from .lack_of_fit import SMALLEST_P, pvalue_text
 from .model import GlsModel
 
 TITLE = "Generalised least squares"
@@ -22,7 +23,7 @@ def _text(column: str, value: float) -> str:
     if np.isnan(value):
         return "NaN" if column == "estimate" else "-"
     if column.startswith("pvalue"):
-        return "<0.0001" if value < 1e-4 else f"{value:.4f}"
+        return "<0.0001" if value < SMALLEST_P else f"{value:.4f}"
     if column.startswith("df"):
         return f"{value:,.0f}"
     return f"{value:,.2f}" if column in ("t", "F") else cell(value)
@@ -40,12 +41,25 @@ def statistics_grid(title: str, table: pd.DataFrame, most: int | None = None) ->
 def _absent_lines(model: GlsModel) -> list[Fact]:
     fit, parts = model.covariance, []
     if fit.n_missing:
-        parts.append(f"{fit.n_missing:,} visit(s), taken as missing at random")
+        parts.append(f"{counted(fit.n_missing, 'visit')}, taken as missing at random")
     if model.n_dropped:
-        parts.append(f"{model.n_dropped:,} row(s) lack the response or a covariate")
+        parts.append(f"{counted(model.n_dropped, 'row')} without the response or a covariate")
     if fit.n_dropped:
-        parts.append(f"{fit.n_dropped:,} subject(s) left out")
+        parts.append(f"{counted(fit.n_dropped, 'subject')} left out")
     return [("Absent", "; ".join(parts))] if parts else []
+
+
+def _misfit_lines(model: GlsModel) -> list[Fact]:
+    if (misfit := model.misfit) is None or misfit.df == 0:
+        return []
+    test = (
+        f"F = {_text('F', misfit.F)} on {misfit.df:,.0f} and {_text('df', misfit.df_denom)} df, "
+        + pvalue_text(misfit.pvalue)
+    )
+    lines = [("Lack of fit", f"{test}; {misfit.worst(model.covariance.labels)}")]
+    if misfit.least_squares:
+        lines.append(("Curve", "least squares through the visit means"))
+    return lines
 
 
 def summarise_gls(model: GlsModel) -> Summary:
@@ -58,6 +72,7 @@ def summarise_gls(model: GlsModel) -> Summary:
         ("Tuning", tuning_text(fit)),
         *(line for line in extension_lines(fit) if line[0] != "Missing"),
         *_absent_lines(model),
+        *_misfit_lines(model),
     ]
     subjects = f"{fit.nobs:,}"
     if fit.weighted:

@@ -4,10 +4,12 @@ A term with few coefficients gets `hotelling_test` on the sandwich, and one with
 `_scaled_wald_test`. L has a row for each combination of the coefficients b that is tested.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
-from ..core.contrasts import TEST_COLUMNS, hotelling_test, inverse_root
+from ..core.contrasts import TEST_COLUMNS, TINY, hotelling_test, inverse_root
 from ..support.arrays import Floats
 from .sandwich import Sandwich
 from .visits import Visits
@@ -17,39 +19,55 @@ from .visits import Visits
 HOTELLING_SHARE = 1 / 3
 
 
-def _scaled_wald_test(estimate: Floats, rows: Floats, df: float, errors: Sandwich) -> list[float]:
+def _f_with_pvalue(pvalue: float, df: int, df_denom: float) -> float:
+    """The inverse of ``fdtrc``, in a form that keeps its digits far out in the tail."""
+    from scipy.special import betaincinv
+
+    share = betaincinv(df_denom / 2, df / 2, pvalue)
+    return float(df_denom * (1 - share) / (df * max(share, TINY)))
+
+
+def _scaled_wald_test(
+    estimate: Floats, by_fold: Sequence[Floats], df: float, errors: Sandwich
+) -> list[float]:
     """The Wald statistic under the fitted covariance, over the mean that held-out units give it.
 
     This test is the package's own. With ``C = L inv(M) L'`` for each fold, and
     ``z[i] = C^(-1/2) L u[i]`` for each of its units (`sandwich` defines M and u)::
 
-        F = (mean over the folds of (L b)' inv(C) (L b)) / sum(|z[i]|^2)
+        ratio = (mean over the folds of (L b)' inv(C) (L b)) / sum(|z[i]|^2)
 
-    Under the null, the numerator is about a sum of chi-squares with weights a. Satterthwaite's
-    (1946) match of two moments gives it ``r = sum(a)^2 / sum(a^2)`` degrees of freedom, estimated
-    from the pairs of different units within a fold::
+    The sum also has what the sandwich's terms E and J add. Under the null, the numerator is about a
+    sum of chi-squares with weights a. Satterthwaite's (1946) match of two moments gives it
+    ``r = sum(a)^2 / sum(a^2)`` degrees of freedom, estimated from the pairs of different units
+    within a fold::
 
         r = sum(|z[i]|^2 |z[j]|^2) / sum((z[i]' z[j])^2)
 
-    The p-value is on r and ``r df`` degrees of freedom. The table shows the rows of L, and not r.
+    The p-value is that of the ratio on r and ``r df`` degrees of freedom. A reader expects the rows
+    of L in place of r, so the table has those, and the F that has the same p-value on them.
     """
     from scipy.special import fdtrc
 
     wald = null_mean = length_products = squared_products = 0.0
-    for influences, root in zip(errors.influences, errors.model_roots, strict=True):
+    others, n_folds = np.vstack([errors.exact, errors.jackknife]), len(by_fold)
+    for rows, influences, root in zip(by_fold, errors.influences, errors.model_roots, strict=True):
         whitening = inverse_root((rows @ root) @ (rows @ root).T)
-        wald += np.square(estimate @ whitening).sum() / len(errors.model_roots)
+        wald += np.square(estimate @ whitening).sum() / n_folds
         z = influences @ rows.T @ whitening
         lengths = np.square(z).sum(axis=1)
-        null_mean += lengths.sum()
+        null_mean += lengths.sum() + np.square(others @ rows.T @ whitening).sum() / n_folds
         # Pairing a unit with itself would bring in fourth moments, and bias r toward 1.
-        length_products += lengths.sum() ** 2 - lengths @ lengths
-        squared_products += np.square(z.T @ z).sum() - lengths @ lengths
-    effective = 1.0
+        if len(z) > 1:
+            length_products += lengths.sum() ** 2 - lengths @ lengths
+            squared_products += np.square(z.T @ z).sum() - lengths @ lengths
+    effective, rank = 1.0, len(estimate)
     if squared_products > 0:
-        effective = float(np.clip(length_products / squared_products, 1, len(rows)))
+        effective = float(np.clip(length_products / squared_products, 1, rank))
     ratio, df_denom = wald / null_mean, effective * df
-    return [len(rows), df_denom, ratio, float(fdtrc(effective, df_denom, ratio))]
+    pvalue = float(fdtrc(effective, df_denom, ratio))
+    statistic = _f_with_pvalue(pvalue, rank, df_denom) if pvalue > TINY else ratio
+    return [rank, df_denom, statistic, pvalue]
 
 
 def _uncorrelated_with(others: Floats, rows: Floats, root: Floats) -> Floats:
@@ -62,15 +80,39 @@ def _uncorrelated_with(others: Floats, rows: Floats, root: Floats) -> Floats:
     return rows - rows @ root @ others_root.T @ whitening @ whitening.T @ others
 
 
-def tests_of_terms(visits: Visits, coefficients: Floats, errors: Sandwich) -> pd.DataFrame:
+def joint_test(
+    rows: Floats,
+    coefficients: Floats,
+    errors: Sandwich,
+    containing: Floats | None = None,
+    is_unpenalised: bool = False,
+) -> list[float]:
+    """The `TEST_COLUMNS` for ``L b = 0``, in the model where ``containing b = 0``."""
+    by_fold = [rows] * len(errors.model_roots)
+    if containing is not None and len(containing):
+        # L then depends on the covariance, which favours the combinations that vary least in its
+        # own subjects. So each fold's units are judged by the L of the other folds.
+        by_fold = [_uncorrelated_with(containing, rows, root) for root in errors.model_roots]
+        rows = np.mean(by_fold, axis=0)
+    estimate, df = rows @ coefficients, errors.uncertainty.joint_degrees_of_freedom(rows)
+    # The sample covariance is no steadier than the sandwich, so it has no power to add.
+    most = df - 1 if is_unpenalised else HOTELLING_SHARE * df
+    if len(rows) > max(1, most):
+        return _scaled_wald_test(estimate, by_fold, df, errors)
+    parts = [own @ units.T for own, units in zip(by_fold, errors.influences, strict=True)]
+    root = np.hstack([*parts, rows @ errors.exact.T, rows @ errors.jackknife.T])
+    return hotelling_test(estimate, rows, errors.uncertainty, root)
+
+
+def tests_of_terms(
+    visits: Visits, coefficients: Floats, errors: Sandwich, is_unpenalised: bool
+) -> pd.DataFrame:
     """The `TEST_COLUMNS` for each term but the intercept."""
 
     def rows_for(columns: list[int]) -> Floats:
         rows = visits.basis[columns]
         return rows[rows.any(axis=1)]  # A column that others determine has a row of zeros.
 
-    # A root of the folds' summed inv(M). Unlike the sandwich, that has full rank with few units.
-    model_root = np.hstack(errors.model_roots)
     terms, tests = visits.mean_model.whole_terms(), {}
     for term in (x for x in terms if x.factors):
         rows = rows_for(term.columns)
@@ -78,12 +120,6 @@ def tests_of_terms(visits: Visits, coefficients: Floats, errors: Sandwich) -> pd
             tests[term.name] = [0, np.nan, np.nan, np.nan]
             continue
         containing = rows_for([column for x in terms if term.is_inside(x) for column in x.columns])
-        if len(containing):
-            rows = _uncorrelated_with(containing, rows, model_root)
-        estimate, df = rows @ coefficients, errors.uncertainty.joint_degrees_of_freedom(rows)
-        if len(rows) <= max(1, HOTELLING_SHARE * df):
-            tests[term.name] = hotelling_test(estimate, rows, errors.uncertainty)
-        else:
-            tests[term.name] = _scaled_wald_test(estimate, rows, df, errors)
+        tests[term.name] = joint_test(rows, coefficients, errors, containing, is_unpenalised)
     table = pd.DataFrame(list(tests.values()), pd.Index(tests, name="term"), TEST_COLUMNS, float)
     return table.astype({"df": "int64"})

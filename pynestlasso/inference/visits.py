@@ -1,22 +1,32 @@
 """Long data with one design row for each visit, as R's gls reads a formula."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..core.contrasts import EXACT_FIT
+from ..core.observations import Observations
 from ..inputs.column_lookup import find_column, locate, positions_of
-from ..inputs.dataset import Dataset, make_dataset
+from ..inputs.coverage import Coverage
+from ..inputs.dataset import Dataset, codes_of, row_weights, usable_rows
 from ..inputs.formulas.mean_model import MeanModel, orthogonal_basis
-from ..inputs.formulas.sides import expand_dot, has_dot, single_name, split_formula
+from ..inputs.formulas.sides import expand_dot, has_dot, split_formula
 from ..inputs.formulas.syntax import backticked
 from ..inputs.formulas.terms import parse_right_side
-from ..inputs.frames.layout import is_name, with_index_as_columns
+from ..inputs.frames.layout import Layout, Table, is_name, with_index_as_columns
+from ..inputs.frames.numeric import is_rounding
 from ..inputs.frames.roles import formula_and_data, read_first
-from ..support.arrays import Floats, Ints
-from ..support.wording import label_text, listing, quoted
+from ..support.arrays import Bools, Floats, Ints
+from ..support.wording import label_text, quoted
+from .response import read_response
+
+# Residuals below this share of the responses' standard deviation are rounding error.
+NO_RESIDUAL = 1e-7
+# So is a singular value of an orthogonal design's rows that is below this share of the largest.
+SAME_DIRECTION = 1e-9
 
 
 @dataclass(frozen=True)
@@ -37,10 +47,21 @@ class Visits:
     times: Ints
     design_rows: Ints  # positions in design
     n_dropped: int  # rows of the table without a response or a covariate
+    # The times that have no variance to estimate. See `left_out.py`.
+    left_out: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
 
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.dataset.index), len(self.dataset.layout.labels)
+
+    def curve(self, coefficients: Floats) -> Floats:
+        """The mean of each visit. Coefficients beyond this design's columns are ignored."""
+        return (self.design @ coefficients[: self.design.shape[1]])[self.design_rows]
+
+    def fitted_values(self, params: Floats) -> Floats:
+        """The same from the formula's coefficients, which are 0 where they are undetermined."""
+        determined = self.basis.any(axis=1)
+        return self.curve(np.linalg.solve(self.basis[determined], params[determined]))
 
     def as_wide(self, values: np.ndarray, absent: float) -> np.ndarray:
         """A value for each visit, laid out by subject and time."""
@@ -68,31 +89,123 @@ def is_constant_within(codes: Ints, cells: Ints) -> bool:
     return bool((last[cells] == codes).all())
 
 
-def _response(left: str, frame: pd.DataFrame) -> tuple[str, pd.Series, list[str]]:
-    """The name and values of a formula's left side, and the columns that it uses."""
-    name = single_name(left)
-    if positions_of([name], frame.columns)[0] >= 0 or "(" not in left:
-        if left == "." or (name == left and "+" in left):
-            raise ValueError(
-                'gls takes long data, with one response on the left, as in "weight ~ group * '
-                'day". Reshape a wide table with melt, or use covnest(...).anova().'
-            )
-        return name, covariates_in(frame, [name], "The formula").iloc[:, 0], [name]
-    # An expression, such as log(y), is evaluated as a design of one column.
-    used = covariates_in(frame, parse_right_side(left).columns, "The formula")
-    seen = used.notna().all(axis=1).to_numpy()
-    model = MeanModel.learn(f"0 + {left}", used[seen])
-    if len(model.terms) != 1 or model.levels:
-        raise ValueError(f"The response {left} must be one column of numbers.")
-    values = np.full(len(frame), np.nan)
-    try:
-        values[seen] = model.design(used[seen])[:, 0]
-    except ValueError:
+class _Rows(NamedTuple):
+    """All rows of the long table, and the formula's two sides."""
+
+    response: str
+    formula: str
+    covariates: pd.DataFrame
+    subjects: pd.Series
+    times: Ints
+
+
+def _unchecked_dataset(table: Table, layout: Layout) -> Dataset:
+    """As `make_dataset`, but a time need not have a variance."""
+    n, p = table.values.shape
+    groups = table.per_row.get("groups")
+    return Dataset(
+        Observations(table.values, np.zeros((n, 0)), np.zeros((0, p)), row_weights(table)),
+        layout,
+        MeanModel("0"),
+        basis=np.zeros((0, 0)),
+        index=table.index,
+        groups=None if groups is None else codes_of(groups, "groups")[0],
+        n_dropped=0,
+        n_missing=int(np.isnan(table.values).sum()),
+        n_weightless=0,
+        coverage=Coverage(),
+        rare=None,
+        rows=replace(table, values=np.zeros((n, 0))),
+    )
+
+
+def with_design(visits: Visits) -> Visits:
+    """Fill in the design of these visits, and what the mean model needs to know of it."""
+    distinct, design_rows = distinct_rows(visits.covariates)
+    design = replace(visits.mean_model, aliases=np.zeros((0, 0))).design(distinct)
+    basis = orthogonal_basis(design)
+    if not 0 < basis.shape[1] < len(visits.values) - 1:
         raise ValueError(
-            f"The response {left} is missing or infinite for some rows. Check "
-            f"{listing(used.columns)}, for instance for the logarithm of 0."
-        ) from None
-    return left, pd.Series(values, frame.index), list(used.columns)
+            f"The formula has {basis.shape[1]} coefficients for {len(visits.values)} values. It "
+            "needs at least one, and must leave residuals; an identifier is not a covariate."
+        )
+    model = visits.mean_model.with_aliases(design, ~basis.any(axis=1))
+    return replace(
+        visits, mean_model=model, basis=basis, design=design @ basis, design_rows=design_rows
+    )
+
+
+def _visits_of(rows: _Rows, table: Table, layout: Layout) -> Visits:
+    """The rows that have a value in ``table``."""
+    if len(table.index) < 2:
+        raise ValueError(
+            f"At least 2 subjects are needed, but there are {len(table.index)}. If others were "
+            'left out for their absent visits, use missing="em".'
+        )
+    subjects = table.index.get_indexer(rows.subjects)
+    numbers = table.values[subjects, rows.times]
+    usable = (rows.times >= 0) & (subjects >= 0) & ~np.isnan(numbers)
+    covariates, unset = rows.covariates[usable], np.zeros((0, 0))
+    visits = Visits(
+        response=rows.response,
+        dataset=_unchecked_dataset(table, layout),
+        mean_model=MeanModel.learn(rows.formula, covariates),
+        basis=unset,
+        design=unset,
+        covariates=covariates,
+        values=numbers[usable],
+        subjects=subjects[usable],
+        times=rows.times[usable],
+        design_rows=np.zeros(0, np.int64),
+        n_dropped=0,
+    )
+    return with_design(visits)
+
+
+def _times_without_variance(visits: Visits) -> Bools:
+    """Those with one value or equal values, and those whose values the formula explains exactly."""
+    found = np.zeros(visits.shape[1], bool)
+    counts = np.bincount(visits.design_rows)
+    inverse_gram = np.linalg.pinv((visits.design.T * counts) @ visits.design, hermitian=True)
+    by_time = np.argsort(visits.times, kind="stable")
+    ends = np.cumsum(np.bincount(visits.times, minlength=len(found)))
+    for time, at in enumerate(np.split(by_time, ends[:-1])):
+        values = visits.values[at]
+        if len(at) <= 1 or is_rounding(np.ptp(values), np.abs(values).max()):
+            found[time] = True
+            continue
+        design = visits.design[visits.design_rows[at]]
+        coefficients, _, rank, _ = np.linalg.lstsq(design, values, rcond=SAME_DIRECTION)
+        if rank < len(at):
+            found[time] = np.abs(values - design @ coefficients).max() <= NO_RESIDUAL * values.std()
+        else:  # So few values can always be fitted. Do they have coefficients to themselves?
+            found[time] = (design @ inverse_gram * design).sum(axis=1).min() > 1 - EXACT_FIT
+    return found
+
+
+def _usable_visits(rows: _Rows, table: Table, layout: Layout, missing: str) -> Visits:
+    """Find the times without variance, and apply ``missing`` and the weights to the others."""
+    n_given, weights = len(table.index), row_weights(table)
+    n_weightless = 0 if weights is None else int((weights == 0).sum())
+    table = usable_rows(table, layout, "em")[0]
+    left_out = np.zeros(len(layout.labels), bool)
+    while True:  # Without some subjects, another time may lose its variance.
+        visits = _visits_of(rows, table, layout)
+        left_out |= _times_without_variance(visits)
+        if left_out.all():
+            raise ValueError(
+                f"The response {quoted(rows.response)} is constant at every time, or the formula "
+                "explains it exactly, which leaves no variance. Check the response, or simplify "
+                "the formula."
+            )
+        others = replace(table, values=table.values[:, ~left_out])
+        kept = usable_rows(others, replace(layout, labels=layout.labels[~left_out]), missing)[0]
+        if len(kept.index) == len(table.index):
+            break
+        table = table.take(table.index.get_indexer(kept.index))
+    n_dropped = n_given - n_weightless - len(table.index)
+    dataset = replace(visits.dataset, n_dropped=n_dropped, n_weightless=n_weightless)
+    return replace(visits, dataset=dataset, left_out=np.flatnonzero(left_out))
 
 
 def read_visits(
@@ -119,7 +232,7 @@ def read_visits(
     if "subject" not in named or "time" not in named:
         raise ValueError("subject= and time= must each name a column of the data.")
     left, right = split_formula(formula)
-    response, values, used = _response(left, frame)
+    response, values, used = read_response(left, frame)
     if has_dot(right):
         taken = {*used, *(label_text(x) for role, x in named.items() if role != "time")}
         right = expand_dot(right, [x for x in frame.columns if label_text(x) not in taken])
@@ -132,38 +245,24 @@ def read_visits(
     keyed = frame[list(dict.fromkeys(named.values()))].copy()
     keyed[response] = values.mask(covariates.isna().any(axis=1).to_numpy()).array
     layout, _, table = read_first(keyed, f"{backticked(response)} ~ 0", columns, per_row, **keys)
-    dataset = make_dataset(table, layout, "0", missing)
-
-    # Each row's place in that table; -1 for a time or a subject that was left out.
+    # Rows without a value are as good as absent, and so is a time that has no others.
+    asked, has_values = layout.labels, ~np.isnan(table.values).all(axis=0)
+    is_empty = np.isnan(table.values)
+    if has_values.any() and not has_values.all():
+        table = replace(table, values=table.values[:, has_values])
+        layout = replace(layout, labels=asked[has_values])
+    # Each row's place in that table. A time that columns= leaves out is -1.
     time_codes, distinct_times = pd.factorize(frame[named["time"]])
     times = positions_of(distinct_times, layout.labels)[time_codes]
-    in_table = table.index.get_indexer(frame[named["subject"]])
-    subjects = dataset.index.get_indexer(frame[named["subject"]])
-    numbers = table.values[in_table, times]
-    usable = (times >= 0) & (subjects >= 0) & ~np.isnan(numbers)
-    covariates = covariates[usable]
-    model = MeanModel.learn(right, covariates)
-    distinct, design_rows = distinct_rows(covariates)
-    design = model.design(distinct)
-    basis = orthogonal_basis(design)
-    if not 0 < basis.shape[1] < usable.sum() - 1:
-        raise ValueError(
-            f"The formula has {basis.shape[1]} coefficients for {usable.sum()} values. It needs at "
-            "least one, and must leave residuals; an identifier is not a covariate."
-        )
+    rows = _Rows(response, right, covariates, frame[named["subject"]], times)
+    asked_times = positions_of(distinct_times, asked)[time_codes]
+    is_dropped = is_empty[table.index.get_indexer(rows.subjects), asked_times] & (asked_times >= 0)
+    visits = _usable_visits(rows, table, layout, missing)
     assert layout.long is not None
     # The covariance is fitted to residuals, so that is the column which it reads in new data.
     layout = replace(layout, long=layout.long._replace(value="residual"))
-    return Visits(
-        response=response,
-        dataset=replace(dataset, layout=layout),
-        mean_model=model.with_aliases(design, ~basis.any(axis=1)),
-        basis=basis,
-        design=design @ basis,
-        covariates=covariates,
-        values=numbers[usable],
-        subjects=subjects[usable],
-        times=times[usable],
-        design_rows=design_rows,
-        n_dropped=int(((times >= 0) & np.isnan(numbers)).sum()),
+    return replace(
+        visits,
+        dataset=replace(visits.dataset, layout=layout),
+        n_dropped=int(is_dropped.sum()),
     )

@@ -100,13 +100,16 @@ class LongDesign:
             designs = white[:count].reshape(designs.shape)
             yield Whitened(batch, designs, pattern_of[in_batch] - at, white[count:], weights)
 
-    def step(self, covariance: WorkingCovariance, residuals: Floats) -> Step:
-        """Least squares of the residuals on the design, over all subjects::
+    def step(
+        self, covariance: WorkingCovariance, residuals: Floats, subjects: Ints | None = None
+    ) -> Step:
+        """Least squares of the residuals on the design, over all subjects or these::
 
         change = inv(M) sum(w X'e),    M = sum(w X'X)
         """
         information, score = np.zeros((self.q, self.q)), np.zeros(self.q)
-        for part in self.whitened(covariance, residuals, np.arange(self.n)):
+        subjects = np.arange(self.n) if subjects is None else subjects
+        for part in self.whitened(covariance, residuals, subjects):
             information += part.information()
             score += part.scores().sum(axis=0)
         root = inverse_root(information)

@@ -76,7 +76,7 @@ def test_simultaneous_bands_of_independent_times_are_sidaks(trial):
     assert_allclose(widths, stats.t.isf((1 - 0.95**0.2) / 2, 398), rtol=0.015)
 
 
-@pytest.mark.filterwarnings("ignore:.*did not converge")
+@pytest.mark.filterwarnings("ignore:.*did not converge", "ignore:.*lack of fit")
 def test_standard_errors_are_right_where_the_naive_ones_fail():
     """On model 3 at 40 x 30, the model's own errors reject most true nulls."""
     truth, cells = simulate.model(3, 30), pd.MultiIndex.from_product([range(40), range(30)])
@@ -112,7 +112,7 @@ def test_a_row_without_a_value_is_an_absent_visit(trial):
     holed = data.assign(y=data["y"].mask(data.index == 3), dose=data["dose"].mask(data.index == 9))
     before, fit = holed.copy(), gls("y ~ day + dose", holed, **KEYS)
     assert_allclose(fit.coefficients, gls("y ~ day + dose", holed.dropna(), **KEYS).coefficients)
-    assert "2 row(s) lack" in str(fit.summary()) and fit.nobs == 198
+    assert "2 rows without" in str(fit.summary()) and fit.nobs == 198
     assert gls("y ~ day + dose", holed, **KEYS, missing="drop").n_subjects == 38
     pd.testing.assert_frame_equal(holed, before)
 
@@ -187,6 +187,10 @@ def test_units_origin_and_row_order_change_no_test(seed, unit, shift):
         ("y ~ arm", {"smoth": "auto"}, "Did you mean smooth"),
         ("y ~ arm", {"center": False}, "drop the intercept"),
         ("log(y) ~ arm", {}, "logarithm"),
+        ("y - age ~ arm", {}, r'inside I\(\), as in "I\(y - age\) ~'),
+        ("y ~ arm", {"weights": "dose"}, "'dose' changes .* one weight for each subject"),
+        ("y ~ arm", {"outliers": "repair"}, 'no option outliers.* family="t"'),
+        ("y ~ arm", {"constant": "drop"}, "no option constant. Leave it out"),
     ],
 )
 def test_bad_input_is_named(trial, formula, options, message):
@@ -201,7 +205,8 @@ def test_covnest_points_here_for_a_term_that_changes_over_time(trial, formula):
 
 
 def test_under_a_mean_that_fits_badly_it_still_climbs_to_the_maximum(long):
-    fit = gls("y ~ age", long, **KEYS, penalty="diagonal")
+    with pytest.warns(CovNestWarning, match="does not fit the visit means"):
+        fit = gls("y ~ age", long, **KEYS, penalty="diagonal")
     variances = fit.resid.pow(2).groupby(long["day"]).transform("mean")
     expected = sm.WLS(long["y"], sm.add_constant(long["age"]), 1 / variances).fit()
     assert_allclose(fit.params, expected.params, atol=1e-5)
