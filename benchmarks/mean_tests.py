@@ -1,9 +1,17 @@
-"""Size and power of the test that two arms have the same slope, and the cost of `gls`."""
+"""Size and power of the tests of `gls`, and its cost.
 
+Each table takes hours on one core. To make one in stages, keep the replications in a folder, which
+must be emptied when `gls` changes:
+
+python benchmarks/mean_tests.py levels --replications 400 --keep FOLDER
+"""
+
+import argparse
 import shutil
 import subprocess
 import tempfile
 import warnings
+from collections.abc import Callable
 from itertools import product
 from pathlib import Path
 
@@ -12,13 +20,26 @@ import numpy as np
 import pandas as pd
 from common import markdown, timed
 from scaling import in_new_process
-from scipy import optimize, special, stats
+from scipy import optimize, stats
+from small_trials import FREE, LINE, Design, outcomes, trial, true_covariance
 
-from pynestlasso import datasets, gls, simulate
+from pynestlasso import datasets, gls
 
 REPLICATIONS, DROPOUT = 1_000, 0.2
 COVARIANCES = ("model 1", "model 3", "compound symmetry")
 SETTINGS = list(product(COVARIANCES, [(60, 11), (40, 30)], [False, True]))
+TRIALS = [
+    (Design("random slopes", (20, 20), 8, dropout=DROPOUT), FREE),
+    (Design("model 1", (20, 20), 30), FREE),
+    (Design("random slopes", (10, 30), 8, first_sd=2), FREE),
+    (Design("random slopes", (10, 30), 8, first_sd=2), LINE),
+    (Design("random slopes", (20, 20), 8, bend=5), LINE),
+    (Design("compound symmetry", (8, 8), 11), FREE),
+    (Design("compound symmetry", (8, 8), 11), LINE),
+    (Design("compound symmetry", (8, 8), 11, penalty="sample"), LINE),
+]
+# Trials take their seeds from here on, after those of SETTINGS.
+FIRST_TRIAL_SEED = 100 * REPLICATIONS
 NLME = """
 library(nlme)
 d <- read.csv(commandArgs(TRUE)[1]); d$visit <- as.integer(factor(d$day))
@@ -41,22 +62,10 @@ print(time.perf_counter() - start, peak)
 """
 
 
-def true_covariance(name: str, p: int) -> np.ndarray:
-    if name == "compound symmetry":
-        return 0.5 * (np.eye(p) + 1)
-    return np.asarray(simulate.model(int(name[-1]), p).covariance)
-
-
-def trial(covariance: np.ndarray, n: int, dropout: float, seed: int) -> pd.DataFrame:
-    """With no effect of the arm. After a high value, a subject is more likely to leave."""
-    random, p = np.random.default_rng(seed), len(covariance)
-    y = random.standard_normal((n, p)) @ np.linalg.cholesky(covariance).T
-    hazard = (
-        2 * (1 - (1 - dropout) ** (1 / (p - 1))) * special.expit(2 * y / np.diag(covariance) ** 0.5)
-    )
-    left = np.cumsum(random.random((n, p)) < hazard, axis=1) > 0
-    subject, time = np.nonzero(np.c_[np.ones(n, bool), ~left[:, :-1]])
-    return pd.DataFrame({"id": subject, "arm": subject % 2, "time": time, "y": y[subject, time]})
+def replicated(job: Callable, arguments: tuple, seeds: range, keep: str | None) -> np.ndarray:
+    """A result for each seed. Those that the folder ``keep`` has are not computed again."""
+    kept = joblib.Memory(keep, verbose=0).cache(job)
+    return np.array(joblib.Parallel(-1)(joblib.delayed(kept)(*arguments, seed) for seed in seeds))
 
 
 def _design(arm: np.ndarray, time: np.ndarray) -> np.ndarray:
@@ -103,11 +112,12 @@ def best_error(covariance: np.ndarray, n: int) -> float:
     return float(np.sqrt(4 / n * np.linalg.inv(line.T @ np.linalg.solve(covariance, line))[0, 0]))
 
 
-def run_setting(name: str, size: tuple[int, int], dropout: float, seeds: range) -> np.ndarray:
+def run_setting(
+    name: str, size: tuple[int, int], dropout: float, seeds: range, keep: str | None = None
+) -> np.ndarray:
     """By method, the estimates, errors and degrees of freedom; the first two over `best_error`."""
     covariance = true_covariance(name, size[1])
-    jobs = (joblib.delayed(replicate)(covariance, size[0], dropout, seed) for seed in seeds)
-    found = np.array(joblib.Parallel(-1)(jobs)).transpose(1, 2, 0)
+    found = replicated(replicate, (covariance, size[0], dropout), seeds, keep).transpose(1, 2, 0)
     found[:, :2] /= best_error(covariance, size[0])
     return found
 
@@ -122,11 +132,15 @@ def rates(estimate: np.ndarray, se: np.ndarray, df: np.ndarray) -> tuple[float, 
     return np.mean(null < 0.05), np.mean(shifted < 0.05), np.mean(shifted < np.quantile(null, 0.05))
 
 
-def section() -> str:
+def _size_error(replications: int) -> str:
+    return f"A size has a standard error of {100 * (0.05 * 0.95 / replications) ** 0.5:.1f}. "
+
+
+def section(replications: int = REPLICATIONS, keep: str | None = None) -> str:
     rows = []
     for number, (name, size, drops) in enumerate(SETTINGS):
-        seeds = range(number * REPLICATIONS, (number + 1) * REPLICATIONS)
-        found = [rates(*x) for x in run_setting(name, size, DROPOUT * drops, seeds)]
+        seeds = range(number * REPLICATIONS, number * REPLICATIONS + replications)
+        found = [rates(*x) for x in run_setting(name, size, DROPOUT * drops, seeds, keep)]
         cells = [f"{100 * x[0]:.1f}" for x in found] + [
             f"{100 * x[1]:.0f} ({100 * x[2]:.0f})" for x in found
         ]
@@ -135,8 +149,7 @@ def section() -> str:
     header = ["covariance", "subjects x times", "dropout", "size: `gls`", "clustered", "AR(1)"]
     return (
         "## Tests of the mean model\n\nPer cent of 5% tests that reject equal slopes in two arms, "
-        f"`y ~ arm * time`, over {REPLICATIONS:,} replications. "
-        "A size has a standard error of 0.7. "
+        f"`y ~ arm * time`, over {replications:,} replications. {_size_error(replications)}"
         "The rivals are least squares with clustered errors, and an AR(1) fit by maximum "
         "likelihood. "
         f"Under dropout about {DROPOUT:.0%} of the subjects leave, more likely after a high value. "
@@ -144,6 +157,26 @@ def section() -> str:
         "true covariance and no dropout finds 80% of the time. In brackets is the power once a "
         "test's cut-off is moved to make its size 5%. The method was developed on other seeds.\n\n"
         + markdown([*header, "power: `gls`", "clustered", "AR(1)"], rows)
+    )
+
+
+def levels_section(replications: int = REPLICATIONS, keep: str | None = None) -> str:
+    rows = []
+    for number, (design, formula) in enumerate(TRIALS):
+        first = FIRST_TRIAL_SEED + number * REPLICATIONS
+        found = replicated(outcomes, (design, formula), range(first, first + replications), keep)
+        shares = [*np.mean(found[:, :3] < 0.05, axis=0), *found[:, 3:].mean(axis=0)]
+        rows.append([design.describe(), f"`{formula}`", *(f"{100 * x:.1f}" for x in shares)])
+    header = ["trial", "formula", "interaction", "last visit", "simultaneous bands"]
+    return (
+        "## The level of `gls` in small trials\n\nPer cent of 5% tests that reject when the arms "
+        f"have the same means, over {replications:,} replications. {_size_error(replications)}"
+        "The tests are the last row of `anova()`, the last row of `differences()`, and any row of "
+        "its simultaneous bands. The last two columns count the warnings. The true mean is flat, "
+        "or with a bend of 5 it is `5 (time / last time)^2`. Random slopes have a variance of "
+        "0.25, beside 1 for the intercepts and the noise. Dropout is as above. The method was "
+        "developed on other seeds.\n\n"
+        + markdown([*header, "warns of lack of fit", "warns of too few subjects"], rows)
     )
 
 
@@ -168,3 +201,13 @@ def cost_section() -> str:
             ]
         )
     return "## The cost of `gls`\n\n" + markdown(["", "measured"], rows)
+
+
+if __name__ == "__main__":
+    tables = {"tests": section, "levels": levels_section}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("table", choices=tables)
+    parser.add_argument("--replications", type=int, default=REPLICATIONS)
+    parser.add_argument("--keep", metavar="FOLDER")
+    given = parser.parse_args()
+    print(tables[given.table](given.replications, given.keep))
