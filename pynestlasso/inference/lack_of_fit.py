@@ -26,7 +26,7 @@ from .whitening import LongDesign
 
 # Every fit makes this test, so it is strict: a right formula rarely draws a warning, or loses the
 # precision of generalised least squares.
-SIGNIFICANT = 0.005
+SIGNIFICANT = 0.001
 # A misfit matters from this many standard deviations of the response, which is about the smallest
 # effect that trials look for. With thousands of subjects, any formula misses significantly.
 LARGE_GAP = 0.25

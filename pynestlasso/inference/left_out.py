@@ -48,7 +48,7 @@ def with_left_out_coefficients(
 ) -> tuple[Floats, Uncertainty]:
     """b and V for all ``visits``, from those of the ``fitted`` ones. Open coefficients are 0."""
     was_open = ~fitted.basis.any(axis=1)
-    open_now = visits.basis.any(axis=1)[was_open]
+    open_now = visits.basis[was_open].any(axis=1)
     if not open_now.any():
         return params, errors
     at = np.isin(visits.times, visits.left_out)

@@ -103,7 +103,8 @@ def _cell_weights(visits: Visits, cells: Cells) -> Floats:
     p, weights = visits.shape[1], visits.dataset.observations.row_weights()
     attendance = np.bincount(visits.times, minlength=p) / len(weights)
     of_times = np.minimum(attendance / FULL_WEIGHT_SHARE, 1.0)
-    return np.outer(np.bincount(cells.of_subjects, weights), of_times).ravel()[cells.has_mean]
+    of_groups = np.bincount(cells.of_subjects, weights).astype(float)
+    return np.outer(of_groups, of_times).ravel()[cells.has_mean]
 
 
 def _formulas_curves(visits: Visits, cells: Cells) -> Floats:

@@ -171,7 +171,7 @@ def _times_without_variance(visits: Visits) -> Bools:
     ends = np.cumsum(np.bincount(visits.times, minlength=len(found)))
     for time, at in enumerate(np.split(by_time, ends[:-1])):
         values = visits.values[at]
-        if len(at) <= 1 or is_rounding(np.ptp(values), np.abs(values).max()):
+        if len(at) <= 1 or is_rounding(values - values[0], np.abs(values).max()).all():
             found[time] = True
             continue
         design = visits.design[visits.design_rows[at]]

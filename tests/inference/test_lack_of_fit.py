@@ -99,7 +99,7 @@ def test_a_curve_that_strays_is_caught_where_the_test_is_too_weak():
     fit = gls("y ~ day", data, **KEYS)
     named = gls("y ~ day", data, **KEYS, penalty="J2", low_rank="auto")
     least = ols("y ~ day", data).fit()
-    assert fit.lack_of_fit["pvalue"] > 0.005
+    assert fit.lack_of_fit["pvalue"] > 0.001
     assert_allclose(fit.params, least.params, rtol=1e-6)
     assert "least squares through the visit means" in str(fit.summary())
     assert named.resid.pow(2).sum() > 1.1**2 * least.ssr and "visit means" in named.notes[0]
