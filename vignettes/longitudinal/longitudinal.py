@@ -100,6 +100,18 @@ fit.plot()
 # treatment differ much among themselves. An animal's gain from one weighing to the next varies far
 # less, so that is where to look.
 #
+# ## Would straight lines do?
+#
+# A slope for each treatment is a shorter answer. The fit tests it against the daily means.
+
+# %%
+lines = gls("weight ~ group * day", cattle, **KEYS)
+lines.coefficients[["estimate", "se", "pvalue"]].round(3)
+
+# %% [markdown]
+# The lines miss, so their slopes are only average gains over the whole trial. Those do not differ,
+# and the lines hide what the interaction above found.
+#
 # ## From which day
 
 # %%
