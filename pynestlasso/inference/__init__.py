@@ -2,11 +2,14 @@
 
 Start at `fitting.gls`, which calls the steps in this order:
 
-    visits        the long table as responses and design rows
-    alternation   the coefficients and the covariance, in turn; `whitening` does the least squares
-    sandwich      the standard errors
-    term_tests    a test of each term
-    mean_grids    the design rows of the adjusted means
+    visits         the long table as responses and design rows; `ordering` sorts the subjects
+    lack_of_fit    the formula against the columns of `visit_means`
+    alternation    the coefficients and the covariance, in turn; `whitening` does the least squares
+    cross_fitting  the covariance without each fold
+    sandwich       the standard errors
+    left_out       the times without a variance
+    term_tests     a test of each term
+    means/         the design rows of the adjusted means
 
 They fill a `model.GlsModel`, which `result` wraps for the user. `summary`, `plots` and `report`
 show the model, and `saved` writes and reads it.

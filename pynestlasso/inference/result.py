@@ -76,7 +76,8 @@ class GLSResult:
     nobs, n_subjects : int
         The values used, and their subjects.
     llf, aic, bic : float
-        By maximum likelihood, not REML. BIC's n is the number of subjects.
+        By maximum likelihood, not REML. BIC's n is the number of subjects. A least squares curve
+        through the visit means is not the maximum; see `lack_of_fit`.
     df_model : int
         Parameters of the mean and of the covariance.
     converged : bool
@@ -125,6 +126,17 @@ class GLSResult:
     def coefficients(self) -> pd.DataFrame:
         """``estimate``, ``se``, ``df``, ``t``, ``pvalue`` and the 95% ``lower`` and ``upper``."""
         return self._table.copy()
+
+    @property
+    def lack_of_fit(self) -> pd.Series | None:
+        """The test of the formula's mean against the mean of each group at each visit.
+
+        It has the columns of `anova`, with a ``df`` of 0 if the formula has all those means. The
+        ``group`` and ``time`` that the curve misses most follow, with their ``fitted`` and
+        ``observed`` means, and the ``gap`` in standard deviations of the response. It is None for
+        a fit that an earlier release saved.
+        """
+        return self._model.lack_of_fit
 
     @property
     def fittedvalues(self) -> pd.Series:

@@ -1,6 +1,7 @@
 """A formula that misses the visit means: the test, the warning, and the default's curve."""
 
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -53,6 +54,11 @@ def test_it_is_saved_and_reported(missed, tmp_path):
     assert back.lack_of_fit.equals(missed.lack_of_fit) and back.notes == missed.notes
     back.report(tmp_path / "report.html")
     assert "Lack of fit" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_a_file_from_before_the_test_has_none():
+    old = load(Path(__file__).parents[1] / "fixtures" / "format-3" / "gls.nest")
+    assert old.lack_of_fit is None and "Lack of fit" not in str(old.summary())
 
 
 def test_the_suggested_formula_has_nothing_to_test_and_a_lower_aic(missed):

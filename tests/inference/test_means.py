@@ -76,6 +76,7 @@ def test_a_time_on_treatment_goes_with_its_group():
     assert_allclose(fit.means()["estimate"], fit.predict().groupby([data["arm"], data["t"]]).mean())
 
 
+@pytest.mark.filterwarnings("ignore:.*lack of fit")  # The formula has no interaction.
 @settings(max_examples=3)
 @given(seed=st.integers(0, 999), step=st.sampled_from([0.1, 1 / 3, 1.0]))
 def test_an_age_is_adjusted_for_although_the_groups_differ_in_it(seed, step):
@@ -86,6 +87,7 @@ def test_an_age_is_adjusted_for_although_the_groups_differ_in_it(seed, step):
     assert_allclose(fit.differences()["estimate"], fit.params["arm[T.T]"])
 
 
+@pytest.mark.filterwarnings("ignore:.*lack of fit")  # The formula has no interaction.
 def test_a_covariate_that_the_group_only_influences_is_adjusted_for():
     data = study()
     data["dose"] = np.random.default_rng(1).normal(size=len(data)) + (data["arm"] == "T")
