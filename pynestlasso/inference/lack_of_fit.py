@@ -35,6 +35,8 @@ LARGE_GAP = 0.25
 # is then evidence enough.
 MOST_RESIDUAL_RATIO, SIGNIFICANT_IF_ASTRAY = 1.1, 0.05
 SMALLEST_P = 1e-4  # that four decimals show
+# The two means get the first of these that tells them apart, as they may lie far from 0.
+DIGITS = (4, 7, 10)
 NUMBERS = [*TEST_COLUMNS, "fitted", "observed", "gap"]
 
 
@@ -73,9 +75,12 @@ class LackOfFit(NamedTuple):
 
     def worst(self, times: pd.Index) -> str:
         group = f" for {self.group}" if self.group else ""
+        digits = next(
+            (x for x in DIGITS if f"{self.fitted:.{x}g}" != f"{self.observed:.{x}g}"), DIGITS[0]
+        )
         return (
             f"at {label_text(times.name)} = {quoted(times[self.time])}{group}, the fitted mean is "
-            f"{self.fitted:.4g} and the observed mean is {self.observed:.4g}"
+            f"{self.fitted:.{digits}g} and the observed mean is {self.observed:.{digits}g}"
         )
 
     def note(self, times: pd.Index) -> str:

@@ -190,7 +190,7 @@ def require_variation(
             spread == 0,
             labels,
             ("is", "are"),
-            f'constant{where}, with no variance to estimate. Leave such columns out with '
+            f"constant{where}, with no variance to estimate. Leave such columns out with "
             'constant="drop".',
         )
     refuse_columns(
