@@ -70,6 +70,6 @@ def test_all_that_is_public_is_listed(frame, long):
     objects = [res, res.cv, res.summary(), res.bootstrap(2), simulate.model(1, 2)]
     objects += [discrim.naive_bayes(frame, labels), pynestlasso.compare(frame, penalties="band")]
     objects += [discrim.compare(frame, labels, methods="band", splits=2)]
-    objects += [pynestlasso.gls("y ~ age", long, subject="id", time="day", penalty="diagonal")]
+    objects += [pynestlasso.gls("y ~ day", long, subject="id", time="day", penalty="diagonal")]
     names |= {name for held in objects for name in dir(held) if not name.startswith("_")}
     assert (names | set(inspect.signature(covnest).parameters)) - reference == set()
