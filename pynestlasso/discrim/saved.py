@@ -149,12 +149,6 @@ def _held_out(read: ReadArray, n_classes: int) -> ScoredRows:
     return ScoredRows(scores, codes, weights)
 
 
-def _distances(read: ReadArray) -> Floats:
-    distances = finite_array(read, "held_out_distances", (None,), 0.0)
-    require(len(distances), "held_out_distances")
-    return distances
-
-
 def _new_row_check(entry: Any, read: ReadArray, p: int) -> NewRowCheck | None:
     if typed(entry, "repairs_new_rows", bool, None) is None:
         return None
@@ -184,6 +178,10 @@ def read_classifier(file: SavedFile) -> ClassifierModel:
     if file.version > 3:
         outliers = decode_outliers(entry["outliers"], read, len(codes), p, budget)
         check = _new_row_check(entry, read, p)
+    held_out = _held_out(read, n_classes) if typed(entry, "has_held_out", bool) else None
+    distances = None
+    if held_out is not None and entry.get("has_distances") is True:
+        distances = finite_array(read, "held_out_distances", held_out.codes.shape, 0.0)
     return ClassifierModel(
         outliers=outliers,
         new_row_check=check,
@@ -202,6 +200,6 @@ def read_classifier(file: SavedFile) -> ClassifierModel:
         codes=codes,
         training_scores=scores,
         n_dropped=count(entry, "n_dropped"),
-        held_out_distances=_distances(read) if entry.get("has_distances") is True else None,
-        held_out=_held_out(read, n_classes) if typed(entry, "has_held_out", bool) else None,
+        held_out_distances=distances,
+        held_out=held_out,
     )

@@ -31,7 +31,8 @@ def test_from_a_labelled_file_to_a_report_and_predictions(table, tmp_path, capsy
     printed = capsys.readouterr().out
     found = pd.read_csv(io.StringIO(printed), index_col="id")
     assert list(found.index) == list(table.index[60:])
-    assert_allclose(found.iloc[:, 1:], fit.predict_proba(table[60:]), atol=1e-8)
+    assert_allclose(found.iloc[:, 1:3], fit.predict_proba(table[60:]), atol=1e-8)
+    assert_allclose(found["pvalue"], fit.screen(table[60:])["pvalue"], atol=1e-8)
     assert list(found["predicted"]) == list(fit.predict(table[60:]).replace("=ill", "'=ill"))
     assert main(["predict", "m.nest", "new.csv", "--output", "out.csv"]) == 0
     assert (tmp_path / "out.csv").read_text("utf-8-sig") == printed

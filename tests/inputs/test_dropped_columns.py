@@ -66,7 +66,7 @@ def test_compare_and_the_wrapper(padded):
 
 def test_a_classifier_drops_them_by_default(padded):
     labels, rest = np.arange(80) % 2, padded.drop(columns=FLAT)
-    with pytest.warns(CovNestWarning, match="'t10' are constant, and dropped"):
+    with pytest.warns(CovNestWarning, match="'t10' are the same in all rows"):
         fit = discrim.lda(padded, labels, **BAND)
     expected = discrim.lda(rest, labels, **BAND).predict_proba(rest)
     for new in (rest, padded.assign(t5=-3.0)):

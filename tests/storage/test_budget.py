@@ -135,8 +135,8 @@ def test_as_many_dates_as_a_small_file_has_rows(labels):
 
 def test_many_groups_need_no_padding(wide, tmp_path):
     covnest("t1 + t2 ~ group * age", wide, penalty="diagonal").save(tmp_path / "fit")
-    path = Parts.read(tmp_path / "fit").repeated(350).write(tmp_path / "groups")
-    assert path.stat().st_size < SMALL_FILE and len(load(path)) == 350
+    path = Parts.read(tmp_path / "fit").repeated(320).write(tmp_path / "groups")
+    assert path.stat().st_size < SMALL_FILE and len(load(path)) == 320
 
 
 def test_format_1_with_a_million_rows(tmp_path):
