@@ -1,6 +1,7 @@
 """Running a command, and turning its errors and warnings into lines of text."""
 
 import io
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -26,6 +27,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             command(arguments)
         except KeyboardInterrupt:
             return 130
+        except BrokenPipeError:  # The reader, such as head, has seen enough.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
             if isinstance(error, OSError) and error.filename:
                 message = printable(f"{error.filename}: {error.strerror}")

@@ -104,6 +104,7 @@ def _fit(
     )
     covariance, residuals = covariance_as_given(visits, covariance, found.residuals)
     times = np.delete(np.arange(visits.shape[1]), visits.left_out)
+    fitted = visits.fitted_values(params)
     model = GlsModel(
         call=call,
         response=visits.response,
@@ -111,7 +112,7 @@ def _fit(
         params=np.where(visits.basis.any(axis=1), params, np.nan),
         uncertainty=uncertainty,
         tests=tests_of_terms(wider, found.coefficients, errors, covariance.penalty.needs_n_above_p),
-        grids=mean_grids(visits),
+        grids=mean_grids(visits, fitted),
         covariance=covariance,
         n_dropped=visits.n_dropped,
         iterations=found.rounds,
@@ -119,7 +120,6 @@ def _fit(
         rests_on_one=errors.rests_on_one,
         misfit=misfit._replace(time=int(times[misfit.time])),
     )
-    fitted = visits.fitted_values(params)
     return GLSResult(model, (visits.covariates.index, visits.values, fitted), residuals)
 
 

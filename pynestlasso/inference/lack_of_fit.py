@@ -30,6 +30,8 @@ SIGNIFICANT = 0.001
 # A misfit matters from this many standard deviations of the response, which is about the smallest
 # effect that trials look for. With thousands of subjects, any formula misses significantly.
 LARGE_GAP = 0.25
+# From here on it matters whatever the test says, which with six subjects can miss even a gap of 4.
+PLAIN_GAP = 2.0
 # With few subjects the test misses much. So a curve also counts as astray if its residuals are this
 # many times those of the least squares curve, which a right formula seldom gives. The usual level
 # is then evidence enough.
@@ -62,7 +64,7 @@ class LackOfFit(NamedTuple):
 
     @property
     def matters(self) -> bool:
-        if self.astray and not self.least_squares:
+        if self.gap >= PLAIN_GAP or (self.astray and not self.least_squares):
             return True
         return self.is_significant and self.gap >= LARGE_GAP
 
@@ -83,21 +85,27 @@ class LackOfFit(NamedTuple):
             f"{self.fitted:.{digits}g} and the observed mean is {self.observed:.{digits}g}"
         )
 
-    def note(self, times: pd.Index) -> str:
+    def note(self, times: pd.Index, has_spline: bool) -> str:
         time = _as_typed(label_text(times.name))
         free = " * ".join([*(f"C({_as_typed(x)})" for x in self.factors), f"C({time})"])
-        spline = f", such as bs({time}, df=4)" if pd.api.types.is_numeric_dtype(times) else ""
+        spline = "use a spline"
+        if has_spline:
+            spline = "give the spline more degrees of freedom"
+        elif pd.api.types.is_numeric_dtype(times):
+            spline += f", such as bs({time}, df=4)"
         effect = (
             "With a named penalty, such a misfit can pull the curve far from the data; leave "
             "penalty= out to keep it near."
         )
         if self.least_squares:
             effect = "The coefficients are those of the least squares curve through these means."
+        elif not (self.astray or self.is_significant):
+            effect = "There are too few subjects for the test to be sure."
         finding = "The formula does not fit" if self.is_significant else "The curve is far from"
         return (
             f"{finding} the visit means (lack of fit, {pvalue_text(self.pvalue)}): "
-            f"{self.worst(times)}. {effect} Give each visit its own mean with {free}, or use a "
-            f"spline{spline}."
+            f"{self.worst(times)}. {effect} Give each visit its own mean with {free}, or "
+            f"{spline}."
         )
 
 

@@ -27,3 +27,8 @@ class MeanGrid(NamedTuple):
     reference: int = 0  # the position of the level that the others are compared with
     held: Sequence[str] = ()  # a sentence for each covariate that the means are adjusted for
     unusable: Sequence[Unusable] = ()  # the first grid has those of the whole fit
+
+
+def notes_on_grids(grids: Sequence[MeanGrid]) -> list[str]:
+    """What the fit itself should warn of, as the coefficients suffer from a wrong code too."""
+    return [x.reason for x in grids[0].unusable if x.effect == "refuse"]

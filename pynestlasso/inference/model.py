@@ -1,5 +1,6 @@
 """A fitted model for long data: all that its result shows and a saved file holds."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -13,7 +14,7 @@ from ..inputs.formulas.mean_model import MeanModel
 from ..support.arrays import Floats, Ints
 from ..support.wording import listing
 from .lack_of_fit import LackOfFit
-from .mean_grid import MeanGrid
+from .mean_grid import MeanGrid, notes_on_grids
 from .notes import notes_on_size, notes_on_times
 
 
@@ -65,9 +66,10 @@ class GlsModel:
         return self.settled and self.covariance.converged
 
     def notes(self) -> list[str]:
-        found, times = [], self.covariance.labels
+        found, times = notes_on_grids(self.grids), self.covariance.labels
         if self.misfit is not None and self.misfit.matters:
-            found.append(self.misfit.note(times))
+            has_spline = any(re.search(r"\b(bs|cr|cs|cc)\(", x) for x in self.mean_model.terms)
+            found.append(self.misfit.note(times, has_spline))
         found += notes_on_times(self.covariance)
         if np.isnan(self.params).any():
             names = np.array(self.mean_model.terms, object)[np.isnan(self.params)]
@@ -82,9 +84,11 @@ class GlsModel:
                 "errors comes from the fitted covariance alone."
             )
         if not self.settled:
+            is_unpenalised = self.covariance.penalty.needs_n_above_p
+            penalty = "the default penalty" if is_unpenalised else "a stronger penalty"
             found.append(
-                f"The coefficients had not settled after {self.iterations} rounds. Try a stronger "
-                "penalty, or a more flexible formula."
+                f"The coefficients had not settled after {self.iterations} rounds. Try a more "
+                f"flexible formula, or {penalty}."
             )
         if self.misfit is not None:
             weights_matter = self.misfit.df > 0 or self.covariance.n_missing > 0

@@ -26,7 +26,7 @@ def notes_on_times(covariance: Model) -> list[str]:
             f"The response has no variance at {_times(times, positions[counts == 0])}: it has one "
             "value there, or equal values, or the formula explains it exactly. Such a time is left "
             "out of the covariance and of anova(), and sets only the coefficients that no other "
-            "time determines."
+            "time determines. Where the curve misses equal values, means() has NaN."
         )
     if (counts > 0).any():
         found.append(

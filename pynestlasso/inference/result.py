@@ -22,7 +22,6 @@ from ..support.arrays import Floats
 from ..support.hints import Contrasts, PathLike, TableLike
 from ..support.wording import listing
 from ..support.writing import write_csv
-from .means.grids import notes_on_grids
 from .means.tables import differences, grid_by, means
 from .model import GlsModel
 from .saved import read_gls, save_gls
@@ -100,7 +99,7 @@ class GLSResult:
     @cached_property
     def notes(self) -> list[str]:
         """What the fit warned about."""
-        return notes_on_grids(self._model.grids) + self._model.notes()
+        return self._model.notes()
 
     @property
     def params(self) -> pd.Series:

@@ -2,9 +2,10 @@
 
 A term with few coefficients gets `hotelling_test` on the sandwich, and one with many gets
 `_scaled_wald_test`. L has a row for each combination of the coefficients b that is tested.
-"""
 
-from collections.abc import Sequence
+L comes from the design alone, as for least squares, so a main effect is an average over the visits.
+Weights from the fitted covariance can be negative, and would let an interaction cancel it.
+"""
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,9 @@ from .visits import Visits
 # Hotelling's test estimates a whole covariance matrix, and so loses power as a term grows. It is
 # used while the coefficients are at most this share of the degrees of freedom: a rule of thumb.
 HOTELLING_SHARE = 1 / 3
+# With a dozen subjects, one fold's covariance can be nearly singular. Its one direction then decides
+# the scaled Wald test, whose r falls below this, and even a huge effect is missed.
+ONE_DIRECTION = 1.5
 
 
 def _f_with_pvalue(pvalue: float, df: int, df_denom: float) -> float:
@@ -27,9 +31,7 @@ def _f_with_pvalue(pvalue: float, df: int, df_denom: float) -> float:
     return float(df_denom * (1 - share) / (df * max(share, TINY)))
 
 
-def _scaled_wald_test(
-    estimate: Floats, by_fold: Sequence[Floats], df: float, errors: Sandwich
-) -> list[float]:
+def _scaled_wald_test(estimate: Floats, rows: Floats, df: float, errors: Sandwich) -> list[float]:
     """The Wald statistic under the fitted covariance, over the mean that held-out units give it.
 
     This test is the package's own. With ``C = L inv(M) L'`` for each fold, and
@@ -50,8 +52,8 @@ def _scaled_wald_test(
     from scipy.special import fdtrc
 
     wald = null_mean = length_products = squared_products = 0.0
-    others, n_folds = np.vstack([errors.exact, errors.jackknife]), len(by_fold)
-    for rows, influences, root in zip(by_fold, errors.influences, errors.model_roots, strict=True):
+    others, n_folds = np.vstack([errors.exact, errors.jackknife]), len(errors.model_roots)
+    for influences, root in zip(errors.influences, errors.model_roots, strict=True):
         whitening = inverse_root((rows @ root) @ (rows @ root).T)
         wald += np.square(estimate @ whitening).sum() / n_folds
         z = influences @ rows.T @ whitening
@@ -73,34 +75,45 @@ def _scaled_wald_test(
 def _uncorrelated_with(others: Floats, rows: Floats, root: Floats) -> Floats:
     """``L - L V K' inv(K V K') K``, for the rows K of ``others`` and ``V = root root'``.
 
-    Its estimate is what L's would be in the model where ``K b = 0``.
+    With the V of least squares, its estimate is what L's would be in the model where ``K b = 0``.
     """
     others_root = others @ root
     whitening = inverse_root(others_root @ others_root.T)
     return rows - rows @ root @ others_root.T @ whitening @ whitening.T @ others
 
 
+def _least_squares_root(visits: Visits) -> Floats:
+    """A root of ``inv(X'X)``, with zeros for the columns that are not the formula's."""
+    weights = visits.dataset.observations.row_weights()[visits.subjects]
+    counts = np.bincount(visits.design_rows, weights, len(visits.design))
+    design = visits.design * visits.basis.any(axis=0)
+    return inverse_root((design.T * counts) @ design)
+
+
 def joint_test(
     rows: Floats,
     coefficients: Floats,
     errors: Sandwich,
-    containing: Floats | None = None,
     is_unpenalised: bool = False,
+    plain_root: Floats | None = None,
 ) -> list[float]:
-    """The `TEST_COLUMNS` for ``L b = 0``, in the model where ``containing b = 0``."""
-    by_fold = [rows] * len(errors.model_roots)
-    if containing is not None and len(containing):
-        # L then depends on the covariance, which favours the combinations that vary least in its
-        # own subjects. So each fold's units are judged by the L of the other folds.
-        by_fold = [_uncorrelated_with(containing, rows, root) for root in errors.model_roots]
-        rows = np.mean(by_fold, axis=0)
+    """The `TEST_COLUMNS` for ``L b = 0``.
+
+    Where the fitted covariance leaves the scaled Wald test one direction, ``plain_root`` takes its
+    place, if that gives twice as many. With the root of least squares, that is the ANOVA-type
+    statistic of Brunner, Dette and Munk (1997). The choice does not look at the estimate.
+    """
     estimate, df = rows @ coefficients, errors.uncertainty.joint_degrees_of_freedom(rows)
     # The sample covariance is no steadier than the sandwich, so it has no power to add.
     most = df - 1 if is_unpenalised else HOTELLING_SHARE * df
     if len(rows) > max(1, most):
-        return _scaled_wald_test(estimate, by_fold, df, errors)
-    parts = [own @ units.T for own, units in zip(by_fold, errors.influences, strict=True)]
-    root = np.hstack([*parts, rows @ errors.exact.T, rows @ errors.jackknife.T])
+        test = _scaled_wald_test(estimate, rows, df, errors)
+        if plain_root is None or test[1] >= ONE_DIRECTION * df:
+            return test
+        plain = errors._replace(model_roots=[plain_root], influences=[np.vstack(errors.influences)])
+        other = _scaled_wald_test(estimate, rows, df, plain)
+        return other if other[1] > 2 * test[1] else test
+    root = rows @ np.vstack([*errors.influences, errors.exact, errors.jackknife]).T
     return hotelling_test(estimate, rows, errors.uncertainty, root)
 
 
@@ -114,12 +127,15 @@ def tests_of_terms(
         return rows[rows.any(axis=1)]  # A column that others determine has a row of zeros.
 
     terms, tests = visits.mean_model.whole_terms(), {}
+    root = _least_squares_root(visits)
     for term in (x for x in terms if x.factors):
         rows = rows_for(term.columns)
         if len(rows) == 0:
             tests[term.name] = [0, np.nan, np.nan, np.nan]
             continue
         containing = rows_for([column for x in terms if term.is_inside(x) for column in x.columns])
-        tests[term.name] = joint_test(rows, coefficients, errors, containing, is_unpenalised)
+        if len(containing):
+            rows = _uncorrelated_with(containing, rows, root)
+        tests[term.name] = joint_test(rows, coefficients, errors, is_unpenalised, root)
     table = pd.DataFrame(list(tests.values()), pd.Index(tests, name="term"), TEST_COLUMNS, float)
     return table.astype({"df": "int64"})

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import ttest_ind
 from statsmodels.formula.api import ols
 from statsmodels.stats.multivariate import test_mvmean as hotelling
 
@@ -118,3 +119,38 @@ def test_a_design_that_is_too_small_says_so(trial):
         noisy = gls("y ~ arm * day", trial(n=12, p=7), **KEYS, penalty="sample")
     assert "With only 8 subjects" in " ".join(few.notes)
     assert "With 12 subjects for 7 times" in " ".join(noisy.notes)
+
+
+@pytest.mark.parametrize("penalty", [None, "sample", "band"])
+def test_a_main_effect_is_the_average_over_the_visits(penalty):
+    """Under weights from the covariance, the interaction could cancel it."""
+    data = curved(n=14)
+    row = gls("y ~ arm * C(day)", data, **KEYS, penalty=penalty).anova().loc["arm"]
+    by_subject = data.groupby(["arm", "id"])["y"].mean()
+    wanted = ttest_ind(by_subject["P"], by_subject["T"])
+    assert row["F"] == pytest.approx(wanted.statistic**2, rel=1e-6)
+
+
+def test_a_plain_miss_is_told_even_if_the_test_cannot_be_sure():
+    random = np.random.default_rng(0)
+    data = pd.DataFrame({"id": np.repeat(range(6), 11), "day": np.tile(range(11), 6)})
+    data["y"] = np.exp(-0.4 * data["day"] + 0.2 * random.normal(size=66))
+    with pytest.warns(CovNestWarning, match="the visit means"):
+        assert gls("y ~ 1", data, **KEYS).lack_of_fit["gap"] > 2
+
+
+def test_a_spline_that_misses_is_not_told_to_be_a_spline():
+    data = curved(p=8)
+    data["y"] += 30 * (data["day"] % 2)
+    with pytest.warns(CovNestWarning, match="give the spline more degrees of freedom"):
+        gls("y ~ arm * bs(day, df=4)", data, **KEYS)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_twelve_subjects_in_four_groups_show_a_large_effect_of_time(seed):
+    """A fold's covariance then has about five degrees of freedom, for seven times."""
+    random = np.random.default_rng(seed)
+    data = pd.DataFrame({"id": np.repeat(range(12), 7), "day": np.tile(range(7), 12)})
+    noise = random.normal(size=12)[data["id"]] + random.normal(size=84)
+    data = data.assign(arm=data["id"] % 4, y=5 * np.sqrt(data["day"]) + noise)
+    assert gls("y ~ C(arm) * C(day)", data, **KEYS).anova().loc["C(day)", "pvalue"] < 0.001

@@ -58,3 +58,12 @@ def test_a_time_with_few_values_is_named_as_a_time(changes):
 def test_a_response_without_any_variance_is_refused(changes):
     with pytest.raises(ValueError, match="'y' is constant at every time"):
         gls("y ~ arm", changes.assign(y=np.sqrt(changes["day"])), **KEYS)
+
+
+@pytest.mark.parametrize("formula", ["change ~ arm * day", "change ~ baseline + arm * C(day)"])
+def test_groups_do_not_differ_where_all_values_are_zero(changes, formula):
+    with pytest.warns(CovNestWarning, match="no variance at day = 0"):
+        fit = gls(formula, changes, **KEYS)
+    estimates = fit.differences()["estimate"].to_numpy()
+    assert np.isnan(estimates[0]) and np.isfinite(estimates[1:]).all()
+    assert fit.plot() is not None

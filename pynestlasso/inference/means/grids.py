@@ -18,7 +18,6 @@ Factors of one scope have joint shares, and those of different scopes multiply. 
 its weight, however many visits it has.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -28,7 +27,7 @@ import pandas as pd
 from ...support.arrays import Floats, Ints, row_chunks
 from ...support.wording import quoted
 from ..mean_grid import MeanGrid
-from ..visits import Visits, distinct_rows, is_constant_within
+from ..visits import NO_RESIDUAL, Visits, distinct_rows, is_constant_within
 from .covariates import (
     FOLLOWS_VISITS,
     NEARLY_FIXED,
@@ -181,15 +180,20 @@ def _grid(visits: Visits, covariates: list[Covariate], by: str | None) -> MeanGr
     return MeanGrid(levels, rows.reshape(-1, p, q), observed.reshape(-1, p), reference, held)
 
 
-def mean_grids(visits: Visits) -> list[MeanGrid]:
+def _missed_times(visits: Visits, fitted: Floats) -> Ints:
+    """The times whose values are all one, and were left out, and which the curve passes by."""
+    is_missed = np.abs(visits.values - fitted) > NO_RESIDUAL * np.abs(visits.values).max()
+    missed = np.intersect1d(visits.times[is_missed], visits.left_out)
+    return missed[np.bincount(visits.times)[missed] > 1]
+
+
+def mean_grids(visits: Visits, fitted: Floats) -> list[MeanGrid]:
     """One for each factor that groups the subjects, or one for all if there is none."""
     covariates = covariates_of(visits)
     names, unusable = groupings(visits, covariates)
     first = _grid(visits, covariates, names[0] if names else None)
     others = [_grid(visits, covariates, by) for by in names[1:]]
+    # There the curve could show a difference between groups whose values are all the same.
+    for grid in (first, *others):
+        grid.rows[:, _missed_times(visits, fitted)] = np.nan
     return [first._replace(unusable=unusable), *others]
-
-
-def notes_on_grids(grids: Sequence[MeanGrid]) -> list[str]:
-    """What the fit itself should warn of, as the coefficients suffer from a wrong code too."""
-    return [x.reason for x in grids[0].unusable if x.effect == "refuse"]

@@ -90,9 +90,8 @@ def groupings(visits: Visits, covariates: list[Covariate]) -> tuple[list[str], l
             usable.append(covariate)
             continue
         effect: Effect = "none"
-        if not usable:
+        # Perhaps only its place in the formula is behind, as in sequence + treatment.
+        if not usable or (not covariate.is_steady and covariate.interacts == usable[0].interacts):
             effect = "refuse" if _looks_miscoded(visits, covariate) else "warn"
-        elif not covariate.is_steady and covariate.interacts == usable[0].interacts:
-            effect = "warn"  # Only its place in the formula is behind, as in sequence + treatment.
         unusable.append(Unusable(covariate.name, reason, effect))
     return [x.name for x in usable], unusable
