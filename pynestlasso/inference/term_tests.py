@@ -18,7 +18,7 @@ from .visits import Visits
 # Hotelling's test estimates a whole covariance matrix, and so loses power as a term grows. It is
 # used while the coefficients are at most this share of the degrees of freedom: a rule of thumb.
 HOTELLING_SHARE = 1 / 3
-# With a dozen subjects, one fold's covariance can be nearly singular. Its one direction then decides
+# With a dozen subjects, one fold's covariance can be nearly singular. One direction then decides
 # the scaled Wald test, whose r falls below this, and even a huge effect is missed.
 ONE_DIRECTION = 1.5
 
