@@ -1,87 +1,111 @@
-"""`lda(penalty="auto")` against scikit-learn's shrinkage LDA, on the labelled real sets."""
+"""`rda`, `lda` and `qda` against the classifiers that users would otherwise pick.
 
+python benchmarks/classifying.py --keep FOLDER   goes on from the runs that the folder has
+"""
+
+import argparse
 import warnings
+from collections.abc import Sequence
 
+import joblib
 import numpy as np
 import pandas as pd
-from common import markdown, timed
-from real_sets import labelled, stratified_split
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.metrics import log_loss
+from common import markdown
+from labelled_sets import grouped_split, labelled_sets
+from rival_classifiers import RIVALS, run_rival
 
-from pynestlasso import datasets, discrim
+from pynestlasso import discrim
 from pynestlasso.discrim.preprocessing.steps import learn_preprocessing, prepared, read_preprocess
+from pynestlasso.estimation.tuning.folds import make_splits
 
-SEEDS = range(20)
+SEEDS, PROSTATE_SEEDS = range(8), range(20)
+OURS = ("rda", "lda", "qda")
 SURE = 0.95
+# Trees can give the true class a probability of 0, so every method's is raised to this.
+LEAST_PROBABILITY = 1e-3
 
 
-def _one_split(name: str, preprocess: str | None, seed: int) -> dict[tuple[str, str], float]:
-    x, labels, n = labelled()[name]
-    (train, test), y = stratified_split(labels, n, seed), np.unique(labels, return_inverse=True)[1]
-    ours = discrim.lda(x[train], y[train], penalty="auto", preprocess=preprocess)
-    change = learn_preprocessing(read_preprocess(preprocess), x[train], np.ones(n))
-    peer = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
-    peer.fit(prepared(change, x[train]), y[train])
-    found = {}
-    for who, stated in (
-        ("ours", ours.predict_proba(x[test]).to_numpy()),
-        ("peer", peer.predict_proba(prepared(change, x[test]))),
-    ):
-        wrong, sure = stated.argmax(axis=1) != y[test], stated.max(axis=1) > SURE
-        found["errors", who], found["rate", who] = wrong.sum(), 100 * wrong.mean()
-        found["loss", who] = log_loss(y[test], stated)
-        found["sure", who], found["sure and right", who] = sure.sum(), (sure & ~wrong).sum()
-    return found
-
-
-def _time_on_prostate() -> str:
-    train = datasets.load_prostate(split="train")
-    auto, error = (
-        timed(lambda given=given: discrim.lda("cancer ~ .", data=train, **given), 3, 20)[0]
-        for given in ({"penalty": "auto"}, {"scoring": "error"})
-    )
-    return f'{auto / error:.1f} times as long as `scoring="error"`'
-
-
-def _tables(seeds: range) -> str:
-    cases = {name: (name, None) for name in labelled()}
-    cases["prostate, normal scores"] = ("prostate", "normal-scores")
-    rows, means = [], {}
-    for title, case in cases.items():
-        runs = pd.DataFrame(_one_split(*case, seed) for seed in seeds)
-        runs.columns = pd.MultiIndex.from_tuples(runs.columns)
-        gaps, mean = runs["rate", "ours"] - runs["rate", "peer"], runs.mean()
-        means[title] = mean
-        rates = [f"{x:.1f}" for x in mean["rate"]] + [f"{gaps.mean():+.2f} ({gaps.sem():.2f})"]
-        rows.append([title, labelled()[case[0]][2], *rates, *(f"{x:.3f}" for x in mean["loss"])])
-    overall = pd.DataFrame(means).mean(axis=1)
-    rates, losses = [f"{x:.1f}" for x in overall["rate"]], [f"{x:.3f}" for x in overall["loss"]]
-    rows.append(["mean", "", *rates, "", *losses])
-    right, errors = overall["sure and right"] / overall["sure"], mean["errors"]
-    header = [
-        "data",
-        "training rows",
-        "error, %",
-        "peer's",
-        "difference (SE)",
-        "log loss",
-        "peer's",
-    ]
-    return (
-        f"{markdown(header, rows)}\nPooled over the sets, predictions above {SURE:.0%} are right "
-        f"{right['ours']:.1%} of the time, and the peer's {right['peer']:.1%}. The last set has "
-        f"{errors['ours']:.2f} errors of 109, and the peer {errors['peer']:.2f}."
-    )
-
-
-def section(seeds: range = SEEDS) -> str:
+def one_run(name: str, method: str, seed: int, preprocess: str | None = None) -> dict[str, float]:
+    data = labelled_sets()[name]
+    train, test = grouped_split(data, seed)
+    x, y, new, truth = data.x[train], data.y[train], data.x[test], data.y[test]
+    groups = None if data.groups is None else data.groups[train]
     with warnings.catch_warnings(action="ignore"):
-        return (
-            '## Classifiers\n\n`lda(penalty="auto")` against a peer, scikit-learn\'s '
-            '`LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")`, over '
-            f"{len(seeds)} stratified splits that they share, with up to 400 test rows. The peer "
-            "gets the same preprocessing. Our rule was developed on other splits of these same "
-            "sets. The splits ignore speakers and samples of mayonnaise.\n\n"
-            f"{_tables(seeds)} A fit to the prostate data takes {_time_on_prostate()}.\n"
-        )
+        if method in OURS:
+            options = {"penalty": "auto", "preprocess": preprocess, "n_jobs": 1}
+            fit = getattr(discrim, method)(x, y, groups=groups, **options)
+            stated = fit.predict_proba(new).to_numpy()
+            predicted = stated.argmax(axis=1)
+        else:
+            change = learn_preprocessing(read_preprocess(preprocess), x, np.ones(len(x)))
+            folds = make_splits(len(x), None, groups, 0, y)[0]
+            x, new = prepared(change, x), prepared(change, new)
+            predicted, stated = run_rival(method, x, y, folds, new)
+    sure, wrong = stated.max(axis=1) > SURE, predicted != truth
+    of_truth = np.maximum(stated[np.arange(len(truth)), truth], LEAST_PROBABILITY)
+    return {
+        "errors": wrong.sum(),
+        "rate": 100 * wrong.mean(),
+        "loss": -np.log(of_truth).mean(),
+        "sure": sure.sum(),
+        "sure and right": (sure & ~wrong).sum(),
+    }
+
+
+def runs(cases: Sequence[tuple], keep: str | None) -> pd.DataFrame:
+    job = joblib.Memory(keep, verbose=0).cache(one_run)
+    found = joblib.Parallel(-1)(joblib.delayed(job)(*case) for case in cases)
+    index = pd.MultiIndex.from_tuples(
+        [case[:3] for case in cases], names=["data", "method", "seed"]
+    )
+    return pd.DataFrame(found, index)
+
+
+def _table(by_run: pd.Series, digits: int) -> str:
+    means = by_run.groupby(["data", "method"], sort=False).mean().unstack(sort=False)
+    means.loc["mean"] = means.mean()
+    rows = [
+        [name, *(f"**{x:.{digits}f}**" if x == row.min() else f"{x:.{digits}f}" for x in row)]
+        for name, row in means.round(digits).iterrows()
+    ]
+    return markdown(["data", *(f"`{x}`" if x in OURS else x for x in means)], rows)
+
+
+def _against_the_best_rival(rates: pd.Series) -> str:
+    by_seed = rates.groupby(["seed", "method"]).mean().unstack()
+    best = by_seed[list(RIVALS)].mean().idxmin()
+    gap = by_seed[best] - by_seed["rda"]
+    return (
+        f"`rda` makes {gap.mean() / by_seed[best].mean():.0%} fewer errors than the best rival, "
+        f"{best}: {gap.mean():.1f} points, with a standard error of {gap.sem():.1f} over the splits."
+    )
+
+
+def section(seeds: range = SEEDS, keep: str | None = None) -> str:
+    methods = [*OURS, *RIVALS]
+    found = runs([(x, y, seed) for seed in seeds for x in labelled_sets() for y in methods], keep)
+    totals = found.groupby("method").sum()
+    cases = [("prostate", x, y, "normal-scores") for x in ("rda", "lda") for y in PROSTATE_SEEDS]
+    errors = runs(cases, keep)["errors"].groupby("method")
+    prostate = {name: f"{x.mean():.1f} ({x.sem():.1f})" for name, x in errors}
+    return (
+        f"## Classifiers\n\nMeans over {len(seeds)} stratified splits that all methods share, with "
+        "42 to 218 training rows and up to 400 test rows. Speakers, samples of mayonnaise and of "
+        "olive oil, and equal rows stay on one side of a split. Our three classifiers have "
+        '`penalty="auto"`, and were developed on other splits of these same sets. The rivals are '
+        "scikit-learn's, each tuned for errors on the folds that ours use; "
+        "`benchmarks/rival_classifiers.py` has their grids.\n\nPer cent errors:\n\n"
+        f"{_table(found['rate'], 1)}\n{_against_the_best_rival(found['rate'])}\n\n"
+        f"Log loss, with no probability taken as less than {LEAST_PROBABILITY}:\n\n"
+        f"{_table(found['loss'], 3)}\nPooled over the sets, the predictions of `rda` above "
+        f"{SURE:.0%} are right {(totals['sure and right'] / totals['sure'])['rda']:.1%} of the "
+        f'time. On the prostate data with `preprocess="normal-scores"`, over {len(PROSTATE_SEEDS)} '
+        f"splits, `rda` makes {prostate['rda']} errors of 109 and `lda` {prostate['lda']}, with "
+        "standard errors in brackets.\n"
+    )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--keep", help="a folder, which must be emptied when a classifier changes")
+    print(section(keep=parser.parse_args().keep))

@@ -10,9 +10,11 @@ import sys
 from importlib import metadata
 from pathlib import Path
 
+import classifier_cost
 import classifying
 import cluster
 import exact_columns
+import growth_curves
 import joblib
 import mean_tests
 import objective
@@ -24,18 +26,23 @@ import rivals
 import scaling
 import screening
 import spikes
+import wide_test
 
 SECTIONS = {
     "real": real_data.section,
     "rivals": rivals.section,
     "models": real_data.models_section,
     "classifiers": classifying.section,
+    "rda": classifier_cost.section,
     "screening": screening.section,
     "spikes": spikes.section,
     "check": spikes.cost_section,
     "collinear": exact_columns.section,
     "tests": mean_tests.section,
+    "levels": mean_tests.levels_section,
+    "growth": growth_curves.section,
     "gls": mean_tests.cost_section,
+    "wide": wide_test.section,
     "peers": peers.section,
     "whole": peers.whole_section,
     "objective": objective.section,

@@ -1,4 +1,4 @@
-"""scikit-learn estimators: thin wrappers of `covnest`, `discrim.lda` and `discrim.qda`."""
+"""scikit-learn estimators: thin wrappers of `covnest` and the classifiers of `discrim`."""
 
 from __future__ import annotations  # So that help() shows the names of the types.
 
@@ -22,7 +22,7 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 from .api import covnest
 from .discrim.classifier import Classifier
 from .discrim.hints import Preprocess, Priors, Scoring, Shrinkage
-from .discrim.methods import lda, qda
+from .discrim.methods import lda, qda, rda
 from .inputs.column_lookup import positions_of
 from .inputs.frames.foreign import as_pandas
 from .inputs.frames.numeric import refuse_columns
@@ -47,7 +47,7 @@ from .support.hints import (
 )
 from .support.warning import warn_once
 
-__all__ = ["NestedLassoCovariance", "NestedLassoLDA", "NestedLassoQDA"]
+__all__ = ["NestedLassoCovariance", "NestedLassoLDA", "NestedLassoQDA", "NestedLassoRDA"]
 
 
 def _names_of(X: Any) -> pd.Index | None:
@@ -360,3 +360,14 @@ class NestedLassoQDA(_Discriminant):
     """`pynestlasso.discrim.qda` as a scikit-learn classifier; otherwise as `NestedLassoLDA`."""
 
     _method = staticmethod(qda)
+
+
+@dataclass(eq=False, repr=False)
+class NestedLassoRDA(_Discriminant):
+    """`pynestlasso.discrim.rda` as a scikit-learn classifier; otherwise as `NestedLassoLDA`."""
+
+    _method = staticmethod(rda)
+
+    penalty: PenaltyName | Estimator = "auto"
+    _: KW_ONLY
+    nearest: bool = True

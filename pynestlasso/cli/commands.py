@@ -124,13 +124,16 @@ def run_gls(arguments: dict[str, Any]) -> None:
 
 
 def run_classify(arguments: dict[str, Any]) -> None:
-    from ..discrim import lda, naive_bayes, qda
+    from ..discrim import lda, naive_bayes, qda, rda
 
     files = _Files(arguments)
     label, formula = arguments.pop("label", None), arguments.pop("formula", None)
     if (label is None) == (formula is None):
         raise ValueError("Name the column of classes with --label, or give --formula; not both.")
-    method: Any = {"lda": lda, "qda": qda, "naive-bayes": naive_bayes}[arguments.pop("method")]
+    methods: dict[str, Any] = {"lda": lda, "qda": qda, "rda": rda, "naive-bayes": naive_bayes}
+    method = methods[arguments.pop("method")]
+    if "nearest" in arguments and method is not rda:
+        raise ValueError("--nearest and --no-nearest go with --method rda.")
     table = _table(arguments, files)
     test = files.read(arguments.pop("test")) if "test" in arguments else None
     fit = method(*((table, label) if formula is None else (formula, table)), **arguments)

@@ -172,7 +172,17 @@ def _add_classify(command: Any) -> None:
     add("--test", metavar="FILE", help="labelled rows on which to measure the performance")
     group = command.add_argument_group("the classifier")
     add = group.add_argument
-    add("--method", choices=("lda", "qda", "naive-bayes"), default="lda", help="lda by default")
+    add(
+        "--method",
+        choices=("lda", "qda", "rda", "naive-bayes"),
+        default="lda",
+        help="lda by default; rda makes the fewest errors",
+    )
+    add(
+        "--nearest",
+        action=argparse.BooleanOptionalAction,
+        help="whether rda uses the nearest training row, and so saves those rows; yes by default",
+    )
     add("--shrinkage", type=_word_or_numbers, help="auto, or an amount")
     add("--calibrate", action=argparse.BooleanOptionalAction, help="make the probabilities hold")
     add(

@@ -1,7 +1,7 @@
 """Linear and quadratic discriminant analysis with banded covariance estimates."""
 
 from .classifier import Classifier
-from .methods import lda, naive_bayes, qda
+from .methods import lda, naive_bayes, qda, rda
 from .ranking import ClassifierComparison, compare
 
-__all__ = ["Classifier", "ClassifierComparison", "compare", "lda", "naive_bayes", "qda"]
+__all__ = ["Classifier", "ClassifierComparison", "compare", "lda", "naive_bayes", "qda", "rda"]

@@ -1,16 +1,17 @@
 """The Bayes rule for normal or t classes: all that turns a row into scores."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..core.corrected_factor import AnyFactor
+from ..core.factor import Factor
 from ..core.likelihood import log_density
 from ..core.noisy_factor import NoisyFactor
 from ..support.arrays import Floats, Ints
-from .shrinkage import Member, Spectrum, target_of
+from .shrinkage import Member, Spectra, target_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +29,10 @@ class BayesRule:
     t_dfs: Sequence[float | None]  # one for each factor
     priors: Floats
     members: Sequence[Member] = (Member(),)
-    # Only members that shrink need these: the pooled variances, and by target the spectrum of the
-    # robust covariance that goes with each factor.
+    # Only members that shrink need these: the pooled variances, and the spectra of the sample
+    # covariances that go with each factor.
     variances: Floats = field(default_factory=lambda: np.zeros(0))
-    spectra: Mapping[str, Sequence[Spectrum]] = field(default_factory=dict)
+    spectra: Spectra = field(default_factory=dict)
 
     @property
     def log_priors(self) -> Floats:
@@ -60,7 +61,7 @@ class BayesRule:
         """By row and class, up to a term that is the same for all classes."""
         if self.is_linear_in(values):
             return self._linear_form(self._slopes_of(member), values)
-        factors = self._factors_of(member)
+        factors = self.factors_of(member)
         if len(factors) == 1:  # Stacked, the classes share the work for each missing pattern.
             given = factors[0].condition(np.vstack([values - mean for mean in self.means]))
             return log_density(given, self.t_dfs[0]).reshape(len(self.means), -1).T
@@ -68,6 +69,19 @@ class BayesRule:
         return np.column_stack(
             [log_density(factor.condition(values - mean), t_df) for factor, mean, t_df in classes]
         )
+
+    def filled(self, values: Floats) -> Floats:
+        """With missing values imputed, about a centre that does not depend on the row's class."""
+        if not np.isnan(values).any():
+            return values
+        centre = self.priors @ self.means
+        filled = [factor.condition(values - centre).filled for factor in self.factors]
+        return centre + np.mean(filled, axis=0)
+
+    def as_diagonal(self, members: Sequence[Member]) -> "BayesRule":
+        """Naive Bayes with the same means and the pooled variances."""
+        factor = Factor(np.zeros(0), np.zeros(len(self.variances), np.int64), self.variances)
+        return replace(self, factors=[factor], t_dfs=[None], members=members, spectra={})
 
     @cached_property
     def slopes(self) -> Floats:
@@ -79,7 +93,7 @@ class BayesRule:
         return self.means.mean(axis=0)
 
     def _slopes_of(self, member: Member) -> Floats:
-        return self._factors_of(member)[0].precision_times((self.means - self.centre).T)
+        return self.factors_of(member)[0].precision_times((self.means - self.centre).T)
 
     def _linear_form(self, slopes: Floats, values: Floats) -> Floats:
         """``(x - centre)' slope_k - (mean_k - centre)' slope_k / 2``.
@@ -89,13 +103,14 @@ class BayesRule:
         centre = self.centre
         return (values - centre) @ slopes - 0.5 * ((self.means - centre) * slopes.T).sum(axis=1)
 
-    def _factors_of(self, member: Member) -> Sequence[AnyFactor | NoisyFactor]:
-        if member.amount == 0:  # A robust member always shrinks, as it may be singular.
+    def factors_of(self, member: Member) -> Sequence[AnyFactor | NoisyFactor]:
+        if member.amount == 0:  # A sample covariance always shrinks, as it may be singular.
             return self.factors
         target = target_of(member.target, self.variances)
         if member.source == "estimate":
             return [NoisyFactor(factor, member.amount * target) for factor in self.factors]
-        return [each.shrunken(member.amount, target) for each in self.spectra[member.target]]
+        spectra = self.spectra[member.source, member.target]
+        return [each.shrunken(member.amount, target) for each in spectra]
 
 
 def margins(scores: Floats, codes: Ints) -> Floats:

@@ -1,21 +1,15 @@
 """Choosing the members of a rule, and their temperatures, from out-of-fold log-likelihoods."""
 
-from itertools import product
-
 import numpy as np
 from scipy import optimize, special
 
 from ..support.arrays import Floats, Ints
 from .bayes_rule import margins
 from .recipe import Recipe
-from .shrinkage import TARGETS, Member
 
-# Multiples of the pooled variances. Smooth curves have innovation variances far below those, so
-# the grid starts very low. At its top the rule is nearly naive Bayes.
-AMOUNTS = tuple(10.0**e for e in (-7, -6, -5, -4, -3, -2.5, -2, -1.5, -1, -0.5, 0, 0.5))
-# Out-of-fold scores are too noisy to tell neighbouring candidates apart, so about the best fifth
-# of the 49 are averaged.
-AVERAGED = 10
+# Out-of-fold scores are too noisy to tell neighbouring candidates apart, so the best ten are
+# averaged; of a short list, the best quarter.
+AVERAGED, AVERAGED_SHARE = 10, 0.25
 # The share of the rows that carry the made-up error: those most narrowly right.
 CLOSE_SHARE = 0.25
 # With few rows, one error is a large part of each. At one half they would favour no class.
@@ -27,14 +21,7 @@ EXPONENT_BOUNDS, EXPONENT_TOLERANCE = (-10, 10), 0.01
 BRIER_EXPONENT_STEPS = (0, 0.5, 1, 1.5, 2, 3)
 
 
-def candidates_for(recipe: Recipe) -> list[Member]:
-    if recipe.shrinkage != "auto":
-        return [recipe.shrinkage]
-    sources = ("estimate", "robust") if recipe.averages else ("estimate",)
-    return [Member(), *(Member(*each) for each in product(sources, TARGETS, AMOUNTS))]
-
-
-def _with_one_more_error(log_likelihoods: Floats, codes: Ints, weights: Floats) -> Floats:
+def with_one_more_error(log_likelihoods: Floats, codes: Ints, weights: Floats) -> Floats:
     """Each row's class as probabilities, after the closest right answers share one wrong one.
 
     Folds without errors would otherwise drive the weight to infinity. Platt (1999) doubts every
@@ -52,6 +39,15 @@ def _with_one_more_error(log_likelihoods: Floats, codes: Ints, weights: Floats) 
     return outcomes
 
 
+def among_possible_classes(
+    scores: Floats, codes: Ints, weights: Floats, priors: Floats
+) -> tuple[Floats, Ints, Floats, Floats]:
+    """Without the classes and rows that count for nothing. The last item is the log priors."""
+    possible, counted = priors > 0, weights > 0
+    new_codes = (np.cumsum(possible) - 1)[codes[counted]]
+    return scores[counted][:, possible], new_codes, weights[counted], np.log(priors[possible])
+
+
 def fit_weight(
     log_likelihoods: Floats, codes: Ints, weights: Floats, priors: Floats
 ) -> tuple[float, float]:
@@ -65,13 +61,12 @@ def fit_weight(
     A few outliers rightly lower b, but say little about how well the rule classifies. So the Brier
     score, which ranks the rules, is free to take a larger one.
     """
-    possible, counted = priors > 0, weights > 0
-    if possible.sum() < 2:
+    if (priors > 0).sum() < 2:
         return 1.0, 0.0
-    # Classes with a prior of zero are left out, so the others get new codes.
-    codes, weights = (np.cumsum(possible) - 1)[codes[counted]], weights[counted]
-    log_likelihoods, log_priors = log_likelihoods[counted][:, possible], np.log(priors[possible])
-    outcomes = _with_one_more_error(log_likelihoods, codes, weights)
+    log_likelihoods, codes, weights, log_priors = among_possible_classes(
+        log_likelihoods, codes, weights, priors
+    )
+    outcomes = with_one_more_error(log_likelihoods, codes, weights)
     median_margin = float(np.median(np.abs(margins(log_likelihoods, codes)))) or 1.0
 
     def log_posteriors(exponent: float) -> Floats:
@@ -97,7 +92,7 @@ def choose_members(
     multiples, briers = zip(
         *(fit_weight(each, codes, weights, priors) for each in log_likelihoods), strict=True
     )
-    count = AVERAGED if recipe.averages else 1
+    count = int(np.clip(AVERAGED_SHARE * len(briers), 1, AVERAGED)) if recipe.averages else 1
     best = sorted(range(len(briers)), key=briers.__getitem__)[:count]
     if not recipe.calibrate:
         return dict.fromkeys(best, 1.0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations  # So that help() shows the names of the types.
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 
 
 class Classifier:
-    """The result of `lda`, `qda` and `naive_bayes`.
+    """The result of `lda`, `qda`, `rda` and `naive_bayes`.
 
     Attributes
     ----------
@@ -47,6 +47,7 @@ class Classifier:
         A row for each class; after any ``preprocess``.
     covariances : dict
         Each class's `CovNestResult`, or fitted scikit-learn estimator. In LDA they are all one.
+        In `rda`, a small class has the pooled one.
     nobs, n_dropped : int
     notes : list of str
         What the fit warned about.
@@ -57,15 +58,18 @@ class Classifier:
         model: ClassifierModel,
         fits: Sequence[CovNestResult | Estimator],
         training_values: Floats | None = None,
+        class_fits: Mapping[int, CovNestResult | Estimator] | None = None,
     ) -> None:
         self._training_values = training_values  # preprocessed; a loaded classifier has none
         self._model, self._layout, classes = model, model.layout, model.classes
         self.classes, self.nobs, self.n_dropped = classes, len(model.codes), model.n_dropped
         self.priors = pd.Series(model.rule.priors, classes, name="prior", copy=True)
         self.means, self.notes = model.means, model.notes
+        self._first_fit = fits[0]
         self.covariances: dict[Any, Any]
         if model.pooled:
             self.covariances = dict.fromkeys(classes, fits[0])
+            self.covariances |= {classes[code]: fit for code, fit in (class_fits or {}).items()}
         else:
             self.covariances = dict(zip(classes, fits, strict=True))
 
@@ -75,10 +79,10 @@ class Classifier:
 
     @property
     def pooled(self) -> CovNestResult | Any:
-        """The covariance fit that all classes share in LDA."""
+        """The covariance fit that all classes share in LDA, and in the pooled rule of `rda`."""
         if not self._model.pooled:
             raise AttributeError("Each class has its own fit. Use .covariances[label].")
-        return next(iter(self.covariances.values()))
+        return self._first_fit
 
     @property
     def outliers(self) -> pd.DataFrame:
@@ -190,7 +194,7 @@ class Classifier:
     def coefficients(self) -> pd.DataFrame:
         """Normal LDA's `decision_function` is the (preprocessed) variables times these, plus
         `intercepts`. There is a row for each class."""
-        if not self._model.rule.is_linear:
+        if self._model.blend is not None or not self._model.rule.is_linear:
             raise AttributeError("Only lda and pooled naive_bayes with normal classes are linear.")
         return pd.DataFrame(self._model.rule.slopes.T, self.classes, self._layout.labels, copy=True)
 
@@ -271,7 +275,7 @@ class Classifier:
         report_classifier(path, self._model, tested, points, self._training_values)
 
     def save(self, path: PathLike) -> None:
-        """Write the classifier, without its data, for `pynestlasso.load`."""
+        """Write it for `pynestlasso.load`. Only that of `rda` holds training rows."""
         if self._model.estimator is not None:
             raise ValueError(
                 "A classifier with a scikit-learn estimator cannot be saved, as that would take a "
@@ -354,4 +358,5 @@ class Classifier:
 
 def load_result(file: SavedFile) -> Classifier:
     model = read_classifier(file)
-    return Classifier(model, [CovNestResult(fit) for fit in model.fits])
+    class_fits = {code: CovNestResult(fit) for code, fit in model.class_fits.items()}
+    return Classifier(model, [CovNestResult(fit) for fit in model.fits], None, class_fits)

@@ -1,6 +1,5 @@
-"""Fitting a classifier's covariances at their settings, and making a rule of them."""
+"""Fitting a classifier's covariances at their settings."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,10 +11,8 @@ from ..estimation.tuning.setting_search import ChosenSetting
 from ..solvers.batch import VARIANCE_FLOOR
 from ..support.arrays import Floats
 from ..support.parallel import Workers
-from .bayes_rule import BayesRule
 from .constant_columns import estimate_of_no_columns
 from .recipe import Recipe
-from .shrinkage import Member, robust_root, spectrum_of, target_of
 from .training_set import CovarianceData
 
 # Factorising a singular matrix leaves an innovation variance at the floor, give or take rounding.
@@ -25,7 +22,7 @@ SINGULAR_SHARE = 2 * VARIANCE_FLOOR
 class CovarianceFit(NamedTuple):
     estimate: Estimate
     means: Floats  # by class of this covariance, and by variable
-    rows: Observations  # that it was fitted to; for a robust covariance, as EM completed them
+    rows: Observations  # that it was fitted to; for a sample covariance, as EM completed them
     estimator: Any  # the fitted scikit-learn estimator, or None
 
 
@@ -68,29 +65,6 @@ def fit_covariance(
     else:
         estimate = fit(varying, recipe.options, tuned.setting, workers, quick)
     estimate = part.constant.put_in_estimate(estimate, rows, basis)
-    if recipe.averages and needs_em(rows, recipe.options):
+    if (recipe.averages or recipe.blends) and needs_em(rows, recipe.options):
         rows = expected_data(rows, estimate)
     return CovarianceFit(estimate, basis @ estimate.coefficients, rows, estimator)
-
-
-def rule_from(
-    fits: Sequence[CovarianceFit], priors: Floats, members: Sequence[Member]
-) -> BayesRule:
-    estimates = [each.estimate for each in fits]
-    sizes = [each.rows.row_weights().sum() for each in fits]
-    variances = np.average([estimate.variance for estimate in estimates], axis=0, weights=sizes)
-    spectra = {}
-    # One eigendecomposition for each target serves all amounts of shrinkage.
-    if targets := sorted({member.target for member in members if member.source == "robust"}):
-        roots = [robust_root(each.rows, each.estimate.coefficients, variances) for each in fits]
-        for target in targets:
-            spectra[target] = [spectrum_of(root, target_of(target, variances)) for root in roots]
-    return BayesRule(
-        means=np.vstack([each.means for each in fits]),
-        factors=[estimate.whole for estimate in estimates],
-        t_dfs=[estimate.t_df for estimate in estimates],
-        priors=priors,
-        members=members,
-        variances=variances,
-        spectra=spectra,
-    )

@@ -1,4 +1,4 @@
-"""`lda`, `qda` and `naive_bayes`."""
+"""`lda`, `qda`, `rda` and `naive_bayes`."""
 
 from __future__ import annotations  # So that help() shows the names of the types.
 
@@ -21,6 +21,7 @@ from .training import train
 _TITLES = {
     "lda": "Linear discriminant analysis",
     "qda": "Quadratic discriminant analysis",
+    "rda": "Regularised discriminant analysis",
     "naive_bayes": "Naive Bayes",
 }
 
@@ -31,12 +32,12 @@ def _fit(method: str, call: Call) -> Classifier:
     x, y, data, columns, priors = map(rest.pop, ("x", "y", "data", "columns", "priors"))
     per_row = {role: rest.pop(role, None) for role in ("groups", "weights")}
     n_jobs, progress = rest.pop("n_jobs", None), rest.pop("progress", None)
-    pooled = method == "lda"
+    kind = method.upper()
     if method == "naive_bayes":
         if "penalty" in rest:
             raise TypeError("Naive Bayes is always diagonal. For another penalty, use lda or qda.")
-        pooled, rest["penalty"] = rest.pop("pooled"), "diagonal"
-    recipe = check_recipe(pooled, rest, weighted=per_row["weights"] is not None)
+        kind, rest["penalty"] = "LDA" if rest.pop("pooled") else "QDA", "diagonal"
+    recipe = check_recipe(kind, rest, weighted=per_row["weights"] is not None)
     labelled = read_labelled(x, y, data, columns, per_row, recipe.options.missing)
     # The recipe goes with each fold to its worker, and a generator cannot go to another process.
     cv = list(recipe.cv) if isinstance(recipe.cv, Iterator) else recipe.cv
@@ -44,7 +45,11 @@ def _fit(method: str, call: Call) -> Classifier:
     with Workers(n_jobs, progress) as workers, refusing_regression(labelled):
         priors = check_priors(priors, labelled)
         fitted = train(labelled, recipe, priors, workers, call.text, score_held_out=True)
-    training = fitted.training
+    training, held_out, covariances = fitted.training, fitted.held_out, fitted.covariances
+    of_classes = {}
+    if recipe.blends:
+        codes = [part.code for part in training.parts[1:]]
+        covariances, of_classes = covariances[:1], dict(zip(codes, covariances[1:], strict=True))
     model = ClassifierModel(
         title=_TITLES[method],
         call=call.text,
@@ -56,18 +61,24 @@ def _fit(method: str, call: Call) -> Classifier:
         pooled=recipe.pooled,
         scoring=training.recipe.scoring,
         missing=recipe.options.missing,
-        fits=[fit.__model__() for fit in fitted.covariances if isinstance(fit, CovNestResult)],
+        fits=[fit.__model__() for fit in covariances if isinstance(fit, CovNestResult)],
         estimator=None if recipe.estimator is None else " ".join(repr(recipe.estimator).split()),
         codes=labelled.codes,
         training_scores=fitted.scores(labelled.table),
         n_dropped=labelled.n_dropped,
-        held_out=fitted.held_out,
-        held_out_distances=fitted.held_out_distances,
+        held_out=None if held_out is None else held_out.rows,
+        held_out_distances=None if held_out is None else held_out.distances,
         why_no_held_out=fitted.why_no_held_out,
         outliers=fitted.outliers,
         new_row_check=fitted.new_row_check,
+        blend=fitted.blend,
+        class_fits={
+            code: fit.__model__()
+            for code, fit in of_classes.items()
+            if isinstance(fit, CovNestResult)
+        },
     )
-    classifier = Classifier(model, fitted.covariances, training.data.table.values)
+    classifier = Classifier(model, covariances, training.data.table.values, of_classes)
     warn_once(classifier.notes)
     return classifier
 
@@ -103,7 +114,7 @@ def lda(
         The table that a formula refers to.
     penalty : str or estimator, default "J2"
         Any penalty of `pynestlasso.covnest`, or a scikit-learn covariance estimator. "auto" is
-        the best rule that we can make: that covariance estimate, with ``shrinkage="auto"`` and
+        our best linear rule: that covariance estimate, with ``shrinkage="auto"`` and
         ``calibrate=True``, averaged over the best few rules.
     priors : list or dict, optional
         The classes' probabilities; by default their shares of the data.
@@ -176,6 +187,56 @@ def qda(
     Classifier
     """
     return _fit("qda", call)
+
+
+@with_call
+def rda(
+    call: Call,
+    /,
+    x: TableLike | str,
+    y: PerRow | None = None,
+    *,
+    data: TableLike | None = None,
+    penalty: PenaltyName | Estimator = "auto",
+    priors: Priors | None = None,
+    scoring: Scoring = "likelihood",
+    cv: Splits | None = None,
+    groups: PerRow | None = None,
+    columns: Columns | None = None,
+    shrinkage: Shrinkage | None = None,
+    calibrate: bool | None = None,
+    preprocess: Preprocess | None = None,
+    nearest: bool = True,
+    **options: Any,
+) -> Classifier:
+    """Regularised discriminant analysis: a blend of LDA and QDA, and our best classifier.
+
+    It blends four rules: one pooled covariance, a covariance for each class, the nearest training
+    row, and a diagonal covariance. One set of folds gives their weights and their calibration. A
+    class with under 8 rows or 3 groups borrows the pooled covariance.
+
+    Parameters
+    ----------
+    x, y, data, priors, cv, columns, preprocess, **options : as for `lda`
+    penalty : str or estimator, default "auto"
+        For the pooled covariance and those of the classes.
+    scoring : {"likelihood", "error"}, default "likelihood"
+        With "error", all covariances get the setting that suits the pooled rule. Name a penalty.
+    groups : column name or array, optional
+        Rows of one group stay in one fold. Name the sample if it was measured several times, or
+        the nearest row gets too much weight.
+    shrinkage : "auto", float or tuple, default "auto"
+    calibrate : bool, default True
+        False gives the plain average of LDA's and QDA's log-likelihoods.
+    nearest : bool, default True
+        False leaves out the nearest training row, so that a saved file holds no training rows.
+
+    Returns
+    -------
+    Classifier
+        Its ``scalings``, ``transform``, ``regions`` and ``screen`` use the pooled rule.
+    """
+    return _fit("rda", call)
 
 
 @with_call

@@ -1,7 +1,7 @@
 """A fitted classifier as plain data: all that its summary and plots show."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..inputs.frames.layout import Layout
 from ..inputs.frames.numeric import is_rounding
 from ..support.arrays import Bools, Floats, Ints
 from .bayes_rule import BayesRule
+from .blend import NEAREST, REPLICATED_NOTE, Blend
 from .outliers import NewRowCheck
 from .preprocessing.steps import Preprocessing, prepared
 
@@ -36,7 +37,7 @@ class ClassifierModel:
     call: str
     layout: Layout
     classes: pd.Index
-    rule: BayesRule  # on the preprocessed variables
+    rule: BayesRule  # on the preprocessed variables; in a blend, the pooled one
     preprocessing: Preprocessing | None
     calibrated: bool
     pooled: bool
@@ -52,10 +53,20 @@ class ClassifierModel:
     why_no_held_out: str = ""  # for the summary; it is not saved
     outliers: Outliers | None = None  # of the training rows; None if they were not looked for
     new_row_check: NewRowCheck | None = None
+    blend: Blend | None = None
+    class_fits: Mapping[int, Model] = field(default_factory=dict)  # a blend's, by class code
 
     @property
     def named_fits(self) -> dict[Any, Model]:
-        return dict(zip(["pooled"] if self.pooled else self.classes, self.fits, strict=False))
+        names = ["pooled"] if self.pooled else self.classes
+        return dict(zip(names, self.fits, strict=False)) | self._named_class_fits
+
+    @property
+    def _named_class_fits(self) -> dict[Any, Model]:
+        names = {code: self.classes[code] for code in self.class_fits}
+        # A class that is itself called "pooled" must not hide the pooled fit.
+        names |= {code: "class pooled" for code, name in names.items() if name == "pooled"}
+        return {names[code]: fit for code, fit in self.class_fits.items()}
 
     @property
     def means(self) -> pd.DataFrame:
@@ -66,6 +77,8 @@ class ClassifierModel:
         # A classifier does not show its variances, so it has no note on them.
         if self.pooled and self.fits:
             found = notes_on(self.fits[0], variances=False)
+            of_classes = notes_on_groups(self._named_class_fits, "Class", variances=False)
+            found += [note for note in of_classes if note not in found]
         else:
             found = notes_on_groups(self.named_fits, "Class", variances=False)
         found = found or list(self.layout.notes)
@@ -73,7 +86,20 @@ class ClassifierModel:
             is_tamed = self.preprocessing is not None and self.preprocessing.tames_outliers
             is_robust = is_tamed or self.rule.t_dfs[0] is not None
             found += self.outliers.notes(self.layout.labels, is_robust)
+        if self.blend is not None and self.blend.replicated:
+            found.append(REPLICATED_NOTE)
         return found
+
+    @property
+    def remembers_rows(self) -> bool:
+        """Each training row is then its own nearest, so only held-out scores tell anything."""
+        return self.blend is not None and NEAREST in self.blend.rules
+
+    @property
+    def rows_to_show(self) -> ScoredRows:
+        if self.remembers_rows and self.held_out is not None:
+            return self.held_out
+        return ScoredRows(self.training_scores, self.codes, np.ones(len(self.codes)))
 
     @property
     def positive_class(self) -> int | None:
@@ -95,7 +121,7 @@ class ClassifierModel:
         return np.where(ignored, self.rule.means[0], values) if ignored.any() else values
 
     def scores(self, values: Floats) -> Floats:
-        return self.rule.scores(self.prepared(values))
+        return (self.blend or self.rule).scores(self.prepared(values))
 
     def confusion(self, true: Ints, predicted: Ints) -> pd.DataFrame:
         count = len(self.classes)

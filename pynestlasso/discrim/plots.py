@@ -48,7 +48,8 @@ def _class_means(ax: Axes, model: ClassifierModel) -> None:
 
 def _margins(ax: Axes, model: ClassifierModel) -> None:
     """Each observation's lead for its own class; those left of zero are misclassified."""
-    leads, codes = margins(model.training_scores, model.codes), model.codes
+    scores, codes, _ = model.rows_to_show
+    leads = margins(scores, codes)
     jitter = (np.arange(len(codes)) * GOLDEN_RATIO % 1 - 0.5) * 0.6
     ax.scatter(leads, codes + jitter, s=10, alpha=0.6, c=[f"C{code % 10}" for code in codes])
     ax.axvline(0, color="0.3", lw=1)
@@ -56,7 +57,8 @@ def _margins(ax: Axes, model: ClassifierModel) -> None:
     if np.abs(leads).max() > 20 * typical > 0:  # A few rows would squeeze the rest into a line.
         ax.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(typical)))
     name_rows(ax, model.classes)
-    ax.set(title="Training observations", xlabel="log odds of the true class over its best rival")
+    title = "Training observations" + (", out of fold" if model.remembers_rows else "")
+    ax.set(title=title, xlabel="log odds of the true class over its best rival")
 
 
 def _positives(model: ClassifierModel) -> Sequence[int]:
@@ -184,7 +186,7 @@ def _overview(
     shown = [drawers["means"], drawers["margins"]]
     if model.fits:
         shown.append(drawers["bandwidth"])
-        has_one_search = model.pooled or model.scoring == "error"
+        has_one_search = len(model.named_fits) == 1 or model.scoring == "error"
         if has_one_search and was_tuned(model.fits[0]):
             shown.append(lambda panel: KINDS["cv"](panel, model.fits[0]))
         else:

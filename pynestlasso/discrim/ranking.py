@@ -28,6 +28,8 @@ from .training import train
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+KINDS = ("LDA", "QDA", "RDA")
+Kind = Literal["lda", "qda", "rda"]
 PAPER_METHODS = ("naive-bayes", "ledoit-wolf", "band", "lasso", "J1", "J2")
 # A mean over 20 splits has under a quarter of the noise that the choice of one split brings. The
 # paper holds out a third of the prostate data.
@@ -40,7 +42,7 @@ class ClassifierComparison(Ranking):
     Attributes
     ----------
     table : DataFrame
-        Mean test errors, with a row for LDA and QDA and a column for each method.
+        Mean test errors, with a row for each classifier and a column for each method.
     se : DataFrame
         Their standard errors: ``sd / sqrt(splits)`` or, for e errors in a single test set of n
         rows, the binomial ``sqrt(e (1 - e / n))``.
@@ -133,10 +135,8 @@ def _count_errors(
 def _checked_methods(
     methods: Any, classifiers: Any, shared: Mapping[str, Any], weighted: bool
 ) -> dict[tuple[str, str], Recipe | Peer]:
-    """By the table's row, "LDA" or "QDA", and the method's name."""
-    kinds = [
-        one_of("classifiers", kind, ("LDA", "QDA")) for kind in np.atleast_1d(classifiers).tolist()
-    ]
+    """By the table's row, one of KINDS, and the method's name."""
+    kinds = [one_of("classifiers", kind, KINDS) for kind in np.atleast_1d(classifiers).tolist()]
     checked: dict[tuple[str, str], Recipe | Peer] = {}
     named = named_methods(methods, "methods")
     warn_if_overridden(shared, named, "methods")
@@ -150,13 +150,17 @@ def _checked_methods(
         if "missing" in own:
             raise ValueError("missing decides which rows are compared. Give it to compare itself.")
         options = {**shared, **own}
-        is_naive = str(own.get("penalty")).lower().replace("_", "-") == "naive-bayes"
+        asked = str(own.get("penalty")).lower().replace("_", "-")
+        if asked == "rda":  # It is run once, in a row of its own.
+            checked["RDA", name] = check_recipe("RDA", options | {"penalty": "auto"}, weighted)
+            continue
+        is_naive = asked == "naive-bayes"
         if is_naive:
             options["penalty"] = "diagonal"
         if hasattr(options.get("penalty"), "fit"):  # It tunes itself, whatever the others do.
             options = {key: value for key, value in options.items() if key not in ("scoring", "cv")}
         for kind in kinds:
-            checked[kind, name] = check_recipe(is_naive or kind == "LDA", options, weighted)
+            checked[kind, name] = check_recipe("LDA" if is_naive else kind, options, weighted)
     return checked
 
 
@@ -198,7 +202,7 @@ def compare(
     data: TableLike | None = None,
     test: TableLike | tuple[TableLike, PerRow] | None = None,
     methods: Methods = PAPER_METHODS,
-    classifiers: Literal["lda", "qda"] | Sequence[Literal["lda", "qda"]] = ("lda", "qda"),
+    classifiers: Kind | Sequence[Kind] = ("lda", "qda"),
     splits: Splits | None = None,
     test_size: float | None = None,
     priors: Priors | None = None,
@@ -209,7 +213,7 @@ def compare(
     progress: bool | None = None,
     **options: Any,
 ) -> ClassifierComparison:
-    """Count the test errors of LDA and QDA under several covariance estimators.
+    """Count the test errors of LDA, QDA or their blend under several covariance estimators.
 
     All tuning is done on the training part.
 
@@ -219,10 +223,11 @@ def compare(
     test : DataFrame or (X, y), optional
         A test set. Without one, the data is split at random.
     methods : list or dict
-        Penalties, "naive-bayes" (pooled in both rows, as in the paper), scikit-learn covariance
-        estimators, or whole scikit-learn classifiers, which are run as they are. A dict maps
-        your own names to those, or to dicts of options.
+        Penalties, "naive-bayes" (pooled in both rows, as in the paper), "rda" (the default
+        `rda`), scikit-learn covariance estimators, or whole scikit-learn classifiers, which are run
+        as they are. A dict maps your own names to those, or to dicts of options.
     classifiers : list, default ("lda", "qda")
+        "rda" is the third choice.
     splits : int, splitter or list of splits, optional
         20 by default: stratified or, with ``groups``, by group.
     test_size : float, optional

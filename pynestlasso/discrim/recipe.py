@@ -24,19 +24,21 @@ LEAST_AMOUNT, MOST_AMOUNT = 1e-12, 1e12
 
 class Recipe(NamedTuple):
     pooled: bool
+    blends: bool  # the pooled rule with others, as `rda` does
+    nearest: bool  # whether the nearest training row is among those
     options: Options
     estimator: Any  # a scikit-learn covariance estimator that takes the place of the options
     scoring: str
     cv: Any
     shrinkage: Member | Literal["auto"]  # the rule's one member, unless it is to be chosen
     calibrate: bool
-    averages: bool  # several members, the robust covariance's among them
+    averages: bool  # several members, the sample covariances' among them
     preprocess: Sequence[StepName]
 
     @property
     def needs_held_out(self) -> bool:
         """Whether the rule is chosen by out-of-fold scores."""
-        return self.calibrate or self.shrinkage == "auto"
+        return self.blends or self.calibrate or self.shrinkage == "auto"
 
 
 def _read_shrinkage(value: Any) -> Member | Literal["auto"]:
@@ -84,9 +86,10 @@ def _for_error_scoring(options: Options) -> Options:
     return options
 
 
-def check_recipe(pooled: bool, given: Mapping[str, Any], weighted: bool) -> Recipe:
-    """``given`` holds `covnest`'s options, and perhaps those of a classifier."""
-    rest = dict(given)
+def check_recipe(kind: str, given: Mapping[str, Any], weighted: bool) -> Recipe:
+    """``kind`` is "LDA", "QDA" or "RDA". ``given`` has `covnest`'s options and a classifier's."""
+    rest, blends = dict(given), kind == "RDA"
+    nearest = blends and true_or_false("nearest", rest.pop("nearest", True))
     scoring = one_of("scoring", rest.pop("scoring", "likelihood"), get_args(Scoring))
     preprocess = read_preprocess(rest.pop("preprocess", None))
     cv, shrinkage, calibrate = (rest.pop(name, None) for name in ("cv", "shrinkage", "calibrate"))
@@ -96,7 +99,7 @@ def check_recipe(pooled: bool, given: Mapping[str, Any], weighted: bool) -> Reci
     rest.setdefault("constant", "drop")
     options = check_options(rest, "A classifier")
     if estimator is not None:
-        cv_is_for_tuning = cv is not None and not (shrinkage or calibrate)
+        cv_is_for_tuning = cv is not None and not (shrinkage or calibrate or blends)
         others = {"scoring": scoring == "error", "cv": cv_is_for_tuning, "weights": weighted}
         _refuse_for_estimator(options, others)
     if weighted:
@@ -106,12 +109,22 @@ def check_recipe(pooled: bool, given: Mapping[str, Any], weighted: bool) -> Reci
 
     # To a classifier, penalty="auto" asks for the best rule, and not only the best covariance:
     # shrunken, calibrated and averaged. Setting either of the first two otherwise ends the third.
-    wants_best_rule = PENALTIES[options.penalty] is AUTO
+    wants_best_rule = blends or PENALTIES[options.penalty] is AUTO
     if shrinkage is None:
         shrinkage = "auto" if wants_best_rule else "none"
     shrinkage = _read_shrinkage(shrinkage)
     calibrate = wants_best_rule if calibrate is None else true_or_false("calibrate", calibrate)
     averages = wants_best_rule and calibrate and shrinkage == "auto"
     return Recipe(
-        pooled, options, estimator, scoring, cv, shrinkage, calibrate, averages, preprocess
+        pooled=kind != "QDA",
+        blends=blends,
+        nearest=nearest,
+        options=options,
+        estimator=estimator,
+        scoring=scoring,
+        cv=cv,
+        shrinkage=shrinkage,
+        calibrate=calibrate,
+        averages=averages,
+        preprocess=preprocess,
     )

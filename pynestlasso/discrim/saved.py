@@ -1,4 +1,4 @@
-"""A classifier's rule as an entry of the manifest and some arrays. Its covariances are fits."""
+"""A classifier as an entry of the manifest and some arrays. Its covariances are fits."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,7 +6,6 @@ from typing import Any, get_args
 
 import numpy as np
 
-from ..core.low_rank import MOST_DIRECTIONS
 from ..estimation.model import Model
 from ..estimation.outliers.neighbours import LAGS, NeighbourModel
 from ..estimation.outliers.spikes import SpikeScreen
@@ -17,7 +16,6 @@ from ..storage.fields import (
     count,
     finite_array,
     number,
-    orthonormal_array,
     require,
     typed,
 )
@@ -26,15 +24,20 @@ from ..storage.saved_file import SavedFile, write_saved
 from ..support.arrays import Floats, Ints
 from ..support.budget import Budget
 from ..support.hints import PathLike
-from .bayes_rule import BayesRule
 from .hints import Scoring
 from .model import ClassifierModel, ScoredRows
 from .outliers import NewRowCheck
 from .preprocessing.saved import decode_preprocessing, encode_preprocessing
-from .shrinkage import TARGETS, Member, Spectrum
+from .saved_rules import (
+    decode_blend,
+    decode_class_fits,
+    decode_rule,
+    encode_blend,
+    encode_members,
+    encode_spectra,
+)
 
 KIND = "classifier"
-_MOST_MEMBERS = 100  # Far more than any fit blends. Each is a pass over the rows to be classified.
 # What reading takes from the file's budget, in microseconds and bytes, as in storage/prices.py.
 # Importing the package leaves the classifiers, and the parts of SciPy that they need, for later.
 _IMPORT_TIME, _IMPORT_MEMORY = 800_000, 50_000_000
@@ -47,7 +50,7 @@ def save_classifier(path: PathLike, model: ClassifierModel) -> None:
     names = ("title", "call", "calibrated", "pooled", "scoring", "n_dropped")
     entry = {name: getattr(model, name) for name in names} | {
         "classes": encode_index(model.classes),
-        "members": [member._asdict() for member in rule.members],
+        "members": encode_members(rule.members),
         "has_held_out": model.held_out is not None,
     }
     arrays = {
@@ -71,36 +74,14 @@ def save_classifier(path: PathLike, model: ClassifierModel) -> None:
         arrays |= {f"screen_{name}": x for name, x in check.screen.model._asdict().items()}
         entry["roughest"] = check.screen.roughest
         arrays["screen_limits"] = check.screen.limits
-    for target, spectra in rule.spectra.items():
-        for i, (directions, values, rest) in enumerate(spectra):
-            arrays |= {
-                f"{target}_{i}_directions": directions,
-                f"{target}_{i}_values": np.r_[values, rest],
-            }
-    contents = contents_with_fits(KIND, model.fits)
+    arrays |= encode_spectra(rule.spectra)
+    if model.blend is not None:
+        entry["blend"], of_blend = encode_blend(model.blend, model.class_fits)
+        arrays |= of_blend
+    contents = contents_with_fits(KIND, [*model.fits, *model.class_fits.values()])
     contents.entries[KIND] = entry
     contents.add_arrays(KIND, arrays)
     write_saved(path, contents, read_classifier)
-
-
-def _member(stored: Any) -> Member:
-    source, target = stored["source"], stored["target"]
-    amount = number(stored, "amount", -1e-300)  # The bound is strict, and zero must pass.
-    require(
-        target in TARGETS and (source == "estimate" or (source == "robust" and amount > 0)),
-        "a rule",
-    )
-    return Member(source, target, amount, number(stored, "weight", 0))
-
-
-def _spectrum(read: ReadArray, name: str, p: int) -> Spectrum:
-    values = finite_array(read, f"{name}_values", (None,), 0.0)
-    require(1 < len(values) <= MOST_DIRECTIONS + 1, name)
-    return Spectrum(
-        orthonormal_array(read, f"{name}_directions", (p, len(values) - 1)),
-        values[:-1],
-        float(values[-1]),
-    )
 
 
 def _scored_rows(read: ReadArray, scores: str, codes: str, classes: int) -> tuple[Floats, Ints]:
@@ -118,28 +99,6 @@ def _pay_for_notes(fits: Sequence[Model], budget: Budget) -> None:
             + _COVERAGE_ROW_TIME * len(fit.coverage.open_variables),
             scratch=_NOTED_VARIABLE_MEMORY * len(fit.labels),
         )
-
-
-def _rule(entry: Any, read: ReadArray, fits: Sequence[Model], n_classes: int) -> BayesRule:
-    """The class means are the fits' coefficients, so they are not saved twice."""
-    means, p = np.vstack([fit.coefficients for fit in fits]), len(fits[0].labels)
-    require(len(means) == n_classes and np.isfinite(means).all(), "the classes")
-    priors = finite_array(read, "priors", (n_classes,), 0.0)
-    require(abs(priors.sum() - 1) < 1e-9, "the classes")
-    require(0 < len(typed(entry, "members", list)) <= _MOST_MEMBERS, "the number of rules")
-    members = list(map(_member, entry["members"]))
-    return BayesRule(
-        means=means,
-        factors=[fit.scale_factor for fit in fits],
-        t_dfs=[fit.t_df for fit in fits],
-        priors=priors,
-        members=members,
-        variances=finite_array(read, "variances", (p,), np.finfo(float).tiny),
-        spectra={
-            target: [_spectrum(read, f"{target}_{i}", p) for i in range(len(fits))]
-            for target in sorted({member.target for member in members if member.source == "robust"})
-        },
-    )
 
 
 def _held_out(read: ReadArray, n_classes: int) -> ScoredRows:
@@ -167,8 +126,14 @@ def read_classifier(file: SavedFile) -> ClassifierModel:
     _pay_for_notes(fits, budget)
     # The number of classes is checked against the fits before their labels are decoded.
     n_classes, pooled = index_length(entry["classes"]), typed(entry, "pooled", bool)
+    blend, class_fits = None, {}
+    if "blend" in entry:
+        require(pooled, "the classes")
+        fits, class_fits = fits[:1], decode_class_fits(entry["blend"], fits[1:], n_classes)
     require(n_classes > 1 and len(fits) == (1 if pooled else n_classes), "the classes")
-    rule = _rule(entry, read, fits, n_classes)
+    rule = decode_rule(entry, read, fits, n_classes)
+    if "blend" in entry:
+        blend = decode_blend(entry["blend"], read, rule, fits[0], class_fits)
     budget.spend(_NOTED_VARIABLE_TIME * n_classes, _NOTED_VARIABLE_MEMORY * n_classes)
     classes = decode_distinct(entry["classes"], "the classes", budget)
     scores, codes = _scored_rows(read, "training_scores", "codes", n_classes)
@@ -190,6 +155,8 @@ def read_classifier(file: SavedFile) -> ClassifierModel:
         layout=replace(fits[0].layout, covariates=()),
         classes=classes,
         rule=rule,
+        blend=blend,
+        class_fits=class_fits,
         preprocessing=decode_preprocessing(entry["preprocess"], read, p, file.version),
         calibrated=typed(entry, "calibrated", bool),
         pooled=pooled,

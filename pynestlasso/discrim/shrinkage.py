@@ -2,11 +2,12 @@
 
 A good precision matrix magnifies the noise in the class means, so the best covariance is not the
 best rule. A member of a rule therefore uses ``C + amount * diag(target)``, where C is the fitted
-covariance or a robust sample covariance. Shrinking toward a diagonal is as in Friedman (1989),
-"Regularized discriminant analysis", but for his factor ``1 - amount`` on C: a member's weight
-sets the scale.
+covariance, the sample covariance or a robust one. Shrinking toward a diagonal is as in Friedman
+(1989), "Regularized discriminant analysis", but for his factor ``1 - amount`` on C: a member's
+weight sets the scale.
 """
 
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -27,7 +28,7 @@ SHORTEST_RESIDUAL = 1e-6
 class Member(NamedTuple):
     """One covariance of a rule. The defaults are the fitted covariance as it is."""
 
-    source: str = "estimate"  # or "robust"
+    source: str = "estimate"  # or one of ROOTS
     target: str = "diagonal"  # the pooled variances, or "identity" for their mean
     amount: float = 0.0
     weight: float = 1.0  # its share of the average, over its temperature
@@ -45,6 +46,9 @@ class Spectrum(NamedTuple):
         floor = amount + self.rest
         diagonal = Factor(np.zeros(0), np.zeros(len(target), np.int64), floor * target)
         return CorrectedFactor(diagonal, self.directions, (self.values - self.rest) / floor)
+
+
+Spectra = Mapping[tuple[str, str], Sequence[Spectrum]]  # by source and target, and by covariance
 
 
 def target_of(name: str, variances: Floats) -> Floats:
@@ -68,6 +72,13 @@ def robust_root(rows: Observations, coefficients: Floats, variances: Floats) -> 
     weights[slice(None) if rows.rows is None else rows.rows] = sign_weights
     root = sample_root(replace(rows, weights=weights), coefficients)
     return root * np.sqrt(sign_weights.sum() / rows.row_weights().sum())
+
+
+# By source, what gives a root of that covariance from the rows, their means and their variances.
+ROOTS: dict[str, Callable[[Observations, Floats, Floats], Floats]] = {
+    "robust": robust_root,
+    "sample": lambda rows, coefficients, _: sample_root(rows, coefficients),
+}
 
 
 def spectrum_of(root: Floats, target: Floats) -> Spectrum:

@@ -14,7 +14,8 @@ from ..results.summary import (
     penalty_text,
     tuning_text,
 )
-from ..support.wording import label_text
+from ..support.wording import label_text, listing
+from .blend import DIAGONAL, NEAREST, PER_CLASS, POOLED, Blend
 from .model import ClassifierModel, ScoredRows
 from .shrinkage import Member
 
@@ -23,6 +24,13 @@ MOST_CLASSES_IN_CONFUSION = 6
 MOST_CLASSES_LISTED = 13  # Beyond, the table shows the first and last six.
 # Probabilities that allow for a quarter too few errors are not worth a note.
 TOLERATED_ERROR_RATIO = 1.25
+_SOURCES = {"estimate": "estimate", "robust": "robust covariance", "sample": "sample covariance"}
+_RULES = {
+    POOLED: "pooled covariance (LDA)",
+    PER_CLASS: "covariance by class (QDA)",
+    NEAREST: "nearest training row",
+    DIAGONAL: "diagonal (naive Bayes)",
+}
 
 
 def _covariance_lines(model: ClassifierModel) -> list[Fact]:
@@ -30,26 +38,22 @@ def _covariance_lines(model: ClassifierModel) -> list[Fact]:
         return [("Covariance", str(model.estimator))]
     first = model.fits[0]
     tuning = tuning_text(first)
-    if first.cv is not None and not model.pooled and model.scoring == "likelihood":
-        tuning = f"{first.cv.method}, in each class"
-    lines = [("Penalty", penalty_text(first, model.pooled)), ("Tuning", tuning)]
-    if model.pooled:
+    if first.cv is not None and len(model.named_fits) > 1 and model.scoring == "likelihood":
+        tuning = f"{first.cv.method}, {'for each covariance' if model.pooled else 'in each class'}"
+    lines = [("Penalty", penalty_text(first, len(model.named_fits) == 1)), ("Tuning", tuning)]
+    if model.pooled and model.blend is None:
         lines += choice_lines(first) + extension_lines(first)
     return lines
-
-
-def _source_text(member: Member) -> str:
-    return "estimate" if member.source == "estimate" else "robust covariance"
 
 
 def _rule_text(members: Sequence[Member], calibrated: bool) -> str:
     if len(members) > 1:
         amounts = [member.amount for member in members]
-        sources = " or the ".join(sorted(set(map(_source_text, members))))
+        sources = " or the ".join(sorted({_SOURCES[member.source] for member in members}))
         added = f"{min(amounts):.2g} to {max(amounts):.2g} times a diagonal"
         return f"calibrated average of {len(members)}: the {sources}, plus {added}"
     (member,) = members
-    text = _source_text(member)
+    text = _SOURCES[member.source]
     if member.amount > 0:
         target = "variances" if member.target == "diagonal" else "mean variance"
         text += f" + {member.amount:.2g} x {target}"
@@ -89,15 +93,37 @@ def _overconfidence_notes(rows: ScoredRows) -> list[str]:
 
 
 def _training_grid(model: ClassifierModel) -> Grid:
-    confusion = model.confusion(model.codes, model.training_scores.argmax(axis=1))
+    rows = model.rows_to_show
+    confusion = model.confusion(rows.codes, rows.predicted)
     counts = confusion.sum(axis=1).to_numpy()
     wrong = counts - confusion.to_numpy().diagonal()
     table = pd.DataFrame({"n": counts, "prior": model.rule.priors, "errors": wrong}, model.classes)
     if len(model.classes) <= MOST_CLASSES_IN_CONFUSION:
         predicted = confusion.rename(columns=lambda label: f"as {label_text(label)}")
         table = pd.concat([table, predicted.set_axis(table.index)], axis=1)
-    title = f"Training data: {wrong.sum():,} errors ({wrong.sum() / len(model.codes):.1%})"
+    title = "Training data, each row held out" if model.remembers_rows else "Training data"
+    title += f": {wrong.sum():,} errors ({wrong.sum() / counts.sum():.1%})"
     return grid_of(title, table, "true class", MOST_CLASSES_LISTED)
+
+
+def _blend_grid(blend: Blend) -> Grid:
+    total = sum(blend.weights.values())
+    rows = {
+        _RULES[name]: (f"{weight / total:.0%}", f"{blend.held_out_errors[name]:.1%}")
+        for name, weight in blend.weights.items()
+    }
+    table = pd.DataFrame(rows, ["weight", "held-out errors alone"]).T
+    return grid_of("The blend", table, "rule")
+
+
+def _notes_on_borrowing(model: ClassifierModel) -> list[str]:
+    others = model.classes.delete(list(model.class_fits))
+    if model.blend is None or not model.fits or not len(others):
+        return []
+    subject = (
+        f"Class {listing(others)} has" if len(others) == 1 else f"Classes {listing(others)} have"
+    )
+    return [f"{subject} too little data for a covariance by class, so the pooled one is used."]
 
 
 def summarise_classifier(model: ClassifierModel) -> Summary:
@@ -108,7 +134,11 @@ def summarise_classifier(model: ClassifierModel) -> Summary:
     lines = [("Call", model.call), ("Data", size), *_covariance_lines(model)]
     grids = [_training_grid(model)]
     notes = ["Training errors are optimistic. For a test set, use .performance(test)."]
-    notes += model.notes
+    if model.remembers_rows:
+        notes = ["These folds also tuned the rule. For a test set, use .performance(test)."]
+    notes += model.notes + _notes_on_borrowing(model)
+    if model.blend is not None:
+        grids.insert(0, _blend_grid(model.blend))
     if model.fits:
         grids.append(fits_grid(model.named_fits, "covariance"))
         if not model.pooled:
@@ -120,7 +150,7 @@ def summarise_classifier(model: ClassifierModel) -> Summary:
         if not model.preprocessing.mixes_columns:
             text += ", learnt from the training rows"
         lines.append(("Variables", text))
-    if list(model.rule.members) != [Member()]:
+    if model.blend is None and list(model.rule.members) != [Member()]:
         lines.append(("Rule", _rule_text(model.rule.members, model.calibrated)))
     if model.held_out is None:
         notes.append(f"There are no held-out figures. {model.why_no_held_out}".rstrip())

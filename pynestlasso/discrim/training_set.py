@@ -1,7 +1,7 @@
 """The training rows as each covariance sees them, and their folds."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -14,12 +14,18 @@ from ..estimation.option_checks import check_options
 from ..estimation.tuning.folds import DEFAULT_FOLDS, Split, make_splits
 from ..inputs.dataset import Dataset, make_dataset
 from ..inputs.frames.numeric import refuse_columns
+from ..penalties.table import PENALTIES
 from ..support.arrays import Bools, Floats, Ints
 from ..support.parallel import Workers
 from ..support.wording import columns_phrase, quoted
 from .constant_columns import ConstantColumns, find_constant_columns, notes_on_constant
 from .labelled import Labelled
 from .recipe import Recipe
+
+# In `rda`, a class with fewer rows or groups borrows the pooled covariance. Its own could not be
+# tuned: a fold would hold out one row, or train on the replicates of one sample.
+FEWEST_OWN_ROWS, FEWEST_OWN_GROUPS = 8, 3
+POOLED_CODE = -1
 
 
 class CovarianceData(NamedTuple):
@@ -29,6 +35,7 @@ class CovarianceData(NamedTuple):
     constant: ConstantColumns
     options: Options
     is_own: Bools  # by training row
+    code: int  # of its class, or POOLED_CODE
 
     def own_positions(self, rows: Ints) -> Ints:
         """Where those of these training rows that are its own stand in the dataset."""
@@ -36,11 +43,11 @@ class CovarianceData(NamedTuple):
 
 
 @contextmanager
-def _errors_name_class(data: Labelled, code: int, pooled: bool) -> Iterator[None]:
+def _errors_name_class(data: Labelled, code: int) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        if pooled:
+        if code == POOLED_CODE:
             raise
         raise ValueError(f"In class {quoted(data.classes[code])}: {error}") from None
 
@@ -50,7 +57,7 @@ class TrainingSet:
     data: Labelled  # preprocessed
     recipe: Recipe
     priors: Floats
-    parts: Sequence[CovarianceData]  # one if the covariance is pooled, or else one for each class
+    parts: list[CovarianceData]  # the pooled one, if any, and those of the classes that have one
 
     @cached_property
     def cross_validation(self) -> tuple[list[Split], str]:
@@ -90,7 +97,7 @@ class TrainingSet:
     def working_on(self, at: int, workers: Workers, words: str | None = None) -> Iterator[None]:
         """Give a part its equal share of the progress bar, and name its class in errors."""
         with (
-            _errors_name_class(self.data, at, self.recipe.pooled),
+            _errors_name_class(self.data, self.parts[at].code),
             workers.progress.step(1 / (len(self.parts) - at), words),
         ):
             yield
@@ -134,12 +141,12 @@ def _covariance_data(
     data: Labelled, recipe: Recipe, code: int, constant: ConstantColumns
 ) -> CovarianceData:
     options, missing = recipe.options, recipe.options.missing
-    if recipe.pooled:
+    if code == POOLED_CODE:
         is_own = np.ones(len(data.codes), bool)
         dataset = _pooled_dataset(data, missing)
     else:
         is_own = data.codes == code
-        with _errors_name_class(data, code, pooled=False):
+        with _errors_name_class(data, code):
             table = data.table.take(np.flatnonzero(is_own))
             dataset = make_dataset(table, data.layout, "1", missing, allow_constant=True)
     if dataset.rare is not None:
@@ -149,7 +156,31 @@ def _covariance_data(
         )
     if constant.marked.all():  # No column varies, so there is nothing for a penalty to do.
         options = check_options({"penalty": "diagonal", "missing": missing})
-    return CovarianceData(dataset, constant, options, is_own)
+    return CovarianceData(dataset, constant, options, is_own, code)
+
+
+def _can_have_own_covariance(training: TrainingSet, code: int) -> bool:
+    data, splits = training.data, training.cross_validation[0]
+    is_own = (data.codes == code) & (data.weights > 0)
+    groups = np.flatnonzero(is_own) if data.groups is None else np.unique(data.groups[is_own])
+    if is_own.sum() < FEWEST_OWN_ROWS or len(groups) < FEWEST_OWN_GROUPS:
+        return False
+    fewest = FEWEST_OWN_ROWS // 2
+    if PENALTIES[training.recipe.options.penalty].needs_n_above_p:
+        fewest = max(fewest, len(data.layout.labels) + 2)
+    # Rows with a missing value do not count for that column.
+    is_seen = ~np.isnan(data.table.values) & is_own[:, None]
+    can_train = all(is_seen[train].sum(axis=0).min() >= fewest for train, _ in splits)
+    return can_train and any(is_own[test].any() for _, test in splits)
+
+
+def _class_parts_of_blend(training: TrainingSet) -> list[CovarianceData]:
+    data, parts = training.data, []
+    for code, constant in enumerate(find_constant_columns(data, pooled=False)):
+        if _can_have_own_covariance(training, code) and not constant.marked.all():
+            with suppress(ValueError):  # Some column has too few values in this class.
+                parts.append(_covariance_data(data, training.recipe, code, constant))
+    return parts
 
 
 def make_training_set(data: Labelled, recipe: Recipe, priors: Floats) -> TrainingSet:
@@ -166,5 +197,9 @@ def make_training_set(data: Labelled, recipe: Recipe, priors: Floats) -> Trainin
         _require_class_sizes(data, 2, "a covariance matrix of its own")
     if recipe.options.missing == "em":
         _require_values_in_each_class(data)
-    parts = [_covariance_data(data, recipe, *numbered) for numbered in enumerate(constants)]
-    return TrainingSet(data, recipe, priors, parts)
+    numbered = enumerate(constants, POOLED_CODE if recipe.pooled else 0)
+    parts = [_covariance_data(data, recipe, code, constant) for code, constant in numbered]
+    training = TrainingSet(data, recipe, priors, parts)
+    if recipe.blends:  # Which classes are large enough depends on the folds.
+        parts += _class_parts_of_blend(training)
+    return training

@@ -1,6 +1,7 @@
 """Choosing each covariance's setting: by held-out likelihood, or by a smoothed error rate."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtr
@@ -130,15 +131,21 @@ def choose_settings(training: TrainingSet, workers: Workers) -> Sequence[ChosenS
     if recipe.estimator is not None:
         return [None for _ in training.parts]
     if recipe.scoring == "error":
-        shared = _tune_for_errors(training, workers)
+        # A blend's errors depend on weights that are not known yet, so its pooled rule decides.
+        deciding = replace(training, parts=training.parts[:1]) if recipe.blends else training
+        shared = _tune_for_errors(deciding, workers)
         return [shared for _ in training.parts]
     # Whoever gives cv or rule gets a record of the folds, even for a fixed setting.
     if not options.needs_tuning and recipe.cv is None and options.rule == "min":
         return [choose_setting(part.options, None, workers) for part in training.parts]
     splits, description = training.cross_validation
-    settings = []
+    settings: list[ChosenSetting] = []
     for at, part in enumerate(training.parts):
+        own = part.options
+        if recipe.blends and settings and (winner := settings[0].setting.penalty):
+            # All rows together tell the penalties apart better than one class can, and only once.
+            own = replace(own, penalty=winner)
         with training.working_on(at, workers):
             folds = None if part.constant.marked.all() else _folds_of(part, splits, description)
-            settings.append(choose_setting(part.options, folds, workers))
+            settings.append(choose_setting(own, folds, workers))
     return settings
