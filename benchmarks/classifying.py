@@ -77,7 +77,7 @@ def _against_the_best_rival(rates: pd.Series) -> str:
     gap = by_seed[best] - by_seed["rda"]
     return (
         f"`rda` makes {gap.mean() / by_seed[best].mean():.0%} fewer errors than the best rival, "
-        f"{best}: {gap.mean():.1f} points, with a standard error of {gap.sem():.1f} over the splits."
+        f"{best}: {gap.mean():.1f} points, with a standard error over splits of {gap.sem():.1f}."
     )
 
 

@@ -9,16 +9,30 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 from pynestlasso import covnest, discrim
-from pynestlasso.estimators import NestedLassoCovariance, NestedLassoLDA, NestedLassoQDA
+from pynestlasso.estimators import (
+    NestedLassoCovariance,
+    NestedLassoLDA,
+    NestedLassoQDA,
+    NestedLassoRDA,
+)
 
 
 @pytest.mark.filterwarnings(
     "ignore::pynestlasso.CovNestWarning", "ignore::sklearn.exceptions.SkipTestWarning"
 )
-@pytest.mark.parametrize("kind", [NestedLassoCovariance, NestedLassoLDA, NestedLassoQDA])
-def test_scikit_learns_checks(kind):
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        NestedLassoCovariance(),
+        NestedLassoLDA(),
+        NestedLassoQDA(),
+        NestedLassoRDA("band", bandwidth=1),
+    ],
+    ids=repr,
+)
+def test_scikit_learns_checks(estimator):
     relative = {"check_sample_weight_equivalence_on_dense_data": "Weights do not repeat rows."}
-    outcomes = check_estimator(kind(), on_fail=None, expected_failed_checks=relative)
+    outcomes = check_estimator(estimator, on_fail=None, expected_failed_checks=relative)
     assert [outcome for outcome in outcomes if outcome["status"] == "failed"] == []
     passed = {outcome["check_name"] for outcome in outcomes if outcome["status"] == "passed"}
     assert {"check_sample_weights_shape", "check_sample_weights_not_overwritten"} <= passed
@@ -36,7 +50,12 @@ def test_the_wrappers_add_nothing(frame, wide):
     assert_allclose(wrapped.mahalanobis(frame), res.mahalanobis(frame))
     assert wrapped.score(frame) == pytest.approx(res.llf / 80)
     x, y = wide.iloc[:, 2:], wide["group"]
-    for kind, method in ((NestedLassoLDA, discrim.lda), (NestedLassoQDA, discrim.qda)):
+    methods = {
+        NestedLassoLDA: discrim.lda,
+        NestedLassoQDA: discrim.qda,
+        NestedLassoRDA: discrim.rda,
+    }
+    for kind, method in methods.items():
         assert_allclose(kind().fit(x, y).predict_proba(x), method(x, y).predict_proba(x))
 
 

@@ -56,7 +56,7 @@ class NearestRows:
         """``-log d`` by complete row and class."""
         starts = np.cumsum(self.counts) - self.counts
         nearest = [np.minimum.reduceat(d, starts, axis=1) for d in self._distances(member, values)]
-        return -np.log(np.vstack(nearest))
+        return -np.log(np.vstack(nearest)) if nearest else np.zeros((0, len(self.counts)))
 
     def look_replicated(self) -> bool:
         """Whether most rows are nearest to one just beside them in the table."""

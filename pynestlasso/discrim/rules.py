@@ -93,9 +93,7 @@ def rules_from(
             by_class[part.code] = own
         rules[PER_CLASS] = _bayes_rule(by_class, priors, members[PER_CLASS], variances)
     if NEAREST in members:
-        data = training.data
-        rows = rows[data.weights[rows] > 0]
-        values, codes = data.table.values[rows], data.codes[rows]
+        values, codes = training.data.table.values[rows], training.data.codes[rows]
         rules[NEAREST] = NearestRows.of(first, values, codes, members[NEAREST])
     if DIAGONAL in members:
         rules[DIAGONAL] = first.as_diagonal(members[DIAGONAL])

@@ -28,7 +28,7 @@ def encode_members(members: Sequence[Member]) -> list[dict[str, Any]]:
 
 
 def encode_spectra(spectra: Spectra, prefix: str = "") -> dict[str, Any]:
-    arrays = {}
+    arrays: dict[str, Any] = {}
     for (source, target), by_covariance in spectra.items():
         for at, (directions, values, rest) in enumerate(by_covariance):
             name = _spectrum_name(prefix, source, target, at)

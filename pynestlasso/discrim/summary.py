@@ -26,10 +26,10 @@ MOST_CLASSES_LISTED = 13  # Beyond, the table shows the first and last six.
 TOLERATED_ERROR_RATIO = 1.25
 _SOURCES = {"estimate": "estimate", "robust": "robust covariance", "sample": "sample covariance"}
 _RULES = {
-    POOLED: "pooled covariance (LDA)",
-    PER_CLASS: "covariance by class (QDA)",
+    POOLED: "pooled covariance",
+    PER_CLASS: "covariance by class",
     NEAREST: "nearest training row",
-    DIAGONAL: "diagonal (naive Bayes)",
+    DIAGONAL: "diagonal covariance",
 }
 
 

@@ -161,7 +161,7 @@ def _covariance_data(
 
 def _can_have_own_covariance(training: TrainingSet, code: int) -> bool:
     data, splits = training.data, training.cross_validation[0]
-    is_own = (data.codes == code) & (data.weights > 0)
+    is_own = data.codes == code
     groups = np.flatnonzero(is_own) if data.groups is None else np.unique(data.groups[is_own])
     if is_own.sum() < FEWEST_OWN_ROWS or len(groups) < FEWEST_OWN_GROUPS:
         return False

@@ -68,3 +68,15 @@ def test_mistakes_get_one_line_and_write_nothing(table, tmp_path, capsys, comman
     assert main(command.split()) == 1
     assert message in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+def test_rda_goes_from_a_file_to_predictions(table, capsys):
+    flags = "--label group --no-nearest --save m.nest"
+    assert main(f"classify train.csv {flags}".split()) != 0
+    assert "--method rda" in capsys.readouterr().err
+    assert main(f"classify train.csv --method rda {flags}".split()) == 0
+    assert "The blend" in capsys.readouterr().out
+    assert main(["predict", "m.nest", "new.csv"]) == 0
+    found = pd.read_csv(io.StringIO(capsys.readouterr().out), index_col="id")
+    fit = discrim.rda("group ~ .", data=table[:60], nearest=False)
+    assert_allclose(found.iloc[:, 1:3], fit.predict_proba(table[60:]), atol=1e-6)

@@ -7,7 +7,7 @@ from sklearn.covariance import EmpiricalCovariance
 from sklearn.model_selection import StratifiedKFold
 
 from pynestlasso import discrim, load
-from pynestlasso.discrim import training
+from pynestlasso.discrim import held_out, training
 from pynestlasso.estimators import NestedLassoLDA, NestedLassoQDA
 
 pytestmark = pytest.mark.filterwarnings("ignore::pynestlasso.CovNestWarning")
@@ -22,7 +22,8 @@ def fits(monkeypatch):
         sizes.append(rows.n)
         return fit_covariance(part, rows, *arguments, **keywords)
 
-    monkeypatch.setattr(training, "fit_covariance", counted)
+    for module in (training, held_out):
+        monkeypatch.setattr(module, "fit_covariance", counted)
     return sizes
 
 

@@ -67,7 +67,11 @@ def test_the_automatic_rule_is_the_weighted_sum_of_its_members(curves, method):
         added = amount * np.diag(pooled if target == "diagonal" else np.full(10, pooled.mean()))
         own = [residuals if method is discrim.lda else residuals[y == c] for c in "ab"]
         matrices = [
-            (spatial_signs(rows, pooled) if source == "robust" else res.covariance).to_numpy()
+            {
+                "estimate": res.covariance,
+                "robust": spatial_signs(rows, pooled),
+                "sample": rows.cov(ddof=0),
+            }[source].to_numpy()
             + added
             for rows, res in zip(own, fit.covariances.values(), strict=True)
         ]

@@ -321,3 +321,28 @@ def test_a_changed_file_opens_whole_or_is_refused(originals, evaluations, data):
         assert re.search("is damaged|newer release", str(error))
     else:
         assert "Penalty" in str(res.summary())
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda blend: blend.update(with_own_fit=[0, 0]),
+        lambda blend: blend.update(with_own_fit=[0, 3]),
+        lambda blend: blend["rules"].pop("pooled"),
+        lambda blend: blend["rules"].pop("per class"),
+        lambda blend: blend["rules"].update(forest={}),
+        lambda blend: blend["rules"]["pooled"].update(weight=-1),
+        lambda blend: blend["rules"]["nearest row"].update(members=[]),
+        lambda blend: blend["rules"]["diagonal"]["members"][0].update(amount=1),
+    ],
+)
+def test_a_blend_whose_parts_disagree_is_refused(tmp_path, spoil):
+    def spoilt(text):
+        manifest = json.loads(text)
+        spoil(manifest["classifier"]["blend"])
+        return json.dumps(manifest)
+
+    fixture = Path(__file__).parents[1] / "fixtures" / "format-4" / "blend.nest"
+    rewrite(path := shutil.copy(fixture, tmp_path), "manifest.json", spoilt)
+    with pytest.raises(ValueError, match="damaged"):
+        load(path)

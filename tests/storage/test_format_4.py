@@ -16,6 +16,7 @@ YEARS.loc[1962, "MAY"] = 99.9
 FITS = {
     "repaired": lambda: covnest(YEARS, outliers="repair", constant="drop"),
     "classifier": lambda: discrim.lda(YEARS, YEARS.index >= 1980, outliers="repair"),
+    "blend": lambda: discrim.rda(YEARS, np.digitize(YEARS.index, [1980, 2005]), outliers="repair"),
 }
 
 

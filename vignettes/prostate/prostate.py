@@ -114,8 +114,18 @@ print(best.summary())
 pd.concat({"the paper's rule": fit.performance(test), "auto": best.performance(test)}).round(3)
 
 # %% [markdown]
-# Here it is on the same 20 splits as above, beside scikit-learn's shrinkage LDA and ridge logistic
-# regression. All get the same preprocessing. The standard error is that of the paired difference.
+# `rda` goes one step further, and blends that rule with others. Its summary shows how much each of
+# them counts, and how many errors each would make alone.
+
+# %%
+blend = discrim.rda("cancer ~ .", data=train, preprocess="normal-scores")
+print(blend.summary())
+blend.performance(test).round(3)
+
+# %% [markdown]
+# Here are both on the same 20 splits as above, beside scikit-learn's shrinkage LDA and ridge
+# logistic regression. All get the same preprocessing. The standard error is that of the paired
+# difference.
 
 # %%
 weights = {"C": np.logspace(-4, 1, 11)}
@@ -125,7 +135,7 @@ shared = {
     "data": patients,
     "splits": SPLITS,
     "classifiers": "lda",
-    "methods": {"auto": "auto"} | rivals,
+    "methods": {"auto": "auto", "rda": "rda"} | rivals,
 }
 
 
@@ -134,7 +144,7 @@ def paired(preprocess):
     errors = results.pivot(index="split", columns="method", values="errors")
     gaps = errors.sub(errors["auto"], axis=0)
     return pd.DataFrame(
-        {"errors of 109": errors.mean(), "less auto's": gaps.mean(), "SE": gaps.sem()}
+        {"errors of 109": errors.mean(), "minus auto's": gaps.mean(), "SE": gaps.sem()}
     )
 
 
