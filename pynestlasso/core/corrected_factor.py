@@ -20,7 +20,7 @@ from scipy import linalg
 
 from ..solvers.moment_kernels import subtract_band_of_product
 from ..support.arrays import Bools, Floats, Ints, rows_by_pattern
-from .factor import Conditional, Factor
+from .factor import MOST_DENSE_VARIABLES, Conditional, Factor
 
 # Variables in one step of the Kalman filter. A step's work is cubic in this, but fewer and larger
 # steps spend less time in Python.
@@ -115,6 +115,8 @@ class CorrectedFactor:
         return self.band.colour(work).T
 
     def condition(self, residuals: Floats) -> Conditional:
+        if self.p <= MOST_DENSE_VARIABLES and np.isnan(residuals).any():
+            return self._as_full_band.condition(residuals)
         return self._condition(residuals, None)
 
     def missing_variances(self, residuals: Floats) -> Floats:
@@ -123,6 +125,8 @@ class CorrectedFactor:
         return variances
 
     def missing_covariances(self, residuals: Floats, weights: Floats, width: int) -> Floats:
+        if self.p <= MOST_DENSE_VARIABLES:
+            return self._as_full_band.missing_covariances(residuals, weights, width)
         covariances = self.band.missing_covariances(residuals, weights, width)
         for rows, columns, _, unexplained, system in self._by_pattern(np.isnan(residuals)):
             spread = np.zeros((len(system), self.p))
@@ -130,6 +134,17 @@ class CorrectedFactor:
             weighted = np.linalg.solve(system, self.excess[:, None] * spread)
             subtract_band_of_product(-weights[rows].sum() * spread, weighted, covariances)
         return covariances
+
+    @cached_property
+    def _as_full_band(self) -> Factor:
+        """The same covariance. Its kernel takes all patterns of missing values in one call."""
+        lower = np.linalg.cholesky(
+            np.eye(self.p) + (self.directions * self.excess) @ self.directions.T
+        )
+        root = np.sqrt(self.band.variance)[:, None]
+        whitening = linalg.lapack.dtrtrs(lower, self.band.dense_cholesky() / root, lower=True)[0]
+        diagonal = whitening.diagonal()
+        return Factor.from_triangle(whitening / diagonal[:, None], diagonal**-2)
 
     def _by_pattern(self, missing: Bools) -> Iterator[_Pattern]:
         loadings = self._loadings().T

@@ -28,6 +28,8 @@ _INNOVATIONS_AT_A_TIME = 64
 _RIDGES = (0.0, 1e-12, 1e-10, 1e-8)
 # From this share of nonzero entries on, a dense product is likely to beat a sparse one.
 _DENSE_SHARE = 0.05
+# Up to this many variables, dense algebra costs less than setting up the sparse kind does.
+MOST_DENSE_VARIABLES = 48
 
 
 class Conditional(NamedTuple):
@@ -37,6 +39,11 @@ class Conditional(NamedTuple):
     distance: Floats  # (n,) squared Mahalanobis distance of the observed entries
     log_determinant: Floats  # (n,) of the observed entries' covariance
     observed: Ints  # (n,) their number
+
+
+def _positions(k: Ints) -> tuple[Ints, Ints]:
+    rows = np.repeat(np.arange(len(k)), k)
+    return rows, np.arange(len(rows)) - (np.cumsum(k) - k)[rows] + 1
 
 
 @dataclass(frozen=True)
@@ -78,8 +85,8 @@ class Factor:
     def from_triangle(cls, cholesky: Floats, variance: Floats) -> "Factor":
         """From a dense T."""
         k = np.arange(len(cholesky)) - (cholesky != 0).argmax(axis=1)
-        coef = np.concatenate([-cholesky[j, j - width : j][::-1] for j, width in enumerate(k)])
-        return cls(coef, k, variance)
+        rows, lags = _positions(k)
+        return cls(-cholesky[rows, rows - lags], k, variance)
 
     @property
     def p(self) -> int:
@@ -87,8 +94,7 @@ class Factor:
 
     def positions(self) -> tuple[Ints, Ints]:
         """Row and lag of each coefficient."""
-        rows = np.repeat(np.arange(self.p), self.k)
-        return rows, np.arange(len(rows)) - (np.cumsum(self.k) - self.k)[rows] + 1
+        return _positions(self.k)
 
     def padded(self) -> Floats:
         """The inverse of `from_padded`."""
@@ -134,7 +140,9 @@ class Factor:
         return matrix
 
     def dense_cholesky(self) -> Floats:
-        return self.cholesky.toarray()
+        matrix, (rows, lags) = np.eye(self.p), self.positions()
+        matrix[rows, rows - lags] -= self.coef
+        return matrix
 
     def precision(self) -> sparse.csr_array:
         root = sparse.diags_array(self.variance**-0.5) @ self.cholesky
@@ -175,7 +183,8 @@ class Factor:
 
     def whiten(self, residuals: Floats) -> Floats:
         """Standardised innovations of each observation."""
-        return (self.cholesky @ residuals.T).T / np.sqrt(self.variance)
+        cholesky = self.dense_cholesky() if self.p <= MOST_DENSE_VARIABLES else self.cholesky
+        return (cholesky @ residuals.T).T / np.sqrt(self.variance)
 
     def precision_times(self, columns: Floats) -> Floats:
         return self.cholesky.T @ (self.cholesky @ columns / self.variance[:, None])
