@@ -26,6 +26,7 @@ from .discrim.methods import lda, qda, rda
 from .inputs.column_lookup import positions_of
 from .inputs.frames.foreign import as_pandas
 from .inputs.frames.numeric import refuse_columns
+from .inputs.rounded_axis import positions_on_axis
 from .penalties.table import PenaltyName
 from .support.arrays import Floats
 from .support.hints import (
@@ -138,7 +139,7 @@ class _Wrapper(BaseEstimator):
         fitted, given = self._names, _names_of(X)
         if fitted is None or given is None or (_are_text(fitted) and _are_text(given)):
             return X
-        positions = positions_of(fitted, given)
+        positions = positions_on_axis(fitted, given, "X")
         if (positions >= 0).all() and len(given) == len(fitted):
             return X.iloc[:, positions].set_axis(fitted, axis=1)
         if not (_are_positions(fitted) or _are_positions(given)):

@@ -35,8 +35,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             else:
                 message = in_flags(error, typed)
     # A guess in reading may be the cause of an error, so it is shown then too.
-    for warning in caught:
-        print(f"pynestlasso: warning: {in_flags(warning.message, typed)}", file=sys.stderr)
+    for text in dict.fromkeys(in_flags(warning.message, typed) for warning in caught):
+        print(f"pynestlasso: warning: {text}", file=sys.stderr)
     if message is not None:
         print(f"pynestlasso: error: {message}", file=sys.stderr)
     return int(message is not None)

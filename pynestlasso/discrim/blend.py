@@ -3,6 +3,7 @@
 Class k gets the score ``log prior_k + sum_r w_r L_r(x, k)``, where L_r is the calibrated
 log-likelihood of rule r. That is a logarithmic pool of their probabilities, so a rule that is sure
 outweighs one that is not; see Genest and Zidek (1986), "Combining probability distributions".
+So that no rule can overrule all others on a strange row, L_r first goes through `with_doubt`.
 """
 
 from collections.abc import Mapping
@@ -25,7 +26,7 @@ PULL_TO_USUAL = 3.0
 
 
 REPLICATED_NOTE = (
-    "Most training rows are nearest to a row just beside them in the table, as replicates are. If "
+    "Most training rows are nearest to a row at a fixed step in the table, as replicates are. If "
     "they are, name each row's sample with groups=. Without it, the held-out errors are too low, "
     "and the nearest row gets too much weight."
 )
@@ -37,13 +38,29 @@ class Blend:
     weights: Mapping[str, float]
     held_out_errors: Mapping[str, float]  # of each rule alone
     log_priors: Floats
+    doubt: float  # as in `with_doubt`
     replicated: bool  # whether the rows look like replicates, and no groups were given
 
     def scores(self, values: Floats) -> Floats:
         """Log posteriors by row and class, up to a term that is the same for all classes."""
         used = [(self.rules[name], weight) for name, weight in self.weights.items() if weight > 0]
-        terms = (weight * rule.weighted_log_likelihoods(values) for rule, weight in used)
+        terms = (
+            weight * with_doubt(rule.weighted_log_likelihoods(values), self.log_priors, self.doubt)
+            for rule, weight in used
+        )
         return np.asarray(sum(terms) + self.log_priors)
+
+
+def with_doubt(log_likelihoods: Floats, log_priors: Floats, doubt: float) -> Floats:
+    """``log(p(x | k) / p(x) + doubt)``: the odds are ``doubt`` that the rule knows nothing of x.
+
+    With K classes and n rows the doubt is K / n, so that of equally common classes none gets much
+    less than 1 / n. The folds cannot vouch for more.
+    """
+    if doubt == 0:
+        return log_likelihoods
+    overall = special.logsumexp(log_likelihoods + log_priors, axis=1, keepdims=True)
+    return np.logaddexp(log_likelihoods - overall, np.log(doubt))
 
 
 def usual_weights(names: list[str]) -> Floats:

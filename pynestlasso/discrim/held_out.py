@@ -12,7 +12,7 @@ import numpy as np
 from ..estimation.tuning.setting_search import ChosenSetting
 from ..support.arrays import Floats, Ints
 from ..support.parallel import Workers
-from .blend import NEAREST, blend_weights, usual_weights
+from .blend import NEAREST, blend_weights, usual_weights, with_doubt
 from .calibration import choose_members
 from .covariances import fit_covariance
 from .model import ScoredRows
@@ -27,6 +27,7 @@ class HeldOut(NamedTuple):
     members: Members
     weights: dict[str, float]
     errors: dict[str, float]
+    doubt: float
     rows: ScoredRows
     distances: Floats  # sorted, for screening
 
@@ -42,7 +43,7 @@ def cross_validate(
     rows = np.concatenate([test for _, test in splits])
     codes, weights = training.data.codes[rows], training.weights_under_priors(rows)
 
-    by_rule = {}
+    by_rule: dict[str, Floats] = {}
     for name, candidates in members.items():
         log_likelihoods = np.concatenate([fold[name] for fold in by_fold], axis=1)
         offsets = -np.log(np.bincount(training.data.codes)) if name == NEAREST else 0.0
@@ -54,11 +55,13 @@ def cross_validate(
         multiples = [member.weight for member in members[name]]
         by_rule[name] = np.tensordot(multiples, log_likelihoods, 1) + offsets
 
-    shares = usual_weights(list(by_rule))
-    if recipe.blends and recipe.calibrate:
-        shares = blend_weights(by_rule, codes, weights, priors)
     with np.errstate(divide="ignore"):
         log_priors = np.log(priors)
+    shares, doubt = usual_weights(list(by_rule)), 0.0
+    if recipe.blends and recipe.calibrate:
+        doubt = len(priors) / len(training.data.codes)
+        by_rule = {name: with_doubt(x, log_priors, doubt) for name, x in by_rule.items()}
+        shares = blend_weights(by_rule, codes, weights, priors)
     errors = {
         name: float(np.average((scores + log_priors).argmax(axis=1) != codes, weights=weights))
         for name, scores in by_rule.items()
@@ -68,6 +71,7 @@ def cross_validate(
         members,
         dict(zip(by_rule, shares.tolist(), strict=True)),
         errors,
+        doubt,
         ScoredRows(scores, codes, weights),
         np.sort(np.concatenate(distances)),
     )

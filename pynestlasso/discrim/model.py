@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..estimation.diagnostics import notes_on, notes_on_groups
+from ..estimation.diagnostics import Topics, notes_on, notes_on_groups
 from ..estimation.model import Model
 from ..estimation.outliers.record import Outliers
 from ..inputs.frames.layout import Layout
@@ -74,20 +74,23 @@ class ClassifierModel:
 
     @property
     def notes(self) -> list[str]:
-        # A classifier does not show its variances, so it has no note on them.
+        # A classifier does not show its variances, so it has no note on them. And a step that mixes
+        # columns makes some of them exact functions of others, which is no fault of the data.
+        is_mixed = self.preprocessing is not None and self.preprocessing.mixes_columns
+        topics = Topics(variances=False, exact_columns=not is_mixed)
         if self.pooled and self.fits:
-            found = notes_on(self.fits[0], variances=False)
-            of_classes = notes_on_groups(self._named_class_fits, "Class", variances=False)
-            found += [note for note in of_classes if note not in found]
+            found = notes_on(self.fits[0], topics)
+            of_classes = notes_on_groups(self._named_class_fits, "Class", topics)
+            found += [note for note in of_classes if not note.endswith(tuple(found))]
         else:
-            found = notes_on_groups(self.named_fits, "Class", variances=False)
+            found = notes_on_groups(self.named_fits, "Class", topics)
         found = found or list(self.layout.notes)
         if self.outliers is not None:
             is_tamed = self.preprocessing is not None and self.preprocessing.tames_outliers
             is_robust = is_tamed or self.rule.t_dfs[0] is not None
             found += self.outliers.notes(self.layout.labels, is_robust)
         if self.blend is not None and self.blend.replicated:
-            found.append(REPLICATED_NOTE)
+            found.insert(0, REPLICATED_NOTE)
         return found
 
     @property

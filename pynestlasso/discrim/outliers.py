@@ -38,7 +38,8 @@ class NewRowCheck(NamedTuple):
             found = f"The new rows have {counted(len(cells.z), 'suspect cell')}: {named}."
             if self.repairs:
                 values = with_cells(values, cells, cells.expected)
-                notes.append(f"{found} The expected values were used instead.")
+                remedy = 'If they are real peaks, fit with outliers="ignore" to keep them.'
+                notes.append(f"{found} The expected values were used instead. {remedy}")
             else:
                 remedy = 'To take spikes out, fit with outliers="repair".'
                 notes.append(f"{found} A spike can decide the class. {remedy}")

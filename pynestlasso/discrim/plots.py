@@ -136,6 +136,12 @@ def _regions(ax: Axes, model: ClassifierModel) -> None:
     ax.set(title="Where the classes differ", ylabel="share of the separation")
 
 
+def _overlay_fits(ax: Axes, model: ClassifierModel, kind: str) -> None:
+    """In a blend the pooled fit is grey, so that each class has its colour of the other plots."""
+    colours = ["0.3", *(f"C{code % 10}" for code in model.class_fits)] if model.class_fits else []
+    overlay(ax, model.named_fits, kind, None, colours)
+
+
 def drawers_for(
     model: ClassifierModel, tested: ScoredRows | None, points: Points | None
 ) -> dict[str, Callable[[Axes], None]]:
@@ -146,7 +152,7 @@ def drawers_for(
         "regions": partial(_regions, model=model),
     }
     if model.fits:
-        drawers["bandwidth"] = lambda ax: overlay(ax, model.named_fits, "bandwidth", None)
+        drawers["bandwidth"] = partial(_overlay_fits, model=model, kind="bandwidth")
     if points is not None and points[0].shape[1]:
         drawers["coordinates"] = partial(_coordinates, model=model, points=points)
     rows, whose = (model.held_out, "out of fold") if tested is None else (tested, "test rows")
@@ -190,7 +196,7 @@ def _overview(
         if has_one_search and was_tuned(model.fits[0]):
             shown.append(lambda panel: KINDS["cv"](panel, model.fits[0]))
         else:
-            shown.append(lambda panel: overlay(panel, model.named_fits, "variance", None))
+            shown.append(partial(_overlay_fits, model=model, kind="variance"))
     return draw_panels(shown, ax)
 
 

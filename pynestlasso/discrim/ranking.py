@@ -154,6 +154,11 @@ def _checked_methods(
         if asked == "rda":  # It is run once, in a row of its own.
             checked["RDA", name] = check_recipe("RDA", options | {"penalty": "auto"}, weighted)
             continue
+        if asked in ("lda", "qda"):
+            raise ValueError(
+                f'methods lists penalties, and "{asked}" is a classifier. For our best LDA and QDA '
+                'beside rda, give methods=["auto", "rda"]. classifiers= chooses among the two.'
+            )
         is_naive = asked == "naive-bayes"
         if is_naive:
             options["penalty"] = "diagonal"

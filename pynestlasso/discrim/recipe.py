@@ -78,7 +78,7 @@ def _for_error_scoring(options: Options) -> Options:
     if options.low_rank is not None:
         raise ValueError(
             'scoring="error" tunes the band alone, so it does not go with low_rank or with a '
-            "penalty that implies it. Leave scoring out."
+            'penalty that implies it, as "auto" does. Leave scoring out, or give penalty="J2".'
         )
     is_searched = options.fixed is None and options.grid is None and options.max_bandwidth is None
     if is_searched and PENALTIES[options.penalty].is_nested:

@@ -47,8 +47,8 @@ def encode_blend(blend: Blend, with_own_fit: Iterable[int]) -> tuple[Any, dict[s
             arrays |= {"nearest_rows": rule.rows, "nearest_counts": rule.counts}
         elif name == PER_CLASS:
             arrays |= encode_spectra(rule.spectra, _OF_CLASSES)
-    entry = {"rules": rules, "with_own_fit": list(with_own_fit), "replicated": blend.replicated}
-    return entry, arrays
+    entry = {"rules": rules, "with_own_fit": list(with_own_fit)}
+    return entry | {"doubt": blend.doubt, "replicated": blend.replicated}, arrays
 
 
 def _member(stored: Any) -> Member:
@@ -159,4 +159,5 @@ def decode_blend(
         {name: number(stored[name], key, -1e-300) for name in rules} for key in ("weight", "error")
     )
     require(any(weights.values()), "a rule")
-    return Blend(rules, weights, errors, pooled.log_priors, typed(entry, "replicated", bool))
+    doubt, replicated = number(entry, "doubt", -1e-300), typed(entry, "replicated", bool)
+    return Blend(rules, weights, errors, pooled.log_priors, doubt, replicated)

@@ -69,7 +69,8 @@ def _held_out_text(rows: ScoredRows) -> str:
     losses = np.logaddexp.reduce(scores, axis=1) - scores[np.arange(len(codes)), codes]
     # A class with a prior of zero has no weight, and an infinite loss.
     loss = np.average(np.where(weights > 0, losses, 0.0), weights=weights)
-    return f"{error:.1%} errors and log loss {loss:.3g}, on the folds that tuned it"
+    text = f"{error:.1%} errors and log loss {loss:.3g}, on the folds that tuned it"
+    return text if np.allclose(weights, weights[0]) else f"{text}; rows count by prior and weight"
 
 
 def _overconfidence_notes(rows: ScoredRows) -> list[str]:

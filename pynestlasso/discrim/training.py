@@ -89,8 +89,10 @@ def train(
     blend = None
     if recipe.blends and held_out is not None:
         nearest = rules.get(NEAREST) if data.groups is None and recipe.cv is None else None
-        replicated = isinstance(nearest, NearestRows) and nearest.look_replicated()
-        blend = Blend(rules, held_out.weights, held_out.errors, rule.log_priors, replicated)
+        replicated = isinstance(nearest, NearestRows) and nearest.look_replicated(data.codes)
+        blend = Blend(
+            rules, held_out.weights, held_out.errors, rule.log_priors, held_out.doubt, replicated
+        )
     return FittedRule(
         rule,
         blend,

@@ -1,7 +1,7 @@
 """What a user should know about a fit before trusting it."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,16 @@ from .model import Model
 FAR_MEDIAN, FAR_TENTH = 1.5, 4.0
 # A variance that was set to the floor may lie above it by rounding.
 FLOOR_MARGIN = 1 + 1e-6
+
+
+class Topics(NamedTuple):
+    """The notes that a caller may do without."""
+
+    variances: bool = True  # that they are far from the sample's
+    exact_columns: bool = True
+
+
+ALL_TOPICS = Topics()
 
 
 def _flags(model: Model) -> dict[str, Bools]:
@@ -86,7 +96,7 @@ def formula_notes(model: Model) -> list[str]:
     return model.mean_model.rules.notes(model.mean_model.formula)
 
 
-def _fit_notes(model: Model, variances: bool) -> list[str]:
+def _fit_notes(model: Model, topics: Topics) -> list[str]:
     found = model.coverage.notes(model.labels, model.mean_model.terms)
     if model.outliers is not None:
         found += model.outliers.notes(model.labels, is_robust=model.t_df is not None)
@@ -98,11 +108,11 @@ def _fit_notes(model: Model, variances: bool) -> list[str]:
         found.append(
             f"{len(unconverged)} row(s) ({listing(unconverged, 3)}) did not converge. Try {remedy}."
         )
-    if len(floored):
+    if len(floored) and topics.exact_columns:
         found.append(_floor_note(model, floored))
     if model.estimate.remark and model.options.fixed is not None:
         found.append(f"The {model.penalty.title} was {model.estimate.remark}.")
-    if variances:
+    if topics.variances:
         found += _variance_notes(model)
     found += formula_notes(model)
     if model.estimate.em_status == "unconverged":
@@ -115,19 +125,19 @@ def _fit_notes(model: Model, variances: bool) -> list[str]:
     return found
 
 
-def notes_on(model: Model, variances: bool = True) -> list[str]:
-    """The warnings of a fit; with ``variances``, also if those are far from the sample's."""
-    return [*model.layout.notes, *_fit_notes(model, variances)]
+def notes_on(model: Model, topics: Topics = ALL_TOPICS) -> list[str]:
+    """The warnings of a fit."""
+    return [*model.layout.notes, *_fit_notes(model, topics)]
 
 
 def notes_on_groups(
-    models: Mapping[Any, Model], noun: str = "Group", variances: bool = True
+    models: Mapping[Any, Model], noun: str = "Group", topics: Topics = ALL_TOPICS
 ) -> list[str]:
     """The notes on the data once, and then each fit's own under its name."""
     shared = dict.fromkeys(note for model in models.values() for note in model.layout.notes)
     own = [
         f"{noun} {quoted(key)}: {note}"
         for key, x in models.items()
-        for note in _fit_notes(x, variances)
+        for note in _fit_notes(x, topics)
     ]
     return [*shared, *own]

@@ -104,17 +104,39 @@ def test_tiny_classes_leave_no_rule_by_class(curves):
     assert fit.error_rate(*curves(n=30, p=8, seed=1, shift=3)) == 0
 
 
-def test_replicates_without_groups_are_pointed_out(curves):
+@pytest.mark.parametrize(
+    "rows", [np.arange(90) // 3, np.arange(90) % 30], ids=["together", "by run"]
+)
+def test_replicates_without_groups_are_pointed_out(curves, rows):
     x, y = curves(n=30, p=8)
-    x, y = x.loc[x.index.repeat(3)], y.repeat(3)
-    x += np.random.default_rng(0).normal(0, 0.001, x.shape)
+    repeated = x.iloc[rows] + np.random.default_rng(0).normal(0, 0.001, (90, 8))
     with pytest.warns(CovNestWarning, match="replicates.*groups="):
-        discrim.rda(x, y, **FIXED)
-    grouped = discrim.rda(x, y, groups=x.index.to_numpy(), **FIXED)
-    assert "replicates" not in " ".join(grouped.notes)
-    assert "replicates" not in " ".join(
-        discrim.rda(x[::3].iloc[np.argsort(y[::3])], np.sort(y[::3])).notes
-    )
+        discrim.rda(repeated, y[rows], **FIXED)
+    assert not discrim.rda(repeated, y[rows], groups=rows, **FIXED).notes
+    assert not discrim.rda(x.iloc[np.argsort(y)], np.sort(y), **FIXED).notes
+
+
+def test_no_rule_is_surer_than_the_training_rows_allow(curves):
+    x, y = curves(p=8, shift=1.5)
+    fit = discrim.rda(x, y, outliers="ignore")
+    scores = fit.decision_function(1000 * x)
+    # Each rule's ratio lies between the doubt, K / n, and that plus K.
+    most = sum(fit._model.blend.weights.values()) * np.log(len(x) + 1)
+    assert 0.5 * most < (scores.max(axis=1) - scores.min(axis=1)).max() <= most + 1e-9
+
+
+def test_clear_evidence_outweighs_a_tiny_prior_and_none_leaves_it(curves):
+    (x, y), (new, truth) = curves(p=8, shift=3), curves(p=8, seed=1, shift=3)
+    found = discrim.rda(x, y, priors=[0.4999, 0.5, 0.0001], **FIXED).predict_proba(new)["c"]
+    assert found[truth == "c"].min() > 0.5
+    assert found[truth != "c"].max() < 0.0001
+
+
+def test_columns_that_preprocessing_ties_together_draw_no_warning(curves):
+    x, y = curves(n=90, p=6)
+    assert not discrim.rda(x, y, penalty="sample", preprocess="snv").notes
+    (note,) = discrim.rda(x.assign(x5=x["x4"]), y, penalty="sample").notes
+    assert "'x5' is determined exactly" in note
 
 
 def with_gaps(x):
@@ -195,6 +217,11 @@ def test_the_summary_and_the_report_say_what_the_blend_is(curves, tmp_path):
     assert "nearest training row" in (tmp_path / "report.html").read_text("utf-8")
     with pytest.raises(AttributeError, match="linear"):
         _ = fit.coefficients
+
+
+def test_it_can_be_plotted_beside_lda_and_qda(curves):
+    found = discrim.compare(*curves(p=8), methods=["band", "rda"], splits=2)
+    assert [text.get_text() for text in found.plot().get_legend().texts] == ["LDA", "QDA", "RDA"]
 
 
 def test_compare_counts_its_errors(curves):

@@ -36,3 +36,10 @@ def test_many_small_classes_warn_unless_they_are_categorical(frame):
     with pytest.warns(CovNestWarning, match=MESSAGE):
         discrim.naive_bayes("Brix ~ .", table)
     assert not discrim.naive_bayes("Brix ~ .", table.astype({"Brix": "category"})).notes
+
+
+def test_a_measurement_in_whole_numbers_is_recognised():
+    random = np.random.default_rng(0)
+    x, fat = random.normal(size=(172, 5)), random.normal(30, 9, 172).round()
+    with pytest.raises(ValueError, match="PLS"):
+        discrim.lda(x, fat)

@@ -63,3 +63,12 @@ def test_names_around_the_numbers_and_long_data(frame):
     res = covnest(long, subject="index", time="t", penalty="band")
     with pytest.warns(CovNestWarning, match="rounding"):
         assert_array_equal(res.loglik(long.round({"t": 2})), res.loglik(long))
+
+
+def test_scikit_learns_estimators_match_rounded_names_too(frame):
+    from pynestlasso.estimators import NestedLassoCovariance
+
+    exact = frame.set_axis(900 + np.arange(frame.shape[1]) * 24.123, axis=1)
+    fit = NestedLassoCovariance().fit(exact)
+    with pytest.warns(CovNestWarning, match="rounding"):
+        assert fit.score(exact.rename(columns=lambda x: round(x, 1))) == fit.score(exact)

@@ -76,6 +76,8 @@ def _step_name(value: Any) -> StepName:
 def read_preprocess(value: Any) -> list[StepName]:
     if value is None:
         return []
+    if isinstance(value, str):  # Commas part the steps, as on the command line.
+        value = [step.strip() for step in value.split(",")]
     names = list(map(_step_name, value if is_many(value) else [value]))
     if len({step.name for step in names}) < len(names):
         raise ValueError(f"preprocess={value!r} has a step twice. List each once.")

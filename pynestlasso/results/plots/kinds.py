@@ -1,6 +1,6 @@
 """The plots of a fit, and of several groups' fits."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -202,7 +202,9 @@ def plot_model(model: Model, kind: str, ax: Axes | None, data: Dataset | None) -
     return figure
 
 
-def overlay(ax: Axes, fits: dict[Any, Model], kind: str, title: Any) -> None:
+def overlay(
+    ax: Axes, fits: dict[Any, Model], kind: str, title: Any, colours: Sequence[str] = ()
+) -> None:
     """Several fits' bandwidths or innovation variances on one Axes."""
     first = next(iter(fits.values()))
     ruler, lines = Ruler(first.labels), []
@@ -210,7 +212,8 @@ def overlay(ax: Axes, fits: dict[Any, Model], kind: str, title: Any) -> None:
         # A small offset keeps equal bandwidths from hiding each other.
         offset = 0.12 * (i / (len(fits) - 1) - 0.5) if len(fits) > 1 else 0.0
         values = fit.k + offset if kind == "bandwidth" else fit.band.variance
-        lines.append(trace(ax, ruler, values, steps=kind == "bandwidth"))
+        style = {"color": colours[i]} if colours else {}
+        lines.append(trace(ax, ruler, values, kind == "bandwidth", **style))
     add_legend(ax, lines, list(fits), title)
     if kind == "bandwidth":
         _finish_bandwidth_axes(ax, ruler)
