@@ -194,15 +194,17 @@ class CorrectedFactor:
             distance                - s'V s
             log-determinant         + log|system|
         """
-        given, missing = self.band.condition(residuals), np.isnan(residuals)
-        white, incomplete = self.band.whiten(given.filled), missing.any(axis=1)
+        missing = np.isnan(residuals)
+        given = self.band.condition(residuals) if missing.any() else None
+        white = self.band.whiten(residuals if given is None else given.filled)
         # For complete observations, the two parts of the distance are added, so nothing cancels.
         along = white @ self.directions
         across = np.square(white - along @ self.directions.T).sum(axis=1)
         distance = across + np.square(along) @ (1 / (1 + self.excess))
-        log_determinant = given.log_determinant + np.log1p(self.excess).sum()
-        if not incomplete.any():
-            return Conditional(residuals, distance, log_determinant, given.observed)
+        of_whole = np.log(self.band.variance).sum() + np.log1p(self.excess).sum()
+        log_determinant = np.full(len(white), of_whole)
+        if given is None:
+            return Conditional(residuals, distance, log_determinant, np.full(len(white), self.p))
         for rows, columns, explained, unexplained, system in self._by_pattern(missing):
             cells = np.ix_(np.array(rows), np.flatnonzero(columns))
             posterior = np.linalg.solve(system, np.diag(self.excess))

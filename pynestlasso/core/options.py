@@ -62,7 +62,7 @@ def _later(argument: str, value: Any) -> Any:
 class Options:
     """Checked options, under the names that users give them."""
 
-    penalty: str = _option("J2", _later, "{penalties}; J2 by default")
+    penalty: str = _option("J2", _later, "{penalties}; J2 by default, but auto for rda")
     lam: Any = _option(
         None,
         _later,
@@ -124,16 +124,21 @@ class Options:
     grid: tuple[Point, ...] | None = None  # the user's; if this and fixed are None, it is searched
     limit_is_intended: bool = False  # so rows that reach max_bandwidth call for no warning
     has_repairs: bool = False  # outliers were made missing, so EM is needed whatever `missing` says
+    tunes_briefly: bool = False  # rows are not blended, and a low-rank part moves no penalty
 
     @property
     def needs_tuning(self) -> bool:
         return self.fixed is None or "auto" in (self.smooth, self.low_rank)
 
     @property
+    def may_need_em(self) -> bool:
+        allows_missing = self.missing == "em" or self.outliers == "repair" or self.has_repairs
+        return self.family == "t" or allows_missing
+
+    @property
     def works_by_columns(self) -> bool:
         """Whether no step needs all variables of an observation at once."""
-        needs_em = self.family == "t" or self.missing == "em" or self.outliers == "repair"
-        return self.low_rank is None and not needs_em
+        return self.low_rank is None and not self.may_need_em
 
     @property
     def scans_plainly(self) -> bool:

@@ -1,15 +1,15 @@
 """Choosing the members of a rule, and their temperatures, from out-of-fold log-likelihoods."""
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize
 
 from ..support.arrays import Floats, Ints
 from .bayes_rule import margins
 from .recipe import Recipe
 
-# Out-of-fold scores are too noisy to tell neighbouring candidates apart, so the best ten are
+# Out-of-fold scores are too noisy to tell neighbouring candidates apart, so the best five are
 # averaged; of a short list, the best quarter.
-AVERAGED, AVERAGED_SHARE = 10, 0.25
+AVERAGED, AVERAGED_SHARE = 5, 0.25
 # The share of the rows that carry the made-up error: those most narrowly right.
 CLOSE_SHARE = 0.25
 # With few rows, one error is a large part of each. At one half they would favour no class.
@@ -19,6 +19,12 @@ MOST_DOUBT = 0.25
 EXPONENT_BOUNDS, EXPONENT_TOLERANCE = (-10, 10), 0.01
 # The Brier score tries weights of up to 8 times that with the least log loss.
 BRIER_EXPONENT_STEPS = (0, 0.5, 1, 1.5, 2, 3)
+
+
+def _log_softmax(scores: Floats) -> Floats:
+    """Along the rows. SciPy's checks take several times as long, in a fit's many small calls."""
+    shifted = scores - scores.max(axis=1, keepdims=True)
+    return shifted - np.log(np.exp(shifted).sum(axis=1, keepdims=True))
 
 
 def with_one_more_error(log_likelihoods: Floats, codes: Ints, weights: Floats) -> Floats:
@@ -71,7 +77,7 @@ def fit_weight(
 
     def log_posteriors(exponent: float) -> Floats:
         multiple = 2**exponent / median_margin
-        return special.log_softmax(log_likelihoods * multiple + log_priors, axis=1)
+        return _log_softmax(log_likelihoods * multiple + log_priors)
 
     best = optimize.minimize_scalar(
         lambda exponent: -weights @ (outcomes * log_posteriors(exponent)).sum(axis=1),

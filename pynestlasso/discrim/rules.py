@@ -18,27 +18,27 @@ from .training_set import TrainingSet
 Members = dict[str, list[Member]]  # by rule
 
 # Multiples of the pooled variances. Smooth curves have innovation variances far below those, so
-# the grid starts very low. At its top the rule is nearly naive Bayes.
-AMOUNTS = tuple(10.0**e for e in (-7, -6, -5, -4, -3, -2.5, -2, -1.5, -1, -0.5, 0, 0.5))
+# the grid starts very low. At its top the rule is near naive Bayes. Each costs a factorisation
+# for every covariance and fold, and a grid twice as fine saved no errors.
+AMOUNTS = tuple(10.0**e for e in (-7, -5, -3, -2, -1, 0))
 # Those of the nearest row's distance, which at the top is nearly the Euclidean one.
 NEAREST_AMOUNTS = tuple(10.0**e for e in range(-3, 3))
 
 
-def _candidates(recipe: Recipe, pooled: bool, amounts: Sequence[float] = AMOUNTS) -> list[Member]:
+def _candidates(recipe: Recipe, pooled: bool) -> list[Member]:
     if recipe.shrinkage != "auto":
         return [recipe.shrinkage]
     sources = ["estimate"]
     if recipe.averages:
         sources += ["robust", "sample"] if pooled else ["robust"]
-    return [Member(), *(Member(*each) for each in product(sources, TARGETS, amounts))]
+    return [Member(), *(Member(*each) for each in product(sources, TARGETS, AMOUNTS))]
 
 
 def candidates_for(training: TrainingSet) -> Members:
     recipe = training.recipe
     found = {POOLED if recipe.pooled else PER_CLASS: _candidates(recipe, recipe.pooled)}
     if recipe.blends and len(training.parts) > 1:
-        # Each amount costs a factorisation for every class and fold, so every second one will do.
-        found[PER_CLASS] = _candidates(recipe, pooled=False, amounts=AMOUNTS[::2])
+        found[PER_CLASS] = _candidates(recipe, pooled=False)
     # Without calibration, these two have no scale that could be compared with the others'.
     if recipe.blends and recipe.calibrate:
         if recipe.nearest and not training.parts[0].constant.marked.all():

@@ -46,11 +46,11 @@ class FoldSolver:
         return PENALTIES[penalty].solve(self.moments, self.options, request)
 
     def solve_stand_in(
-        self, prices: Sequence[float], smoothing: Smoothing | None, keep: bool
+        self, prices: Sequence[float], smoothing: Smoothing | None, keep: bool, lags: int
     ) -> Solutions:
         """Least squares in which each row minimises ``n log(RSS) + price k``, for each price."""
         request = SolveRequest([], keep, quick=True, blend=self._blend(smoothing))
-        return solve_priced(self.moments, self.options.max_bandwidth, prices, request)
+        return solve_priced(self.moments, self.options.max_bandwidth, prices, request, lags)
 
     def _blend(self, smoothing: Smoothing | None) -> Blend | None:
         if smoothing is None or smoothing.amount == 0:

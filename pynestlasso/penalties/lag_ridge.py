@@ -52,14 +52,14 @@ def _axes(moments: Moments, options: Options, wide: bool) -> list[Axis]:
     return [Axis(weights, first=[6, 8], stride=1), Axis(range(9), first=[2, 4], stride=1)]
 
 
-def _method(moments: Moments, options: Options, widens: bool) -> RowMethod:
+def _method(moments: Moments, options: Options, widens: bool, counts: bool = True) -> RowMethod:
     limit = options.max_bandwidth
     if limit is None:
         lags = MOST_LAGS if widens else NARROW_BAND
     else:
         lags = limit if widens else min(limit, NARROW_BAND)
     return RowMethod(
-        partial(solve_lag_ridge, widens=widens),
+        partial(solve_lag_ridge, widens=widens, counts=counts),
         lag_ridge_cost,
         max_lag=lags,
         share_of_dof=COLLINEAR_SHARE_OF_DOF if moments.noise else 1.0,
@@ -80,9 +80,8 @@ def _pilot_and_centres(moments: Moments, options: Options, smoothing: Smoothing 
             kept.clear()
         others = Blend(Smoothing(1.0, smoothing.width), pilot, with_own=False)
         request = SolveRequest(NEIGHBOURS_POINTS, keep=True, quick=True, blend=others)
-        fits = solve_rows(
-            moments, _method(moments, options, widens=False), request, np.ones((*pilot.shape, 1))
-        )
+        method = _method(moments, options, widens=False, counts=False)
+        fits = solve_rows(moments, method, request, np.ones((*pilot.shape, 1)))
         kept[key] = given = np.zeros((*pilot.shape, NARROW_BAND + 1))
         given[:, :, 0] = pilot
         for fold, scale in enumerate(moments.scale):

@@ -21,9 +21,14 @@ PILOT_LAGS = 16
 
 
 def solve_priced(
-    moments: Moments, max_bandwidth: int | None, prices: Sequence[float], request: SolveRequest
+    moments: Moments,
+    max_bandwidth: int | None,
+    prices: Sequence[float],
+    request: SolveRequest,
+    lags: int = PILOT_LAGS,
 ) -> Solutions:
-    lags = PILOT_LAGS if max_bandwidth is None else min(max_bandwidth, PILOT_LAGS)
+    if max_bandwidth is not None:
+        lags = min(max_bandwidth, lags)
     method = RowMethod(solve_band, window=lags, max_lag=lags, flag_limit=False)
     return solve_rows(moments, method, request._replace(points=[(lags, x) for x in prices]))
 

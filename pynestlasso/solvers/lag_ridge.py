@@ -22,7 +22,7 @@ import numpy as np
 from ..support.arrays import Floats
 from .batch import PENDING, SOLVED, Batch
 from .jit import helper, kernel, pointers
-from .lanes import LANES, subtract_products
+from .lanes import LANES, residual
 
 # The lag whose weight is lam itself. At 4, the best lam hardly moves with the power.
 PIVOT_LAG = 4.0
@@ -45,19 +45,24 @@ class Lanes(NamedTuple):
     noise: Floats  # (LANES,) d / n
     evidence: Floats  # twice the log Bayes factor for the window's last quarter
     terms: Floats  # effective coefficients
-    squares: Floats  # the squared length of column
+    squares: Floats  # what one column takes from terms
+    zeros: Floats
+    ones: Floats
 
 
 def lag_weights(points: Floats, window: int) -> Floats:
     return points[:, :1] * (np.arange(1, window + 1) / PIVOT_LAG) ** points[:, 1:]
 
 
-def solve_lag_ridge(batch: Batch, widens: bool) -> None:
-    """Each row of ``batch.given`` has a pilot innovation variance, and then the centre."""
+def solve_lag_ridge(batch: Batch, widens: bool, counts: bool = True) -> None:
+    """Each row of ``batch.given`` has a pilot innovation variance, and then the centre.
+
+    ``counts`` asks for the effective coefficients, which are half of the work.
+    """
     window = batch.coef.shape[2]
     matrices, vectors = np.zeros((2, window, window, LANES)), np.zeros((6, window, LANES))
-    lanes = Lanes._make([*matrices, *vectors, *np.zeros((4, LANES))])
-    _lag_ridge_batch(batch, lag_weights(batch.points, window), widens, lanes)
+    lanes = Lanes._make([*matrices, *vectors, *np.zeros((5, LANES)), np.ones(LANES)])
+    _lag_ridge_batch(batch, lag_weights(batch.points, window), widens, counts, lanes)
 
 
 def lag_ridge_cost(batch: Batch) -> Floats:
@@ -98,41 +103,47 @@ def _load(batch: Batch, first: int, window: int, lanes: Lanes) -> None:
 
 
 @helper
-def _solve(window: int, weights: Floats, lanes: Lanes) -> None:
-    """Fill ``solution``, ``evidence`` and ``terms`` for one tuning point.
-
-    With ``L L' = C + R`` and ``L z = target``, lag a adds
-    ``z[a]^2 / noise + log(R[a, a] / L[a, a]^2)`` to twice the log marginal likelihood of the nearer
-    lags. The evidence is the sum over the last quarter.
-    """
-    lower, ridge, solution, column = lanes.lower, lanes.ridge, lanes.solution, lanes.column
-    noise, evidence, terms, squares = lanes.noise, lanes.evidence, lanes.terms, lanes.squares
-    for lane in range(LANES):
-        evidence[lane], terms[lane] = 0.0, window
-    # Step 1: factorise row by row, and solve forward for z on the way.
+def _factorise(window: int, weights: Floats, lanes: Lanes) -> None:
+    """``L L' = C + R`` row by row, and on the way ``solution``, as z of ``L z = target``."""
+    lower, ridge, solution, noise = lanes.lower, lanes.ridge, lanes.solution, lanes.noise
     for a in range(window):
         own = lower[a]
-        for b in range(a + 1):
-            out, source = pointers(lower[a, b]), pointers(lanes.corr[a, b])
-            for lane in range(LANES):
-                out[lane] = source[lane]
-            subtract_products(out, own, lower[b], 0, b)
-            if b < a:
-                pivot = pointers(lower[b, b])
-                for lane in range(LANES):
-                    out[lane] *= pivot[lane]
+        for b in range(a):
+            residual(
+                pointers(lower[a, b]),
+                pointers(lanes.corr[a, b]),
+                own,
+                lower[b],
+                0,
+                b,
+                pointers(lower[b, b]),
+            )
+        pivot, ones = pointers(lower[a, a]), pointers(lanes.ones)
+        residual(pivot, pointers(lanes.corr[a, a]), own, own, 0, a, ones)
         for lane in range(LANES):
             ridge[a, lane] = max(noise[lane] * weights[a], SMALLEST_RIDGE)
-            lower[a, a, lane] = 1.0 / math.sqrt(max(lower[a, a, lane], 0.0) + ridge[a, lane])
-            solution[a, lane] = lanes.target[a, lane]
-        subtract_products(pointers(solution[a]), own, solution, 0, a)
-        for lane in range(LANES):
-            solution[a, lane] *= lower[a, a, lane]
-        if 4 * a >= 3 * window:
-            for lane in range(LANES):
-                shrinkage = math.log(ridge[a, lane] * lower[a, a, lane] ** 2)
-                evidence[lane] += solution[a, lane] ** 2 / noise[lane] + shrinkage
-    # Step 2: solve backward.
+            pivot[lane] = 1.0 / math.sqrt(max(pivot[lane], 0.0) + ridge[a, lane])
+        residual(pointers(solution[a]), pointers(lanes.target[a]), own, solution, 0, a, pivot)
+
+
+@helper
+def _weigh_last_quarter(window: int, lanes: Lanes) -> None:
+    """Fill ``evidence``, while ``solution`` is z.
+
+    Lag a adds ``z[a]^2 / noise + log(R[a, a] / L[a, a]^2)`` to twice the log marginal likelihood of
+    the nearer lags.
+    """
+    for lane in range(LANES):
+        total = 0.0
+        for a in range((3 * window + 3) // 4, window):
+            shrinkage = math.log(lanes.ridge[a, lane] * lanes.lower[a, a, lane] ** 2)
+            total += lanes.solution[a, lane] ** 2 / lanes.noise[lane] + shrinkage
+        lanes.evidence[lane] = total
+
+
+@helper
+def _solve_backward(window: int, lanes: Lanes) -> None:
+    lower, solution = lanes.lower, lanes.solution
     for a in range(window - 1, -1, -1):
         value = pointers(solution[a])
         for lane in range(LANES):
@@ -141,32 +152,40 @@ def _solve(window: int, weights: Floats, lanes: Lanes) -> None:
             out, source = pointers(solution[b]), pointers(lower[a, b])
             for lane in range(LANES):
                 out[lane] -= source[lane] * value[lane]
-    # Step 3: the effective terms are trace(I - (C + R)^-1 R). The diagonal of that inverse is the
-    # squared lengths of the columns of L^-1.
+
+
+@helper
+def _count_terms(window: int, lanes: Lanes) -> None:
+    """``trace(I - (C + R)^-1 R)``. That inverse's diagonal is the squared columns of ``L^-1``."""
+    lower, column, terms = lanes.lower, lanes.column, lanes.terms
+    zeros, ones, squares = pointers(lanes.zeros), pointers(lanes.ones), pointers(lanes.squares)
+    for lane in range(LANES):
+        terms[lane] = window
     for c in range(window):
-        for lane in range(LANES):
-            squares[lane] = 0.0
         for a in range(c, window):
-            out, pivot = pointers(column[a]), pointers(lower[a, a])
-            for lane in range(LANES):
-                out[lane] = 1.0 if a == c else 0.0
-            subtract_products(out, lower[a], column, c, a)
-            for lane in range(LANES):
-                out[lane] *= pivot[lane]
-                squares[lane] += out[lane] * out[lane]
+            start = ones if a == c else zeros
+            residual(pointers(column[a]), start, lower[a], column, c, a, pointers(lower[a, a]))
+        residual(squares, zeros, column, column, c, window, pointers(lanes.ridge[c]))
         for lane in range(LANES):
-            terms[lane] -= squares[lane] * ridge[c, lane]
+            terms[lane] += squares[lane]
 
 
 @kernel
-def _lag_ridge_batch(batch: Batch, weights: Floats, widens: bool, lanes: Lanes) -> None:
+def _lag_ridge_batch(
+    batch: Batch, weights: Floats, widens: bool, counts: bool, lanes: Lanes
+) -> None:
     window, rows = batch.coef.shape[2], len(batch.nobs)
     for first in range(0, rows, LANES):
         if batch.stop[0]:
             return
         _load(batch, first, window, lanes)
         for point in range(len(weights)):
-            _solve(window, pointers(weights[point]), lanes)
+            _factorise(window, pointers(weights[point]), lanes)
+            if counts:
+                _count_terms(window, lanes)
+            if widens:
+                _weigh_last_quarter(window, lanes)
+            _solve_backward(window, lanes)
             for r in range(first, min(first + LANES, rows)):
                 if batch.status[r, point] != PENDING:
                     continue

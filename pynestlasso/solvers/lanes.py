@@ -13,28 +13,31 @@ LANES = 16
 
 
 @intrinsic
-def _in_registers(_: Any, out: Any, x: Any, y: Any, start: Any, stop: Any) -> Any:
+def _in_registers(
+    _: Any, out: Any, first: Any, x: Any, y: Any, start: Any, stop: Any, scale: Any
+) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         vector, kinds = ir.VectorType(ir.DoubleType(), LANES), signature.args
-        rows = [context.make_array(kinds[i])(context, builder, arguments[i]).data for i in (1, 2)]
-        target, left, right = (
-            builder.bitcast(x, vector.as_pointer()) for x in (arguments[0], *rows)
+        rows = [context.make_array(kinds[i])(context, builder, arguments[i]).data for i in (2, 3)]
+        target, source, factor, left, right = (
+            builder.bitcast(x, vector.as_pointer()) for x in (*arguments[:2], arguments[6], *rows)
         )
-        first, last = (context.cast(builder, arguments[i], kinds[i], types.intp) for i in (3, 4))
-        total = cgutils.alloca_once_value(builder, builder.load(target, align=8))
-        with cgutils.for_range(builder, last, start=first) as loop:
+        begin, end = (context.cast(builder, arguments[i], kinds[i], types.intp) for i in (4, 5))
+        total = cgutils.alloca_once_value(builder, builder.load(source, align=8))
+        with cgutils.for_range(builder, end, start=begin) as loop:
             a, b = (builder.load(builder.gep(x, [loop.index]), align=8) for x in (left, right))
             product = builder.fmul(a, b, flags=["contract"])
             builder.store(builder.fsub(builder.load(total), product, flags=["contract"]), total)
-        builder.store(builder.load(total), target, align=8)
+        scaled = builder.fmul(builder.load(total), builder.load(factor, align=8))
+        builder.store(scaled, target, align=8)
 
-    return types.void(out, x, y, start, stop), generate
-
-
-def _in_python(out: Any, x: Any, y: Any, start: int, stop: int) -> None:
-    out -= (x[start:stop] * y[start:stop]).sum(axis=0)
+    return types.void(out, first, x, y, start, stop, scale), generate
 
 
-# ``out -= sum(x[c] * y[c])`` for c from start to stop, where x and y are (any, LANES) and out is
-# from `pointers`. Written as a loop, numba would store the sum after every step.
-subtract_products: Any = _in_python if vars(numba.config)["DISABLE_JIT"] else _in_registers
+def _in_python(out: Any, first: Any, x: Any, y: Any, start: int, stop: int, scale: Any) -> None:
+    out[:] = (first - (x[start:stop] * y[start:stop]).sum(axis=0)) * scale
+
+
+# ``out = (first - sum(x[c] * y[c])) * scale`` for c from start to stop, where x and y are (any,
+# LANES) and the others are from `pointers`. As a loop, numba would store the sum after every step.
+residual: Any = _in_python if vars(numba.config)["DISABLE_JIT"] else _in_registers

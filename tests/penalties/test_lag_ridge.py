@@ -92,10 +92,10 @@ def test_auto_is_no_worse_than_j2_on_the_papers_models(number, most):
 
 def test_auto_says_what_it_chose_and_can_be_repeated(tmp_path):
     random = np.random.default_rng(0)
-    x = random.normal(size=(50, 40)).cumsum(axis=1).cumsum(axis=1) + random.normal(size=(50, 40))
+    x = random.normal(size=(50, 30)).cumsum(axis=1).cumsum(axis=1) + random.normal(size=(50, 30))
     res, plain = covnest(x, penalty="auto"), covnest(x)
     gain, text = (
-        (plain.cv.scores.min() - res.cv.scores[res.cv.best]) / 40,
+        (plain.cv.scores.min() - res.cv.scores[res.cv.best]) / 30,
         " ".join(str(res.summary()).split()),
     )
     assert "Chosen: lag ridge" in text and f"Gain: held-out deviance {gain:.2g} (SE" in text
@@ -103,9 +103,22 @@ def test_auto_says_what_it_chose_and_can_be_repeated(tmp_path):
     assert_allclose(again.covariance, res.covariance)
     sparse_only = covnest(x, penalty="auto", low_rank=False)
     sparse_only.save(tmp_path / "fit")
-    assert load(tmp_path / "fit").to_sparse().shape == (40, 40) and "Low rank" not in str(
+    assert load(tmp_path / "fit").to_sparse().shape == (30, 30) and "Low rank" not in str(
         load(tmp_path / "fit").summary()
     )
+
+
+def test_auto_tunes_j2_only_where_it_can_win():
+    random = np.random.default_rng(0)
+    smooth = random.normal(size=(50, 80)).cumsum(axis=1).cumsum(axis=1) + random.normal(
+        size=(50, 80)
+    )
+    res = covnest(smooth, penalty="auto")
+    assert "than plain lag ridge's" in " ".join(str(res.summary()).split())
+    assert (
+        res.cv.scores[res.cv.best] < covnest(smooth, smooth="auto", low_rank="auto").cv.scores.min()
+    )
+    assert covnest(simulate.model(3, 100).sample(100), penalty="auto").penalty == "J2"
 
 
 def test_variances_far_from_the_samples_are_told():

@@ -49,8 +49,8 @@ VARIANCE_FACTOR = 1.35
 # That median is taken over at most this many evenly spaced variables, to bound its cost.
 VARIABLES_CHECKED = 128
 # Values in a fold's training data. Threads pay only for large work; but a thread, like the cache,
-# holds a copy of the data, so neither is used above 8 MiB.
-FEWEST_VALUES_THREADED, MOST_VALUES_HELD = 20_000, 1 << 20
+# holds a copy of the data, so neither is used above 16 MiB.
+FEWEST_VALUES_THREADED, MOST_VALUES_HELD = 20_000, 1 << 21
 # Rounding can make a variance zero or negative, and its logarithm is needed.
 LEAST_EIGENVALUE, LEAST_RATIO = 1e-12, 1e-300
 

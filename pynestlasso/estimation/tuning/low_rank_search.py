@@ -105,8 +105,9 @@ def search_low_rank(
         (own, point, blend): own.score([point], blend)[0]
         for own, point, blend in _near_best(starts, HOPELESS_MARGIN * p)
     }
-    for own, point, blend in _near_best(with_part, CONTENDER_MARGIN * p):
-        own.explore(point, blend)
+    if not first.options.tunes_briefly:
+        for own, point, blend in _near_best(with_part, CONTENDER_MARGIN * p):
+            own.explore(point, blend)
     best = _best_checked(list(tried.values()), first)
     return best, {scorer: list(own.scored.values()) for scorer, own in tried.items()}
 

@@ -10,9 +10,11 @@ needs a solve of its own. Each step returns new `Findings`, and changes nothing 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from ...core.moments import NARROW_BAND
 from ...core.options import Point
 from ...core.smoothing import MAX_TUNED_WIDTH, Smoothing
 from ...penalties.grids import Axis
+from ...rows.pilot import PILOT_LAGS
 from .lattice import search_lattice, starting_at
 from .penalty_scores import PenaltyScorer
 from .record import ScoredSetting
@@ -29,6 +31,8 @@ STAND_IN_PRICES = (2.0, 4.0, 8.0, 16.0)
 # A row that is shrunk toward its neighbours wants a stronger penalty than one shrunk toward zero.
 # So that search starts this many grid steps above the best unblended weight.
 STEPS_STRONGER = (1, 3)
+# With up to this many variables no row is wide, so every search is cheap.
+ALWAYS_SEARCHED = NARROW_BAND
 
 
 class Findings(NamedTuple):
@@ -44,6 +48,17 @@ def search_parameters(scorer: PenaltyScorer, earlier: Point | None) -> Findings:
     smooth = scorer.options.smooth
     blend = UNBLENDED if smooth == "auto" else smooth
     return _search_grid(scorer, Findings([], {}, RowSample()), blend, scorer.axes, earlier)
+
+
+def can_beat(scorer: PenaltyScorer, score: float) -> bool:
+    """Whether a search of this penalty is worth its time, given another's best score.
+
+    A nested penalty wins where rows have short, sharp bandwidths, and so does its stand-in. Where
+    the stand-in loses, the penalty's rows grow wide, which is slow and gains next to nothing.
+    """
+    if not scorer.penalty.is_nested or scorer.tuners[0].solver.moments.p <= ALWAYS_SEARCHED:
+        return True
+    return _stand_in_score(scorer, UNBLENDED, NARROW_BAND) < score
 
 
 def search_blends(scorer: PenaltyScorer, found: Findings) -> Findings:
@@ -126,7 +141,7 @@ def _try_points(
 
 
 def _search_widths(scorer: PenaltyScorer, found: Findings, start: Smoothing) -> Findings:
-    """Vary the width of ``start`` at its best point. Only the best width keeps a leader."""
+    """Vary the width of ``start`` at its best point. The best keeps a leader, if it gains."""
     point = found.leaders[start].setting.point
     scores = {start: scorer.mean(found.leaders[start])}
 
@@ -140,7 +155,17 @@ def _search_widths(scorer: PenaltyScorer, found: Findings, start: Smoothing) -> 
 
     search_lattice([WIDTHS], evaluate, lambda: least_gain(scorer, found))
     best = min(scores, key=lambda blend: scores[blend])
-    return found._replace(leaders={blend: found.leaders[blend] for blend in (UNBLENDED, best)})
+    kept = (
+        [UNBLENDED, best] if scores[best] < scorer.mean(found.leaders[UNBLENDED]) else [UNBLENDED]
+    )
+    return found._replace(leaders={blend: found.leaders[blend] for blend in kept})
+
+
+def _stand_in_score(scorer: PenaltyScorer, blend: Smoothing, lags: int) -> float:
+    """The lowest of least squares with a price on each of up to so many lags."""
+    keep, points = scorer.criterion.needs_factors, [(price,) for price in STAND_IN_PRICES]
+    solved = [x.solver.solve_stand_in(STAND_IN_PRICES, blend, keep, lags) for x in scorer.tuners]
+    return min(scorer.means(scorer.score(points, solved, blend)))
 
 
 def _best_blend_for_stand_in(scorer: PenaltyScorer, found: Findings) -> Smoothing:
@@ -148,12 +173,10 @@ def _best_blend_for_stand_in(scorer: PenaltyScorer, found: Findings) -> Smoothin
 
     That stands in for the penalty, whose grid would be too expensive to search under every blend.
     """
-    keep, points = scorer.criterion.needs_factors, [(price,) for price in STAND_IN_PRICES]
     scores: dict[Smoothing, float] = {}
 
     def score(blend: Smoothing) -> float:
-        solved = [x.solver.solve_stand_in(STAND_IN_PRICES, blend, keep) for x in scorer.tuners]
-        scores[blend] = min(scorer.means(scorer.score(points, solved, blend)))
+        scores[blend] = _stand_in_score(scorer, blend, PILOT_LAGS)
         return scores[blend]
 
     score(UNBLENDED)

@@ -14,7 +14,7 @@ from ...penalties.table import PENALTIES
 from .low_rank_scores import LowRankScorer
 from .low_rank_search import search_low_rank
 from .penalty_scores import PenaltyScorer
-from .penalty_search import Findings, search_blends, search_parameters
+from .penalty_search import Findings, can_beat, search_blends, search_parameters
 from .record import CVResult, Gain, ScoredSetting, mean_and_error, record_search
 from .tuner import Criterion, Tuner
 
@@ -56,7 +56,8 @@ def tune(
             latest = _one_round(tuners, criterion, options, previous)
             if _is_same_choice(previous, latest.best.setting):
                 break
-    return ChosenSetting(latest.best.setting, _record(latest, method), _gain(latest))
+    gain = _gain(latest) if PENALTIES[options.penalty].candidates else None
+    return ChosenSetting(latest.best.setting, _record(latest, method), gain)
 
 
 def _one_round(
@@ -67,11 +68,15 @@ def _one_round(
     scorers = [PenaltyScorer(name, tuners, criterion, options) for name in names]
     hints = {} if earlier is None else {earlier.penalty: earlier.point}
 
-    findings = {scorer: search_parameters(scorer, hints.get(scorer.name)) for scorer in scorers}
+    findings: dict[PenaltyScorer, Findings] = {}
+    for scorer in reversed(scorers):  # The cheapest is the last.
+        lowest = [rival.mean(rival.best(found.tried)) for rival, found in findings.items()]
+        if not lowest or can_beat(scorer, min(lowest)):
+            findings = {scorer: search_parameters(scorer, hints.get(scorer.name))} | findings
 
-    if options.smooth == "auto":
+    if options.smooth == "auto" and not options.tunes_briefly:
         # Blends take most of the time, so only the penalty that leads without them tries them.
-        leading = min(scorers, key=lambda x: min(map(x.mean, findings[x].leaders.values())))
+        leading = min(findings, key=lambda x: min(map(x.mean, findings[x].leaders.values())))
         findings[leading] = search_blends(leading, findings[leading])
 
     if options.low_rank is None:
@@ -103,10 +108,8 @@ def _record(last: _Round, method: str) -> CVResult:
     )
 
 
-def _gain(last: _Round) -> Gain | None:
+def _gain(last: _Round) -> Gain:
     """The difference is taken in each fold, so what the two fits share leaves its error."""
-    if len(last.findings) == 1:
-        return None
     baseline, found = next(iter(last.findings.items()))
     unsmoothed = [scored for scored in found.tried if scored.setting.smoothing is None]
     difference = baseline.best(unsmoothed or found.tried).fold_scores - last.best.fold_scores

@@ -31,7 +31,7 @@ def sampled_columns(tuning: TuningFolds, options: Options) -> Ints | None:
     count = max(FEWEST_VARIABLES, p // ONE_IN) // STRETCH
     size = count * STRETCH
     is_given = options.fixed is not None or options.grid is not None
-    if is_given or not options.works_by_columns:
+    if is_given or options.may_need_em:
         return None
     if p < LEAST_SAVING * size or rows * size > MOST_VALUES_COPIED:
         return None
