@@ -142,9 +142,11 @@ def models_section() -> str:
     methods = {"J2": "J2", '`smooth="auto"`': METHODS["smoothed"], '`penalty="auto"`': "auto"}
     losses = simulate.table(simulate.study(p=(30, 100), methods=methods, replications=30))
     seconds, peak = fit_in_new_process(100, 100_000, penalty="auto")
+    default = fit_in_new_process(100, 100_000)[0]
     return (
         '## `penalty="auto"` on the paper\'s models\n\nKullback-Leibler loss (SE) over 30 '
         "replications, with n = 100 and a validation set of 100.\n\n"
         + markdown(["model", "p", *losses], [[*key, *row] for key, *row in losses.itertuples()])
-        + f"\nModel 1 at 100 x 100,000 takes {seconds:.0f} s, with a peak of {peak:.2f} GiB.\n"
+        + f"\nModel 1 at 100 x 100,000 takes {seconds:.0f} s, which is "
+        f"{seconds / default:.1f} times the default's time, with a peak of {peak:.2f} GiB.\n"
     )

@@ -10,7 +10,7 @@ import sys
 from importlib import metadata
 from pathlib import Path
 
-import classifier_cost
+import against_release
 import classifying
 import cluster
 import exact_columns
@@ -33,7 +33,7 @@ SECTIONS = {
     "rivals": rivals.section,
     "models": real_data.models_section,
     "classifiers": classifying.section,
-    "rda": classifier_cost.section,
+    "release": against_release.section,
     "screening": screening.section,
     "spikes": spikes.section,
     "check": spikes.cost_section,

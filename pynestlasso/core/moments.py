@@ -154,6 +154,8 @@ class Moments:
             if self.is_held:
                 self.tiles.clear()
                 self.widen(widths)
+        if not self.is_held:  # The wider bands only served that check.
+            self.tiles = {t: tile.narrowed(1) for t, tile in self.tiles.items()}
 
     def _hidden_bands(self, width: int) -> list[Floats | None]:
         """By piece, the missing values' conditional covariances, on at least ``width`` lags."""

@@ -63,6 +63,10 @@ class Tile(NamedTuple):
     def width(self) -> int:
         return self.train.shape[2] - 1
 
+    def narrowed(self, width: int) -> "Tile":
+        train, test = (band[:, :, : width + 1].copy() for band in (self.train, self.test))
+        return self._replace(train=train, test=test)
+
 
 class _Products(NamedTuple):
     band: Floats

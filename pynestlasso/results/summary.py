@@ -109,7 +109,8 @@ def choice_lines(model: Model) -> list[Fact]:
         words.append("plus a share of the sample covariance")
     if part is not None and part.components > 0:
         words.append(f"with the {part.components} leading component(s) as in the sample")
-    baseline, gain, se = model.gain
+    name, gain, se = model.gain
+    baseline = name.replace("-", " ")
     error = f" (SE {se / p:.2g})" if np.isfinite(se) else ""
     gained = (
         f"held-out deviance {abs(gain) / p:.2g}{error} {'lower' if gain >= 0 else 'higher'} for "
