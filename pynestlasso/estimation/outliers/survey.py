@@ -73,7 +73,8 @@ def _noisy_columns(deviations: Floats, spread: Floats) -> Bools:
     least = sliding_window_view(np.pad(deviations, NEARBY, "edge"), 2 * NEARBY + 1).min(axis=1)
     is_noisy = (unexplained > NOISY) & (deviations > NOISIER * least)
     for j in np.flatnonzero(is_noisy):
-        near = np.r_[max(j - NEARBY, 0) : j, j + 1 : min(j + NEARBY + 1, len(spread))]
+        around = np.arange(max(j - NEARBY, 0), min(j + NEARBY + 1, len(spread)))
+        near = around[around != j]
         sizes, shares = np.sort(deviations[near]), np.sort(unexplained[near])
         is_noisy[j] = (
             deviations[j] > NOISIER * sizes[3 * len(near) // 4]
