@@ -152,8 +152,9 @@ pd.concat({"as measured": paired(None), "normal scores": paired("normal-scores")
 
 # %% [markdown]
 # `penalty="auto"` makes fewer errors than scikit-learn's LDA, by two standard errors or more, and
-# ties with ridge logistic regression. The [benchmarks](../../docs/benchmarks.md#classifiers) use
-# other splits, on which its lead over scikit-learn is smaller.
+# ties with ridge logistic regression. On normal scores `rda` is ahead of all three, although it was
+# behind on the one fixed split above. The [benchmarks](../../docs/benchmarks.md#classifiers) have
+# more rivals and more data sets.
 #
 # On the fixed test set, the ROC curves show how the patients are ranked. The calibration plots show
 # whether a stated probability is the share who have cancer.
