@@ -116,7 +116,7 @@ def check_recipe(kind: str, given: Mapping[str, Any], weighted: bool) -> Recipe:
     calibrate = wants_best_rule if calibrate is None else true_or_false("calibrate", calibrate)
     averages = wants_best_rule and calibrate and shrinkage == "auto"
     is_auto = PENALTIES[options.penalty] is AUTO
-    if averages and is_auto and kind != "QDA" and "smooth" not in given:
+    if averages and is_auto and kind != "QDA" and given.get("smooth") is None:
         # The rule shrinks the covariance afterwards, so the rest of the search takes a third of the
         # time and saves no errors. QDA alone needs it, as each of its covariances has few rows.
         options = replace(options, tunes_briefly=True)

@@ -115,9 +115,7 @@ def test_auto_tunes_j2_only_where_it_can_win():
     )
     res = covnest(smooth, penalty="auto")
     assert "than plain lag ridge's" in " ".join(str(res.summary()).split())
-    assert (
-        res.cv.scores[res.cv.best] < covnest(smooth, smooth="auto", low_rank="auto").cv.scores.min()
-    )
+    assert res.cv.scores[res.cv.best] < covnest(smooth, low_rank="auto").cv.scores.min()
     assert covnest(simulate.model(3, 100).sample(100), penalty="auto").penalty == "J2"
 
 
