@@ -109,13 +109,13 @@ def check_recipe(kind: str, given: Mapping[str, Any], weighted: bool) -> Recipe:
 
     # To a classifier, penalty="auto" asks for the best rule, and not only the best covariance:
     # shrunken, calibrated and averaged. Setting either of the first two otherwise ends the third.
-    wants_best_rule = blends or PENALTIES[options.penalty] is AUTO
+    is_auto = PENALTIES[options.penalty] is AUTO
+    wants_best_rule = blends or is_auto
     if shrinkage is None:
         shrinkage = "auto" if wants_best_rule else "none"
     shrinkage = _read_shrinkage(shrinkage)
     calibrate = wants_best_rule if calibrate is None else true_or_false("calibrate", calibrate)
     averages = wants_best_rule and calibrate and shrinkage == "auto"
-    is_auto = PENALTIES[options.penalty] is AUTO
     if averages and is_auto and kind != "QDA" and given.get("smooth") is None:
         # The rule shrinks the covariance afterwards, so the rest of the search takes a third of the
         # time and saves no errors. QDA alone needs it, as each of its covariances has few rows.

@@ -171,8 +171,8 @@ spiked.iloc[31, middle + middle // 5] = 0.0
 print(textwrap.fill(covnest(spiked[:40]).notes[0], 78))
 
 # %% [markdown]
-# Four of these cells are the faults. The others are small kinks of the data's own, with a z near 10,
-# which alone would draw no warning.
+# Four of these cells are the faults. The others are small kinks of the data's own, with a z near
+# 10, which alone would draw no warning.
 #
 # `outliers="repair"` treats those cells as missing, and `penalty="auto"` does so by itself. The
 # table has the median deviance for each variable of the other 20 spectra. The

@@ -72,7 +72,7 @@ def _noisy_columns(deviations: Floats, spread: Floats) -> Bools:
     # This spares nearly all ordinary columns the quantiles.
     least = sliding_window_view(np.pad(deviations, NEARBY, "edge"), 2 * NEARBY + 1).min(axis=1)
     is_noisy = (unexplained > NOISY) & (deviations > NOISIER * least)
-    for j in np.flatnonzero(is_noisy):
+    for j in np.flatnonzero(is_noisy).tolist():
         around = np.arange(max(j - NEARBY, 0), min(j + NEARBY + 1, len(spread)))
         near = around[around != j]
         sizes, shares = np.sort(deviations[near]), np.sort(unexplained[near])
