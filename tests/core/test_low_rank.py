@@ -188,10 +188,11 @@ def test_dropout_does_not_thin_a_random_intercept(seed):
     assert np.diag(found)[20:].mean() == pytest.approx(np.diag(complete)[20:].mean(), rel=0.15)
 
 
-def test_the_gaps_covariances_are_those_of_the_whole():
-    x = with_intercept(30, 9)
+@pytest.mark.parametrize("p", [9, 60], ids=["one full band", "by pattern"])
+def test_the_gaps_covariances_are_those_of_the_whole(p):
+    x = with_intercept(30, p)
     res = covnest(x, penalty="band", bandwidth=1, low_rank=(0.3, 1))
-    covariance, weights, total = res.covariance.to_numpy(), np.arange(30.0), np.zeros((9, 9))
+    covariance, weights, total = res.covariance.to_numpy(), np.arange(30.0), np.zeros((p, p))
     gaps = np.random.default_rng(0).random(x.shape) < 0.3
     for row, weight in zip(gaps, weights, strict=True):
         total[np.ix_(row, row)] += weight * np.linalg.inv(
