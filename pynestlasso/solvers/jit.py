@@ -16,6 +16,7 @@ import numpy as np
 from numba.core import event, types
 from numba.extending import intrinsic
 
+from .compiling import HelperCompiler, KernelCompiler
 from .kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -31,6 +32,7 @@ _njit: Any = partial(numba.njit, **_OPTIONS)
 
 # Start counters from this: from a literal 0, numba compiles each callee a second time.
 ZERO: Any = np.int64(0)
+FALSE: Any = np.False_  # The same holds for a literal False.
 
 
 def _sources(folder: Any) -> Iterator[bytes]:
@@ -48,7 +50,7 @@ _DIGEST = hashlib.sha256(b"".join(_sources(resources.files(__package__)))).hexdi
 
 def _cached(function: Function, **options: Any) -> Function:
     function.__qualname__ += f"_v{_DIGEST}"
-    dispatcher = _njit(**options)(function)
+    dispatcher = _njit(pipeline_class=KernelCompiler, **options)(function)
     with contextlib.suppress(RuntimeError):  # Neither our folder nor the user's cache is writable.
         # What cache=True does, but with our class, which numba has no argument for.
         dispatcher._cache = KernelCache(function)  # noqa: SLF001
@@ -74,7 +76,7 @@ def allocating_kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call; without a Python wrapper it compiles sooner."""
-    return _njit(_nrt=False, no_cpython_wrapper=True)(function)
+    return _njit(_nrt=False, no_cpython_wrapper=True, pipeline_class=HelperCompiler)(function)
 
 
 @intrinsic

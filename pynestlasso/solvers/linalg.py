@@ -9,7 +9,7 @@ import math
 from ..support.arrays import Floats
 from .batch import VARIANCE_FLOOR, RowRegression
 from .blocked import factorise
-from .jit import helper
+from .jit import FALSE, helper
 from .vectors import RUN, load, minus_times, store, times
 
 # A lag is left out if the nearer ones leave less than this share of its variance unexplained: what
@@ -47,7 +47,7 @@ def load_row(gram: Floats, width: int, row: RowRegression) -> None:
             store(upper, (t, j), load(row.corr, (t, j)))
         # As one more column, the target comes out of the factorisation as z.
         upper[t, width] = row.target[t]
-    factorise(upper, width, width + 1, ALIASED, row.inverse_pivot, False)
+    factorise(upper, width, width + 1, ALIASED, row.inverse_pivot, FALSE)
     for t in range(width):
         row.z[t] = upper[t, width]
         for s in range(t + 1):

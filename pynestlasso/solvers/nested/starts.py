@@ -10,7 +10,7 @@ import math
 from ...support.arrays import Floats
 from ..batch import RowRegression
 from ..blocked import PANEL, factorise, solve_last_column
-from ..jit import helper
+from ..jit import FALSE, helper
 from ..linalg import copy, residual_variance
 from ..vectors import RUN, load, minus_times, store
 from .newton import NewtonWorkspace
@@ -100,7 +100,7 @@ def ridge_step(row: RowRegression, work: NewtonWorkspace, n: float, k: int, beta
         weight = work.size_weight[t] + work.ratio_weight[t] / nearer
         work.hessian[t, t] += noise * weight / (2.0 * size)
         nearer = size
-    factorise(work.hessian, k, k + 1, RIDGE_PIVOT_TOLERANCE, work.inverse_pivot, False)
+    factorise(work.hessian, k, k + 1, RIDGE_PIVOT_TOLERANCE, work.inverse_pivot, FALSE)
     solve_last_column(work.hessian, k, work.inverse_pivot, beta)
 
 

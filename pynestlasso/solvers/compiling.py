@@ -1,0 +1,68 @@
+"""Spares numba the work that makes a first fit slow, and that does nothing for the kernels' speed.
+
+numba has no options for this, so some private steps of its code library are overridden. If a later
+numba lacks what they use, functions are compiled in the usual way.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+from numba.core import codegen, compiler
+
+_PRIVATE_NAMES = (
+    "_final_module",
+    "_finalize_final_module",
+    "_get_module_for_linking",
+    "_optimize_final_module",
+    "_optimize_functions",
+    "_shared_module",
+)
+
+
+def _defined(module: Any) -> Iterator[Any]:
+    return (function for function in module.functions if not function.is_declaration)
+
+
+class _KernelLibrary(codegen.JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        """Choose how far each function is optimised, which happens once all are linked."""
+        module.data_layout = self._final_module.data_layout
+        for function in _defined(module):
+            if function.name.startswith("_ZN7cpython"):  # It only unpacks the arguments.
+                function.add_function_attribute("noinline")
+                function.add_function_attribute("optnone")
+            else:  # Our loops are short, so unrolling them makes much code and gains nothing.
+                function.add_function_attribute("optsize")
+
+
+class _HelperLibrary(_KernelLibrary):
+    """Only the kernels' copies of a helper ever run.
+
+    numba would optimise it and make machine code of it, and do so again at each level of calls.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()  # Makes and keeps the copy that callers get.
+        for function in _defined(self._final_module):
+            function.linkage = "available_externally"  # LLVM emits no code for these.
+        super()._finalize_final_module()
+
+
+class KernelCompiler(compiler.Compiler):
+    library_class = _KernelLibrary
+
+    def compile_extra(self, function: Any) -> Any:
+        arguments = self.state.targetctx.codegen(), function.__qualname__
+        usual = codegen.JITCodeLibrary(*arguments)
+        if all(hasattr(usual, name) for name in _PRIVATE_NAMES):
+            self.state.library = self.library_class(*arguments)
+            self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+class HelperCompiler(KernelCompiler):
+    library_class = _HelperLibrary
