@@ -29,11 +29,9 @@ LAST_SHRINKAGE = 3.0
 # be more among collinear lags, and a larger value rules out fewer bandwidths.
 FIRST_SIZE = 1.5
 
-# A bandwidth is predicted to miss its bound by this share of what a tried one did. Below 1, the
-# prediction errs toward trying it.
-SHORTFALL_SHARE = 0.8
-# The shortfall is scaled by the number of ratios, but by no more than this, so that one poor narrow
-# fit does not rule out all wide ones.
+# A bandwidth is predicted to miss its bound as a tried one did. That shortfall is scaled by the
+# number of ratios, but by no more than this, so that one poor narrow fit does not rule out all wide
+# ones.
 MAX_EXTRAPOLATION = 2.0
 # Before any is tried, the shortfall is taken as this share of the guessed cost of the ratios. It
 # only decides which bandwidth goes first.
@@ -163,7 +161,7 @@ def next_bandwidth(
     The bound is most optimistic for wide rows. So the objective at k is predicted from the
     shortfall of the nearest bandwidth m already tried, in proportion to the number of ratios::
 
-        bound[k] + SHORTFALL_SHARE (reached[m] - bound[m]) min((k - 1) / (m - 1), MAX_EXTRAPOLATION)
+        bound[k] + (reached[m] - bound[m]) min((k - 1) / (m - 1), MAX_EXTRAPOLATION)
     """
     chosen, lowest_predicted = 0, search.value[best] + slack
     below, above = 0, 1  # the nearest tried on each side: 0, and past the width, if none
@@ -178,7 +176,7 @@ def next_bandwidth(
         tried = above if above <= width and (below == 0 or above - k < k - below) else below
         if tried > 0:
             shortfall = search.reached[tried] - search.bound[tried]
-            predicted += SHORTFALL_SHARE * shortfall * min((k - 1) / (tried - 1), MAX_EXTRAPOLATION)
+            predicted += shortfall * min((k - 1) / (tried - 1), MAX_EXTRAPOLATION)
         else:
             predicted += FIRST_SHORTFALL_SHARE * lam2 * search.ratios[k]
             if chosen == 0:  # With nothing to predict from, one is tried whatever the slack.

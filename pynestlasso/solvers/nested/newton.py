@@ -39,6 +39,14 @@ HOPED_DECREMENTS, HOPED_MARGIN = 2.0, 0.5
 # The line search shortens the step by this factor, until it promises under this share of the
 # tolerance. Rules of thumb: a smaller factor needs fewer trials, but accepts shorter steps.
 BACKTRACK, SHARE_OF_TOLERANCE = 0.4, 0.1
+# A step takes at most this share off an inner coefficient, as the next ratio divides by the rest.
+DEEPEST_CUT = 0.8
+# The convex stand-in's share in the Hessian: at first, its factor after a full step, and its least
+# after a step shorter than SHORT_STEP. These took the fewest steps on wide rows of spectra.
+FIRST_CAUTION, CAUTION_FACTOR, CAUTION_AFTER_SHORT_STEP = 0.5, 0.3, 0.1
+SHORT_STEP = 0.5
+# A start that is ROUGH_MARGIN behind the best will not be reported, so this decrement will do.
+ROUGH_TOLERANCE, ROUGH_MARGIN = 0.02, 0.2
 
 
 class NewtonWorkspace(NamedTuple):
@@ -102,8 +110,14 @@ def last_is_idle(
 
 @helper
 def _newton_step(
-    row: RowRegression, work: NewtonWorkspace, n: float, k: int, beta: Floats, rss: float
-) -> float:
+    row: RowRegression,
+    work: NewtonWorkspace,
+    n: float,
+    k: int,
+    beta: Floats,
+    rss: float,
+    caution: float,
+) -> tuple[float, float]:
     """Fill ``work.step`` with Newton's step d, which takes beta to ``beta (1 + d)``.
 
     Relative changes put coefficients of very different sizes on one scale. With s, a and r for
@@ -113,11 +127,12 @@ def _newton_step(
         H = 2 n / rss (beta beta') * corr - s s' / n + P
         P[t, t] = 2 r[t + 1],  P[t, t + 1] = -r[t + 1]
 
-    Where H is indefinite, the term in s is dropped, and P becomes the penalty's Hessian in
-    log|beta|. That has ``a[t] + r[t] + r[t + 1]`` on its diagonal, and is always positive
-    semi-definite.
+    Far from a minimum H is indefinite or nearly singular, and its steps are much too long. So it is
+    mixed with a convex stand-in, which has the share ``caution``. That lacks the term in s, and its
+    P is the penalty's Hessian in log|beta|, with ``a[t] + r[t] + r[t + 1]`` on the diagonal.
 
-    Returns the decrement ``g' H^-1 g``, which is the rate at which the objective falls along d.
+    Returns the decrement ``g' H^-1 g``, which is the rate at which the objective falls along d, and
+    the caution that was used: 1, if the mixture was indefinite.
     """
     hessian, slope, ratio_costs = work.hessian, work.slope, work.ratio_costs
     curvature = 2.0 * n / rss
@@ -132,27 +147,58 @@ def _newton_step(
     # The runs below read past the last coefficient, and must find finite numbers there.
     store(slope, k, 0.0)
     store(beta, k, 0.0)
-    for attempt in range(2):
-        exact = attempt == 0
-        rank_one = 1.0 / n if exact else 0.0
+    while True:
         for t in range(k):
-            scaled, tilt = curvature * beta[t], rank_one * slope[t]
+            scaled, tilt = curvature * beta[t], (1.0 - caution) / n * slope[t]
             for j in range(t - t % PANEL, k + 1, RUN):
                 fit = times(scaled, times(load(beta, j), load(row.corr, (t, j))))
                 store(hessian, (t, j), minus_times(fit, tilt, load(slope, j)))
             next_ratio_cost = ratio_costs[t + 1]
             convex = work.size_costs[t] + ratio_costs[t] + next_ratio_cost + DAMPING * hessian[t, t]
-            hessian[t, t] += 2.0 * next_ratio_cost if exact else convex
+            hessian[t, t] += caution * convex + (1.0 - caution) * 2.0 * next_ratio_cost
             hessian[t, t + 1] -= next_ratio_cost
             # As one more column, the right-hand side gets its forward solve for free.
             hessian[t, k] = -work.gradient[t]
-        if factorise(hessian, k, k + 1, PIVOT_TOLERANCE, work.inverse_pivot, exact):
+        may_fail = caution < 1.0
+        if factorise(hessian, k, k + 1, PIVOT_TOLERANCE, work.inverse_pivot, may_fail):
             break
+        if not may_fail:
+            break
+        caution = 1.0
     decrement = 0.0
     for t in range(k):
         decrement += hessian[t, k] * hessian[t, k]
     solve_last_column(hessian, k, work.inverse_pivot, work.step)
-    return decrement
+    return decrement, caution
+
+
+@helper
+def _try_step(
+    row: RowRegression, work: NewtonWorkspace, n: float, k: int, beta: Floats, length: float
+) -> tuple[int, float, float]:
+    """Fill ``work.trial``, less the last coefficients that cross zero: k, objective and rss."""
+    while k > 0 and length * work.step[k - 1] <= -1.0:
+        k -= 1
+    for t in range(k):
+        change = length * work.step[t]
+        # An inner zero makes the next ratio infinite. So past the deepest cut, the path turns into
+        # a hyperbola with the same value and slope, which never reaches zero.
+        if change < -DEEPEST_CUT and t + 1 < k:
+            change = (1.0 - DEEPEST_CUT) ** 2 / (1.0 - 2.0 * DEEPEST_CUT - change) - 1.0
+        work.trial[t] = beta[t] * (1.0 + change)
+    value, rss = objective(row, work, n, k, work.trial)
+    return k, value, rss
+
+
+@helper
+def _first_length(work: NewtonWorkspace, k: int) -> float:
+    """The longest step, up to 1, that takes no inner coefficient past the deepest cut."""
+    while k > 1 and work.step[k - 1] <= -1.0:
+        k -= 1
+    steepest = DEEPEST_CUT
+    for t in range(k - 1):
+        steepest = max(steepest, -work.step[t])
+    return DEEPEST_CUT / steepest
 
 
 @helper
@@ -163,45 +209,44 @@ def polish(
     k: int,
     beta: Floats,
     tolerance: float,
-    to_beat: float,
+    lowest: float,
+    margin: float,
 ) -> tuple[int, float, bool]:
     """Take damped Newton steps from ``beta``, in place. Trailing coefficients may drop out.
 
-    Gives up once the objective is clearly not going to fall below ``to_beat``. Returns the
-    bandwidth, the objective (an estimate of its limit, after giving up) and whether it settled.
+    Gives up once the objective is clearly not going to come within ``margin`` of ``lowest``, and
+    converges only roughly if it stays above that. Returns the bandwidth, the objective (an estimate
+    of its limit, after giving up) and whether it settled.
     """
     value, rss = objective(row, work, n, k, beta)
+    caution = FIRST_CAUTION
     for _ in range(MAX_STEPS):
         if k == 0:
             return k, value, True
-        decrement = _newton_step(row, work, n, k, beta, rss)
+        decrement, caution = _newton_step(row, work, n, k, beta, rss, caution)
         # Relative steps can take a coefficient toward zero for ever, stalling the others.
         if work.step[k - 1] < -0.5 and last_is_idle(row, work, n, k, beta, value):
             k -= 1
             value, rss = objective(row, work, n, k, beta)
             continue
-        if value - HOPED_DECREMENTS * decrement - HOPED_MARGIN > to_beat:
+        if value - HOPED_DECREMENTS * decrement - HOPED_MARGIN > lowest + margin:
             return k, value - decrement, True
-        # Backtracking line search. Trailing coefficients that would cross zero are dropped.
-        length = 1.0
+        length = _first_length(work, k)
         while True:
-            kept = k
-            while kept > 0 and length * work.step[kept - 1] <= -1.0:
-                kept -= 1
-            for t in range(kept):
-                change = length * work.step[t]
-                # An inner zero makes the next ratio infinite. So past a halving, the path turns
-                # into a hyperbola with the same value and slope, which never reaches zero.
-                bent = change < -0.5 and t + 1 < kept
-                work.trial[t] = beta[t] * (-0.25 / change if bent else 1.0 + change)
-            trial_value, rss = objective(row, work, n, kept, work.trial)
+            kept, trial_value, rss = _try_step(row, work, n, k, beta, length)
             if trial_value < value:
                 break
             length *= BACKTRACK
             if not length * decrement > SHARE_OF_TOLERANCE * tolerance:
                 return k, value, True
         copy(work.trial, kept, beta)
-        settled = kept == k and decrement < tolerance
+        # As in the method of Levenberg and Marquardt, a full step earns trust in the true Hessian.
+        if length >= 1.0:
+            caution *= CAUTION_FACTOR
+        elif length < SHORT_STEP:
+            caution = min(1.0, max(caution / CAUTION_FACTOR, CAUTION_AFTER_SHORT_STEP))
+        is_behind = decrement < ROUGH_TOLERANCE and trial_value > lowest + ROUGH_MARGIN
+        settled = kept == k and (decrement < tolerance or is_behind)
         k, value = kept, trial_value
         if settled:
             return k, value, True

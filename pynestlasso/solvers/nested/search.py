@@ -47,7 +47,7 @@ TOLERANCE, QUICK_TOLERANCE = 1e-7, 0.05
 # Bandwidths that get a first start, at most. The most promising ones come first.
 MAX_BANDWIDTHS, QUICK_MAX_BANDWIDTHS = 24, 5
 # The share of the guess at the ratios that counts in the bounds. Less rules out fewer bandwidths.
-TRUST_IN_BOUND, QUICK_TRUST_IN_BOUND = 0.6, 1.0
+TRUST_IN_BOUND, QUICK_TRUST_IN_BOUND = 0.8, 1.0
 # Effort is the sum of k^2 over the starts. Only wide rows, with many near ties, run out.
 BUDGET, QUICK_BUDGET = 150_000, 3_000
 # Bandwidths that are tried whatever the effort, and before a poor fit can widen the window.
@@ -101,6 +101,9 @@ def _search_batch(
             lam2 = points[point, 1]
             set_weights(row, width, kind, points[point, 0], lam2, work)
             k = best = open_point(row, work, search, n, width, trust_in_bound * lam2)
+            most_promising = next_bandwidth(search, width, best, lam2, slack)
+            if not is_last_window and reaches_last_quarter(most_promising, width):
+                continue  # The wider window starts afresh, so work in this one would be lost.
             tried, effort, previous = 0, 0, math.inf
             growing, given_is_untried = True, given > 1
             while True:
@@ -132,14 +135,13 @@ def _search_batch(
                         if k == 0:
                             break
                 # Step 2: go downhill from it, and keep the result if it is its bandwidth's best.
-                started, to_beat, effort = k, value[best] + margin, effort + k * k
-                k, reached, settled = polish(row, work, n, k, beta, tolerance, to_beat)
+                started, lowest, effort = k, value[best], effort + k * k
+                k, reached, settled = polish(row, work, n, k, beta, tolerance, lowest, margin)
                 if is_first_start:
                     search.reached[started] = reached
                 best = record(search, k, reached, settled, best)
-                growing = reached < min(previous - tolerance, to_beat + GROWTH_MARGIN)
+                growing = reached < min(previous - tolerance, lowest + margin + GROWTH_MARGIN)
                 previous = reached
-                # A wider window starts afresh, so all further work in this one would be lost.
                 seen_enough = reaches_last_quarter(best, width) or tried > MIN_BANDWIDTHS
                 may_widen = seen_enough and not is_last_window
                 if may_widen and wants_more_lags(search, width, best, lam2):

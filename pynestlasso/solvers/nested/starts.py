@@ -17,9 +17,6 @@ from .newton import NewtonWorkspace
 
 # No start is exactly zero, because the ratios divide by it.
 TINY = 1e-8
-# A shrunken start only has to lie near another minimum than least squares does. Each further step
-# costs a factorisation, and takes weak coefficients closer to zero.
-SHRINKING_STEPS = 3
 # In a shrunken start, a coefficient is at least this share of the next farther one, which keeps
 # every ratio at 2.5 or less. A rule of thumb: a larger share undoes more of the shrinking.
 SHARE_OF_NEXT = 0.4
@@ -106,14 +103,17 @@ def ridge_step(row: RowRegression, work: NewtonWorkspace, n: float, k: int, beta
 
 @helper
 def shrink_start(row: RowRegression, work: NewtonWorkspace, n: float, k: int, beta: Floats) -> None:
-    """Shrink ``beta`` by a few ridge steps, keeping each coefficient close to its neighbours."""
-    for _ in range(SHRINKING_STEPS):
-        ridge_step(row, work, n, k, beta)
-        smallest = TINY
-        for t in range(k - 1, -1, -1):
-            if abs(beta[t]) * row.unit[t] < smallest:
-                beta[t] = math.copysign(smallest / row.unit[t], beta[t])
-            smallest = SHARE_OF_NEXT * abs(beta[t]) * row.unit[t]
+    """Shrink ``beta`` by a ridge step, keeping each coefficient close to its neighbours.
+
+    It only has to lie near another minimum than least squares does. More steps would take weak
+    coefficients so close to zero that Newton's method could not bring them back.
+    """
+    ridge_step(row, work, n, k, beta)
+    smallest = TINY
+    for t in range(k - 1, -1, -1):
+        if abs(beta[t]) * row.unit[t] < smallest:
+            beta[t] = math.copysign(smallest / row.unit[t], beta[t])
+        smallest = SHARE_OF_NEXT * abs(beta[t]) * row.unit[t]
 
 
 @helper
