@@ -18,7 +18,6 @@ import numpy as np
 import pandas as pd
 
 from ..support.arrays import CHUNK_ELEMENTS, Floats
-from .low_rank import triangular_root
 
 TEST_COLUMNS = ["df", "df_denom", "F", "pvalue"]
 # A floor for denominators, so that 0 / 0 is 0.
@@ -35,6 +34,11 @@ DRAWS, DRAWS_AT_ONCE = 20_000, 1_000
 FEWEST_TAIL_DRAWS = 20
 # In place of `smallest_pvalues`: a single draw, of 0, makes `with_simultaneous` use Bonferroni.
 BONFERRONI: Floats = np.zeros(1)
+
+
+def triangular_root(root: Floats) -> Floats:
+    """A triangle with the same product with its transpose."""
+    return np.transpose(np.linalg.qr(root.T, mode="r"))
 
 
 def inverse_root(matrix: Floats) -> Floats:

@@ -54,23 +54,27 @@ class LowRank(NamedTuple):
     band: float
 
 
-def triangular_root(root: Floats) -> Floats:
-    """A triangle with the same product with its transpose."""
-    return np.transpose(np.linalg.qr(root.T, mode="r"))
+def _root_of(covariance: Floats) -> Floats:
+    """By Cholesky's factorisation with pivots, which stops where the rest is rounding error."""
+    scale = np.sqrt(np.diag(covariance))
+    scale[scale == 0] = 1.0
+    lower, order, rank, _ = linalg.lapack.dpstrf(covariance / np.outer(scale, scale), lower=True)
+    root = np.empty((len(scale), max(rank, 1)))
+    root[order - 1] = np.tril(lower)[:, : root.shape[1]]
+    return root * scale[:, None]
 
 
 def sample_root(data: Observations, coefficients: Floats) -> Floats:
-    """A (p, m) matrix whose product with its transpose is S. Tall data is folded to m = p."""
+    """A (p, m) matrix whose product with its transpose is S. For tall data, m is at most p."""
     total, is_tall = data.row_weights().sum(), data.p < data.n and data.p <= 2 * MOST_DIRECTIONS
-    root: Floats = np.zeros((data.p, 0 if is_tall else data.n))
-    at = 0
+    found, at = np.zeros((data.p, data.p if is_tall else data.n)), 0
     for _, residuals, weights in data.chunks(coefficients):
         residuals *= np.sqrt((1.0 if weights is None else weights[:, None]) / total)
         if is_tall:
-            root = triangular_root(np.vstack([root.T, residuals]).T)
+            found += residuals.T @ residuals
         else:
-            root[:, at : at + len(residuals)], at = residuals.T, at + len(residuals)
-    return np.ascontiguousarray(root)
+            found[:, at : at + len(residuals)], at = residuals.T, at + len(residuals)
+    return _root_of(found) if is_tall else found
 
 
 def leading_eigen(root: Floats, most: int) -> tuple[Floats, Floats]:

@@ -15,8 +15,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.contrasts import TINY, Uncertainty
-from ..core.low_rank import triangular_root
+from ..core.contrasts import TINY, Uncertainty, triangular_root
 from ..estimation.model import Model
 from ..estimation.rare_columns import with_independent_columns
 from ..inputs.coverage import Coverage

@@ -33,9 +33,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.contrasts import EXACT_FIT, TINY, Uncertainty, inverse_root, t_family_inflation
+from ..core.contrasts import (
+    EXACT_FIT,
+    TINY,
+    Uncertainty,
+    inverse_root,
+    t_family_inflation,
+    triangular_root,
+)
 from ..core.likelihood import t_weights
-from ..core.low_rank import triangular_root
 from ..support.arrays import Bools, Floats, Ints
 from .alternation import Alternated
 from .cross_fitting import Fold

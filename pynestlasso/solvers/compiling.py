@@ -17,6 +17,7 @@ _PRIVATE_NAMES = (
     "_optimize_functions",
     "_shared_module",
 )
+_WRAPPER = "_ZN7cpython"  # how the names of the functions that Python calls begin
 
 
 def _defined(module: Any) -> Iterator[Any]:
@@ -25,14 +26,20 @@ def _defined(module: Any) -> Iterator[Any]:
 
 class _KernelLibrary(codegen.JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
-        """Choose how far each function is optimised, which happens once all are linked."""
+        """Leave that until all are linked, and spare the wrapper, which only unpacks arguments."""
         module.data_layout = self._final_module.data_layout
         for function in _defined(module):
-            if function.name.startswith("_ZN7cpython"):  # It only unpacks the arguments.
+            if function.name.startswith(_WRAPPER):
                 function.add_function_attribute("noinline")
                 function.add_function_attribute("optnone")
-            else:  # Our loops are short, so unrolling them makes much code and gains nothing.
+
+
+class _CompactLibrary(_KernelLibrary):
+    def _optimize_final_module(self) -> None:
+        for function in _defined(self._final_module):
+            if not function.name.startswith(_WRAPPER):
                 function.add_function_attribute("optsize")
+        super()._optimize_final_module()
 
 
 class _HelperLibrary(_KernelLibrary):
@@ -62,6 +69,10 @@ class KernelCompiler(compiler.Compiler):
             self.state.library = self.library_class(*arguments)
             self.state.library.enable_object_caching()
         return super().compile_extra(function)
+
+
+class CompactCompiler(KernelCompiler):
+    library_class = _CompactLibrary
 
 
 class HelperCompiler(KernelCompiler):

@@ -16,7 +16,7 @@ import numpy as np
 from numba.core import event, types
 from numba.extending import intrinsic
 
-from .compiling import HelperCompiler, KernelCompiler
+from .compiling import CompactCompiler, HelperCompiler, KernelCompiler
 from .kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -48,9 +48,9 @@ def _sources(folder: Any) -> Iterator[bytes]:
 _DIGEST = hashlib.sha256(b"".join(_sources(resources.files(__package__)))).hexdigest()[:16]
 
 
-def _cached(function: Function, **options: Any) -> Function:
+def _cached(function: Function, compiler: Any = KernelCompiler, **options: Any) -> Function:
     function.__qualname__ += f"_v{_DIGEST}"
-    dispatcher = _njit(pipeline_class=KernelCompiler, **options)(function)
+    dispatcher = _njit(pipeline_class=compiler, **options)(function)
     with contextlib.suppress(RuntimeError):  # Neither our folder nor the user's cache is writable.
         # What cache=True does, but with our class, which numba has no argument for.
         dispatcher._cache = KernelCache(function)  # noqa: SLF001
@@ -67,6 +67,14 @@ def _remove_outdated(folder: str) -> None:
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls and that allocates nothing."""
     return _cached(function, _nrt=False)
+
+
+def compact_kernel(function: Function) -> Function:
+    """As `kernel`, for one whose long loops use `vectors`. No others are unrolled or vectorised.
+
+    That compiles in half the time, and suits the short loops that are left.
+    """
+    return _cached(function, CompactCompiler, _nrt=False)
 
 
 def allocating_kernel(function: Function) -> Function:

@@ -21,7 +21,7 @@ from ..batch import (
     new_row,
     reaches_last_quarter,
 )
-from ..jit import kernel, pointers
+from ..jit import compact_kernel, pointers
 from ..linalg import load_row, to_data_units
 from .candidates import (
     CONTENDER_MARGIN,
@@ -63,7 +63,7 @@ def search_bandwidths(batch: Batch, kind: int, quick: bool, local: bool) -> None
     _search_batch(batch, kind, quick, local, *scratch)
 
 
-@kernel
+@compact_kernel
 def _search_batch(
     batch: Batch,
     kind: int,
