@@ -254,7 +254,7 @@ def covnest(
         model, dataset = tune_and_fit(dataset, held, options, cv, workers, call.text)
         return CovNestResult(replace(model, member_of=member_of), dataset)
 
-    with Workers(n_jobs, progress) as workers:
+    with Workers(n_jobs, progress, table.values.shape) as workers:
         if by is None:
             result = fit_part(table, held_out)
             warn_once(result.notes)

@@ -28,7 +28,7 @@ _INNOVATIONS_AT_A_TIME = 64
 _RIDGES = (0.0, 1e-12, 1e-10, 1e-8)
 # From this share of nonzero entries on, a dense product is likely to beat a sparse one.
 _DENSE_SHARE = 0.05
-# Up to this many variables, dense algebra costs less than setting up the sparse kind does.
+# Up to this many variables, setting up sparse algebra costs more than it saves.
 MOST_DENSE_VARIABLES = 48
 
 
@@ -151,7 +151,7 @@ class Factor:
     def dense_precision(self) -> Floats:
         if len(self.coef) < _DENSE_SHARE * self.p**2:
             return self.precision().toarray()
-        root = self.cholesky.toarray() / np.sqrt(self.variance)[:, None]
+        root = self.dense_cholesky() / np.sqrt(self.variance)[:, None]
         return root.T @ root
 
     def precision_diagonal(self) -> Floats:
@@ -183,8 +183,9 @@ class Factor:
 
     def whiten(self, residuals: Floats) -> Floats:
         """Standardised innovations of each observation."""
-        cholesky = self.dense_cholesky() if self.p <= MOST_DENSE_VARIABLES else self.cholesky
-        return (cholesky @ residuals.T).T / np.sqrt(self.variance)
+        if self.p <= MOST_DENSE_VARIABLES:
+            return self.whiten_columns(np.array(residuals.T, np.float64, order="C")).T
+        return (self.cholesky @ residuals.T).T / np.sqrt(self.variance)
 
     def precision_times(self, columns: Floats) -> Floats:
         return self.cholesky.T @ (self.cholesky @ columns / self.variance[:, None])

@@ -166,7 +166,8 @@ def with_low_rank(
         gain = np.linalg.solve(fitted, cross.T).T
         # Columns of unit length keep the two parts of the basis on one scale.
         size = np.linalg.norm(gain, axis=0)
-        middle = linalg.block_diag(middle, (sample - fitted) * np.outer(size, size))
+        middle = np.diag(np.append(excess, size))
+        middle[len(excess) :, len(excess) :] = (sample - fitted) * np.outer(size, size)
         basis = np.hstack([basis, gain / size])
     if basis.size == 0:
         return band

@@ -42,7 +42,8 @@ def _fit(method: str, call: Call) -> Classifier:
     # The recipe goes with each fold to its worker, and a generator cannot go to another process.
     cv = list(recipe.cv) if isinstance(recipe.cv, Iterator) else recipe.cv
     recipe = recipe._replace(cv=labelled.table.on_kept_rows(cv))
-    with Workers(n_jobs, progress) as workers, refusing_regression(labelled):
+    shape = labelled.table.values.shape
+    with Workers(n_jobs, progress, shape) as workers, refusing_regression(labelled):
         priors = check_priors(priors, labelled)
         fitted = train(labelled, recipe, priors, workers, call.text, score_held_out=True)
     training, held_out, covariances = fitted.training, fitted.held_out, fitted.covariances

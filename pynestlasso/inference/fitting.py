@@ -232,7 +232,7 @@ def gls(
             f"Standard errors need at least {FEWEST_UNITS} {noun}, but there are {units}."
         )
     splits = None if cv is None else users_splits(cv, visits, dataset, checked.seed)
-    with Workers(n_jobs, progress) as workers:
+    with Workers(n_jobs, progress, used.shape) as workers:
         result = _fit(visits, used, checked, splits, is_default, workers, call.text)
     warn_once(result.notes)
     return result

@@ -37,6 +37,9 @@ class Whitened(NamedTuple):
 
     def scores(self) -> Floats:
         """``w X'e`` for each subject."""
+        if len(self.designs) > len(self.subjects) / 2:  # Few are shared, so a loop would be long.
+            products = self.designs[self.design_of] @ self.residuals[:, :, None]
+            return products[:, :, 0] * self.weights[:, None]
         scores = np.empty((len(self.subjects), self.designs.shape[1]))
         order = np.argsort(self.design_of, kind="stable")
         by_design = np.split(order, np.cumsum(np.bincount(self.design_of))[:-1])

@@ -18,16 +18,20 @@ from .progress import Progress
 
 Result = TypeVar("Result")
 
+# Below this many products of two values, n p^2, the time goes to Python and not to the kernels.
+# Threads then only wait for each other, and a fit on two takes half as long again.
+FEWEST_PRODUCTS_THREADED = 100_000
+
 _thread = threading.local()
 
 
 def stop_flag() -> Ints:
     """One integer that turns nonzero when the work that this thread serves is interrupted."""
-    return getattr(_thread, "stop", np.zeros(1, np.int64))
+    return _thread.stop if hasattr(_thread, "stop") else np.zeros(1, np.int64)
 
 
 def raise_if_stopped() -> None:
-    if stop_flag()[0]:
+    if hasattr(_thread, "stop") and _thread.stop[0]:
         raise CancelledError
 
 
@@ -79,9 +83,17 @@ def _run_on_thread(stop: Ints, task: Callable[[], Result]) -> Result:
 
 
 class Workers:
-    """A pool for the length of one job, with its progress bar. Use it in a ``with`` block."""
+    """A pool for the length of one job, with its progress bar. Use it in a ``with`` block.
 
-    def __init__(self, n_jobs: int | None = None, progress: bool | None = False) -> None:
+    If the job is one fit, ``shape`` is that of its data. A small one stays on the calling thread.
+    """
+
+    def __init__(
+        self,
+        n_jobs: int | None = None,
+        progress: bool | None = False,
+        shape: tuple[int, ...] | None = None,
+    ) -> None:
         if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
             raise ValueError(
                 f"n_jobs={n_jobs!r} is not a number of workers. Give a positive integer, or leave "
@@ -92,6 +104,7 @@ class Workers:
         # joblib's own threads are polled every 10 ms, which is a large part of a small fit.
         self.is_remote = type(backend) is not ThreadingBackend and n_jobs != 1
         self._n_jobs = int(n_jobs or configured or -1)
+        self._is_small = shape is not None and shape[0] * shape[1] ** 2 < FEWEST_PRODUCTS_THREADED
         self._streams = getattr(backend, "supports_return_generator", False)
         self.progress = Progress(progress)
         self._stop = stop_flag()
@@ -100,12 +113,16 @@ class Workers:
 
     def __enter__(self) -> Self:
         _single_threaded_blas.__enter__()
-        if not self.is_remote:
+        self._claims_thread = self._is_small and not hasattr(_thread, "stop")
+        if self._claims_thread:  # The jobs within this one then stay here too.
+            _thread.stop = self._stop
+        if not self.is_remote and not self._is_small:
             threads = self._n_jobs
             if threads < 0:
                 threads = max(1, _cores_for_us() + 1 + threads)
             # The main thread only waits, so that it can take Ctrl-C in the middle of a kernel.
-            if threads > 1 or threading.current_thread() is threading.main_thread():
+            is_main = threading.current_thread() is threading.main_thread()
+            if threads > 1 or (is_main and not hasattr(_thread, "stop")):
                 self._pool = ThreadPoolExecutor(threads, thread_name_prefix="pynestlasso")
         self.progress.open()
         return self
@@ -115,6 +132,8 @@ class Workers:
             if failure is not None:
                 self._stop[0] = 1
             self._pool.shutdown(wait=failure is None, cancel_futures=True)
+        if self._claims_thread:
+            del _thread.stop
         self.progress.close()
         _single_threaded_blas.__exit__()
 

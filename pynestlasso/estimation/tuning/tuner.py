@@ -66,18 +66,19 @@ class Tuner:
         pieces = [*expected_trains, *expected_tests]
         folds = Folds(pieces, [[f] for f in range(self.count)], range(self.count, len(pieces)))
         self._fits, self.solver = fits, FoldSolver(folds, self.options, self.workers)
+        self._held_out = [
+            (test.residuals(means), test.row_weights() / test.row_weights().sum())
+            for test, means in zip(tests, self.solver.moments.coefficients, strict=True)
+        ]
 
     def t_df(self, fold: int) -> float | None:
         fit = self._fits[fold]
         return None if fit is None else fit.t_df
 
     def deviance(self, factor: AnyFactor, fold: int) -> float:
-        """Of a fold's held-out part, by the likelihood of what was observed."""
-        test = self.folds.test_set(fold)
-        given = factor.condition(test.residuals(self.solver.moments.coefficients[fold]))
-        return float(
-            -2 * np.average(log_density(given, self.t_df(fold)), weights=test.row_weights())
-        )
+        """Under EM, of a fold's held-out part, by the likelihood of what was observed."""
+        residuals, shares = self._held_out[fold]
+        return float(-2 * shares @ log_density(factor.condition(residuals), self.t_df(fold)))
 
     def fold_weights(self) -> Floats:
         return np.array([self.folds.test_set(f).row_weights().sum() for f in range(self.count)])
