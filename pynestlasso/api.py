@@ -241,7 +241,7 @@ def covnest(
             "validation takes the place of cross-validation, so cv and groups do not apply. Leave "
             "them out; res.bootstrap has its own groups argument."
         )
-    formula, source = formula_and_data(x, data, lazy=options.works_by_columns)
+    formula, source = formula_and_data(x, data, lazy=not options.may_need_em)
     per_row = {"weights": weights, "groups": groups, "by": by}
     layout, right, table = read_first(source, formula, columns, per_row, subject, time, time_order)
     if options.constant == "drop":

@@ -14,7 +14,7 @@ from scipy import linalg
 from ..support.arrays import Floats
 from .corrected_factor import AnyFactor, CorrectedFactor
 from .factor import Factor
-from .observations import Observations
+from .roots import LARGEST_SQUARE, BlockedRoot, Root, inner_products, sum_of_squares, whitened
 
 # S keeps this many directions, in the band's whitened coordinates. The others share their mean.
 # With the limit on components, that keeps time and memory linear in p.
@@ -54,61 +54,40 @@ class LowRank(NamedTuple):
     band: float
 
 
-def _root_of(covariance: Floats) -> Floats:
-    """By Cholesky's factorisation with pivots, which stops where the rest is rounding error."""
-    scale = np.sqrt(np.diag(covariance))
-    scale[scale == 0] = 1.0
-    lower, order, rank, _ = linalg.lapack.dpstrf(covariance / np.outer(scale, scale), lower=True)
-    root = np.empty((len(scale), max(rank, 1)))
-    root[order - 1] = np.tril(lower)[:, : root.shape[1]]
-    return root * scale[:, None]
-
-
-def sample_root(data: Observations, coefficients: Floats) -> Floats:
-    """A (p, m) matrix whose product with its transpose is S. For tall data, m is at most p."""
-    total, is_tall = data.row_weights().sum(), data.p < data.n and data.p <= 2 * MOST_DIRECTIONS
-    found, at = np.zeros((data.p, data.p if is_tall else data.n)), 0
-    for _, residuals, weights in data.chunks(coefficients):
-        residuals *= np.sqrt((1.0 if weights is None else weights[:, None]) / total)
-        if is_tall:
-            found += residuals.T @ residuals
-        else:
-            found[:, at : at + len(residuals)], at = residuals.T, at + len(residuals)
-    return _root_of(found) if is_tall else found
-
-
-def leading_eigen(root: Floats, most: int) -> tuple[Floats, Floats]:
+def leading_eigen(root: Root, most: int) -> tuple[Floats, Floats]:
     """The largest eigenvalues of ``root root'``; ``root`` times the matrix gives their vectors.
 
-    They are those of ``root' root``. A large matrix gets the randomised SVD of Halko, Martinsson
-    and Tropp (2011).
+    They are those of ``root' root``. A large whole root gets the randomised SVD of Halko,
+    Martinsson and Tropp (2011).
     """
-    if min(root.shape) > 2 * MOST_DIRECTIONS:
+    if min(root.shape) > LARGEST_SQUARE and not isinstance(root, BlockedRoot):
         from sklearn.utils.extmath import randomized_svd
 
         _, roots, right = randomized_svd(root, most, n_iter=POWER_ITERATIONS, random_state=0)
         values, vectors = roots**2, right.T
     else:
-        values, vectors = np.linalg.eigh(root.T @ root)
+        values, vectors = np.linalg.eigh(inner_products(root, root))
         values, vectors = values[::-1][:most], vectors[:, ::-1][:, :most]
     nonzero = values > RANK_TOLERANCE * values[0]
     return values[nonzero], vectors[:, nonzero] / np.sqrt(values[nonzero])
 
 
-def principal_axes(root: Floats, scale: Floats, count: int) -> Floats:
+def principal_axes(root: Root, scale: Floats, count: int) -> Floats:
     """Of the variables divided by ``scale``, as weights on the variables; each has variance 1."""
     if count == 0:
-        return np.zeros((len(root), 0))
-    scaled = root if (scale == 1).all() else root / scale[:, None]
+        return np.zeros((len(scale), 0))
+    diagonal = Factor(np.zeros(0), np.zeros(len(scale), np.int64), scale**2)
+    scaled = root if (scale == 1).all() else whitened(diagonal, root)
     values, mixing = leading_eigen(scaled, count)
-    return scaled @ (mixing / np.sqrt(values)) / scale[:, None]
+    axes = scaled @ (mixing / np.sqrt(values))
+    return np.divide(axes, scale[:, None], out=axes)
 
 
-def left_out(white: Floats, values: Floats) -> float:
+def left_out(white: Root, values: Floats) -> float:
     """The mean of the eigenvalues beyond `MOST_DIRECTIONS`."""
-    others = len(white) - len(values)
+    others = white.shape[0] - len(values)
     is_truncated = len(values) == MOST_DIRECTIONS and others > 0
-    return max(float(np.vdot(white, white) - values.sum()), 0.0) / others if is_truncated else 0.0
+    return max(sum_of_squares(white) - float(values.sum()), 0.0) / others if is_truncated else 0.0
 
 
 def with_evident_directions(factor: Factor, root: Floats, in_sample: Floats, n: int) -> AnyFactor:
@@ -138,7 +117,7 @@ def with_evident_directions(factor: Factor, root: Floats, in_sample: Floats, n: 
 
 
 def with_low_rank(
-    factor: Factor, root: Floats, axes: Floats, unseen: Floats, part: LowRank
+    factor: Factor, root: Root, axes: Floats, unseen: Floats, part: LowRank
 ) -> AnyFactor:
     """The estimate C of this module's docstring, from the band B, a root of S and the axes V.
 
@@ -146,10 +125,11 @@ def with_low_rank(
     In the band's whitened coordinates, C is built up as ``I + basis middle basis'``.
     """
     band = Factor(factor.coef, factor.k, part.band * factor.variance + part.share * unseen)
-    basis, excess = np.zeros((factor.p, 0)), np.zeros(0)
+    basis: Floats = np.zeros((factor.p, 0))
+    excess: Floats = np.zeros(0)
     # Step 1: add the share of S. What its left-out directions add goes into the band's scale.
     if part.share > 0:
-        white = band.whiten_columns(root)
+        white = whitened(band, root)
         values, mixing = leading_eigen(white, MOST_DIRECTIONS)
         rest = left_out(white, values)
         basis, excess = white @ mixing, part.share * (values - rest) / (1 + part.share * rest)
@@ -160,7 +140,8 @@ def with_low_rank(
     if (axes := axes[:, : part.components]).size:
         weights = band.on_innovations(axes)
         of_missing = (weights.T * (unseen / band.variance)) @ weights
-        sample = (axes.T @ root) @ (axes.T @ root).T + of_missing
+        scores = axes.T @ root
+        sample = scores @ scores.T + of_missing
         cross = weights + basis @ (excess[:, None] * (basis.T @ weights))
         fitted = weights.T @ cross
         gain = np.linalg.solve(fitted, cross.T).T
@@ -175,3 +156,14 @@ def with_low_rank(
     basis, triangle = linalg.qr(basis, mode="economic", check_finite=False)
     excess, rotation = np.linalg.eigh(triangle @ middle @ triangle.T)
     return CorrectedFactor(band, basis @ rotation, np.maximum(excess, SMALLEST_VARIANCE_RATIO - 1))
+
+
+def mean_deviance(whole: AnyFactor, root: Root) -> float:
+    """Of complete normal data with this root: ``p log(2 pi) + log|C| + trace(C^-1 S)``."""
+    band = whole.band if isinstance(whole, CorrectedFactor) else whole
+    white = whitened(band, root)
+    deviance = np.log(2 * np.pi * band.variance).sum() + sum_of_squares(white)
+    if isinstance(whole, CorrectedFactor):
+        along = np.square(whole.directions.T @ white).sum(axis=1)
+        deviance += np.log1p(whole.excess).sum() - whole.precision_weights @ along
+    return float(deviance)

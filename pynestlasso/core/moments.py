@@ -1,8 +1,8 @@
 """The moments of all variables in every fold, as tiles.
 
 A tile is made once, and again only if one of its rows needs a wider band. Where the data or the
-workers are elsewhere, tasks make the tiles that they need, and the caller holds little more
-than lag 1.
+workers are elsewhere, the caller holds little more than lag 1. A Dask cluster then keeps the tiles
+that tuning will use again, and otherwise tasks make the tiles that they need.
 """
 
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ import numpy as np
 
 from ..solvers.batch import VARIANCE_FLOOR
 from ..support.arrays import Bools, Floats, Ints
-from ..support.lazy import ColumnTask, is_lazy
+from ..support.lazy import ColumnTask, is_lazy, keep_on_cluster
 from ..support.parallel import Workers
 from .collinearity import is_collinear
 from .tiles import Folds, Tile, TileRecipe
@@ -28,6 +28,8 @@ NARROW_BAND, WIDE_BAND = 32, 128
 FEW_VARIABLES = 1024
 # Moments below this share of the data cost less to hold and to send than the columns do.
 SMALL_SHARE = 0.25
+# Those above this share are not held for a single use: each task makes its own, and drops them.
+LARGE_SHARE = 0.5
 # Tiles that are checked for collinear columns, at most. Interpolation and filters act on the whole
 # range, so an even spread finds them, and a caller that holds no moments needs only these few.
 CHECKED_TILES = 8
@@ -59,6 +61,7 @@ class Moments:
             self.dof[f] = (self.nobs[f] if observed is None else observed) - self.rank
         self.tiles: dict[int, Tile] = {}
         self.asked_for: dict[int, int] = {}  # lags by tile, where tasks make their own
+        self._on_cluster: dict[int, tuple[int, Any]] = {}  # by tile, its first column and future
         self.derived: dict[str, Any] = {}  # what penalties work out once from these moments
         self._hidden: list[Floats | None] = [None] * len(folds.pieces)
         first = folds.pieces[0]
@@ -69,8 +72,9 @@ class Moments:
         self.lags = max(lags, NARROW_BAND)
         # For each variable, the moments take this many numbers, and the data take n.
         size = (len(folds.train) + len(folds.test)) * min(self.lags + 1, self.p)
-        is_reused = bool(folds.test) or self.p <= FEW_VARIABLES
-        self.is_held = not is_elsewhere or (is_reused and size < SMALL_SHARE * len(first.values))
+        self._is_reused = bool(folds.test) or self.p <= FEW_VARIABLES
+        is_small = size < SMALL_SHARE * len(first.values)
+        self.is_held = not is_elsewhere or (self._is_reused and is_small)
         self.noise = 0.0
         self._make_first_tiles()
         self.coefficients: Floats = self._joined([t.coefficients for t in self.tiles.values()])
@@ -98,10 +102,32 @@ class Moments:
 
     def make_room(self, widths: dict[int, int]) -> None:
         """Have the next tasks on these tiles see this many lags."""
-        if self.is_held:
-            self.widen(widths)
-        else:
-            self.asked_for.update(widths)
+        for_tasks = {
+            tile: width
+            for tile, width in widths.items()
+            if not self.holds(tile) or (not self._is_reused and width > LARGE_SHARE * self.nobs[0])
+        }
+        self.widen({tile: width for tile, width in widths.items() if tile not in for_tasks})
+        for tile, width in for_tasks.items():
+            self.asked_for[tile] = 2 * width  # Each widening costs a pass, so this leaves room.
+            self._on_cluster.pop(tile, None)
+
+    def holds(self, tile: int) -> bool:
+        """Whether the tile in `tiles` is the one to solve on."""
+        return self.is_held and tile not in self.asked_for
+
+    @property
+    def is_on_cluster(self) -> bool:
+        """Whether a cluster keeps the tiles. Without folds, each is used only once."""
+        return not self.is_held and self.workers.cluster is not None and bool(self.folds.test)
+
+    def on_cluster(self, tile: int) -> tuple[int, Any]:
+        """The tile's first column, and its future."""
+        if tile not in self._on_cluster:
+            task: Any = self.tile_task(self.rows_of(tile), self.asked_for.get(tile, self.lags))
+            (future,) = keep_on_cluster(self.workers.cluster, [task])
+            self._on_cluster[tile] = task.work.first, future
+        return self._on_cluster[tile]
 
     def tile_task(self, rows: range, width: int) -> ColumnTask:
         """The task that makes a tile for these rows. It carries no other columns."""

@@ -136,11 +136,6 @@ class Options:
         return self.family == "t" or allows_missing
 
     @property
-    def works_by_columns(self) -> bool:
-        """Whether no step needs all variables of an observation at once."""
-        return self.low_rank is None and not self.may_need_em
-
-    @property
     def scans_plainly(self) -> bool:
         """Whether tuning is one search of our own grid, for its lowest score alone."""
         given = self.fixed, self.grid, self.smooth, self.low_rank

@@ -15,8 +15,9 @@ import numpy as np
 
 from ..core.corrected_factor import CorrectedFactor
 from ..core.factor import Factor
-from ..core.low_rank import MOST_DIRECTIONS, leading_eigen, left_out, sample_root
+from ..core.low_rank import MOST_DIRECTIONS, leading_eigen, left_out
 from ..core.observations import Observations
+from ..core.roots import sample_root
 from ..support.arrays import Floats
 
 TARGETS = ("diagonal", "identity")

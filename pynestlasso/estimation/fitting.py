@@ -25,13 +25,14 @@ from ..core.factor import Conditional, Factor
 from ..core.likelihood import estimate_df, log_density, t_weights
 from ..core.low_rank import (
     LowRank,
+    mean_deviance,
     principal_axes,
-    sample_root,
     with_evident_directions,
     with_low_rank,
 )
 from ..core.observations import Observations
 from ..core.options import Options, Setting
+from ..core.roots import BlockedRoot, Root, sample_root, suits_blocks
 from ..core.smoothing import pooled_variances
 from ..core.tiles import Folds
 from ..penalties.table import PENALTIES
@@ -297,10 +298,10 @@ def loose_em_fit(
 
 
 def _add_low_rank(
-    expected: Observations, estimate: Estimate, options: Options, part: LowRank
+    expected: Observations, root: Root, estimate: Estimate, options: Options, part: LowRank
 ) -> Estimate:
     """From the filled values and weights that EM settled on."""
-    factor, root = estimate.factor, sample_root(expected, estimate.coefficients)
+    factor = estimate.factor
     scale = np.sqrt(estimate.variance) if options.standardize else np.ones(factor.p)
     axes = principal_axes(root, scale, part.components)
     if axes.shape[1] < part.components:
@@ -310,6 +311,7 @@ def _add_low_rank(
         )
     unseen = np.zeros(factor.p)
     if expected.hidden is not None:  # The root lacks the missing values' conditional variances.
+        assert not isinstance(root, BlockedRoot)
         seen = np.square(factor.whiten_columns(root)).sum(axis=1) * factor.variance
         unseen = np.maximum(estimate.in_sample - seen, 0.0)
     return estimate.with_whole(with_low_rank(factor, root, axes, unseen, part))
@@ -344,9 +346,14 @@ def fit(
     factor = estimate.factor.inflated(inflation * estimate.allowance)
     estimate = replace(estimate, factor=factor, allowance=1.0, imputer=None)
     if setting.low_rank is not None:
-        estimate = _add_low_rank(expected, estimate, options, setting.low_rank)
-    if iterative or setting.low_rank is not None:
+        root: Root = BlockedRoot(expected, estimate.coefficients, workers)
+        if iterative or not suits_blocks(data.values):
+            root = sample_root(expected, estimate.coefficients)
+        estimate = _add_low_rank(expected, root, estimate, options, setting.low_rank)
+    if iterative:
         llf = log_likelihood(data, estimate.coefficients, estimate.whole, estimate.t_df)
+    elif setting.low_rank is not None:
+        llf = -0.5 * data.n * mean_deviance(estimate.whole, root)
     else:  # The mean squared residuals give the likelihood without another pass over the data.
         rows = np.log(2 * np.pi * factor.variance) + estimate.in_sample / factor.variance
         llf = -0.5 * data.n * rows.sum()

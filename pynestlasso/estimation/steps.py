@@ -8,9 +8,11 @@ import pandas as pd
 
 from ..core.observations import Observations
 from ..core.options import Options, Setting
+from ..core.roots import suits_blocks
 from ..inputs.dataset import Dataset, make_dataset, mean_formula
 from ..inputs.frames.layout import Layout, Table
 from ..support.arrays import Floats
+from ..support.lazy import gathered
 from ..support.parallel import Workers
 from .coefficient_errors import coefficient_errors
 from .fitting import Estimate, fit
@@ -105,6 +107,10 @@ def tune_and_fit(
     dataset: Dataset, held_out: Table | None, options: Options, cv: Any, workers: Workers, call: str
 ) -> tuple[Model, Dataset]:
     """The model, and the data that it was fitted to, which may have been repaired."""
+    data = dataset.observations
+    if options.low_rank is not None and not suits_blocks(data.values):
+        data = replace(data, values=gathered(data.values, "The low-rank part"))
+        dataset = replace(dataset, observations=data)
     validation = None if held_out is None else dataset.held_out(held_out, options.missing)
     by_em = repairs_by_em(options)
     dataset, validation, outliers = check_outliers(dataset, validation, options, workers, by_em)

@@ -14,6 +14,7 @@ from functools import partial
 
 import numpy as np
 
+from ..core.factor import Factor
 from ..core.moments import FEW_VARIABLES, NARROW_BAND, Moments
 from ..core.options import Options
 from ..core.smoothing import Smoothing
@@ -68,6 +69,21 @@ def _method(moments: Moments, options: Options, widens: bool, counts: bool = Tru
     )
 
 
+def _neighbours_fits(
+    moments: Moments, options: Options, smoothing: Smoothing, pilot: Floats
+) -> list[Factor]:
+    """By fold, each row as its neighbours alone would have it, in the solvers' units."""
+    others = Blend(smoothing, pilot, with_own=False)
+    request = SolveRequest(NEIGHBOURS_POINTS, keep=True, quick=True, blend=others)
+    method = _method(moments, options, widens=False, counts=False)
+    fits = solve_rows(moments, method, request, np.ones((*pilot.shape, 1)))
+    best = np.log(fits.variance).sum(axis=2).argmin(axis=1)
+    factors = [fits.factor(fold, point) for fold, point in enumerate(best)]
+    if not moments.standardize:
+        return factors
+    return [x.rescaled(1 / scale) for x, scale in zip(factors, moments.scale, strict=True)]
+
+
 def _pilot_and_centres(moments: Moments, options: Options, smoothing: Smoothing | None) -> Floats:
     """By fold and row, the pilot variance d and then the centre m of each lag, if there is one."""
     pilot = pilot_variances(moments, options.max_bandwidth)
@@ -78,16 +94,12 @@ def _pilot_and_centres(moments: Moments, options: Options, smoothing: Smoothing 
     if key not in kept:
         if moments.p > FEW_VARIABLES:  # Each set of centres is then large, so only one is kept.
             kept.clear()
-        others = Blend(Smoothing(1.0, smoothing.width), pilot, with_own=False)
-        request = SolveRequest(NEIGHBOURS_POINTS, keep=True, quick=True, blend=others)
-        method = _method(moments, options, widens=False, counts=False)
-        fits = solve_rows(moments, method, request, np.ones((*pilot.shape, 1)))
+        factors = _neighbours_fits(moments, options, Smoothing(1.0, smoothing.width), pilot)
         kept[key] = given = np.zeros((*pilot.shape, NARROW_BAND + 1))
         given[:, :, 0] = pilot
-        for fold, scale in enumerate(moments.scale):
-            factor = fits.factor(fold, int(np.log(fits.variance[fold]).sum(axis=1).argmin()))
-            centres = (factor.rescaled(1 / scale) if moments.standardize else factor).padded()
-            given[fold, :, 1 : centres.shape[1] + 1] = smoothing.amount * centres
+        for centres, factor in zip(given[:, :, 1:], factors, strict=True):
+            centres[np.arange(NARROW_BAND) < factor.k[:, None]] = factor.coef
+            centres *= smoothing.amount
     return kept[key]
 
 

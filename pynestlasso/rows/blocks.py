@@ -48,11 +48,13 @@ def _task(
     by_row: tuple[np.ndarray, ...],
     settings: tuple[Any, ...],
 ) -> Callable[[], Any]:
-    """It carries the block's moments if the caller holds them, and its columns otherwise."""
-    if moments.is_held:
+    """It carries the block's moments, or their future on a cluster, or else its columns."""
+    if moments.holds(tile):
         held, halo = moments.tiles[tile], 0 if blend is None else radius(blend.smoothing.width)
         first, stop = max(held.first, rows.start - halo - held.width), rows.stop + halo
         part = slice(first - held.first, stop - held.first)
+    elif moments.is_on_cluster:
+        (first, future), stop = moments.on_cluster(tile), rows.stop + moments.halo
     else:
         tile_task: Any = moments.tile_task(rows, moments.asked_for.get(tile, moments.lags))
         first, stop = tile_task.work.first, rows.stop + moments.halo
@@ -65,14 +67,16 @@ def _task(
         *(x[:, rows.start : rows.stop].reshape(count * len(rows), *x.shape[2:]) for x in by_row),
     )
     solve = partial(solve_block, block, *settings)
-    if moments.is_held:
+    if moments.holds(tile):
         return partial(solve, held._replace(train=held.train[:, part], test=held.test[:, part]))
+    if moments.is_on_cluster:
+        return ColumnTask(solve, [future])
     return ColumnTask(partial(solve_from_columns, tile_task.work, solve), tile_task.columns)
 
 
 def _block_size(moments: Moments, method: RowMethod, request: SolveRequest) -> int:
     """It does not depend on the number of workers, and so neither does the result."""
-    if not moments.is_held and moments.p >= WHOLE_TILE_FROM:
+    if not moments.is_held and not moments.is_on_cluster and moments.p >= WHOLE_TILE_FROM:
         return TILE_ROWS
     if moments.p >= LARGE_FROM:
         return LARGE_BLOCK
@@ -94,11 +98,11 @@ def _blocks(moments: Moments, size: int) -> list[tuple[int, range]]:
 
 
 def _joined_fold(by_block: list[list[Floats]], k: Ints) -> list[Ragged]:
-    """By point, the coefficients of all blocks end to end, with their bandwidths."""
-    return [
-        (np.concatenate([block[point] for block in by_block]), k[point].astype(np.int64))
-        for point in range(len(k))
-    ]
+    """By point, the coefficients of all blocks end to end, with their bandwidths.
+
+    The blocks are emptied on the way, so that only one point is ever held twice.
+    """
+    return [(np.concatenate([x.pop(0) for x in by_block]), own.astype(np.int64)) for own in k]
 
 
 def solve_rows(

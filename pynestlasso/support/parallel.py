@@ -108,7 +108,7 @@ class Workers:
         self._streams = getattr(backend, "supports_return_generator", False)
         self.progress = Progress(progress)
         self._stop = stop_flag()
-        self._cluster: Any = None  # once a Dask array has been read there, all tasks go there
+        self.cluster: Any = None  # once a Dask array has been read there, all tasks go there
         self._pool: ThreadPoolExecutor | None = None
 
     def __enter__(self) -> Self:
@@ -144,9 +144,9 @@ class Workers:
     def run(self, tasks: Sequence[Callable[[], Result]]) -> Iterator[Result]:
         """Yield the tasks' results in order."""
         results: Iterable[Result]
-        self._cluster = self._cluster or cluster_for(tasks)
-        if self._cluster is not None:
-            results = run_on_cluster(self._cluster, tasks)
+        self.cluster = self.cluster or cluster_for(tasks)
+        if self.cluster is not None:
+            results = run_on_cluster(self.cluster, tasks)
         elif self.is_remote:
             # With the data inside the callable, Dask keeps it in the task graph and can rerun the
             # task when a worker dies. Arguments would be scattered, and lost with the worker.

@@ -22,6 +22,7 @@ X = simulate.model(3, 300).sample(60) + 5
         {"penalty": "band", "smooth": (0.5, 3), "validation": X[:20] + 0.1},
         {"penalty": "band", "bandwidth": 2, "family": "t", "t_df": 9},
         {"penalty": "ledoit-wolf"},
+        {"penalty": "auto", "columns": list(range(100))},
     ],
 )
 @pytest.mark.filterwarnings("ignore::pynestlasso.CovNestWarning")
@@ -30,6 +31,26 @@ def test_the_fit_is_that_of_the_array(options):
     assert found.lam == expected.lam
     assert_allclose(found.cholesky, expected.cholesky, atol=1e-6)
     assert_allclose(found.llf, expected.llf)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"penalty": "auto"},
+        {"penalty": "band", "low_rank": "auto", "standardize": True, "validation": X[:20] + 0.1},
+        {"lam": (1, 8), "low_rank": (0.3, 2), "weights": 1 + np.arange(60) % 3},
+    ],
+)
+def test_a_low_rank_part_is_made_from_blocks_of_columns(options, monkeypatch):
+    x = X + 3 * np.random.default_rng(0).normal(size=(len(X), 1))
+    expected = covnest(x, **options)
+    monkeypatch.setattr(lazy, "MOST_VALUES_LOADED", 4 * 60 * 256)
+    monkeypatch.setattr(lazy, "physical_memory", lambda: x.nbytes)  # Gathering is then refused.
+    found = covnest(da.from_array(x, (25, 70)), **options)
+    assert found.low_rank == expected.low_rank is not None
+    assert_allclose(found.covariance, expected.covariance, rtol=1e-6, atol=1e-6)
+    rows = expected.loglik(x)
+    assert_allclose(found.llf, len(x) * np.average(rows, weights=options.get("weights")))
 
 
 def test_gaps_are_named_or_dropped_and_results_can_use_the_data():

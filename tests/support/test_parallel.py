@@ -69,11 +69,12 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
     marker = str(tmp_path / "died")
 
     class DieOnce(WorkerPlugin):
-        started = 0
+        def __init__(self, fatal):
+            self.started, self.fatal = 0, fatal
 
         def transition(self, key, start, finish, **kwargs):
             self.started += finish == "executing"
-            if self.started == 6 and not os.path.exists(marker):
+            if self.started == self.fatal and not os.path.exists(marker):
                 open(marker, "w").close()
                 os._exit(1)
 
@@ -87,14 +88,18 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
     }
     cluster = LocalCluster(n_workers=2, threads_per_worker=1, local_directory=tmp_path, **settings)
     with cluster, Client(cluster) as client, joblib.parallel_config(backend="dask"):
-        client.register_plugin(DieOnce())
+        client.register_plugin(DieOnce(6))
         remote = covnest(x)
         assert os.path.exists(marker)
         pd.testing.assert_frame_equal(simulate.study(**study), results)
         os.remove(marker)
-        client.register_plugin(DieOnce())
+        client.register_plugin(DieOnce(60))  # By then it holds moments for tuning.
         stored = covnest(da.from_array(x, (40, 100)).persist())
         assert os.path.exists(marker)
+        options = {"lam": (1, 16), "low_rank": (0.2, 1), "cv": 2}
+        shifted = simulate.model(1, 300).sample(40) + np.linspace(-9, 9, 40)[:, None]
+        best = covnest(da.from_array(shifted, (40, 100)), **options)
+    assert_allclose(best.llf, covnest(shifted, **options).llf)
     for found in (remote, stored):
         assert found.lam == fit.lam
         assert_allclose(found.cholesky, fit.cholesky, atol=1e-6)

@@ -9,7 +9,7 @@ from ...core.options import Options, Setting
 from ...inputs.dataset import Dataset
 from ...penalties.table import PENALTIES
 from ...support.arrays import Floats, Ints
-from ...support.lazy import is_lazy
+from ...support.lazy import can_gather
 from ...support.parallel import Workers
 from ...support.wording import counted, listing
 from ..fitting import fit
@@ -75,8 +75,8 @@ def should_repair(
 ) -> bool:
     if options.outliers == "repair":
         return len(verdict.cells.z) > 0
-    # A Dask array may be too large to gather, so its fit only warns.
-    if options.outliers != "auto" or is_lazy(data.values) or len(verdict.cells.z) == 0:
+    # A repair needs EM, so a Dask array that is too large to gather only gets the warning.
+    if options.outliers != "auto" or not can_gather(data.values) or len(verdict.cells.z) == 0:
         return False
     cells, least = verdict.clear_cells, 0.0 if verdict.cells_decide else LEAST_GAIN
     if len(cells.z) == 0:

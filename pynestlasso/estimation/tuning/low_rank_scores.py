@@ -28,8 +28,16 @@ from ...core.low_rank import (
     leading_eigen,
     left_out,
     principal_axes,
-    sample_root,
     with_low_rank,
+)
+from ...core.roots import (
+    BlockedRoot,
+    Root,
+    inner_products,
+    sample_root,
+    suits_blocks,
+    sum_of_squares,
+    whitened,
 )
 from ...rows.solutions import Solutions
 from ...support.arrays import Floats, Ints
@@ -56,9 +64,10 @@ LEAST_EIGENVALUE, LEAST_RATIO = 1e-12, 1e-300
 
 
 class _FoldData(NamedTuple):
-    train: Floats  # roots of the two parts' sample covariances
-    test: Floats
+    train: Root  # of the two parts' sample covariances
+    test: Root
     axes: Floats  # (p, r) principal axes of the training part
+    held_out: Floats  # (r, r) their covariance in the held-out part
 
 
 class _Components(NamedTuple):
@@ -81,11 +90,13 @@ class LowRankScorer:
         self._bands = BANDS if given is None else np.array([given.band])
         self._shares = SHARES if given is None else np.array([given.share])
         self._kept: dict[int, _FoldData] = {}
+        self._by_blocks = not tuner.iterative and suits_blocks(tuner.folds.pieces[0].values)
 
     def scores(self, fits: Solutions) -> Floats:
         """By fold, number of components, weight of the band and share, for one point's fits."""
         tasks = [partial(self._fold_scores, fits, fold) for fold in range(self._tuner.count)]
-        if FEWEST_VALUES_THREADED < self._moments.p * self._moments.nobs.max() < MOST_VALUES_HELD:
+        size = self._moments.p * self._moments.nobs.max()
+        if FEWEST_VALUES_THREADED < size < MOST_VALUES_HELD and not self._by_blocks:
             scores = np.array(list(self._moments.workers.run_here(tasks)))
         else:
             scores = np.array([task() for task in tasks])
@@ -124,26 +135,27 @@ class LowRankScorer:
         if fold in self._kept:
             return self._kept[fold]
         folds, means = self._moments.folds, self._moments.coefficients[fold]
+        workers = self._moments.workers
         train, test = (
-            sample_root(x, means) for x in (folds.training_set(fold), folds.test_set(fold))
+            BlockedRoot(x, means, workers) if self._by_blocks else sample_root(x, means)
+            for x in (folds.training_set(fold), folds.test_set(fold))
         )
-        data = _FoldData(
-            train, test, principal_axes(train, self._moments.scale[fold], self._counts[-1])
-        )
-        if train.size < MOST_VALUES_HELD:
+        axes = principal_axes(train, self._moments.scale[fold], self._counts[-1])
+        scores = axes.T @ test
+        data = _FoldData(train, test, axes, scores @ scores.T)
+        if self._by_blocks or math.prod(train.shape) < MOST_VALUES_HELD:
             self._kept[fold] = data
         return data
 
-    def _unseen(self, expected: Floats, white: Floats, factor: Factor) -> Floats:
+    def _unseen(self, expected: Floats, white: Root, factor: Factor) -> Floats:
         """What missing values add to the mean squares of the standardised innovations."""
-        if self._moments.folds.pieces[0].hidden is None and not self._tuner.iterative:
+        if not self._tuner.iterative or isinstance(white, BlockedRoot):
             return np.zeros(factor.p)
         return np.maximum(expected / factor.variance - np.einsum("ji,ji->j", white, white), 0.0)
 
     def _components(self, factor: Factor, data: _FoldData, unseen: Sequence[Floats]) -> _Components:
         axes = data.axes
-        weights, held_out = factor.on_innovations(axes), axes.T @ data.test
-        covariance = held_out @ held_out.T
+        weights, covariance = factor.on_innovations(axes), data.held_out
         if self._tuner.iterative and axes.size:
             # Missing values add to the sample covariance, so a new basis must make it I again.
             sample = np.eye(axes.shape[1]) + (weights.T * unseen[0]) @ weights
@@ -159,7 +171,7 @@ class LowRankScorer:
 
     def _fold_scores(self, fits: Solutions, fold: int) -> Floats:
         factor, data = fits.factor(fold, 0), self._data(fold)
-        train, test = factor.whiten_columns(data.train), factor.whiten_columns(data.test)
+        train, test = whitened(factor, data.train), whitened(factor, data.test)
         unseen = [
             self._unseen(fits.in_sample[fold, 0], train, factor),
             self._unseen(fits.held_out[fold, 0], test, factor),
@@ -177,15 +189,15 @@ class LowRankScorer:
                 scores[at] += held_out.sum() - before.sum(axis=2)
         return scores
 
-    def _mixture_scores(self, train: Floats, test: Floats, unseen: Sequence[Floats]) -> Floats:
+    def _mixture_scores(self, train: Root, test: Root, unseen: Sequence[Floats]) -> Floats:
         """The second sum in the module's first formula, from the two parts' whitened roots."""
         values, mixing = leading_eigen(train, MOST_DIRECTIONS)
-        along = np.square((test.T @ train) @ mixing).sum(axis=0)
+        along = np.square(inner_products(test, train) @ mixing).sum(axis=0)
         if unseen[1].any():
             along += unseen[1] @ np.square(train @ mixing)
         # All other directions share one eigenvalue, so one term with their count stands for them.
-        others = len(train) - len(values)
-        across = (np.vdot(test, test) + unseen[1].sum() - along.sum()) / max(others, 1)
+        others = train.shape[0] - len(values)
+        across = (sum_of_squares(test) + unseen[1].sum() - along.sum()) / max(others, 1)
         sample = np.r_[values, left_out(train, values)] + unseen[0].mean()
         counts = np.r_[np.ones(len(values)), others]
         return self._deviances(np.ones(1), sample, np.r_[along, across]) @ counts
@@ -213,7 +225,9 @@ class LowRankScorer:
             weights = factor.on_innovations(axes)
             products = weights.T @ weights
             by_band = factor.colour(weights)[shown]
-            by_sample = data.train[shown] @ (data.train.T @ axes)
+            # An axis v of the scaled variables has S v = v / v'v, as its variance is 1.
+            squared_scale = np.square(self._moments.scale[fold])
+            by_sample = squared_scale[shown, None] * axes[shown] / (squared_scale @ axes**2)
             for at, r in enumerate(counts):
                 banded, rotation = np.linalg.eigh(products[:r, :r])
                 fitted = band * np.maximum(banded, LEAST_EIGENVALUE) + share
@@ -228,6 +242,6 @@ class LowRankScorer:
     def _exact_score(self, fits: Solutions, fold: int, part: LowRank) -> float:
         """Under EM, `scores` holds only expectations, so the chosen part is scored again."""
         factor, data = fits.factor(fold, 0), self._data(fold)
-        unseen = self._unseen(fits.in_sample[fold, 0], factor.whiten_columns(data.train), factor)
+        unseen = self._unseen(fits.in_sample[fold, 0], whitened(factor, data.train), factor)
         whole = with_low_rank(factor, data.train, data.axes, unseen * factor.variance, part)
         return self._tuner.deviance(whole, fold)

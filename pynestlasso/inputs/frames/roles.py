@@ -139,6 +139,9 @@ def read_first(
         raise ValueError("time_order= applies to long data. To order a wide table, use columns=.")
     columns = list(columns) if is_many(columns) else columns
     layout, right = _find_layout(source, formula, columns, subject, time, per_row, time_order)
+    count = len(layout.labels)
+    if not isinstance(source, pd.DataFrame) and layout.labels.equals(pd.RangeIndex(count)):
+        source = source[:, :count]  # `read` would take the other columns for a mistake.
     table = layout.read(source, "data", per_row, other_times=True, lazy=True)
     if columns is None:
         listed = formula is not None and not has_dot(split_formula(formula)[0])

@@ -82,7 +82,7 @@ class BandwidthSearch(NamedTuple):
 def new_search(window: int) -> BandwidthSearch:
     size = window + 1
     fit, ratios, bound, value, reached, flip_cost, beta = np.zeros((7, padded(window)))
-    settled, starts, flips = np.ones((3, size), np.int64)
+    settled, starts, flips = np.zeros((3, size), np.int64)
     solution = np.zeros((size, size))
     return BandwidthSearch(
         fit, ratios, bound, value, reached, solution, settled, starts, flips, flip_cost, beta
@@ -125,7 +125,7 @@ def open_point(
     for k in range(width + 1):
         search.value[k] = search.bound[k] = search.reached[k] = math.inf
         search.starts[k] = search.flips[k] = 0
-    search.value[0] = search.fit[0]
+    search.value[0], search.settled[0] = search.fit[0], 1
     best, smallest_weight = 0, math.inf
     for k in range(1, width + 1):
         smallest_weight = min(smallest_weight, work.size_weight[k - 1])

@@ -11,6 +11,7 @@ to scan a grid, tries fewer bandwidths and starts from the previous point. A sol
 """
 
 import math
+import threading
 
 from ..batch import (
     PENDING,
@@ -56,11 +57,23 @@ MIN_BANDWIDTHS = 2
 GROWTH_MARGIN = 1.0
 
 
+_thread = threading.local()
+
+
+def _scratch(window: int) -> tuple[RowRegression, NewtonWorkspace, BandwidthSearch]:
+    """A thread uses its last again. On a Dask worker, fresh memory took a third of the time."""
+    if getattr(_thread, "window", None) != window:
+        _thread.scratch = new_row(window), new_workspace(window), new_search(window)
+        _thread.window = window
+    for arrays in _thread.scratch:
+        for array in arrays:
+            array.fill(0)
+    return _thread.scratch
+
+
 def search_bandwidths(batch: Batch, kind: int, quick: bool, local: bool) -> None:
     """Solve a batch under penalty J0, J1 or J2."""
-    window = batch.coef.shape[2]
-    scratch = new_row(window), new_workspace(window), new_search(window)
-    _search_batch(batch, kind, quick, local, *scratch)
+    _search_batch(batch, kind, quick, local, *_scratch(batch.coef.shape[2]))
 
 
 @compact_kernel
