@@ -1,26 +1,21 @@
 """The time of the recommended calls, against that in an earlier release."""
 
-import io
 import os
 import pickle
 import subprocess
 import sys
-import tarfile
-import tempfile
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from common import markdown
+from common import RELEASE, ROOT, markdown, released_checkout
 from labelled_sets import grouped_split, labelled_sets
 from real_sets import curves, labelled
 from small_trials import trial, true_covariance
 
 from pynestlasso import datasets, simulate
 
-RELEASE = "b9f4a91"
-ROOT = Path(__file__).parents[1]
 # Some short jobs are run before the timing, so that the solvers are compiled.
 TIMING = """
 import operator, pickle, sys, time, warnings
@@ -89,10 +84,8 @@ def _both_times() -> tuple[pd.Series, pd.Series]:
     }
     jobs |= _classifier_jobs("lda") | _classifier_jobs("qda")
     jobs |= {("gls", str(seed)): _gls_job(seed) for seed in range(GLS_TRIALS)}
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
-        tar.extractall(folder, filter="data")
-        return _seconds(Path(folder), jobs), _seconds(ROOT, jobs | _classifier_jobs("rda"))
+    with released_checkout() as folder:
+        return _seconds(folder, jobs), _seconds(ROOT, jobs | _classifier_jobs("rda"))
 
 
 def section() -> str:

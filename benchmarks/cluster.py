@@ -27,6 +27,7 @@ def spectra_side_by_side() -> np.ndarray:
 
 
 def _measure(x: np.ndarray) -> list[str]:
+    import dask
     import dask.array as da
     from distributed import Client
 
@@ -34,7 +35,8 @@ def _measure(x: np.ndarray) -> list[str]:
     alone, expected = timed(partial(covnest, x, n_jobs=1), 1)
     local = {"host": "127.0.0.1", "dashboard_address": None}
     local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
-    with tempfile.TemporaryDirectory() as folder:
+    no_log = dask.config.set({"distributed.admin.low-level-log-length": 0})
+    with no_log, tempfile.TemporaryDirectory() as folder:
         da.from_array(x, chunks=(len(x), 256)).to_zarr(folder)
         with Client(n_workers=2, threads_per_worker=1, **local):
             stored = da.from_zarr(folder)
@@ -61,6 +63,7 @@ def section() -> str:
     return (
         "## A cluster\n\nThe default fit from a Zarr store on two worker processes, against one "
         "thread on an array. The caller and the scheduler share the same two cores. Memory is "
-        "their peak allocation, over the size of the data.\n\n"
+        "their peak allocation, over the size of the data. The scheduler's log of its last "
+        "thousand messages is turned off, as it would hold the tasks too.\n\n"
         + markdown(header, [[name, *_measure(make())] for name, make in sets.items()])
     )

@@ -1,13 +1,30 @@
 """What the benchmarks share."""
 
+import io
 import statistics
+import subprocess
+import tarfile
+import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pynestlasso import datasets
+
+RELEASE = "b9f4a91"
+ROOT = Path(__file__).parents[1]
+
+
+@contextmanager
+def released_checkout() -> Iterator[Path]:
+    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+        tar.extractall(folder, filter="data")
+        yield Path(folder)
 
 
 def spectra() -> dict[str, np.ndarray]:

@@ -6,8 +6,9 @@ import subprocess
 import sys
 import tempfile
 from functools import partial
+from pathlib import Path
 
-from common import markdown, timed
+from common import RELEASE, ROOT, markdown, released_checkout, timed
 
 from pynestlasso import covnest, simulate
 
@@ -66,6 +67,8 @@ def growth_section() -> str:
     copies = fit_in_new_process(1_000_000, 100, traced=True)[1]
     million = partial(fit_in_new_process, 100, 1_000_000)
     tuned, fixed, extra = million(), million(fixed=True)[0], million(traced=True)[1]
+    default, auto = (fit_in_new_process(100, 100_000, penalty=x)[0] for x in ("J2", "auto"))
+    auto_million, auto_extra = million(traced=True, penalty="auto")
     rows += [
         ["n = 200, p from 10,000 to 100,000: time", wide],
         ["peak memory of the process at p = 100,000", f"{peak:.2f} GiB"],
@@ -75,6 +78,12 @@ def growth_section() -> str:
         ],
         ["its time over a fixed fit's", f"{tuned[0] / fixed:.2f} times"],
         ["its extra memory", f"{extra:.2f} copies of the data"],
+        ['`penalty="auto"` over the default, at 100 x 100,000', f"{auto / default:.1f} times"],
+        [
+            "its time from there to 100 x 1,000,000, with the memory traced",
+            f"{auto_million / auto:.1f} times ({auto:.0f} s to {auto_million:.0f} s)",
+        ],
+        ["its extra memory there", f"{auto_extra:.2f} copies of the data"],
         ["p = 100, n from 100,000 to 1,000,000: time", tall],
         ["extra memory at n = 1,000,000", f"{copies:.2f} copies of the data"],
     ]
@@ -84,6 +93,17 @@ def growth_section() -> str:
     )
 
 
+def _first_fit(checkout: Path) -> tuple[float, int]:
+    """The median seconds with nothing compiled, and how often the user is told of the compiling."""
+    code = f"import sys; sys.path.insert(0, {str(checkout)!r}); {EL_NINO}"
+
+    def run() -> int:
+        with tempfile.TemporaryDirectory() as empty:
+            return in_new_process(code, NUMBA_CACHE_DIR=empty).stderr.count("compiling")
+
+    return timed(run, 3, patience=60)
+
+
 def start_section() -> str:
     in_new_process(EL_NINO)
     pairs = [
@@ -91,14 +111,17 @@ def start_section() -> str:
         for _ in range(7)
     ]
     warm, imports = map(statistics.median, zip(*pairs, strict=True))
-    with tempfile.TemporaryDirectory() as empty:
-        cold, process = timed(partial(in_new_process, EL_NINO, NUMBA_CACHE_DIR=empty), 1)
-    said = "says so" if "compiling" in process.stderr else "does not say so"
+    cold, messages = _first_fit(ROOT)
+    with released_checkout() as folder:
+        before = _first_fit(folder)[0]
     rows = [
         [
             f"import and fit El Niño, against `{IMPORTS}`",
             f"{warm / imports:.2f} times ({warm:.2f} s, {imports:.2f} s)",
         ],
-        ["compiling on the first call ever", f"{cold - warm:.1f} s, and {said}"],
+        [
+            f"that fit on a new machine, compiling included, against release {RELEASE}",
+            f"{cold / before:.2f} times ({cold:.1f} s, {before:.1f} s), with {messages} message",
+        ],
     ]
     return "## Starting\n\n" + markdown(["", "measured"], rows)

@@ -72,7 +72,7 @@ def kernel(function: Function) -> Function:
 def compact_kernel(function: Function) -> Function:
     """As `kernel`, for one whose long loops use `vectors`. No others are unrolled or vectorised.
 
-    That compiles in half the time, and suits the short loops that are left.
+    That compiles sooner, and suits the short loops that are left.
     """
     return _cached(function, CompactCompiler, _nrt=False)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numba
 import pytest
 
-from pynestlasso.solvers import jit
+from pynestlasso.solvers import compiling, jit
 
 
 def test_kernels_work_where_nothing_is_writable(monkeypatch):
@@ -45,3 +45,15 @@ def test_an_edit_to_any_solver_file_compiles_again_and_nothing_else_does(tmp_pat
     )
     assert run() == (pytest.approx(2 * first), True)
     assert len(list(package.rglob("*.nbc"))) == cached
+
+
+@pytest.mark.parametrize("make_kernel", [jit.kernel, jit.compact_kernel])
+@pytest.mark.parametrize("absent", [(), ("_a_name_that_numba_dropped",)])
+def test_helpers_work_with_and_without_numbas_private_steps(make_kernel, absent, monkeypatch):
+    monkeypatch.setattr(compiling, "_PRIVATE_NAMES", (*compiling._PRIVATE_NAMES, *absent))
+    monkeypatch.setattr(numba.core.caching.CacheImpl, "_locator_classes", [])
+    square = jit.helper(lambda x: x * x)
+    fourth_power = jit.helper(lambda x: square(square(x)))
+    assert make_kernel(lambda x: fourth_power(x) + square(x))(3) == 90
+    (compiled,) = square.overloads.values()
+    assert isinstance(compiled.library, compiling._HelperLibrary) == (not absent)
