@@ -109,7 +109,7 @@ class Moments:
         }
         self.widen({tile: width for tile, width in widths.items() if tile not in for_tasks})
         for tile, width in for_tasks.items():
-            self.asked_for[tile] = 2 * width  # Each widening costs a pass, so this leaves room.
+            self.asked_for[tile] = width
             self._on_cluster.pop(tile, None)
 
     def holds(self, tile: int) -> bool:
@@ -137,7 +137,14 @@ class Moments:
         # Pieces that are rows of one array share it, so that its columns are sent once.
         sources = {id(piece.values): piece.values for piece in self.folds.pieces}
         without_values = [
-            replace(x, values=np.zeros(0), centre=x.centre[:, part], hidden=None, observed=None)
+            replace(
+                x,
+                values=np.zeros(0),
+                centre=x.centre[:, part],
+                hidden=None,
+                observed=None,
+                error_of_means=None,
+            )
             for x in self.folds.pieces
         ]
         recipe = TileRecipe(
@@ -155,9 +162,13 @@ class Moments:
         """Each variable's covariance with its predecessor, and its variance, in solvers' units."""
         if self.p == 1:
             return np.zeros(1), np.ones(1)
-        bands = [tile.train[:, :, :2].mean(axis=0).T for tile in self.tiles.values()]
-        variance, covariance = self._joined(bands)
+        variance, covariance = self.first_lags().mean(axis=1)
         return covariance, variance
+
+    def first_lags(self, held_out: bool = False) -> Floats:
+        """(2, F, p): the variances, and the covariances with the predecessor, in each fold."""
+        bands = [tile.test if held_out else tile.train for tile in self.tiles.values()]
+        return self._joined([np.moveaxis(band[:, :, :2], 2, 0) for band in bands])
 
     def columns_in_tile(self, tile: int) -> Ints:
         rows = self.rows_of(tile)

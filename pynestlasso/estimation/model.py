@@ -120,6 +120,16 @@ class Model:
         return int(self.setting.point[0]) if self.penalty.fixed_by == "bandwidth" else None
 
     @property
+    def common_correlation(self) -> float | None:
+        """Of neighbours, under a structure that has only this one."""
+        structure, k = self.penalty.structure, self.k
+        if structure is None or len(k) < 3 or structure.correlations(len(k)) != 1 or not k.any():
+            return None
+        first = int(np.argmax(k > 0))  # A rare column has no correlations.
+        pair = self.scale_factor.covariance(np.array([first - k[first], first]))
+        return float(pair[0, 1] / np.sqrt(pair[0, 0] * pair[1, 1]))
+
+    @property
     def df_model(self) -> int:
         """The parameters that AIC and BIC count: T's, D's, the means, and an estimated t_df.
 
@@ -130,6 +140,8 @@ class Model:
         terms = (
             np.count_nonzero(self.estimate.factor.coef) if effective is None else effective.sum()
         )
+        if (structure := self.penalty.structure) is not None:
+            terms = min(terms, structure.correlations(p))
         if (part := self.setting.low_rank) is not None:
             rank = min(self.nobs, p)
             beyond_band = max(rank * p - rank * (rank - 1) / 2 - p - terms, 0)

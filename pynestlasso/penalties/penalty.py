@@ -9,6 +9,7 @@ from ..core.options import Options, Point
 from ..rows.request import SolveRequest
 from ..rows.solutions import Solutions
 from .grids import Axis
+from .structure import Structure
 
 # Values for `Penalty.takes`, each with more than the last. An estimator that is a function of the
 # moments can be given weighted or expected ones.
@@ -69,6 +70,8 @@ class Penalty:
         centre to shrink toward, in place of a blended Gram matrix.
     counts_effective
         Its size is measured in effective coefficients, which `solve` returns, not in nonzero ones.
+    structure
+        The form of an estimate that is a plain maximum of the likelihood, with nothing to tune.
     candidates
         Penalties to choose among; the first is the baseline.
     defaults
@@ -85,6 +88,7 @@ class Penalty:
     needs_n_above_p: bool = False
     corrects_variances: bool = False
     counts_effective: bool = False
+    structure: Structure | None = None
     candidates: tuple[str, ...] = ()
     defaults: Mapping[str, Any] = field(default_factory=dict)
 

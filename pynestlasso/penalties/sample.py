@@ -7,6 +7,7 @@ from ..rows.dense import require_dense_workspace, sample_matrix, solutions_from_
 from ..rows.request import SolveRequest
 from ..rows.solutions import Solutions
 from .penalty import REWEIGHTING, Penalty
+from .structure import Unstructured
 
 
 def _solve(moments: Moments, options: Options, request: SolveRequest) -> Solutions:
@@ -27,4 +28,6 @@ def _solve(moments: Moments, options: Options, request: SolveRequest) -> Solutio
     return solutions_from_factors(moments, factors, [factor.variance for factor in factors])
 
 
-SAMPLE = Penalty("sample covariance", _solve, takes=REWEIGHTING, needs_n_above_p=True)
+SAMPLE = Penalty(
+    "sample covariance", _solve, takes=REWEIGHTING, needs_n_above_p=True, structure=Unstructured()
+)

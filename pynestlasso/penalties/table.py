@@ -2,12 +2,14 @@
 
 from typing import Literal
 
+from .ar1 import AR1
 from .auto import AUTO
 from .band import BAND
 from .band_smooth import BAND_SMOOTH
 from .cov_band import COV_BAND
 from .cov_taper import COV_TAPER
 from .diagonal import DIAGONAL
+from .exchangeable import EXCHANGEABLE
 from .lag_ridge import LAG_RIDGE
 from .lasso import LASSO
 from .ledoit_wolf import LEDOIT_WOLF
@@ -33,6 +35,8 @@ PENALTIES: dict[str, Penalty] = {
     "cov-taper": COV_TAPER,
     "shrunk": SHRUNK,
     "ledoit-wolf": LEDOIT_WOLF,
+    "ar1": AR1,
+    "exchangeable": EXCHANGEABLE,
     "diagonal": DIAGONAL,
     "sample": SAMPLE,
 }
@@ -53,6 +57,8 @@ PenaltyName = (
         "cov-taper",
         "shrunk",
         "ledoit-wolf",
+        "ar1",
+        "exchangeable",
         "diagonal",
         "sample",
     ]

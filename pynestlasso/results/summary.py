@@ -51,6 +51,8 @@ def penalty_text(model: Model, with_setting: bool = True) -> str:
         parts.append("refitted by least squares")
     if with_setting:
         parts.append(model.estimate.remark)
+    if with_setting and (rho := model.common_correlation) is not None:
+        parts.append(f"rho = {rho:.4g}, and a variance for each variable")
     if options.max_bandwidth is not None:
         parts.append(f"k at most {options.max_bandwidth}")
     if options.standardize:
