@@ -132,7 +132,7 @@ def rates(estimate: np.ndarray, se: np.ndarray, df: np.ndarray) -> tuple[float, 
     return np.mean(null < 0.05), np.mean(shifted < 0.05), np.mean(shifted < np.quantile(null, 0.05))
 
 
-def _size_error(replications: int) -> str:
+def size_error(replications: int) -> str:
     return f"A size has a standard error of {100 * (0.05 * 0.95 / replications) ** 0.5:.1f}. "
 
 
@@ -149,7 +149,7 @@ def section(replications: int = REPLICATIONS, keep: str | None = None) -> str:
     header = ["covariance", "subjects x times", "dropout", "size: `gls`", "clustered", "AR(1)"]
     return (
         "## Tests of the mean model\n\nPer cent of 5% tests that reject equal slopes in two arms, "
-        f"`y ~ arm * time`, over {replications:,} replications. {_size_error(replications)}"
+        f"`y ~ arm * time`, over {replications:,} replications. {size_error(replications)}"
         "The rivals are least squares with clustered errors, and an AR(1) fit by maximum "
         "likelihood. "
         f"Under dropout about {DROPOUT:.0%} of the subjects leave, more likely after a high value. "
@@ -170,7 +170,7 @@ def levels_section(replications: int = REPLICATIONS, keep: str | None = None) ->
     header = ["trial", "formula", "interaction", "last visit", "simultaneous bands"]
     return (
         "## The level of `gls` in small trials\n\nPer cent of 5% tests that reject when the arms "
-        f"have the same means, over {replications:,} replications. {_size_error(replications)}"
+        f"have the same means, over {replications:,} replications. {size_error(replications)}"
         "The tests are the last row of `anova()`, the last row of `differences()`, and any row of "
         "its simultaneous bands. The last two columns count the warnings. The true mean is flat, "
         "or with a bend of 5 it is `5 (time / last time)^2`. Random slopes have a variance of "

@@ -26,6 +26,7 @@ import rivals
 import scaling
 import screening
 import spikes
+import standard_analysis
 import wide_test
 
 SECTIONS = {
@@ -41,6 +42,8 @@ SECTIONS = {
     "tests": mean_tests.section,
     "levels": mean_tests.levels_section,
     "growth": growth_curves.section,
+    "unstructured": standard_analysis.unstructured_section,
+    "own-times": standard_analysis.own_times_section,
     "gls": mean_tests.cost_section,
     "wide": wide_test.section,
     "peers": peers.section,

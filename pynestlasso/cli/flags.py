@@ -48,6 +48,11 @@ def _word_or_numbers(text: str) -> Any:
     return text if text.isalpha() else _numbers(text)
 
 
+def _planned_times(text: str) -> Any:
+    times = _word_or_numbers(text)
+    return [times] if isinstance(times, float) else times
+
+
 _TYPED: dict[str, dict[str, Any]] = {
     "text": {},
     "whole": {"type": int, "metavar": "N"},
@@ -139,6 +144,21 @@ def _add_gls(command: Any) -> None:
     add = _add_rows(command, "what to fit")
     add("--formula", required=True, help='as in R, such as "weight ~ group * C(day)"')
     _add_keys(add, required=True)
+    add(
+        "--visits",
+        type=_planned_times,
+        metavar="TIMES",
+        help="if subjects have their own times: auto, or the planned ones with commas between them",
+    )
+    add(
+        "--reml",
+        action=argparse.BooleanOptionalAction,
+        help="restricted maximum likelihood; by default only with --errors",
+    )
+    add(
+        "--errors",
+        help="sandwich (default), satterthwaite or kenward-roger",
+    )
     _add_options(
         command.add_argument_group("the covariance (by default J2, --low-rank auto, --missing em)"),
         left_out=["center", "outliers", "constant"],

@@ -12,6 +12,7 @@ _SWITCHES = {
     "index=False": "--no-index",
     "center=False": "--no-center",
     "standardize=True": "--standardize",
+    "reml=True": "--reml",
     "refit=True": "--refit",
     "calibrate=True": "--calibrate",
     "use pynestlasso.gls": "use pynestlasso gls",
@@ -24,7 +25,7 @@ _SWITCHES = {
 }
 _OTHERS = (
     "cv groups columns subject time time_order by weights validation n_jobs index sep decimal "
-    "encoding sheet skip footer shrinkage preprocess priors scoring"
+    "encoding sheet skip footer shrinkage preprocess priors scoring visits errors"
 )
 _ARGUMENTS = "|".join([*DECLARED, *_OTHERS.split()])
 # Messages quote users' text as repr does, and formulas use backticks. An apostrophe follows a

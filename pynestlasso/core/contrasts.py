@@ -13,6 +13,7 @@ Hothorn, Bretz and Westfall (2008). Simultaneous inference in general parametric
 """
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -110,16 +111,52 @@ class Uncertainty:
         total_variance = ((trace_of_square + trace**2) / (1 - self.leverage)).sum()
         return max(float(rank * (rank + 1) / total_variance), 1.0)
 
+    def joint_test(self, estimate: Floats, rows: Floats) -> list[float]:
+        return hotelling_test(estimate, rows, self)
 
-def t_table(estimate: Floats, se: Floats, df: Floats, alpha: float) -> pd.DataFrame:
-    """Two-sided t tests and intervals. The whole row is NaN where the estimate is."""
-    from scipy.special import stdtr, stdtrit
+    def transformed(self, matrix: Floats, added: Floats) -> "Uncertainty":
+        """Of ``matrix @ b``, plus independent errors with the root ``added``."""
+        # All units bear on those alike, which gives them the degrees of freedom of a variance.
+        units = len(self.leverage)
+        of_added = np.broadcast_to(added.T / np.sqrt(units), (units, *added.T.shape))
+        shares = np.concatenate([self.shares @ matrix.T, of_added], axis=1)
+        return Uncertainty(np.hstack([matrix @ self.root, added]), shares, self.leverage)
 
-    half = -stdtrit(df, alpha / 2) * se
+
+class Hypothesis(NamedTuple):
+    """That a combination equals ``margin``, against an alternative on one side of it or both."""
+
+    side: int = 0  # 1 for greater, and -1 for less
+    margin: float = 0.0
+
+    def pvalues(self, t: Floats, df: Floats) -> Floats:
+        from scipy.special import stdtr
+
+        return np.asarray(stdtr(df, -self.side * t) if self.side else 2 * stdtr(df, -abs(t)))
+
+    def interval(self, estimate: Any, se: Any, df: Any, alpha: float) -> tuple[Any, Any]:
+        """A one-sided test has an interval with one infinite end."""
+        from scipy.special import stdtrit
+
+        half = np.where(se == 0, 0.0, -stdtrit(df, alpha if self.side else alpha / 2) * se)
+        return (
+            estimate - (np.inf if self.side < 0 else half),
+            estimate + (np.inf if self.side > 0 else half),
+        )
+
+
+TWO_SIDED = Hypothesis()
+
+
+def t_table(
+    estimate: Floats, se: Floats, df: Floats, alpha: float, tested: Hypothesis = TWO_SIDED
+) -> pd.DataFrame:
+    """t tests and intervals. The whole row is NaN where the estimate is."""
     with np.errstate(invalid="ignore", divide="ignore"):
-        t = estimate / se
-    columns = {"estimate": estimate, "se": se, "df": df, "t": t, "pvalue": 2 * stdtr(df, -abs(t))}
-    table = pd.DataFrame(columns | {"lower": estimate - half, "upper": estimate + half})
+        t = (estimate - tested.margin) / se
+    lower, upper = tested.interval(estimate, se, df, alpha)
+    columns = {"estimate": estimate, "se": se, "df": df, "t": t, "pvalue": tested.pvalues(t, df)}
+    table = pd.DataFrame(columns | {"lower": lower, "upper": upper})
     return table.where(pd.Series(np.isfinite(estimate)), axis=0)
 
 
@@ -148,8 +185,8 @@ def hotelling_test(
     return [rank, df_denom, statistic, float(fdtrc(rank, df_denom, statistic))]
 
 
-def smallest_pvalues(root: Floats) -> Floats:
-    """Sorted draws of the least two-sided p-value under the null, ``2 Phi(-max |z|)``.
+def smallest_pvalues(root: Floats, tested: Hypothesis = TWO_SIDED) -> Floats:
+    """Sorted draws of the least p-value under the null: ``2 Phi(-max |z|)``, or ``Phi(-max z)``.
 
     z is standard normal, with the correlations of estimates whose covariance is ``root root'``.
     """
@@ -161,14 +198,19 @@ def smallest_pvalues(root: Floats) -> Floats:
     if root.shape[1] > len(root) > 0:
         root = triangular_root(root)  # The same correlations then need fewer random numbers.
     random = np.random.default_rng(0)  # A fit gives the same table each time it is asked.
-    largest = [
-        np.abs(root @ random.standard_normal((root.shape[1], DRAWS_AT_ONCE))).max(axis=0, initial=0)
-        for _ in range(DRAWS // DRAWS_AT_ONCE)
-    ]
-    return np.sort(2 * ndtr(-np.concatenate(largest)))
+    pvalues = []
+    for _ in range(DRAWS // DRAWS_AT_ONCE):
+        z = root @ random.standard_normal((root.shape[1], DRAWS_AT_ONCE))
+        if tested.side:
+            pvalues.append(ndtr(-z.max(axis=0, initial=-np.inf)))
+        else:
+            pvalues.append(2 * ndtr(-np.abs(z).max(axis=0, initial=0)))
+    return np.sort(np.concatenate(pvalues))
 
 
-def with_simultaneous(table: pd.DataFrame, smallest: Floats, alpha: float) -> pd.DataFrame:
+def with_simultaneous(
+    table: pd.DataFrame, smallest: Floats, alpha: float, tested: Hypothesis = TWO_SIDED
+) -> pd.DataFrame:
     """Add p-values and intervals that hold for all m rows of a `t_table` together.
 
     This is the single-step adjustment (Hothorn, Bretz and Westfall, 2008), by simulation. Given
@@ -180,17 +222,14 @@ def with_simultaneous(table: pd.DataFrame, smallest: Floats, alpha: float) -> pd
     It compares p-values and not t ratios, as each row has its own degrees of freedom. That the
     draws are normal is this package's approximation.
     """
-    from scipy.special import stdtrit
-
     count, pvalues = table["pvalue"].count(), table["pvalue"].to_numpy()
     tail_draws = np.searchsorted(smallest, pvalues, side="right")
     bonferroni = np.minimum(count * pvalues, 1.0)
     simulated = np.clip(tail_draws / len(smallest), pvalues, bonferroni)
-    row_alpha = np.clip(np.quantile(smallest, alpha), alpha / max(count, 1), alpha)
-    half = -stdtrit(table["df"], row_alpha / 2) * table["se"]
-    half = half.mask(table["se"] == 0, 0.0)
+    row_alpha = float(np.clip(np.quantile(smallest, alpha), alpha / max(count, 1), alpha))
+    lower, upper = tested.interval(table["estimate"], table["se"], table["df"], row_alpha)
     return table.assign(
         pvalue_adjusted=np.where(tail_draws < FEWEST_TAIL_DRAWS, bonferroni, simulated),
-        lower_simultaneous=table["estimate"] - half,
-        upper_simultaneous=table["estimate"] + half,
+        lower_simultaneous=lower,
+        upper_simultaneous=upper,
     )

@@ -56,6 +56,9 @@ class Observations:
     # as a band of the requested width, and how many observed values each column has.
     hidden: Callable[[int], Floats] | None = None
     observed: Ints | None = None
+    # For REML: rows whose cross-products, which are already weighted, the residuals lack because
+    # their means were estimated. They have NaN where their subjects do.
+    error_of_means: Floats | None = None
 
     @classmethod
     def centred(cls, values: Floats, design: Floats, weights: Floats | None = None) -> Self:

@@ -14,6 +14,7 @@ t family (Lange, Little and Taylor, 1989) it also weights each observation by::
 The schedule of searches and downhill steps, and the rules for stopping, are this package's own.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -38,6 +39,7 @@ from ..core.tiles import Folds
 from ..penalties.table import PENALTIES
 from ..rows.request import Start
 from ..solvers.batch import VARIANCE_FLOOR
+from ..solvers.moment_kernels import subtract_band_of_product
 from ..support.arrays import Floats, Ints, row_chunks
 from ..support.parallel import Workers
 from .fold_solver import FoldSolver
@@ -151,6 +153,19 @@ def _solve_once(
     )
 
 
+def _band_of_products(rows: Floats, rest: Callable[[int], Floats] | None, width: int) -> Floats:
+    band = np.zeros((rows.shape[1], width + 1)) if rest is None else rest(width)
+    subtract_band_of_product(-rows, rows, band)
+    return band
+
+
+def _with_error_of_means(data: Observations, rows: Floats | None) -> Observations:
+    """Complete data, whose moments get the cross-products of these complete rows too."""
+    if rows is None:
+        return data
+    return replace(data, hidden=partial(_band_of_products, np.array(rows, order="C"), data.hidden))
+
+
 def _complete(
     data: Observations, estimate: Estimate, residuals: Floats, given: Conditional
 ) -> Observations:
@@ -162,10 +177,13 @@ def _complete(
         estimate.coefficients,
         weights if estimate.t_df is None else weights * t_weights(given, estimate.t_df),
     )
-    if not missing.any():
+    if missing.any():
+        hidden = partial(estimate.for_e_step.missing_covariances, residuals, weights)
+        completed = replace(completed, hidden=hidden, observed=data.n - missing.sum(axis=0))
+    if data.error_of_means is None:
         return completed
-    hidden = partial(estimate.for_e_step.missing_covariances, residuals, weights)
-    return replace(completed, hidden=hidden, observed=data.n - missing.sum(axis=0))
+    filled = estimate.for_e_step.condition(data.error_of_means).filled
+    return _with_error_of_means(completed, filled)
 
 
 def expected_data(data: Observations, estimate: Estimate) -> Observations:
@@ -198,7 +216,10 @@ def _e_step(
     if options.family == "t":
         t_df = options.t_df or estimate_df(given, weights)
         estimate = replace(estimate, t_df=t_df, t_weights=t_weights(given, t_df))
-    estimate = replace(estimate, llf=float(weights @ log_density(given, estimate.t_df)))
+    llf = float(weights @ log_density(given, estimate.t_df))
+    if data.error_of_means is not None:  # EM then raises the likelihood's mean over the means.
+        llf -= float(estimate.for_e_step.condition(data.error_of_means).distance.sum()) / 2
+    estimate = replace(estimate, llf=llf)
     return estimate, _complete(data, estimate, residuals, given)
 
 
@@ -340,14 +361,15 @@ def fit(
             estimate = _run_em(data, options, setting, workers, estimate, rough=False)
         expected = data if setting.low_rank is None else expected_data(data, estimate)
     else:
+        expected = _with_error_of_means(data, data.error_of_means)
         with workers.progress.step(1.0, solves=True):
-            estimate = _solve_once(data, options, setting, workers, quick)
+            estimate = _solve_once(expected, options, setting, workers, quick)
     inflation = 1.0 if setting.smoothing is None else setting.smoothing.inflation
     factor = estimate.factor.inflated(inflation * estimate.allowance)
     estimate = replace(estimate, factor=factor, allowance=1.0, imputer=None)
     if setting.low_rank is not None:
         root: Root = BlockedRoot(expected, estimate.coefficients, workers)
-        if iterative or not suits_blocks(data.values):
+        if iterative or expected.hidden is not None or not suits_blocks(data.values):
             root = sample_root(expected, estimate.coefficients)
         estimate = _add_low_rank(expected, root, estimate, options, setting.low_rank)
     if iterative:

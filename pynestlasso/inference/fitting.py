@@ -4,30 +4,34 @@ from __future__ import annotations  # So that help() shows the names of the type
 
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
-from typing import Any, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
 from ..core.options import Options
-from ..estimation.fitting import fit
+from ..estimation.fitting import Estimate, fit
 from ..estimation.option_checks import check_options, require_penalty_takes
 from ..estimation.steps import labelled_model
 from ..penalties.table import PenaltyName
 from ..support.arguments import one_of
 from ..support.calls import Call, with_call
-from ..support.hints import Columns, Lam, LowRankOption, Missing, PerRow, Splits, TableLike
+from ..support.hints import Columns, Errors, Lam, LowRankOption, Missing, PerRow, Splits, TableLike
 from ..support.parallel import Workers
 from ..support.warning import warn_once
-from .alternation import Alternated, alternate, residual_dataset
+from .alternation import Alternated, alternate, residual_dataset, working_covariance
 from .cross_fitting import cross_fitted
+from .fitted_rows import FittedRows
 from .lack_of_fit import LackOfFit, fit_visit_means, lack_of_fit
-from .left_out import covariance_as_given, with_left_out_coefficients
+from .left_out import covariance_as_given, with_left_out_coefficients, with_missed_times
 from .means.grids import mean_grids
+from .methods import Method, check_method, require_errors_apply
 from .model import GlsModel
+from .model_errors import AnyErrors, ModelErrors, model_errors
 from .ordering import DescribedSplits, count_units, users_splits, visits_to_fit
+from .reml import restricted
 from .result import GLSResult
-from .sandwich import sandwich
-from .term_tests import tests_of_terms
+from .sandwich import Sandwich, sandwich
+from .term_tests import TermTests
 from .visit_means import Cells, find_cells
 from .visits import Visits, read_visits
 from .whitening import LongDesign
@@ -53,6 +57,7 @@ def _fit_curve(
     used: Visits,
     cells: Cells,
     options: Options,
+    method: Method,
     splits: DescribedSplits | None,
     stays_near: bool,
     workers: Workers,
@@ -63,7 +68,7 @@ def _fit_curve(
     astray = False
     if means is None or not (stays_near and means.is_significant):
         design = LongDesign(used)
-        found = alternate(used, design, options, splits, workers)
+        found = alternate(used, design, options, method, splits, workers)
         fitted = used.curve(found.coefficients)
         astray = means is not None and means.is_far_from(fitted)
         if not (stays_near and astray):
@@ -71,15 +76,27 @@ def _fit_curve(
             return _Curve(used, design, found, misfit)
     assert means is not None
     design = LongDesign(means.visits)
-    found = alternate(means.visits, design, options, splits, workers)
+    found = alternate(means.visits, design, options, method, splits, workers)
     misfit = lack_of_fit(means, used.curve(found.coefficients), least_squares=True, astray=astray)
     return _Curve(means.visits, design, found, misfit)
+
+
+def _errors(
+    curve: _Curve, cells: Cells, options: Options, method: Method, workers: Workers
+) -> Sandwich | ModelErrors:
+    if method.needs_maximum:
+        assert curve.found.maximum is not None
+        return model_errors(curve.found.maximum, is_adjusted=method.errors == "kenward-roger")
+    with workers.progress.step(0.8):
+        folds = cross_fitted(curve.visits, curve.design, curve.found, options, workers)
+    return sandwich(curve.design, curve.found, folds, cells.of_subjects)
 
 
 def _fit(
     visits: Visits,
     used: Visits,
     options: Options,
+    method: Method,
     splits: DescribedSplits | None,
     stays_near: bool,
     workers: Workers,
@@ -87,50 +104,57 @@ def _fit(
 ) -> GLSResult:
     """``used`` is `visits_to_fit`. With ``stays_near``, a misfit changes the weights."""
     cells = find_cells(used)
-    wider, design, found, misfit = _fit_curve(used, cells, options, splits, stays_near, workers)
-    with workers.progress.step(0.8):
-        folds = cross_fitted(wider, design, found, options, workers)
-    errors = sandwich(design, found, folds, cells.of_subjects)
+    curve = _fit_curve(used, cells, options, method, splits, stays_near, workers)
+    wider, _, found, misfit = curve
+    errors = _errors(curve, cells, options, method, workers)
+    uncertainty: AnyErrors = errors.uncertainty if isinstance(errors, Sandwich) else errors
+    uncertainty = uncertainty.transformed(wider.basis, np.zeros((len(wider.basis), 0)))
 
     own = found.coefficients[: used.design.shape[1]]  # without those of the visit means
     covariance = labelled_model(found.residuals, options, found.chosen, found.estimate, call)
+    estimate, llf = found.estimate, covariance.estimate.llf
     if misfit.least_squares:
-        llf = _likelihood_of_curve(used, found, options, workers)
-        covariance = replace(covariance, estimate=replace(covariance.estimate, llf=llf))
-    root, shares = wider.basis @ errors.uncertainty.root, errors.uncertainty.shares @ wider.basis.T
-    uncertainty = replace(errors.uncertainty, root=root, shares=shares)
+        estimate = _covariance_about_curve(used, found, options, workers)
+        llf = estimate.llf
+    if method.reml:
+        llf = restricted(llf, used, working_covariance(estimate, found.residuals))
+    covariance = replace(covariance, estimate=replace(covariance.estimate, llf=llf))
     params, uncertainty = with_left_out_coefficients(
         visits, used, used.basis @ own, uncertainty, covariance
     )
     covariance, residuals = covariance_as_given(visits, covariance, found.residuals)
     times = np.delete(np.arange(visits.shape[1]), visits.left_out)
     fitted = visits.fitted_values(params)
+    visits = with_missed_times(visits, fitted)
+    tests = TermTests(wider, found.coefficients, errors, covariance.penalty.needs_n_above_p)
     model = GlsModel(
         call=call,
         response=visits.response,
         mean_model=visits.mean_model,
         params=np.where(visits.basis.any(axis=1), params, np.nan),
         uncertainty=uncertainty,
-        tests=tests_of_terms(wider, found.coefficients, errors, covariance.penalty.needs_n_above_p),
-        grids=mean_grids(visits, fitted),
+        tests=tests.table(2),
+        grids=mean_grids(visits),
         covariance=covariance,
         n_dropped=visits.n_dropped,
         iterations=found.rounds,
         settled=found.settled,
-        rests_on_one=errors.rests_on_one,
+        rests_on_one=isinstance(errors, Sandwich) and errors.rests_on_one,
         misfit=misfit._replace(time=int(times[misfit.time])),
+        reml=method.reml,
+        moves=visits.moves,
     )
-    return GLSResult(model, (visits.covariates.index, visits.values, fitted), residuals)
+    return GLSResult(model, FittedRows(visits, fitted, tests), residuals)
 
 
-def _likelihood_of_curve(
+def _covariance_about_curve(
     visits: Visits, found: Alternated, options: Options, workers: Workers
-) -> float:
-    """With a covariance of the curve's own residuals, so that AIC does not credit visit means."""
+) -> Estimate:
+    """The log-likelihood uses this, so that AIC does not credit the visit means."""
     design = LongDesign(visits)
     residuals = residual_dataset(visits, design, found.coefficients[: design.q])
     with workers.progress.step(0.1, "fitting"):
-        return fit(residuals.observations, options, found.chosen.setting, workers).llf
+        return fit(residuals.observations, options, found.chosen.setting, workers)
 
 
 @with_call
@@ -147,6 +171,9 @@ def gls(
     penalty: PenaltyName | None = None,
     lam: Lam | None = None,
     low_rank: LowRankOption | None = None,
+    reml: bool | None = None,
+    errors: Errors = "sandwich",
+    visits: Literal["auto"] | Iterable[float] | None = None,
     missing: Missing = "em",
     weights: PerRow | None = None,
     groups: PerRow | None = None,
@@ -175,9 +202,19 @@ def gls(
         As for `covnest`. By default it is "J2" with ``low_rank="auto"``, which copes with a random
         intercept; and if the formula does not fit the visit means, the coefficients are those of
         the least squares curve through them. A named penalty always gives generalised least
-        squares. "sample" is the unstructured covariance.
+        squares. "sample" is the unstructured covariance, and "ar1" and "exchangeable" are the
+        usual structures, with a variance for each time.
     lam, low_rank : optional
         As for `covnest`.
+    reml : bool, optional
+        Restricted maximum likelihood, which allows for the mean having been estimated. By default
+        it is used with Satterthwaite's and Kenward and Roger's errors, and not with the sandwich.
+    errors : {"sandwich", "satterthwaite", "kenward-roger"}, default "sandwich"
+        The sandwich holds even if the covariance is wrong. The other two are those of SAS and
+        mmrm, and need ``penalty="sample"``, ``"ar1"`` or ``"exchangeable"``.
+    visits : "auto" or list of numbers, optional
+        For subjects who each have their own times. The mean uses the measured time, and the
+        covariance uses these planned times, or a grid that is chosen from the data.
     missing : {"em", "drop", "raise"}, default "em"
         Use subjects with absent visits, as missing at random; leave them out; or refuse them. A
         row without its response or a covariate counts as an absent visit.
@@ -218,8 +255,10 @@ def gls(
     require_penalty_takes(checked.penalty, {"weights": weights})
     keys = {"subject": subject, "time": time, "time_order": time_order}
     per_row = {"weights": weights, "groups": groups}
-    visits = read_visits(formula, data, keys, per_row, columns, policy)
-    used = visits_to_fit(visits)
+    method = check_method(reml, errors, checked, per_row)
+    given = read_visits(formula, data, keys, per_row, columns, policy, visits)
+    used = visits_to_fit(given)
+    require_errors_apply(method, used)
     dataset = used.dataset
     if dataset.n_missing:
         require_penalty_takes(checked.penalty, {"missing": policy})
@@ -231,8 +270,8 @@ def gls(
         raise ValueError(
             f"Standard errors need at least {FEWEST_UNITS} {noun}, but there are {units}."
         )
-    splits = None if cv is None else users_splits(cv, visits, dataset, checked.seed)
+    splits = None if cv is None else users_splits(cv, given, dataset, checked.seed)
     with Workers(n_jobs, progress, used.shape) as workers:
-        result = _fit(visits, used, checked, splits, is_default, workers, call.text)
+        result = _fit(given, used, checked, method, splits, is_default, workers, call.text)
     warn_once(result.notes)
     return result

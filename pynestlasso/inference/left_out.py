@@ -15,7 +15,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.contrasts import TINY, Uncertainty, triangular_root
+from ..core.contrasts import TINY, triangular_root
 from ..estimation.model import Model
 from ..estimation.rare_columns import with_independent_columns
 from ..inputs.coverage import Coverage
@@ -23,7 +23,8 @@ from ..inputs.dataset import Dataset
 from ..inputs.frames.numeric import is_rounding
 from ..solvers.batch import VARIANCE_FLOOR
 from ..support.arrays import Floats
-from .visits import SAME_DIRECTION, Visits, distinct_rows
+from .model_errors import AnyErrors
+from .visits import NO_RESIDUAL, SAME_DIRECTION, Visits, distinct_rows
 
 
 def _nearest_variances(visits: Visits, covariance: Model) -> Floats:
@@ -43,8 +44,8 @@ def _own_variances(visits: Visits, residuals: Floats, leverage: Floats, nearest:
 
 
 def with_left_out_coefficients(
-    visits: Visits, fitted: Visits, params: Floats, errors: Uncertainty, covariance: Model
-) -> tuple[Floats, Uncertainty]:
+    visits: Visits, fitted: Visits, params: Floats, errors: AnyErrors, covariance: Model
+) -> tuple[Floats, AnyErrors]:
     """b and V for all ``visits``, from those of the ``fitted`` ones. Open coefficients are 0."""
     was_open = ~fitted.basis.any(axis=1)
     open_now = visits.basis[was_open].any(axis=1)
@@ -70,14 +71,13 @@ def with_left_out_coefficients(
     own = own[
         :, np.abs(own * size[:, None]).max(axis=0) > SAME_DIRECTION * np.sqrt(variances.max())
     ]
-    # All units bear on D alike, which gives it the degrees of freedom of a variance.
-    units = len(errors.leverage)
-    own_shares = np.broadcast_to(own.T / np.sqrt(units), (units, *own.T.shape))
-    return params, Uncertainty(
-        np.hstack([projection @ errors.root, own]),
-        np.concatenate([errors.shares @ projection.T, own_shares], axis=1),
-        errors.leverage,
-    )
+    return params, errors.transformed(projection, own)
+
+
+def with_missed_times(visits: Visits, fitted: Floats) -> Visits:
+    is_missed = np.abs(visits.values - fitted) > NO_RESIDUAL * np.abs(visits.values).max()
+    missed = np.intersect1d(visits.times[is_missed], visits.left_out)
+    return replace(visits, missed_times=missed[np.bincount(visits.times)[missed] > 1])
 
 
 def _coverage_of_all(visits: Visits, coverage: Coverage) -> Coverage:

@@ -11,7 +11,7 @@ Effect = Literal["refuse", "warn", "none"]
 
 
 class Unusable(NamedTuple):
-    """A factor that has no means by level. A saved file holds these fields, in this order."""
+    """A factor that has no means, or none by default. A file holds these fields, in this order."""
 
     factor: str
     reason: str  # whole sentences, with the remedy

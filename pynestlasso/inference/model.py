@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..core.contrasts import CANCELLED, Uncertainty, t_table
+from ..core.contrasts import CANCELLED, TWO_SIDED, Hypothesis, t_table
 from ..estimation.diagnostics import notes_on
 from ..estimation.model import Model
 from ..inputs.formulas.mean_model import MeanModel
@@ -15,7 +15,9 @@ from ..support.arrays import Floats, Ints
 from ..support.wording import listing
 from .lack_of_fit import LackOfFit
 from .mean_grid import MeanGrid, notes_on_grids
+from .model_errors import AnyErrors, ModelErrors
 from .notes import notes_on_size, notes_on_times
+from .own_times import Moves
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +28,7 @@ class GlsModel:
     response: str
     mean_model: MeanModel
     params: Floats  # NaN for a column that others determine
-    uncertainty: Uncertainty
+    uncertainty: AnyErrors
     tests: pd.DataFrame  # of the terms
     grids: Sequence[MeanGrid]  # the first is the default
     covariance: Model  # of the residuals
@@ -35,6 +37,21 @@ class GlsModel:
     settled: bool  # whether those converged
     rests_on_one: bool  # whether some combination of coefficients rests on one unit alone
     misfit: LackOfFit | None = None  # None in a file from before there was such a test
+    reml: bool = False
+    moves: Moves | None = None  # if the subjects have their own times
+    tests_of_type_3: pd.DataFrame | None = None  # made only for a file, which lacks the rows
+
+    @property
+    def errors(self) -> str:
+        if not isinstance(self.uncertainty, ModelErrors):
+            return "sandwich"
+        return "kenward-roger" if self.uncertainty.is_adjusted else "satterthwaite"
+
+    @property
+    def units(self) -> int:
+        """What the standard errors take to be independent: subjects, or groups of them."""
+        errors = self.uncertainty
+        return errors.subjects if isinstance(errors, ModelErrors) else len(errors.leverage)
 
     @property
     def lack_of_fit(self) -> pd.Series | None:
@@ -70,7 +87,9 @@ class GlsModel:
         if self.misfit is not None and self.misfit.matters:
             has_spline = any(re.search(r"\b(bs|cr|cs|cc)\(", x) for x in self.mean_model.terms)
             found.append(self.misfit.note(times, has_spline))
-        found += notes_on_times(self.covariance)
+        found += notes_on_times(self.covariance, self.moves is not None)
+        if self.moves is not None:
+            found += self.moves.notes(times)
         if np.isnan(self.params).any():
             names = np.array(self.mean_model.terms, object)[np.isnan(self.params)]
             found.append(
@@ -92,12 +111,14 @@ class GlsModel:
             )
         if self.misfit is not None:
             weights_matter = self.misfit.df > 0 or self.covariance.n_missing > 0
-            found += notes_on_size(self.covariance, len(self.uncertainty.leverage), weights_matter)
+            found += notes_on_size(self.covariance, self.units, weights_matter)
         coverage = self.covariance.coverage
         coverage = replace(coverage, rare=coverage.rare[:0])
         return found + notes_on(replace(self.covariance, coverage=coverage))
 
-    def table_of(self, rows: Floats, alpha: float, is_estimable: bool = False) -> pd.DataFrame:
+    def table_of(
+        self, rows: Floats, alpha: float, is_estimable: bool = False, tested: Hypothesis = TWO_SIDED
+    ) -> pd.DataFrame:
         """Estimates, tests and intervals of linear combinations; NaN for what is undetermined."""
         unknown = np.isnan(rows).any(axis=1)
         rows = np.nan_to_num(rows)
@@ -106,12 +127,14 @@ class GlsModel:
         estimate = np.where(unknown, np.nan, rows @ np.nan_to_num(self.params))
         se, df = self.uncertainty.standard_errors(rows), self.uncertainty.degrees_of_freedom(rows)
         if len(self.left_out) == 0:
-            return t_table(estimate, se, df, alpha)
+            return t_table(estimate, se, df, alpha, tested)
         # At a time without variance, an estimate and its error cancel but for rounding.
         of_params = np.linalg.norm(self.uncertainty.root, axis=1)
         is_exact = se <= CANCELLED * np.abs(rows) @ of_params
         is_zero = np.abs(estimate) <= CANCELLED * np.abs(rows) @ np.abs(np.nan_to_num(self.params))
-        table = t_table(np.where(is_zero, 0.0, estimate), np.where(is_exact, 0.0, se), df, alpha)
+        table = t_table(
+            np.where(is_zero, 0.0, estimate), np.where(is_exact, 0.0, se), df, alpha, tested
+        )
         table.loc[is_exact, ["df", "t", "pvalue"]] = np.nan
         return table
 

@@ -17,7 +17,7 @@ def _times(times: pd.Index, positions: Ints) -> str:
     return f"{label_text(times.name)} = {listing(times[positions])}"
 
 
-def notes_on_times(covariance: Model) -> list[str]:
+def notes_on_times(covariance: Model, has_grid: bool) -> list[str]:
     """In place of the covariance's own note, which speaks of columns."""
     found, times = [], covariance.labels
     positions, counts = covariance.coverage.rare.T
@@ -29,10 +29,17 @@ def notes_on_times(covariance: Model) -> list[str]:
             "time determines. Where the curve misses equal values, means() has NaN."
         )
     if (counts > 0).any():
+        grid = (
+            ", or a coarser list in visits="
+            if has_grid
+            else ', or putting them on a grid with visits="auto"'
+        )
+        if not pd.api.types.is_numeric_dtype(times):
+            grid = ""
         found.append(
             f"At {_times(times, positions[counts > 0])} there are too few values "
             f"({listing(counts[counts > 0].tolist())}) to relate to other times, so they are taken "
-            "as independent of them. Consider leaving such times out with columns=."
+            f"as independent of them. Consider leaving such times out with columns={grid}."
         )
     return found
 

@@ -1,21 +1,29 @@
-"""Mean curves and their differences."""
+"""Mean curves, their differences, and the whitened residuals."""
 
 from typing import Any
 
+import numpy as np
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..display.bands import draw_band, draw_curve_with_bands
 from ..display.canvas import FEW_VARIABLES, Ruler, add_legend, literal, new_axes, new_panels
+from ..display.heat_maps import draw_dense, evenly_spaced
 from ..support.arguments import one_of
+from ..support.arrays import Floats
+from .fitted_rows import FittedRows
 from .mean_grid import MeanGrid
-from .means.tables import differences, grid_by, means
+from .means.choice import grid_by
+from .means.margins import Margins
+from .means.tables import differences, means
 from .model import GlsModel
+from .whitened import Correlations, correlations, whitened_residuals
 
 
 def _means(ax: Axes, model: GlsModel, grid: MeanGrid) -> None:
     ruler = Ruler(model.covariance.labels)
-    table, p, lines = means(model, grid, 0.05), len(ruler.at), []
+    table, p, lines = means(model, Margins.of(model, grid), 0.05), len(ruler.at), []
     dot_size = 3.5 if p <= FEW_VARIABLES else 1.2
     for i, observed in enumerate(grid.observed):
         curve, colour = table.iloc[i * p : (i + 1) * p], f"C{i % 10}"
@@ -25,11 +33,13 @@ def _means(ax: Axes, model: GlsModel, grid: MeanGrid) -> None:
     if grid.levels.name is not None:
         add_legend(ax, lines, list(grid.levels), grid.levels.name)
     ruler.mark(ax.xaxis)
-    ax.set(title="Adjusted means with 95% bands; dots: observed", ylabel=literal(model.response))
+    ax.set(
+        title="Least-squares means with 95% bands; dots: observed", ylabel=literal(model.response)
+    )
 
 
 def _differences(ax: Axes, model: GlsModel, grid: MeanGrid) -> None:
-    table, levels = differences(model, grid, None, 0.05), grid.levels
+    table, levels = differences(model, Margins.of(model, grid), 0.05), grid.levels
     ruler, drawn = Ruler(model.covariance.labels), []
     others = [i for i in range(len(levels)) if i != grid.reference]
     for at, i in enumerate(others):
@@ -51,8 +61,52 @@ def overview(model: GlsModel, grid: MeanGrid, where: Any) -> Figure:
     return figure
 
 
-def plot_gls(model: GlsModel, kind: str, where: Any, by: Any) -> Figure | Axes:
-    kind = one_of("kind", kind, ("overview", *_DRAWERS))
+def _by_lag(ax: Axes, before: Correlations, after: Correlations) -> None:
+    lags, chance = np.arange(1, len(after.by_lag) + 1), 1.96 / np.sqrt(after.pairs)
+    style: dict[str, Any] = {"marker": "o", "ms": 4 if len(lags) <= FEW_VARIABLES else 0}
+    handles = [
+        *ax.plot(lags, before.by_lag, color="0.55", **style),
+        *ax.plot(lags, after.by_lag, color="C0", **style),
+        ax.bar(lags, 2 * chance, 1, -chance, color="C0", alpha=0.15),
+    ]
+    add_legend(ax, handles, ["residuals", "whitened residuals", "95% range by chance"])
+    ax.axhline(0, color="0.3", lw=0.8)
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
+    ax.set(title="Correlation within subjects", xlabel="visits apart", ylabel="correlation")
+
+
+def _normal_quantiles(ax: Axes, white: Floats) -> None:
+    from scipy.special import ndtri
+
+    values = np.sort(white[np.isfinite(white)])
+    expected = ndtri((np.arange(len(values)) + 0.5) / len(values))
+    ax.plot(expected, values, "o", ms=2.5, rasterized=True)
+    ax.plot(expected, expected, color="0.4", lw=1, ls="--")
+    ax.set(title="Normal quantile plot", xlabel="normal quantile", ylabel="whitened residual")
+
+
+def residual_panels(model: GlsModel, rows: FittedRows, where: Any) -> Figure:
+    white = whitened_residuals(model, rows.visits, rows.residuals)
+    plain = np.where(np.isnan(white), np.nan, rows.residuals)
+    before, after = (correlations(rows.visits.as_wide(x, np.nan)) for x in (plain, white))
+    figure, (by_lag, by_time, quantiles) = new_panels(3, where, columns=3, wide=0.85)
+    _by_lag(by_lag, before, after)
+    np.fill_diagonal(after.matrix, np.nan)
+    shown = np.ix_(*[evenly_spaced(len(after.matrix))] * 2)
+    draw_dense(by_time, Ruler(model.covariance.labels), after.matrix[shown], "correlation", 1.0)
+    by_time.set(title="Correlation left after whitening", facecolor="0.85")
+    _normal_quantiles(quantiles, white)
+    return figure
+
+
+def plot_gls(
+    model: GlsModel, rows: FittedRows | None, kind: str, where: Any, by: Any
+) -> Figure | Axes:
+    kind = one_of("kind", kind, ("overview", *_DRAWERS, "residuals"))
+    if kind == "residuals":
+        if rows is None:
+            raise ValueError("A loaded fit does not hold its residuals. Fit the model again.")
+        return residual_panels(model, rows, where)
     grid = grid_by(model, by, compares=kind == "differences")
     if kind == "overview":
         return overview(model, grid, where)

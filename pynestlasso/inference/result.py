@@ -2,67 +2,39 @@
 
 from __future__ import annotations  # So that help() shows the names of the types.
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from ..core.contrasts import TEST_COLUMNS, hotelling_test, inverse_root
+from ..core.contrasts import TEST_COLUMNS, TWO_SIDED, inverse_root
 from ..display.rendering import Summary
-from ..inputs.column_lookup import positions_of
 from ..inputs.dataset import Dataset
 from ..inputs.frames.layout import with_index_as_columns
 from ..inputs.frames.numeric import as_table, refuse_columns
 from ..results.single import CovNestResult
 from ..storage.saved_file import SavedFile
-from ..support.arguments import proportion
-from ..support.arrays import Floats
-from ..support.hints import Contrasts, PathLike, TableLike
+from ..support.arguments import one_of, proportion
+from ..support.hints import Alternative, Contrasts, MeanWeights, PathLike, TableLike
 from ..support.wording import listing
 from ..support.writing import write_csv
-from .means.tables import differences, grid_by, means
+from .contrast_arguments import contrast_rows, hypothesis
+from .fitted_rows import FittedRows
+from .means.margins import Margins, Request, margins
+from .means.tables import differences, means
 from .model import GlsModel
 from .saved import read_gls, save_gls
 from .summary import summarise_gls
 from .visits import covariates_in
+from .whitened import whitened_residuals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-
-def _contrast_rows(given: Any, names: pd.Index) -> tuple[Floats, pd.Index]:
-    """A row of weights for each contrast, and their labels, from any form that `contrast` takes."""
-    if isinstance(given, str):
-        given = {given: {given: 1.0}}
-    elif isinstance(given, list | tuple) and given and all(isinstance(x, str) for x in given):
-        given = {name: {name: 1.0} for name in given}
-    if isinstance(given, Mapping) and all(
-        isinstance(x, Mapping | pd.Series) for x in given.values()
-    ):
-        given = pd.DataFrame(list(map(dict, given.values())), list(given)).fillna(0.0)
-    elif isinstance(given, Mapping | pd.Series):
-        given = pd.DataFrame([dict(given)])
-    try:
-        rows = np.atleast_2d(np.asarray(given, float))
-    except (TypeError, ValueError):
-        rows = np.zeros((0, 0))  # The last check refuses it.
-    index = pd.RangeIndex(len(rows))
-    if isinstance(given, pd.DataFrame) and rows.size:
-        if ((at := positions_of(given.columns, names)) < 0).any():
-            raise ValueError(
-                f"The fit has no coefficient {listing(given.columns[at < 0])}. "
-                f"It has {listing(names, 12)}."
-            )
-        rows, index = rows @ np.eye(len(names))[at], given.index
-    if rows.shape[1:] != names.shape or not (np.isfinite(rows).all() and rows.any(axis=1).all()):
-        raise ValueError(
-            "A contrast is a coefficient's name, a dict from names to weights, or a weight for "
-            f"each of the {len(names)} coefficients. Its weights are finite, and not all zero."
-        )
-    return rows, index
 
 
 class GLSResult:
@@ -75,8 +47,11 @@ class GLSResult:
     nobs, n_subjects : int
         The values used, and their subjects.
     llf, aic, bic : float
-        By maximum likelihood, not REML. BIC's n is the number of subjects. A least squares curve
-        through the visit means is not the maximum; see `lack_of_fit`.
+        Of REML if `reml` is true, and then comparable only between fits of the same formula. BIC's
+        n is the number of subjects. A least squares curve through the visit means is not the
+        maximum; see `lack_of_fit`.
+    reml : bool
+    errors : {"sandwich", "satterthwaite", "kenward-roger"}
     df_model : int
         Parameters of the mean and of the covariance.
     converged : bool
@@ -85,16 +60,16 @@ class GLSResult:
     def __init__(
         self,
         model: GlsModel,
-        rows: tuple[pd.Index, Floats, Floats] | None = None,
+        rows: FittedRows | None = None,
         residuals: Dataset | None = None,
     ) -> None:
         self._model = model
-        self._rows = rows  # their index, responses and fitted values; None once saved and loaded
+        self._rows = rows  # None once saved and loaded
         self.covariance_fit = CovNestResult(model.covariance, residuals)
         self.nobs, self.n_subjects = model.nobs, model.covariance.nobs
         self.df_model = model.df_model
         self.llf, self.aic, self.bic = (model.criteria[name] for name in ("llf", "aic", "bic"))
-        self.converged = model.converged
+        self.converged, self.reml, self.errors = model.converged, model.reml, model.errors
 
     @cached_property
     def notes(self) -> list[str]:
@@ -140,14 +115,31 @@ class GLSResult:
     @property
     def fittedvalues(self) -> pd.Series:
         """The fitted mean of each row that was used, under the data's index."""
-        index, _, fitted = self._fitted_rows()
-        return pd.Series(fitted, index, name="fitted", copy=True)
+        rows = self._fitted_rows()
+        return rows.labelled(rows.fitted, "fitted")
 
     @property
     def resid(self) -> pd.Series:
-        """The response less `fittedvalues`."""
-        index, values, fitted = self._fitted_rows()
-        return pd.Series(values - fitted, index, name="residual")
+        """The response minus `fittedvalues`."""
+        rows = self._fitted_rows()
+        return rows.labelled(rows.residuals, "residual")
+
+    @property
+    def wresid(self) -> pd.Series:
+        """Whitened residuals: uncorrelated and of variance 1, if the covariance is right.
+
+        Each is what the subject's earlier residuals do not predict, over its standard deviation.
+        Absent visits are allowed for. They are SAS's scaled residuals, and nlme's normalised ones.
+        """
+        rows = self._fitted_rows()
+        white = whitened_residuals(self._model, rows.visits, rows.residuals)
+        return rows.labelled(white, "whitened residual")
+
+    @property
+    def visit_times(self) -> pd.Series:
+        """The time that the covariance gives each row. With ``visits=``, that is its grid point."""
+        rows = self._fitted_rows()
+        return rows.labelled(self._model.covariance.labels[rows.visits.times], "visit")
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Intervals of level ``1 - alpha``, in the columns 0 and 1 as in statsmodels."""
@@ -159,18 +151,40 @@ class GLSResult:
         root = np.where(np.isnan(self._model.params)[:, None], np.nan, self._model.uncertainty.root)
         return pd.DataFrame(root @ root.T, self._table.index, self._table.index)
 
-    def anova(self) -> pd.DataFrame:
-        """Test each term, after all others that do not contain it (type II).
+    def anova(self, type: Literal[2, 3] = 2) -> pd.DataFrame:
+        """Test each term.
+
+        Parameters
+        ----------
+        type : {2, 3}, default 2
+            Type 2 tests a term after all others that do not contain it. Type 3, as in SAS, tests
+            it after all others: a main effect is then averaged equally over the levels of the
+            factors that it interacts with, and is taken at 0 of the numbers that it does.
 
         Returns
         -------
         DataFrame
             By term: ``df``, ``df_denom``, ``F`` and ``pvalue``.
         """
-        return self._model.tests.copy()
+        kind = {"2": 2, "II": 2, "3": 3, "III": 3}.get(str(type).upper())
+        if kind is None:
+            raise ValueError(f"type must be 2 or 3, not {type!r}.")
+        if kind == 2:
+            return self._model.tests.copy()
+        if self._rows is not None:
+            return self._rows.tests.table(3)
+        if self._model.tests_of_type_3 is None:
+            raise ValueError("This file holds no tests of type 3. Fit the model again.")
+        return self._model.tests_of_type_3.copy()
 
     def contrast(
-        self, weights: Contrasts, *, joint: bool = False, alpha: float = 0.05
+        self,
+        weights: Contrasts,
+        *,
+        joint: bool = False,
+        alpha: float = 0.05,
+        alternative: Alternative = "two-sided",
+        margin: float = 0.0,
     ) -> pd.DataFrame:
         """Estimate and test linear combinations of the coefficients.
 
@@ -182,24 +196,29 @@ class GLSResult:
         joint : bool, default False
             Give one test that all of them are zero, with the columns of `anova`.
         alpha : float, default 0.05
+        alternative, margin : as for `differences`
 
         Returns
         -------
         DataFrame
             With the columns of `coefficients`; NaN for what the data cannot determine.
         """
-        model, (rows, index) = self._model, _contrast_rows(weights, self._table.index)
+        model, (rows, index) = self._model, contrast_rows(weights, self._table.index)
+        tested = hypothesis(alternative, margin)
         # A coefficient that is shown can be tested, as the one that stands for its aliases.
         shown = not rows[:, np.isnan(model.params)].any()
-        table = model.table_of(rows, proportion("alpha", alpha), shown).set_axis(index)
+        table = model.table_of(rows, proportion("alpha", alpha), shown, tested).set_axis(index)
         if not joint:
             return table
+        if tested != TWO_SIDED:
+            raise ValueError("A joint test has no sides. Leave out alternative= and margin=.")
         if len(unknown := index[table["estimate"].isna()]):
             raise ValueError(
                 f"The data cannot determine the contrast {listing(unknown)}. Leave it out."
             )
-        rows = inverse_root(rows @ rows.T).T @ rows  # Redundant contrasts drop out.
-        test = hotelling_test(rows @ np.nan_to_num(model.params), rows, model.uncertainty)
+        if (independent := inverse_root(rows @ rows.T)).shape[1] < len(rows):
+            rows = independent.T @ rows  # Redundant contrasts drop out.
+        test = model.uncertainty.joint_test(rows @ np.nan_to_num(model.params), rows)
         if np.isnan(test[-1]):
             raise ValueError(
                 f"{self.n_subjects} subjects are too few to test {len(rows)} contrasts together. "
@@ -207,21 +226,37 @@ class GLSResult:
             )
         return pd.DataFrame([test], ["joint"], TEST_COLUMNS)
 
-    def means(self, by: str | None = None, *, alpha: float = 0.05) -> pd.DataFrame:
-        """Adjusted means, by group and time.
+    def means(
+        self,
+        by: str | Sequence[str] | None = None,
+        *,
+        at: Mapping[str, Any] | None = None,
+        weights: MeanWeights = "proportional",
+        average: bool | Iterable[Hashable] = False,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Least-squares means, by group and time.
 
-        Other numeric covariates are set to their mean over the subjects, and other factors are
-        averaged in the sample's proportions. A covariate that follows the visits, such as a
-        measured time, is taken at each visit's own mean. A factor nested in ``by`` is averaged
-        within each group.
+        Other numeric covariates are set to their mean, and other factors are averaged. A covariate
+        that follows the visits, such as a measured time, is taken at each visit's own mean. A
+        factor nested in ``by`` is averaged within each group.
 
         Parameters
         ----------
-        by : str, optional
-            A factor with one level for each subject. By default the formula's first, of those in
-            an interaction if there are any. The table's index names it. If a factor that changes
-            within subjects is passed over, a warning says so. If that one looks miscoded, no other
-            takes its place unless you name it.
+        by : str or list of str, optional
+            A factor of the formula, or several for subgroups. By default it is the first with one
+            level for each subject, of those in an interaction if there are any. The table's index
+            names it. If a factor that changes within subjects is passed over, a warning says so.
+            If that one looks miscoded, no other takes its place unless you name it.
+        at : dict, optional
+            Values at which to hold covariates, such as ``{"age": 60, "sex": "F"}``. A list of
+            values gives rows for each. For the time, it selects visits or gives others between.
+        weights : {"proportional", "equal"}, default "proportional"
+            Average other factors in the subjects' proportions, and take numbers at their mean over
+            the subjects. Or, as SAS and emmeans do, give all levels equal weight, and take numbers
+            at their mean over the rows.
+        average : bool or list of times, default False
+            Give the mean over these visits, or with True over all, in place of a row for each.
         alpha : float, default 0.05
 
         Returns
@@ -229,20 +264,40 @@ class GLSResult:
         DataFrame
             ``estimate``, ``se``, ``df``, ``lower`` and ``upper``.
         """
-        alpha = proportion("alpha", alpha)
-        return means(self._model, grid_by(self._model, by), alpha)
+        found = self._margins(Request(by, at, weights, average), compares=False)
+        return means(self._model, found, proportion("alpha", alpha))
 
     def differences(
-        self, by: str | None = None, *, reference: Hashable | None = None, alpha: float = 0.05
+        self,
+        by: str | Sequence[str] | None = None,
+        *,
+        reference: Hashable | None = None,
+        pairs: Literal["reference", "all"] = "reference",
+        at: Mapping[str, Any] | None = None,
+        weights: MeanWeights = "proportional",
+        average: bool | Iterable[Hashable] = False,
+        alternative: Alternative = "two-sided",
+        margin: float = 0.0,
+        alpha: float = 0.05,
     ) -> pd.DataFrame:
-        """Each group's adjusted mean less the reference group's, at each time.
+        """Each group's least-squares mean minus the reference group's, at each time.
 
         Parameters
         ----------
-        by, alpha : as for `means`
+        by, at, weights, average, alpha : as for `means`
+            With several factors in ``by``, the first is compared within each level of the others.
+            If the first is the time, the visits are compared.
         reference : label, optional
             By default the formula's: the first level, or the one that ``relevel`` or a contrast
             such as ``Treatment("b")`` sets.
+        pairs : {"reference", "all"}, default "reference"
+            With "all", every two groups are compared, and the index has a level ``minus``.
+        alternative : {"two-sided", "greater", "less"}, default "two-sided"
+            What is to be shown of the difference, against ``margin``. One-sided tests have
+            one-sided intervals, of level ``1 - alpha``.
+        margin : float, default 0
+            The difference under the null hypothesis, with its sign. If higher is better,
+            ``alternative="greater", margin=-2`` tests for non-inferiority by 2 units.
 
         Returns
         -------
@@ -250,8 +305,10 @@ class GLSResult:
             The columns of `coefficients`. ``pvalue_adjusted``, ``lower_simultaneous`` and
             ``upper_simultaneous`` hold for all rows together.
         """
-        alpha = proportion("alpha", alpha)
-        return differences(self._model, grid_by(self._model, by, compares=True), reference, alpha)
+        all_pairs = one_of("pairs", pairs, ("reference", "all")) == "all"
+        alpha, tested = proportion("alpha", alpha), hypothesis(alternative, margin)
+        found = self._margins(Request(by, at, weights, average), compares=True)
+        return differences(self._model, found, alpha, reference, all_pairs, tested)
 
     def predict(
         self, new: TableLike | None = None, interval: float | None = None
@@ -295,24 +352,25 @@ class GLSResult:
 
     def plot(
         self,
-        kind: Literal["overview", "means", "differences"] = "overview",
+        kind: Literal["overview", "means", "differences", "residuals"] = "overview",
         ax: Axes | None = None,
         *,
         by: str | None = None,
     ) -> Figure | Axes:
         """Draw the mean curves, their differences, or both, with 95% bands.
 
-        ``by`` is as for `means`. For the covariance, use ``covariance_fit.plot()``.
+        "residuals" shows what correlation is left in `wresid`. ``by`` is one factor, as for
+        `means`. For the covariance, use ``covariance_fit.plot()``.
         """
         from .plots import plot_gls
 
-        return plot_gls(self._model, kind, ax, by)
+        return plot_gls(self._model, self._rows, kind, ax, by)
 
     def report(self, path: PathLike) -> None:
         """Write one self-contained HTML page: summary, curves, differences and the covariance."""
         from .report import report_gls
 
-        report_gls(path, self._model, self.covariance_fit.__dataset__())
+        report_gls(path, self._model, self._rows, self.covariance_fit.__dataset__())
 
     def to_csv(self, path: PathLike) -> None:
         """Write the `coefficients` table, so that a spreadsheet reads no name as a formula."""
@@ -320,7 +378,10 @@ class GLSResult:
 
     def save(self, path: PathLike) -> None:
         """Write the fit, without its rows, for `pynestlasso.load`."""
-        save_gls(path, self._model)
+        model = self._model
+        with suppress(ValueError):  # Some models have no such tests.
+            model = replace(model, tests_of_type_3=self.anova(3))
+        save_gls(path, model)
 
     def __repr__(self) -> str:
         formula = f"{self._model.response} ~ {self._model.mean_model.formula}"
@@ -333,7 +394,11 @@ class GLSResult:
     def _column(self, name: str) -> pd.Series:
         return self._table[name].copy()
 
-    def _fitted_rows(self) -> tuple[pd.Index, Floats, Floats]:
+    def _margins(self, asked: Request, compares: bool) -> Margins:
+        visits = None if self._rows is None else self._rows.visits
+        return margins(self._model, visits, asked, compares)
+
+    def _fitted_rows(self) -> FittedRows:
         if self._rows is None:
             raise ValueError("A loaded fit does not hold its rows. Use predict(data).")
         return self._rows

@@ -1,6 +1,6 @@
 """A model for long data as an entry of the manifest and some arrays. Its covariance is a fit."""
 
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -9,19 +9,23 @@ from ..core.contrasts import TEST_COLUMNS, Uncertainty
 from ..inputs.formulas.limits import DESIGN_COLUMNS
 from ..results.saved.fits import contents_with_fits, read_fits
 from ..storage import prices
-from ..storage.fields import ReadArray, count, finite_array, require, texts, typed, uncopied
+from ..storage.fields import ReadArray, count, finite_array, number, require, texts, typed, uncopied
 from ..storage.mean_model_json import decode_mean_model, encode_mean_model
 from ..storage.saved_file import SavedFile, write_saved
 from ..support.budget import Budget
-from ..support.hints import PathLike
+from ..support.hints import Errors, PathLike
 from .lack_of_fit import NUMBERS, LackOfFit
 from .means.saved import grid_arrays, grid_entries, read_grids
 from .model import GlsModel
+from .model_errors import AnyErrors, ModelErrors
+from .own_times import Moves
 from .visit_means import MOST_COLUMNS
 
 KIND = "gls"
 _PLAIN = {"call": str, "response": str, "settled": bool, "rests_on_one": bool}
 _COUNTS = ("n_dropped", "iterations")
+# Files of earlier releases lack these parts of the entry.
+_OPTIONAL: dict[str, Any] = {"reml": False, "errors": "sandwich", "has_type_3": False}
 _MISFIT = ("time", "group", "factors", "least_squares", "astray")
 
 
@@ -30,9 +34,17 @@ def save_gls(path: PathLike, model: GlsModel) -> None:
         "mean_model": encode_mean_model(model.mean_model),
         "tested": list(model.tests.index),
         "grids": grid_entries(model.grids),
+        "reml": model.reml,
+        "errors": model.errors,
+        "has_type_3": model.tests_of_type_3 is not None,
     }
     arrays = {"params": model.params, "aliases": model.mean_model.aliases}
-    arrays |= vars(model.uncertainty) | {"tests": model.tests.to_numpy(float)}
+    arrays |= {name: x for name, x in vars(model.uncertainty).items() if isinstance(x, np.ndarray)}
+    arrays["tests"] = model.tests.to_numpy(float)
+    if model.tests_of_type_3 is not None:
+        arrays["tests_of_type_3"] = model.tests_of_type_3.to_numpy(float)
+    if model.moves is not None:
+        entry["moves"] = model.moves._asdict()
     arrays |= grid_arrays(model.grids)
     if model.misfit is not None:
         entry["lack_of_fit"] = {name: getattr(model.misfit, name) for name in _MISFIT}
@@ -64,32 +76,62 @@ def _read_misfit(stored: Any, read: ReadArray, p: int, budget: Budget) -> LackOf
     return misfit
 
 
+def _read_errors(kind: str, read: ReadArray, q: int, subjects: int) -> AnyErrors:
+    root = finite_array(read, "root", (q, None))
+    require(root.size and kind in get_args(Errors), "the standard errors")
+    if kind == "sandwich":
+        leverage = finite_array(read, "leverage", (None,), 0.0)
+        shares = finite_array(uncopied(read), "shares", (len(leverage), None, q))
+        require(shares.size and (leverage < 1).all(), "the standard errors")
+        return Uncertainty(root, shares, leverage)
+    plain_root = finite_array(read, "plain_root", (q, None))
+    slopes = finite_array(uncopied(read), "slopes", (None, q, q))
+    require(plain_root.size and slopes.size, "the standard errors")
+    return ModelErrors(kind == "kenward-roger", subjects, root, plain_root, slopes)
+
+
+def _read_tests(
+    name: str, read: ReadArray, tested: pd.Index, q: int, budget: Budget
+) -> pd.DataFrame:
+    budget.spend(prices.TABLES_TIME)
+    tests = pd.DataFrame(read(name, (len(tested), len(TEST_COLUMNS))), tested, TEST_COLUMNS)
+    require(tests["df"].isin(range(q + 1)).all(), "the tests")
+    return tests.astype({"df": "int64"})
+
+
+def _read_moves(stored: Any) -> Moves:
+    sizes = [number(stored, name) for name in Moves._fields[1:]]
+    require(min(sizes) >= 0, "moves")
+    return Moves(typed(stored, "is_automatic", bool), *sizes)
+
+
 def read_gls(file: SavedFile) -> GlsModel:
     (covariance,) = read_fits(file, 1)
-    entry, read, budget = file.manifest[KIND], file.arrays_in(KIND), file.budget
+    entry, read, budget = (
+        _OPTIONAL | typed(file.manifest, KIND, dict),
+        file.arrays_in(KIND),
+        file.budget,
+    )
     params, p = read("params", (None,)), len(covariance.labels)
     q = len(params)
     require(0 < q <= DESIGN_COLUMNS and not np.isinf(params).any(), "params")
     aliases = uncopied(read)("aliases", (int(np.isnan(params).sum()), q))
-    leverage = finite_array(read, "leverage", (None,), 0.0)
-    root, shares = (
-        finite_array(read, "root", (q, None)),
-        finite_array(uncopied(read), "shares", (len(leverage), None, q)),
-    )
-    require(root.size and shares.size and (leverage < 1).all(), "the standard errors")
-    budget.spend(prices.TABLES_TIME)
     tested = pd.Index(texts(entry, "tested"), name="term")
-    tests = pd.DataFrame(read("tests", (len(tested), len(TEST_COLUMNS))), tested, TEST_COLUMNS)
-    require(tests["df"].isin(range(q + 1)).all() and typed(entry, "grids", list), "the tests")
+    require(typed(entry, "grids", list), "grids")
     facts: dict[str, Any] = {name: typed(entry, name, kind) for name, kind in _PLAIN.items()}
     facts |= {name: count(entry, name) for name in _COUNTS}
+    if typed(entry, "has_type_3", bool):
+        facts["tests_of_type_3"] = _read_tests("tests_of_type_3", read, tested, q, budget)
+    if "moves" in entry:
+        facts["moves"] = _read_moves(typed(entry, "moves", dict))
     if "lack_of_fit" in entry:
         facts["misfit"] = _read_misfit(typed(entry, "lack_of_fit", dict), read, p, budget)
     return GlsModel(
         mean_model=decode_mean_model(entry["mean_model"], aliases, budget),
         params=params,
-        uncertainty=Uncertainty(root, shares, leverage),
-        tests=tests.astype({"df": "int64"}),
+        uncertainty=_read_errors(typed(entry, "errors", str), read, q, covariance.nobs),
+        tests=_read_tests("tests", read, tested, q, budget),
+        reml=typed(entry, "reml", bool),
         grids=read_grids(entry["grids"], read, p, q, budget),
         covariance=covariance,
         **facts,

@@ -10,10 +10,12 @@ from .lack_of_fit import SMALLEST_P, pvalue_text
 from .model import GlsModel
 
 TITLE = "Generalised least squares"
-LEGEND = (
-    "Standard errors allow for the covariance having been estimated. Each term is tested after "
-    "all others that do not contain it."
-)
+_ERRORS = {
+    "sandwich": "Standard errors allow for the covariance having been estimated.",
+    "satterthwaite": "Standard errors are the model's, with Satterthwaite's degrees of freedom.",
+    "kenward-roger": "Standard errors and degrees of freedom are Kenward and Roger's.",
+}
+_TESTS = "Each term is tested after all others that do not contain it."
 # A summary is about one screen, and an interaction's name is longer than most cells.
 MOST_COEFFICIENTS, LONGEST_NAME = 25, 34
 _HEADINGS = {"se": "SE", "pvalue": "p", "pvalue_adjusted": "adjusted p", "df_denom": "denom. df"}
@@ -36,6 +38,10 @@ def statistics_grid(title: str, table: pd.DataFrame, most: int | None = None) ->
     )
     grid = grid_of(title, shown, label_text(tuple(table.index.names)), most)
     return grid._replace(longest=LONGEST_NAME)
+
+
+def _grid_lines(model: GlsModel) -> list[Fact]:
+    return [] if model.moves is None else [("Own times", model.moves.text(model.covariance.labels))]
 
 
 def _absent_lines(model: GlsModel) -> list[Fact]:
@@ -65,12 +71,16 @@ def _misfit_lines(model: GlsModel) -> list[Fact]:
 def summarise_gls(model: GlsModel) -> Summary:
     fit, k = model.covariance, model.covariance.k
     bandwidths = f"k = {k.min()}" if k.min() == k.max() else f"k from {k.min()} to {k.max()}"
+    covariance = penalty_text(fit)
+    if fit.common_correlation is None:
+        covariance += f"; {bandwidths}"
     lines = [
         ("Call", model.call),
         *choice_lines(fit),
-        ("Covariance", f"{penalty_text(fit)}; {bandwidths}"),
+        ("Covariance", f"{covariance}; by REML" if model.reml else covariance),
         ("Tuning", tuning_text(fit)),
         *(line for line in extension_lines(fit) if line[0] != "Missing"),
+        *_grid_lines(model),
         *_absent_lines(model),
         *_misfit_lines(model),
     ]
@@ -78,14 +88,18 @@ def summarise_gls(model: GlsModel) -> Summary:
     if fit.weighted:
         subjects += " weighted"
     if fit.grouped:
-        subjects += f" in {len(model.uncertainty.leverage):,} groups"
+        subjects += f" in {model.units:,} groups"
     left = [
         ("Subjects", subjects),
         ("Times", f"{len(k):,}"),
         ("Values", f"{model.nobs:,}"),
         ("Converged", f"{'yes' if model.converged else 'NO'} ({model.iterations} rounds)"),
     ]
-    names = {"llf": "Log-likelihood", "aic": "AIC", "bic": "BIC"}
+    names = {
+        "llf": "REML log-likelihood" if model.reml else "Log-likelihood",
+        "aic": "AIC",
+        "bic": "BIC",
+    }
     right = [(names[name], f"{value:,.2f}") for name, value in model.criteria.items()]
     right.append(("Parameters", f"{model.df_model:,}"))
     grids = []
@@ -93,4 +107,6 @@ def summarise_gls(model: GlsModel) -> Summary:
         grids.append(statistics_grid("Tests of the terms", model.tests))
     table = model.coefficient_table().drop(columns=["lower", "upper"])
     grids.append(statistics_grid("Coefficients", table, MOST_COEFFICIENTS))
-    return Summary(TITLE, lines, (left, right), grids, [LEGEND, *model.notes()])
+    return Summary(
+        TITLE, lines, (left, right), grids, [f"{_ERRORS[model.errors]} {_TESTS}", *model.notes()]
+    )

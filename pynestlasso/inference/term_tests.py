@@ -1,19 +1,27 @@
-"""A test of each term, after all others that do not contain it (type II).
+"""A test of each term: after all others that do not contain it (type 2), or after all (type 3).
 
-A term with few coefficients gets `hotelling_test` on the sandwich, and one with many gets
-`_scaled_wald_test`. L has a row for each combination of the coefficients b that is tested.
+`model_errors` has the tests under a structured covariance. Otherwise, a term with few coefficients
+gets `hotelling_test` on the sandwich, and one with many gets `_scaled_wald_test`. L has a row for
+each combination of the coefficients b that is tested.
 
 L comes from the design alone, as for least squares, so a main effect is an average over the visits.
 Weights from the fitted covariance can be negative, and would let an interaction cancel it.
 """
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from ..core.contrasts import TEST_COLUMNS, TINY, hotelling_test, inverse_root
+from ..inputs.formulas.coding import Term
+from ..inputs.formulas.mean_model import orthogonal_basis
 from ..support.arrays import Floats
+from ..support.wording import listing
+from .model_errors import ModelErrors
 from .sandwich import Sandwich
-from .visits import Visits
+from .visits import Visits, distinct_rows
 
 # Hotelling's test estimates a whole covariance matrix, and so loses power as a term grows. It is
 # used while the coefficients are at most this share of the degrees of freedom: a rule of thumb.
@@ -117,25 +125,57 @@ def joint_test(
     return hotelling_test(estimate, rows, errors.uncertainty, root)
 
 
-def tests_of_terms(
-    visits: Visits, coefficients: Floats, errors: Sandwich, is_unpenalised: bool
-) -> pd.DataFrame:
-    """The `TEST_COLUMNS` for each term but the intercept."""
+class TermTests(NamedTuple):
+    """What the tests need, for the coefficients of `Visits.design`."""
 
+    visits: Visits
+    coefficients: Floats
+    errors: Sandwich | ModelErrors
+    is_unpenalised: bool
+
+    def table(self, kind: int) -> pd.DataFrame:
+        """The `TEST_COLUMNS` for each term but the intercept, by tests of type 2 or 3."""
+        root, tests = _least_squares_root(self.visits), {}
+        terms = [term for term in self.visits.mean_model.whole_terms() if term.factors]
+        hypotheses = _type_2(self.visits, terms, root) if kind == 2 else _type_3(self.visits, terms)
+        for term, rows in zip(terms, hypotheses, strict=True):
+            if len(rows) == 0:
+                tests[term.name] = [0, np.nan, np.nan, np.nan]
+            elif isinstance(self.errors, ModelErrors):
+                tests[term.name] = self.errors.joint_test(rows @ self.coefficients, rows)
+            else:
+                tests[term.name] = joint_test(
+                    rows, self.coefficients, self.errors, self.is_unpenalised, root
+                )
+        index = pd.Index(tests, name="term")
+        return pd.DataFrame(list(tests.values()), index, TEST_COLUMNS, float).astype(
+            {"df": "int64"}
+        )
+
+
+def _type_2(visits: Visits, terms: list[Term], root: Floats) -> Iterator[Floats]:
     def rows_for(columns: list[int]) -> Floats:
         rows = visits.basis[columns]
         return rows[rows.any(axis=1)]  # A column that others determine has a row of zeros.
 
-    terms, tests = visits.mean_model.whole_terms(), {}
-    root = _least_squares_root(visits)
-    for term in (x for x in terms if x.factors):
+    for term in terms:
         rows = rows_for(term.columns)
-        if len(rows) == 0:
-            tests[term.name] = [0, np.nan, np.nan, np.nan]
-            continue
         containing = rows_for([column for x in terms if term.is_inside(x) for column in x.columns])
-        if len(containing):
-            rows = _uncorrelated_with(containing, rows, root)
-        tests[term.name] = joint_test(rows, coefficients, errors, is_unpenalised, root)
-    table = pd.DataFrame(list(tests.values()), pd.Index(tests, name="term"), TEST_COLUMNS, float)
-    return table.astype({"df": "int64"})
+        yield _uncorrelated_with(containing, rows, root) if len(containing) and len(rows) else rows
+
+
+def _type_3(visits: Visits, terms: list[Term]) -> list[Floats]:
+    """Each term's own coefficients, once every factor is coded to sum to zero."""
+    model, distinct = visits.mean_model, distinct_rows(visits.covariates)[0]
+    if not visits.basis.any(axis=1).all():
+        unknown = np.array(model.terms, object)[~visits.basis.any(axis=1)]
+        raise ValueError(
+            f"Tests of type 3 need every coefficient, but {listing(unknown)} cannot be estimated "
+            "with a variance. Use type 2, or leave out the empty groups or times."
+        )
+    recoded = model.design(distinct, sum_to_zero=True)
+    if recoded.shape[1] != len(model.terms):
+        raise ValueError("Tests of type 3 need factors with all their contrasts. Use type 2.")
+    basis = orthogonal_basis(recoded)
+    rows = basis @ (recoded @ basis).T @ (model.design(distinct) @ visits.basis) / len(recoded)
+    return [rows[term.columns] for term in terms]

@@ -1,5 +1,6 @@
 """Long data with one design row for each visit, as R's gls reads a formula."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -21,6 +22,7 @@ from ..inputs.frames.numeric import is_rounding
 from ..inputs.frames.roles import formula_and_data, read_first
 from ..support.arrays import Bools, Floats, Ints
 from ..support.wording import label_text, quoted
+from .own_times import Moves, on_grid
 from .response import read_response
 
 # Residuals below this share of the responses' standard deviation are rounding error.
@@ -49,6 +51,9 @@ class Visits:
     n_dropped: int  # rows of the table without a response or a covariate
     # The times that have no variance to estimate. See `left_out.py`.
     left_out: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    # Those of them whose values are all one, and which the fitted curve passes by.
+    missed_times: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    moves: Moves | None = None  # if subjects have their own times, and `times` are on a grid
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -208,6 +213,29 @@ def _usable_visits(rows: _Rows, table: Table, layout: Layout, missing: str) -> V
     return replace(visits, dataset=dataset, left_out=np.flatnonzero(left_out))
 
 
+def _on_rows(given: Any, index: pd.Index, kept: Bools) -> Any:
+    """An argument such as ``weights``, for some of the rows. What does not fit is refused later."""
+    if given is None or is_name(given) or len(given) != len(kept):
+        return given
+    if isinstance(given, pd.Series):
+        return given[kept] if given.index.equals(index) else given
+    return np.asarray(given)[kept]
+
+
+def _refuse_time_as_factor(rows: _Rows, time: str, count: int) -> None:
+    """A mean for each measured time would leave most visits no residual."""
+    if time not in rows.covariates or rows.covariates[time].nunique() <= count:
+        return
+    as_factor = rf"\b(C|factor|as\.factor|ordered)\(\s*`?{re.escape(time)}`?\s*[,)]"
+    if re.search(as_factor, rows.formula):
+        raise ValueError(
+            f"With visits=, the formula sees the measured {quoted(time)}, so as a factor each "
+            f"value would get a mean of its own. Use a line or a spline, such as bs({time}, df=4). "
+            "For a mean at each visit, put the result's visit_times in a column, and use that as "
+            "the time."
+        )
+
+
 def read_visits(
     formula: Any,
     data: Any,
@@ -215,11 +243,12 @@ def read_visits(
     per_row: Mapping[str, Any],
     columns: Any,
     missing: str,
+    grid: Any = None,
 ) -> Visits:
     """Check the formula and the table, and keep the rows with a response and all covariates.
 
     ``keys`` has ``subject``, ``time`` and ``time_order``, and ``per_row`` has ``weights`` and
-    ``groups``.
+    ``groups``. ``grid`` is the argument ``visits`` of `gls`.
     """
     if not isinstance(formula, str):
         raise TypeError(
@@ -244,6 +273,21 @@ def read_visits(
     # `covnest`'s reader makes the wide table. A visit that lacks a covariate is missing in it.
     keyed = frame[list(dict.fromkeys(named.values()))].copy()
     keyed[response] = values.mask(covariates.isna().any(axis=1).to_numpy()).array
+    moves, n_unplaced = None, 0
+    if grid is not None:
+        if keys["time_order"] is not None:
+            raise ValueError("With visits=, the times are numbers in order. Leave time_order= out.")
+        has_value = keyed[response].notna().to_numpy()  # The other rows need no place, and no time.
+        if not has_value.any():
+            raise ValueError(f"No row has both {quoted(response)} and all covariates.")
+        keyed, covariates, n_unplaced = (
+            keyed[has_value].copy(),
+            covariates[has_value],
+            int((~has_value).sum()),
+        )
+        per_row = {role: _on_rows(x, frame.index, has_value) for role, x in per_row.items()}
+        placed, moves = on_grid(keyed[[named["subject"], named["time"], response]], grid)
+        keyed[named["time"]] = placed.array
     layout, _, table = read_first(keyed, f"{backticked(response)} ~ 0", columns, per_row, **keys)
     # Rows without a value are as good as absent, and so is a time that has no others.
     asked, has_values = layout.labels, ~np.isnan(table.values).all(axis=0)
@@ -252,11 +296,13 @@ def read_visits(
         table = replace(table, values=table.values[:, has_values])
         layout = replace(layout, labels=asked[has_values])
     # Each row's place in that table. A time that columns= leaves out is -1.
-    time_codes, distinct_times = pd.factorize(frame[named["time"]])
+    time_codes, distinct_times = pd.factorize(keyed[named["time"]])
     times = positions_of(distinct_times, layout.labels)[time_codes]
-    rows = _Rows(response, right, covariates, frame[named["subject"]], times)
+    rows = _Rows(response, right, covariates, keyed[named["subject"]], times)
     asked_times = positions_of(distinct_times, asked)[time_codes]
     is_dropped = is_empty[table.index.get_indexer(rows.subjects), asked_times] & (asked_times >= 0)
+    if moves is not None:
+        _refuse_time_as_factor(rows, label_text(named["time"]), len(asked))
     visits = _usable_visits(rows, table, layout, missing)
     assert layout.long is not None
     # The covariance is fitted to residuals, so that is the column which it reads in new data.
@@ -264,5 +310,6 @@ def read_visits(
     return replace(
         visits,
         dataset=replace(visits.dataset, layout=layout),
-        n_dropped=int(is_dropped.sum()),
+        n_dropped=int(is_dropped.sum()) + n_unplaced,
+        moves=moves,
     )

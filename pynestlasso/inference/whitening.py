@@ -79,6 +79,10 @@ class LongDesign:
     def residuals(self, coefficients: Floats) -> Floats:
         return self.responses - (self._rows @ coefficients)[self._row_of]
 
+    def of_subjects(self, subjects: Ints) -> Floats:
+        """Their designs, by subject, time and column."""
+        return self._rows[self._row_of[subjects]]
+
     def whitened(
         self, covariance: WorkingCovariance, residuals: Floats, subjects: Ints
     ) -> Iterator[Whitened]:

@@ -52,6 +52,9 @@ ChoiceRule: TypeAlias = Literal["min", "1se"]
 Missing: TypeAlias = Literal["raise", "drop", "em"]
 OutlierPolicy: TypeAlias = Literal["warn", "repair", "auto", "ignore"]
 ConstantPolicy: TypeAlias = Literal["raise", "drop"]
+Errors: TypeAlias = Literal["sandwich", "satterthwaite", "kenward-roger"]
+Alternative: TypeAlias = Literal["two-sided", "greater", "less"]
+MeanWeights: TypeAlias = Literal["proportional", "equal"]
 Family: TypeAlias = Literal["gaussian", "t"]
 PlotKind: TypeAlias = Literal[
     "overview",

@@ -119,11 +119,10 @@ def test_without_another_factor_the_means_are_of_all_subjects():
         assert list(fit.means().index) == [0, 1, 2, 3]
 
 
-def test_a_crossover_says_what_it_cannot_do():
+def test_a_crossover_has_differences_and_its_means_say_how_to_ask_for_them():
     fit = fitted("y ~ drug + C(t)", crossover())
-    with pytest.raises(ValueError, match="'drug' changes within 30 of the 30 subjects.*crossover"):
-        fit.differences()
-    with pytest.warns(CovNestWarning, match="crossover.*all subjects together"):
+    assert_allclose(fit.differences(average=True)["estimate"], fit.params.iloc[1:3])
+    with pytest.warns(CovNestWarning, match="crossover.*by='drug'.*all subjects together"):
         assert_allclose(fit.means()["estimate"], crossover().groupby("t")["y"].mean())
 
 

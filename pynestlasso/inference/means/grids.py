@@ -16,18 +16,22 @@ has a scope, the visits over which its mean or its shares are taken:
 
 Factors of one scope have joint shares, and those of different scopes multiply. A subject counts by
 its weight, however many visits it has.
+
+With equal weights they are those of SAS and emmeans. Factors then count their levels alike, a
+nested one within the other's, and a mean over all visits counts each visit alike.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...support.arrays import Floats, Ints, row_chunks
-from ...support.wording import quoted
+from ...support.wording import label_text, quoted
 from ..mean_grid import MeanGrid
-from ..visits import NO_RESIDUAL, Visits, distinct_rows, is_constant_within
+from ..visits import Visits, distinct_rows, is_constant_within
 from .covariates import (
     FOLLOWS_VISITS,
     NEARLY_FIXED,
@@ -40,6 +44,16 @@ from .groupings import groupings
 from .levels import ordered_levels
 
 
+class Holding(NamedTuple):
+    """Where the other covariates are held, if not as usual."""
+
+    fixed: Mapping[str, Any]
+    is_equal: bool
+
+
+AS_USUAL = Holding({}, False)
+
+
 class _Scope(NamedTuple):
     """A cell of the grid takes a covariate's values from the visits that have the cell's key."""
 
@@ -47,6 +61,7 @@ class _Scope(NamedTuple):
     of_visits: Ints
     of_cells: Ints
     weights: Floats  # of the visits
+    follows_visits: bool = False
 
     def shares(self) -> Floats:
         return self.weights / np.bincount(self.of_visits, self.weights)[self.of_visits]
@@ -67,17 +82,21 @@ def _is_nested(inner: Covariate, outer: Covariate) -> bool:
     return is_never_alone and any(inner.name not in term for term in outer.terms)
 
 
+def _are_tied(one: Covariate, other: Covariate) -> bool:
+    return _is_nested(one, other) or _is_nested(other, one)
+
+
 def _scopes(
-    visits: Visits, covariates: list[Covariate], by: str | None, level: Ints
+    visits: Visits, covariates: list[Covariate], by: str | None, level: Ints, holding: Holding
 ) -> dict[str, _Scope]:
     p, subjects = visits.shape[1], visits.subjects
     cell, cells = level * p + visits.times, np.arange((level.max() + 1) * p)
     weights = visits.dataset.observations.row_weights()[subjects]
-    spread = weights / np.bincount(subjects)[subjects]  # over each subject's visits
+    spread = weights if holding.is_equal else weights / np.bincount(subjects)[subjects]
     everyone = _Scope("over all subjects", np.zeros_like(cell), np.zeros_like(cells), spread)
     group = _Scope("within each group", level, cells // p, spread)
-    time = _Scope("at each visit", visits.times, cells % p, weights)
-    both = _Scope("within each group at each visit", cell, cells, weights)
+    time = _Scope("at each visit", visits.times, cells % p, weights, True)
+    both = _Scope("within each group at each visit", cell, cells, weights, True)
 
     # Each factor that the group fixes, itself first, has a scope for the factors nested in it.
     steady = [x for x in covariates if x.is_steady and x.is_factor and x.codes.max() > 0]
@@ -103,7 +122,17 @@ def _scopes(
             return both
         return time if left <= 1 - FOLLOWS_VISITS else everyone
 
-    return {covariate.name: scope_of(covariate) for covariate in covariates}
+    scopes = {covariate.name: scope_of(covariate) for covariate in covariates}
+    # Fixing a region leaves only its own sites, and fixing a site only its own region.
+    for fixed in (x for x in steady if x.name in holding.fixed):
+        has_value = (fixed.column == holding.fixed[fixed.name]).to_numpy(bool)
+        for other in (x for x in steady if _are_tied(x, fixed) and has_value.any()):
+            scope = scopes[other.name]
+            keys = np.where(has_value, scope.of_visits, max(cells.max(), scope.of_visits.max()) + 1)
+            scopes[other.name] = scope._replace(
+                wording=f"{scope.wording}, {fixed.name}", of_visits=keys
+            )
+    return scopes
 
 
 def _combinations(table: pd.DataFrame, scope: _Scope) -> pd.DataFrame:
@@ -116,21 +145,67 @@ def _combinations(table: pd.DataFrame, scope: _Scope) -> pd.DataFrame:
     return pd.DataFrame({"key": scope.of_visits[example], "example": example, "share": share})
 
 
+def _with_equal_shares(found: pd.DataFrame, factors: list[Covariate]) -> pd.DataFrame:
+    """Each factor splits the share of those that it is nested in evenly among its levels."""
+    levels = pd.DataFrame({"key": found["key"]})
+    share = np.ones(len(found))
+    for i, factor in enumerate(
+        sorted(factors, key=lambda x: sum(_is_nested(x, y) for y in factors))
+    ):
+        outer = list(levels.columns)
+        levels[i] = factor.codes[found["example"]]
+        share /= levels.groupby(outer)[i].transform("nunique").to_numpy()
+    return found.assign(share=share)
+
+
+def _blocks(
+    factors: list[Covariate], scopes: dict[str, _Scope], is_equal: bool
+) -> list[list[Covariate]]:
+    """Those whose levels are taken together. With equal weights, only nested ones are."""
+    blocks: list[list[Covariate]] = []
+    for factor in factors:
+        scope = scopes[factor.name]
+        joined = [
+            block
+            for block in blocks
+            if scopes[block[0].name].wording == scope.wording
+            and (not is_equal or scope.follows_visits or any(_are_tied(x, factor) for x in block))
+        ]
+        blocks = [block for block in blocks if not any(block is x for x in joined)]
+        blocks.append([*(x for block in joined for x in block), factor])
+    return blocks
+
+
 def _design_rows(
-    visits: Visits, covariates: list[Covariate], scopes: dict[str, _Scope], n_cells: int
+    visits: Visits,
+    covariates: list[Covariate],
+    scopes: dict[str, _Scope],
+    n_cells: int,
+    holding: Holding,
 ) -> Floats:
-    table, q = visits.covariates, len(visits.basis)
-    means, is_known = {}, np.ones(n_cells, bool)
-    blocks: dict[str, list[str]] = {}  # the covariates that take the values of actual visits
+    table, q, times = visits.covariates, len(visits.basis), visits.dataset.layout.labels
+    means: dict[str, Any] = {}
+    is_known, factors = np.ones(n_cells, bool), []  # the latter take the values of actual visits
     for covariate in covariates:
-        scope = scopes[covariate.name]
-        is_known &= np.isin(scope.of_cells, scope.of_visits)
-        if covariate.is_factor or is_constant_within(covariate.codes, scope.of_visits):
-            blocks.setdefault(scope.wording, []).append(covariate.name)
+        name, scope = covariate.name, scopes[covariate.name]
+        if name in holding.fixed:
+            means[name] = pd.Index([holding.fixed[name]]).repeat(n_cells).array
+        elif visits.moves is not None and name == label_text(times.name):
+            means[name] = np.resize(times.to_numpy(float), n_cells)  # A mean is at its label.
         else:
-            assert covariate.numbers is not None
-            means[covariate.name] = covariate.values_at(scope.means(covariate.numbers))
-    parts = [(x, _combinations(table[x], scopes[x[0]])) for x in blocks.values()]
+            is_known &= np.isin(scope.of_cells, scope.of_visits)
+            if covariate.is_factor or is_constant_within(covariate.codes, scope.of_visits):
+                factors.append(covariate)
+            else:
+                assert covariate.numbers is not None
+                means[name] = covariate.values_at(scope.means(covariate.numbers))
+    parts = []
+    for block in _blocks(factors, scopes, holding.is_equal):
+        names, scope = [x.name for x in block], scopes[block[0].name]
+        found = _combinations(table[names], scope)
+        if holding.is_equal and not scope.follows_visits:
+            found = _with_equal_shares(found, block)
+        parts.append((names, found))
     most = np.prod([found["key"].value_counts().max() for _, found in parts], dtype=int)
 
     # With its aliases the model would refuse an undetermined row. `table_of` makes that mean NaN.
@@ -160,40 +235,41 @@ def _held(covariate: Covariate, scope: _Scope) -> str:
     return f"{quoted(covariate.name)} is held at its mean {scope.wording}."
 
 
-def _grid(visits: Visits, covariates: list[Covariate], by: str | None) -> MeanGrid:
-    p, q = visits.shape[1], len(visits.basis)
-    level: Ints
+def _levels(visits: Visits, by: str | None) -> tuple[Ints, pd.Index, int]:
     if by is None:
-        level, levels, reference = np.zeros(len(visits.values), np.int64), pd.Index(["all"]), 0
-    else:
-        level, levels, reference = ordered_levels(visits.mean_model, by, visits.covariates[by])
+        return np.zeros(len(visits.values), np.int64), pd.Index(["all"]), 0
+    return ordered_levels(visits.mean_model, by, visits.covariates[by])
+
+
+def design_rows(visits: Visits, by: str | None, holding: Holding) -> Floats:
+    """By level of the factor and by time."""
+    return _grid(visits, covariates_of(visits), by, holding).rows
+
+
+def _grid(
+    visits: Visits, covariates: list[Covariate], by: str | None, holding: Holding = AS_USUAL
+) -> MeanGrid:
+    p, q = visits.shape[1], len(visits.basis)
+    level, levels, reference = _levels(visits, by)
     cell, n_cells = level * p + visits.times, len(levels) * p
-    scopes = _scopes(visits, covariates, by, level)
-    rows = _design_rows(visits, covariates, scopes, n_cells)
+    scopes = _scopes(visits, covariates, by, level, holding)
+    rows = _design_rows(visits, covariates, scopes, n_cells, holding)
+    time = label_text(visits.dataset.layout.labels.name) if visits.moves is not None else None
     held = [
         _held(x, scopes[x.name])
         for x in covariates
-        if not is_constant_within(x.codes, scopes[x.name].of_visits)
+        if not is_constant_within(x.codes, scopes[x.name].of_visits) and x.name != time
     ]
+    # There the curve could show a difference between groups whose values are all the same.
+    rows.reshape(-1, p, q)[:, visits.missed_times] = np.nan
     counts = np.bincount(cell, minlength=n_cells)
     observed = np.bincount(cell, visits.values, n_cells) / np.where(counts > 0, counts, np.nan)
     return MeanGrid(levels, rows.reshape(-1, p, q), observed.reshape(-1, p), reference, held)
 
 
-def _missed_times(visits: Visits, fitted: Floats) -> Ints:
-    """The times whose values are all one, and were left out, and which the curve passes by."""
-    is_missed = np.abs(visits.values - fitted) > NO_RESIDUAL * np.abs(visits.values).max()
-    missed = np.intersect1d(visits.times[is_missed], visits.left_out)
-    return missed[np.bincount(visits.times)[missed] > 1]
-
-
-def mean_grids(visits: Visits, fitted: Floats) -> list[MeanGrid]:
-    """One for each factor that groups the subjects, or one for all if there is none."""
+def mean_grids(visits: Visits) -> list[MeanGrid]:
+    """One for each factor. The first is for all subjects if no factor groups them."""
     covariates = covariates_of(visits)
     names, unusable = groupings(visits, covariates)
-    first = _grid(visits, covariates, names[0] if names else None)
-    others = [_grid(visits, covariates, by) for by in names[1:]]
-    # There the curve could show a difference between groups whose values are all the same.
-    for grid in (first, *others):
-        grid.rows[:, _missed_times(visits, fitted)] = np.nan
+    first, *others = (_grid(visits, covariates, by) for by in names)
     return [first._replace(unusable=unusable), *others]

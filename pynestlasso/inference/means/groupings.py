@@ -51,7 +51,7 @@ def _could_be_groups(visits: Visits, covariate: Covariate) -> bool:
 def _reason(visits: Visits, covariate: Covariate) -> str | None:
     """Why there are no means by this factor's levels, if there are none."""
     name = quoted(covariate.name)
-    if covariate.is_steady:
+    if covariate.is_steady or not _looks_miscoded(visits, covariate):
         count = covariate.codes.max() + 1
         most = min(MOST_LEVELS, max(2, MOST_VALUES // (visits.shape[1] * len(visits.basis))))
         if count <= most:
@@ -60,38 +60,49 @@ def _reason(visits: Visits, covariate: Covariate) -> str | None:
             f"Column {name} has {count:,} values, and this fit keeps means for at most {most} "
             "groups. Put fewer groups in a column of their own, or use predict() or contrast()."
         )
-    changes = _changing_subjects(visits, covariate)
-    if _looks_miscoded(visits, covariate):
-        subjects: pd.Index = visits.dataset.index[changes]
-        noun = "subject" if len(subjects) == 1 else "subjects"
-        return (
-            f"Column {name} changes within {noun} {listing(subjects)}, so it does not divide the "
-            "subjects into groups. If that is a mistake, correct it and fit again. If not, compare "
-            "its levels with contrast() or predict()."
-        )
+    subjects: pd.Index = visits.dataset.index[_changing_subjects(visits, covariate)]
+    noun = "subject" if len(subjects) == 1 else "subjects"
     return (
-        f"Column {name} changes within {changes.sum():,} of the {len(changes):,} subjects, as the "
-        "treatment does in a crossover, and means by such a factor are not supported. Compare its "
-        "levels with contrast() or predict()."
+        f"Column {name} changes within {noun} {listing(subjects)}, so it does not divide the "
+        "subjects into groups. If that is a mistake, correct it and fit again. If not, compare "
+        "its levels with contrast() or predict()."
     )
 
 
-def groupings(visits: Visits, covariates: list[Covariate]) -> tuple[list[str], list[Unusable]]:
-    """The factors with one level for each subject, the default first, and those without means."""
+def _why_not_the_default(visits: Visits, covariate: Covariate) -> str:
+    changes = _changing_subjects(visits, covariate)
+    return (
+        f"Column {quoted(covariate.name)} changes within {changes.sum():,} of the {len(changes):,} "
+        "subjects, as the treatment does in a crossover. For its means, pass "
+        f"by={covariate.name!r}."
+    )
+
+
+def groupings(
+    visits: Visits, covariates: list[Covariate]
+) -> tuple[list[str | None], list[Unusable]]:
+    """The factors that get means, and those that the default passes over.
+
+    The first is the default. It has one level for each subject, or is None if no factor has.
+    """
     # A treatment is more likely to be in an interaction than a stratum is.
     ranked = sorted(
         (x for x in covariates if _could_be_groups(visits, x)), key=lambda x: not x.interacts
     )
     usable: list[Covariate] = []
-    unusable = []
+    changing, unusable = [], []
     for covariate in ranked:
         reason = _reason(visits, covariate)
-        if reason is None:
+        if reason is None and covariate.is_steady:
             usable.append(covariate)
             continue
+        if reason is None:
+            changing.append(covariate.name)
+            reason = _why_not_the_default(visits, covariate)
         effect: Effect = "none"
         # Perhaps only its place in the formula is behind, as in sequence + treatment.
         if not usable or (not covariate.is_steady and covariate.interacts == usable[0].interacts):
             effect = "refuse" if _looks_miscoded(visits, covariate) else "warn"
         unusable.append(Unusable(covariate.name, reason, effect))
-    return [x.name for x in usable], unusable
+    steady: list[str | None] = [x.name for x in usable]
+    return [*(steady or [None]), *changing], unusable

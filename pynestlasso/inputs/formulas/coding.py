@@ -60,6 +60,12 @@ def as_coded(value: Value, rows: int) -> Coded | None:
     return coded
 
 
+def with_sum_contrasts(coded: Coded) -> Coded:
+    from formulaic.transforms.contrasts import SumContrasts
+
+    return coded._replace(contrasts=SumContrasts())
+
+
 def learn_levels(coded: Coded, what: str, rules: Rules) -> Levels:
     if len(coded.values) > limits.DESIGN_COLUMNS:
         count = pd.Series(coded.values).nunique()  # Before they are sorted, which is slow.

@@ -22,6 +22,7 @@ from .coding import (
     learn_levels,
     numeric_factor,
     readable_names,
+    with_sum_contrasts,
 )
 from .covariates import Covariate, describe, value_of
 from .functions import columns_in
@@ -114,11 +115,14 @@ class MeanModel:
         size = np.abs(design) @ np.abs(self.aliases.T)
         return (np.abs(design @ self.aliases.T) > 1e-6 * np.maximum(size, 1.0)).any(axis=1)
 
-    def design(self, covariates: pd.DataFrame, budget: Budget | None = None) -> Floats:
+    def design(
+        self, covariates: pd.DataFrame, budget: Budget | None = None, sum_to_zero: bool = False
+    ) -> Floats:
+        """With ``sum_to_zero``, the same model in other columns: all factors get that coding."""
         if self.is_constant:
             return np.ones((len(covariates), int(self.formula)))
         right, rows, budget = self.right_side(budget), len(covariates), budget or Budget()
-        factors = _factors(self, right, covariates, rows, budget, learning=False)
+        factors = _factors(self, right, covariates, rows, budget, False, sum_to_zero)
         design, names, _ = design_matrix(right.formula, factors, right.titles, rows, budget)
         bad = ~np.isfinite(design).all(axis=0)
         if bad.any():
@@ -176,6 +180,7 @@ def _factors(
     rows: int,
     budget: Budget,
     learning: bool,
+    sum_to_zero: bool = False,
 ) -> dict[str, TermFactor]:
     """Evaluate each factor. With ``learning``, fill in the model's levels, centres and knots."""
     if absent := [name for name in right.columns if name not in model.covariates]:
@@ -196,6 +201,8 @@ def _factors(
             factors[stand_in] = numeric_factor(value, rows, rules)
             budget.spend(prices.NUMBERS_TIME + factors[stand_in].width)
             continue
+        if sum_to_zero:
+            coded = with_sum_contrasts(coded)
         bare, key = isinstance(node, Column), _key(right, stand_in)
         what = f"Column {quoted(text)}" if bare else f"The term {abridged(text)}"
         if learning:

@@ -82,8 +82,9 @@ def require_shared_times(seen: Bools, times: pd.Index, allows_missing: bool) -> 
         raise ValueError(
             f"The subjects do not share their times: column {quoted(times.name)} has "
             f"{len(times):,} distinct values ({listing(times, 4)}), but a subject has about "
-            f"{np.median(seen.sum(axis=1)):.0f}. Round the times to the planned visits, or use a "
-            f"column that numbers the visits.{alternative}"
+            f'{np.median(seen.sum(axis=1)):.0f}. In gls, visits="auto" or a list of the planned '
+            "times lets each subject keep its own. Round the times to the planned visits "
+            f"otherwise, or use a column that numbers the visits.{alternative}"
         )
 
 

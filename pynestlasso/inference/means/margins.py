@@ -1,0 +1,178 @@
+"""Which means a user asks for: by which factors, at which values, and averaged over what."""
+
+from collections.abc import Mapping
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...inputs.column_lookup import positions_of
+from ...support.arguments import is_many, is_real_number, one_of
+from ...support.arrays import Floats
+from ...support.wording import label_text, listing, quoted
+from ..mean_grid import MeanGrid
+from ..model import GlsModel
+from ..visits import Visits
+from .choice import grid_by
+from .covariates import Covariate, covariates_of
+from .grids import Holding, design_rows
+from .levels import ordered_levels
+
+
+class Margins(NamedTuple):
+    """Design rows with labelled axes. `differences` compares along the first."""
+
+    axes: list[pd.Index]
+    rows: Floats  # an axis for each of those, and then the coefficients
+    reference: int = 0  # a position on the first axis
+
+    @classmethod
+    def of(cls, model: GlsModel, grid: MeanGrid) -> "Margins":
+        if grid.levels.name is None:
+            return cls([model.covariance.labels], grid.rows[0])
+        return cls([grid.levels, model.covariance.labels], grid.rows, grid.reference)
+
+
+class Request(NamedTuple):
+    """As the arguments of `GLSResult.means`."""
+
+    by: Any
+    at: Any
+    weights: Any
+    average: Any
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if is_many(value) else [value]
+
+
+def _positions(argument: str, wanted: Any, labels: pd.Index) -> Any:
+    positions = positions_of(_listed(wanted), labels)
+    if len(positions) == 0 or (positions < 0).any() or len(set(positions)) < len(positions):
+        raise ValueError(
+            f"{argument} must name distinct values of {quoted(labels.name)}, not "
+            f"{listing(_listed(wanted)) or 'none'}. Choose among {listing(labels, 12)}."
+        )
+    return positions
+
+
+def _levels_of(visits: Visits, covariate: Covariate) -> pd.Index:
+    return ordered_levels(visits.mean_model, covariate.name, covariate.column)[1]
+
+
+def _values_of(visits: Visits, covariate: Covariate, wanted: Any) -> pd.Index:
+    """Those that at= gives for one covariate, checked."""
+    if covariate.numbers is None or covariate.name in visits.mean_model.factor_columns():
+        levels = _levels_of(visits, covariate)
+        is_any_number = covariate.numbers is not None and is_real_number(wanted)
+        if not is_any_number:  # Where a number has no mean, the formula will say so.
+            return levels[_positions("at=", wanted, levels)]
+    values = pd.Index(_listed(wanted), name=covariate.name)
+    is_number = visits.mean_model.covariates[covariate.name].is_number
+    is_finite = all(isinstance(x, bool) or (is_real_number(x) and np.isfinite(x)) for x in values)
+    if values.empty or not values.is_unique or (is_number and not is_finite):
+        raise ValueError(
+            f"at= must give {quoted(covariate.name)} a number, or a list of distinct numbers, not "
+            f"{wanted!r}."
+        )
+    return values
+
+
+def _subgroups(visits: Visits, covariates: Mapping[str, Covariate], name: Any) -> pd.Index:
+    if name not in covariates or not covariates[name].is_factor:
+        factors = [x.name for x in covariates.values() if x.is_factor]
+        raise ValueError(
+            f"by= names {quoted(name)}, which is not a factor of the formula. Its factors are "
+            f"{listing(factors) or 'none'}. For a number, give its values in at=."
+        )
+    return _levels_of(visits, covariates[name])
+
+
+def _from_the_rows(
+    model: GlsModel, visits: Visits, grid: MeanGrid, others: list[Any], at: dict, is_equal: bool
+) -> Margins:
+    """With an axis for each further factor of by=, and for each list in at=."""
+    covariates = {x.name: x for x in covariates_of(visits)}
+    if unknown := [name for name in at if name not in covariates]:
+        raise ValueError(
+            f"at= names {listing(unknown)}, which the formula does not use. Its covariates are "
+            f"{listing(covariates, 12) or 'none'}."
+        )
+    if grid.levels.name in at:
+        raise ValueError(
+            f"The means are already by {quoted(grid.levels.name)}, so at= cannot fix it. Select "
+            "its rows from the table, or name another factor with by=."
+        )
+    values = {name: _subgroups(visits, covariates, name) for name in others if name not in at}
+    values |= {name: _values_of(visits, covariates[name], x) for name, x in at.items()}
+    shown = [name for name in values if name in others or is_many(at[name])]
+    by: Any = grid.levels.name
+    rows = [
+        design_rows(visits, by, Holding(dict(zip(values, each, strict=True)), is_equal))
+        for each in product(*values.values())
+    ]
+    axes, plain = [values[name] for name in shown], Margins.of(model, grid)
+    crossed = np.stack(rows, axis=1).reshape(len(grid.levels), *map(len, axes), *rows[0].shape[1:])
+    axes = [*plain.axes[:-1], *axes, plain.axes[-1]]
+    return plain._replace(axes=axes, rows=crossed[0] if by is None else crossed)
+
+
+def _over_time(found: Margins, average: Any, at_times: Any) -> Margins:
+    """Select or average the visits, which are the last axis."""
+    *others, times = found.axes
+    if at_times is not None:
+        kept = _positions("at=", at_times, times)
+        found = found._replace(axes=[*others, times[kept]], rows=found.rows[..., kept, :])
+    if average is False or average is None:
+        return found
+    kept = slice(None) if average is True else _positions("average=", average, found.axes[-1])
+    return found._replace(axes=others, rows=found.rows[..., kept, :].mean(axis=-2))
+
+
+def margins(model: GlsModel, visits: Visits | None, asked: Request, compares: bool) -> Margins:
+    """``visits`` is None for a fit that was loaded, which has only its grids."""
+    is_equal = one_of("weights", asked.weights, ("proportional", "equal")) == "equal"
+    if asked.at is not None and not isinstance(asked.at, Mapping):
+        raise TypeError(f'at must be a dict such as {{"age": 60}}, not {asked.at!r}.')
+    at, average, times = dict(asked.at or {}), asked.average, model.covariance.labels
+    time, names = label_text(times.name), [] if asked.by is None else _listed(asked.by)
+    if len(set(names)) < len(names):
+        raise ValueError(f"by={asked.by!r} names a factor twice. Name each once.")
+    is_averaged = average is not False and average is not None
+    by_time = names[:1] == [time]  # The visits themselves are then compared.
+    if time in names and is_averaged:
+        raise ValueError(
+            f"by= asks for each {quoted(time)}, and average= for their mean. Drop one."
+        )
+    names = [name for name in names if name != time]
+
+    at_times = None
+    if time in at and (positions_of(_listed(at[time]), times) >= 0).all():
+        at_times = at.pop(time)
+    elif time in at:  # Between the visits, the time is a covariate like any other.
+        if is_averaged or by_time:
+            raise ValueError(
+                f"With average= or by={time!r}, at= must name visits. Choose among "
+                f"{listing(times, 12)}."
+            )
+        at[time], average = _listed(at[time]), True
+
+    over_groups = by_time and not names and model.grids[0].levels.name is not None
+    if over_groups:
+        grid = model.grids[0]._replace(levels=pd.Index(["all"]))
+    else:
+        grid = grid_by(model, names[0] if names else None, compares and not by_time)
+    if not (at or names[1:] or is_equal or over_groups):
+        found = Margins.of(model, grid)
+    elif visits is None:
+        raise ValueError(
+            'at=, weights="equal" and this by= need the covariates, which a saved fit does not '
+            "hold. Fit the model again, or use predict() or contrast()."
+        )
+    else:
+        found = _from_the_rows(model, visits, grid, names[1:], at, is_equal)
+    found = _over_time(found, average, at_times)
+    if by_time:
+        return Margins([found.axes[-1], *found.axes[:-1]], np.moveaxis(found.rows, -2, 0))
+    return found
