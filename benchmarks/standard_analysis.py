@@ -20,7 +20,7 @@ from pynestlasso import gls, read_table
 
 SUBJECTS, DROPOUT, VISITS = 40, 0.4, (4, 8, 14, 20)
 COVARIANCES = ("random slopes", "model 1")
-REPLICATIONS, OWN_TIMES_REPLICATIONS = 150, 600
+REPLICATIONS, OWN_TIMES_REPLICATIONS = 200, 1_000
 STANDARD = {"penalty": "sample", "errors": "kenward-roger"}
 # In standard errors of a test that knows the covariance and sees every visit: a power of 80%.
 EFFECT = 2.8
@@ -144,11 +144,14 @@ def _against_mixed_models() -> list[list[str]]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             ours = gls(formula, data, subject=subject, time=time, visits="auto")
-            mixed = mixedlm(formula, data, groups=subject, re_formula=random).fit()
+            mixed = [
+                mixedlm(formula, data, groups=subject, re_formula=x).fit() for x in ("1", random)
+            ]
         for term in (x for x in ours.params.index[1:] if x != "grp[T.P]"):
-            cells = [f"{x.params[term]:.3g} ({x.bse[term]:.2g})" for x in (ours, mixed)]
-            apart = abs(ours.params[term] - mixed.params[term]) / mixed.bse[term]
-            rows.append([name, len(ours.covariance_fit.mean), f"`{term}`", *cells, f"{apart:.2f}"])
+            own, *cells = (f"{x.params[term]:.3g} ({x.bse[term]:.2g})" for x in (ours, *mixed))
+            apart = [f"{abs(ours.params[term] - x.params[term]) / x.bse[term]:.1f}" for x in mixed]
+            grid = len(ours.covariance_fit.mean)
+            rows.append([name, grid, f"`{term}`", own, *cells, ", ".join(apart)])
     return rows
 
 
@@ -160,12 +163,20 @@ def own_times_section(replications: int = OWN_TIMES_REPLICATIONS, keep: str | No
             _own_times_pvalues, (schedule,), range(first, first + replications), keep
         )
         rows.append([schedule, *(f"{100 * x:.1f}" for x in np.mean(found < 0.05, axis=0))])
-    header = ["data", "grid points", "slope", "`gls`", "mixed model", "apart, in its SE"]
+    header = [
+        "data",
+        "grid points",
+        "slope",
+        "`gls`",
+        "random intercept",
+        "random slopes too",
+        "apart, in their SE",
+    ]
     return (
         '## Subjects with their own times\n\nThe default `gls` with `visits="auto"`, against '
-        "statsmodels' mixed model with a random intercept and random slopes, by REML. Standard "
-        "errors are in brackets. The responses are the root of the CD4 count, height, bone density, and "
-        "the follicles, which follow a sine and a cosine of the cycle.\n\n"
+        "two mixed models of statsmodels, by REML. Standard errors are in brackets. The responses "
+        "are the root of the CD4 count, height, bone density, and the follicles, which follow a "
+        "sine and a cosine of the cycle.\n\n"
         + markdown(header, _against_mixed_models())
         + f"\nPer cent of 5% tests that reject a true null, over {replications:,} trials of 60 "
         f"subjects with up to 6 visits. {size_error(replications)}The subjects have random lines, "

@@ -85,7 +85,7 @@ class LackOfFit(NamedTuple):
             f"{self.fitted:.{digits}g} and the observed mean is {self.observed:.{digits}g}"
         )
 
-    def note(self, times: pd.Index, has_spline: bool) -> str:
+    def note(self, times: pd.Index, has_spline: bool, has_grid: bool) -> str:
         time = _as_typed(label_text(times.name))
         free = " * ".join([*(f"C({_as_typed(x)})" for x in self.factors), f"C({time})"])
         spline = "use a spline"
@@ -102,10 +102,12 @@ class LackOfFit(NamedTuple):
         elif not (self.astray or self.is_significant):
             effect = "There are too few subjects for the test to be sure."
         finding = "The formula does not fit" if self.is_significant else "The curve is far from"
+        remedy = f"Give each visit its own mean with {free}, or {spline}."
+        if has_grid:  # Each measured time would be a visit of its own.
+            remedy = f"{spline[0].upper()}{spline[1:]}."
         return (
             f"{finding} the visit means (lack of fit, {pvalue_text(self.pvalue)}): "
-            f"{self.worst(times)}. {effect} Give each visit its own mean with {free}, or "
-            f"{spline}."
+            f"{self.worst(times)}. {effect} {remedy}"
         )
 
 

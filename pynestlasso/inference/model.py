@@ -86,7 +86,7 @@ class GlsModel:
         found, times = notes_on_grids(self.grids), self.covariance.labels
         if self.misfit is not None and self.misfit.matters:
             has_spline = any(re.search(r"\b(bs|cr|cs|cc)\(", x) for x in self.mean_model.terms)
-            found.append(self.misfit.note(times, has_spline))
+            found.append(self.misfit.note(times, has_spline, self.moves is not None))
         found += notes_on_times(self.covariance, self.moves is not None)
         if self.moves is not None:
             found += self.moves.notes(times)
@@ -114,6 +114,8 @@ class GlsModel:
             found += notes_on_size(self.covariance, self.units, weights_matter)
         coverage = self.covariance.coverage
         coverage = replace(coverage, rare=coverage.rare[:0])
+        if self.moves is not None:  # A grid has such pairs by nature, and no subject needs them.
+            coverage = replace(coverage, apart=coverage.apart[:0])
         return found + notes_on(replace(self.covariance, coverage=coverage))
 
     def table_of(

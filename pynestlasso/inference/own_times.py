@@ -19,9 +19,9 @@ from ..support.wording import counted, label_text, listing, quoted
 # between two visits. Evenly spread times give 0.29 on a grid with that gap.
 FINE_ENOUGH = 0.3
 # It grows by this factor at a time, up to this multiple of the most visits that a subject has, and
-# while its points get this many values on average. A finer one would leave too few for a
-# covariance.
-GROWTH, MOST_POINTS_PER_VISIT, FEWEST_VALUES_PER_POINT = 1.15, 2, 15
+# while its points get this many values on average. A finer one is mostly empty, so EM is slow: at a
+# multiple of 2 it took four times as long, for 3% in the standard errors.
+GROWTH, MOST_POINTS_PER_VISIT, FEWEST_VALUES_PER_POINT = 1.15, 1.5, 15
 # k-means gains little after a few rounds.
 MOST_ROUNDS = 10
 # Automatic points are rounded to about this share of the narrowest step between them.
@@ -96,12 +96,11 @@ def _rounded(grid: Floats) -> Floats:
 
 def choose_grid(times: Floats, usual_gap: float) -> Floats:
     values, size = np.sort(times[np.isfinite(times)]), times.shape[1]
-    most = max(size, min(MOST_POINTS_PER_VISIT * size, len(values) // FEWEST_VALUES_PER_POINT))
+    most = max(size, min(int(MOST_POINTS_PER_VISIT * size), len(values) // FEWEST_VALUES_PER_POINT))
     distinct, counts = np.unique(values, return_counts=True)
-    if size <= len(distinct) <= most and counts.min() >= min(
-        FEWEST_VALUES_PER_POINT, len(times) / 4
-    ):
-        return distinct  # The subjects share their times after all.
+    is_shared = counts.min() >= min(FEWEST_VALUES_PER_POINT, max(len(times) / 4, 2))
+    if is_shared and len(distinct) >= size:  # The subjects share their times after all.
+        return distinct
     starts = [np.sort(times[np.isfinite(times[:, -1])], axis=0).mean(axis=0)]  # of those with most
     while True:
         middles = (np.arange(size) + 0.5) / size

@@ -72,7 +72,7 @@ def _by_lag(ax: Axes, before: Correlations, after: Correlations) -> None:
     add_legend(ax, handles, ["residuals", "whitened residuals", "95% range by chance"])
     ax.axhline(0, color="0.3", lw=0.8)
     ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
-    ax.set(title="Correlation within subjects", xlabel="visits apart", ylabel="correlation")
+    ax.set(title="Correlation within subjects", xlabel="lag, in visits", ylabel="correlation")
 
 
 def _normal_quantiles(ax: Axes, white: Floats) -> None:

@@ -46,7 +46,7 @@ def _grid_lines(model: GlsModel) -> list[Fact]:
 
 def _absent_lines(model: GlsModel) -> list[Fact]:
     fit, parts = model.covariance, []
-    if fit.n_missing:
+    if fit.n_missing and model.moves is None:  # Nobody is expected at every point of a grid.
         parts.append(f"{counted(fit.n_missing, 'visit')}, taken as missing at random")
     if model.n_dropped:
         parts.append(f"{counted(model.n_dropped, 'row')} without the response or a covariate")
