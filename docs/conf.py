@@ -31,6 +31,7 @@ CONTENTS = {
             "input",
             "files",
             "testing",
+            "trials",
             "classifying",
             "outliers",
             "screening",
@@ -39,7 +40,8 @@ CONTENTS = {
         )
     ],
     "Vignettes": [
-        f"vignettes/{x}/README" for x in ("longitudinal", "prostate", "spectra", "simulation")
+        f"vignettes/{x}/README"
+        for x in ("trial", "longitudinal", "prostate", "spectra", "simulation")
     ],
     "Reference": [
         *("docs/api", "docs/reference", "The method <docs/method>", "docs/performance"),

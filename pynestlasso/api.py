@@ -144,7 +144,8 @@ def covnest(
         "J2" is the paper's estimator. "auto" is the best estimate that we can make: J2 or
         "lag-ridge", with ``smooth``, ``low_rank`` and ``outliers`` tuned too. The others are "J1",
         "J0", "varband", "lasso", "ridge", "band", "band-smooth", "cov-band", "cov-taper",
-        "shrunk", "ledoit-wolf", "diagonal" and "sample". Any letter case will do.
+        "shrunk", "ledoit-wolf", "ar1", "exchangeable", "diagonal" and "sample". Any letter case
+        will do.
     lam : float, tuple or list, optional
         One value fixes the penalty and a list is the grid to search; by default it is tuned. For
         J2 one value is a tuple ``(lam1, lam2)``, and a lone number stands for both. For

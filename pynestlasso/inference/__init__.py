@@ -2,14 +2,16 @@
 
 Start at `fitting.gls`, which calls the steps in this order:
 
-    visits         the long table as responses and design rows; `ordering` sorts the subjects
+    visits         the long table as responses and design rows; `own_times` may put it on a grid
+    ordering       the order of the subjects, and the folds
     lack_of_fit    the formula against the columns of `visit_means`
-    alternation    the coefficients and the covariance, in turn; `whitening` does the least squares
+    alternation    the coefficients and the covariance, in turn, with `whitening` and `reml`
+    likelihood     the maximum, for a structured covariance
     cross_fitting  the covariance without each fold
-    sandwich       the standard errors
+    sandwich       the standard errors; or `model_errors` makes them from the likelihood
     left_out       the times without a variance
     term_tests     a test of each term
-    means/         the design rows of the adjusted means
+    means/         the design rows of the least-squares means
 
 They fill a `model.GlsModel`, which `result` wraps for the user. `summary`, `plots` and `report`
 show the model, and `saved` writes and reads it.

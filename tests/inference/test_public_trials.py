@@ -51,7 +51,9 @@ def test_the_treatments_of_a_crossover():
     assert_allclose(
         means["estimate"], data.groupby("treatment", observed=True)["duration"].mean(), rtol=0.02
     )
-    pairs = gls(formula, data, **keys).differences(pairs="all", average=True)
+    pairs = gls(formula, data, **keys, penalty="exchangeable").differences(
+        pairs="all", average=True
+    )
     assert list(pairs.index) == [("B", "A"), ("C", "A"), ("C", "B")]
     within = ols(formula + " + C(id)", data).fit()
     apart = abs(pairs["estimate"].to_numpy()[:2] - within.params.iloc[1:3]) / within.bse.iloc[1:3]
@@ -59,17 +61,18 @@ def test_the_treatments_of_a_crossover():
 
 
 @pytest.mark.parametrize(
-    ("name", "formula", "subject", "time"),
+    ("name", "formula", "subject", "time", "random"),
     [
-        ("aids.rda", "I(cd4**0.5) ~ time", "id", "time"),
-        ("calciumL.rda", "bmd ~ grp * years", "girl", "years"),
+        ("aids.rda", "I(cd4**0.5) ~ time", "id", "time", "1"),
+        ("calciumL.rda", "bmd ~ grp * years", "girl", "years", "years"),
     ],
 )
-def test_own_times_give_the_slopes_of_a_random_intercept_model(name, formula, subject, time):
+def test_own_times_give_the_slopes_of_a_mixed_model(name, formula, subject, time, random):
+    """A line fits neither set, and the two kinds of mixed model differ by two of their errors."""
     data = table(name).rename(columns={"time.obs": "years"})
     fit = gls(formula, data, subject=subject, time=time, visits="auto")
     data = data.dropna(subset=time)
-    mixed = mixedlm(formula, data, groups=subject).fit()
+    mixed = mixedlm(formula, data, groups=subject, re_formula=random).fit()
     slopes = [term for term in fit.params.index if time in term]
     assert (abs(fit.params[slopes] - mixed.params[slopes]) < mixed.bse[slopes]).all()
     assert fit.nobs == len(data)
