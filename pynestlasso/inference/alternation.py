@@ -64,6 +64,8 @@ UNPENALISED_PATIENCE = 50
 # Under REML a round also changes the standard errors. Their mean log change, times this, counts as
 # a step, so the rounds end when they move by less than 0.1%.
 DRIFT_WEIGHT = 30
+# A step of Newton's method takes up to p^6 time, so with more times the rounds alone are faster.
+MOST_TIMES_FOR_SPEED = 24
 # The pilot's means leave most of the degrees of freedom to its covariance.
 SUBJECTS_PER_PILOT_COLUMN = 4
 
@@ -173,6 +175,8 @@ def _maximum(
     structure, dataset = PENALTIES[options.penalty].structure, last.residuals
     is_plain = options.family != "t" and dataset.observations.weights is None
     if structure is None or not is_plain or dataset.rare is not None or not is_small_enough(design):
+        return None
+    if design.p > MOST_TIMES_FOR_SPEED and not method.needs_maximum:
         return None
     start = last.estimate.factor.covariance()
     maximum = maximise(design, last.coefficients, structure, start, method.reml)

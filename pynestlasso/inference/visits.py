@@ -273,18 +273,14 @@ def read_visits(
     # `covnest`'s reader makes the wide table. A visit that lacks a covariate is missing in it.
     keyed = frame[list(dict.fromkeys(named.values()))].copy()
     keyed[response] = values.mask(covariates.isna().any(axis=1).to_numpy()).array
-    moves, n_unplaced = None, 0
+    moves = None
     if grid is not None:
         if keys["time_order"] is not None:
             raise ValueError("With visits=, the times are numbers in order. Leave time_order= out.")
         has_value = keyed[response].notna().to_numpy()  # The other rows need no place, and no time.
         if not has_value.any():
             raise ValueError(f"No row has both {quoted(response)} and all covariates.")
-        keyed, covariates, n_unplaced = (
-            keyed[has_value].copy(),
-            covariates[has_value],
-            int((~has_value).sum()),
-        )
+        keyed, covariates = keyed[has_value].copy(), covariates[has_value]
         per_row = {role: _on_rows(x, frame.index, has_value) for role, x in per_row.items()}
         placed, moves = on_grid(keyed[[named["subject"], named["time"], response]], grid)
         keyed[named["time"]] = placed.array
@@ -310,6 +306,6 @@ def read_visits(
     return replace(
         visits,
         dataset=replace(visits.dataset, layout=layout),
-        n_dropped=int(is_dropped.sum()) + n_unplaced,
+        n_dropped=int(is_dropped.sum()) + len(frame) - len(keyed),
         moves=moves,
     )

@@ -2,15 +2,14 @@
 # # A clinical trial, from the file to the report
 #
 # 172 patients with depression were given a drug or a placebo, and were scored on the Hamilton scale
-# at four later visits. A quarter of them left early. Did the drug lower the score by the last
-# visit?
+# after 1, 2, 4 and 6 weeks, which are visits 4 to 7. A quarter of them left early. Did the drug
+# lower the score by the last visit?
 #
 # We run the standard analysis, which is a mixed model for repeated measures (MMRM), and then this
 # package's default beside it.
 #
-# The data were made public by the Drug Information Association's working group on missing data, and
-# come from a trial by Goldstein and others (2004). Take `antidepressant_data.rda` from the `data`
-# folder of the R package rbmi, and put it in a folder named `as-saved`, as
+# The data are public, and come with the R package rbmi, whose manual describes their source. Take
+# `antidepressant_data.rda` from its `data` folder, and put it in a folder named `as-saved`, as
 # [described here](../../docs/datasets.md#files-as-their-owners-saved-them).
 #
 # ## Read the file
@@ -70,7 +69,7 @@ pd.concat(last, names=["covariance"])[columns].round(3)
 # ## Which covariance fits?
 #
 # Whitened residuals are uncorrelated if the covariance is right. Under the exchangeable structure,
-# the correlations that are left can be compared with the range that chance gives.
+# neighbouring visits stay more correlated than chance allows, most of all the last two.
 
 # %%
 fits["exchangeable"].plot("residuals")

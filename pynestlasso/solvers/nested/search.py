@@ -62,13 +62,14 @@ _thread = threading.local()
 
 def _scratch(window: int) -> tuple[RowRegression, NewtonWorkspace, BandwidthSearch]:
     """A thread uses its last again. On a Dask worker, fresh memory took a third of the time."""
-    if getattr(_thread, "window", None) != window:
-        _thread.scratch = new_row(window), new_workspace(window), new_search(window)
-        _thread.window = window
-    for arrays in _thread.scratch:
+    kept = getattr(_thread, "scratch", {})
+    if window not in kept:
+        kept = {window: (new_row(window), new_workspace(window), new_search(window))}
+        _thread.scratch = kept
+    for arrays in kept[window]:
         for array in arrays:
             array.fill(0)
-    return _thread.scratch
+    return kept[window]
 
 
 def search_bandwidths(batch: Batch, kind: int, quick: bool, local: bool) -> None:
