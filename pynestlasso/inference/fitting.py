@@ -12,7 +12,7 @@ from ..core.options import Options
 from ..estimation.fitting import Estimate, fit
 from ..estimation.option_checks import check_options, require_penalty_takes
 from ..estimation.steps import labelled_model
-from ..penalties.table import PenaltyName
+from ..penalties.table import PENALTIES, PenaltyName
 from ..support.arguments import one_of
 from ..support.calls import Call, with_call
 from ..support.hints import Columns, Errors, Lam, LowRankOption, Missing, PerRow, Splits, TableLike
@@ -21,7 +21,7 @@ from ..support.warning import warn_once
 from .alternation import Alternated, alternate, residual_dataset, working_covariance
 from .cross_fitting import cross_fitted
 from .fitted_rows import FittedRows
-from .lack_of_fit import LackOfFit, fit_visit_means, lack_of_fit
+from .lack_of_fit import LackOfFit, fit_visit_means, lack_of_fit, residual_ratio
 from .left_out import covariance_as_given, with_left_out_coefficients, with_missed_times
 from .means.grids import mean_grids
 from .methods import Method, check_method, require_errors_apply
@@ -141,6 +141,7 @@ def _fit(
         settled=found.settled,
         rests_on_one=isinstance(errors, Sandwich) and errors.rests_on_one,
         misfit=misfit._replace(time=int(times[misfit.time])),
+        residual_ratio=residual_ratio(used, used.curve(own)),
         reml=method.reml,
         moves=visits.moves,
     )
@@ -261,7 +262,11 @@ def gls(
     require_errors_apply(method, used)
     dataset = used.dataset
     if dataset.n_missing:
-        require_penalty_takes(checked.penalty, {"missing": policy})
+        if "missing" not in PENALTIES[checked.penalty].takes:
+            raise ValueError(
+                f'penalty="{checked.penalty}" cannot use subjects with absent visits. Leave them '
+                'out with missing="drop", or use another penalty.'
+            )
         checked = replace(checked, missing=policy)
     elif dataset.n_dropped:
         checked = replace(checked, missing="drop")

@@ -145,6 +145,15 @@ class VisitMeans(NamedTuple):
         return bool(theirs > MOST_RESIDUAL_RATIO**2 * least)
 
 
+def residual_ratio(visits: Visits, fitted: Floats) -> float:
+    """The size of these residuals, over that of ordinary least squares'."""
+    weights = visits.dataset.observations.row_weights()[visits.subjects]
+    totals, sums = (np.bincount(visits.design_rows, x) for x in (weights, weights * visits.values))
+    plain = np.linalg.solve((visits.design.T * totals) @ visits.design, sums @ visits.design)
+    own, least = (weights @ np.square(visits.values - x) for x in (fitted, visits.curve(plain)))
+    return float(np.sqrt(own / max(least, TINY)))
+
+
 def fit_visit_means(
     visits: Visits, cells: Cells, options: Options, workers: Workers
 ) -> VisitMeans | None:

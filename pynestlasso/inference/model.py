@@ -13,7 +13,7 @@ from ..estimation.model import Model
 from ..inputs.formulas.mean_model import MeanModel
 from ..support.arrays import Floats, Ints
 from ..support.wording import listing
-from .lack_of_fit import LackOfFit
+from .lack_of_fit import MOST_RESIDUAL_RATIO, LackOfFit
 from .mean_grid import MeanGrid, notes_on_grids
 from .model_errors import AnyErrors, ModelErrors
 from .notes import notes_on_size, notes_on_times
@@ -37,6 +37,7 @@ class GlsModel:
     settled: bool  # whether those converged
     rests_on_one: bool  # whether some combination of coefficients rests on one unit alone
     misfit: LackOfFit | None = None  # None in a file from before there was such a test
+    residual_ratio: float = 1.0  # the residuals' size over that of ordinary least squares'
     reml: bool = False
     moves: Moves | None = None  # if the subjects have their own times
     tests_of_type_3: pd.DataFrame | None = None  # made only for a file, which lacks the rows
@@ -87,6 +88,15 @@ class GlsModel:
         if self.misfit is not None and self.misfit.matters:
             has_spline = any(re.search(r"\b(bs|cr|cs|cc)\(", x) for x in self.mean_model.terms)
             found.append(self.misfit.note(times, has_spline, self.moves is not None))
+        elif (
+            self.misfit is not None and self.misfit.df and self.residual_ratio > MOST_RESIDUAL_RATIO
+        ):
+            found.append(
+                f"The curve is far from the data: its residuals are {self.residual_ratio:.2f} "
+                "times those of ordinary least squares. A time with few values that happen to "
+                "agree can pull it so, and so can heavy dropout. Look at plot(), and try the fit "
+                "without such times, with columns=."
+            )
         found += notes_on_times(self.covariance, self.moves is not None)
         if self.moves is not None:
             found += self.moves.notes(times)

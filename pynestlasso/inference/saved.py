@@ -25,7 +25,12 @@ KIND = "gls"
 _PLAIN = {"call": str, "response": str, "settled": bool, "rests_on_one": bool}
 _COUNTS = ("n_dropped", "iterations")
 # Files of earlier releases lack these parts of the entry.
-_OPTIONAL: dict[str, Any] = {"reml": False, "errors": "sandwich", "has_type_3": False}
+_OPTIONAL: dict[str, Any] = {
+    "residual_ratio": 1.0,
+    "reml": False,
+    "errors": "sandwich",
+    "has_type_3": False,
+}
 _MISFIT = ("time", "group", "factors", "least_squares", "astray")
 
 
@@ -34,6 +39,7 @@ def save_gls(path: PathLike, model: GlsModel) -> None:
         "mean_model": encode_mean_model(model.mean_model),
         "tested": list(model.tests.index),
         "grids": grid_entries(model.grids),
+        "residual_ratio": model.residual_ratio,
         "reml": model.reml,
         "errors": model.errors,
         "has_type_3": model.tests_of_type_3 is not None,
@@ -131,6 +137,7 @@ def read_gls(file: SavedFile) -> GlsModel:
         params=params,
         uncertainty=_read_errors(typed(entry, "errors", str), read, q, covariance.nobs),
         tests=_read_tests("tests", read, tested, q, budget),
+        residual_ratio=number(entry, "residual_ratio"),
         reml=typed(entry, "reml", bool),
         grids=read_grids(entry["grids"], read, p, q, budget),
         covariance=covariance,

@@ -71,7 +71,7 @@ class Coverage:
             more = f" and {others:,} more pairs" if others else ""
             found.append(
                 f"Few or no rows have both of {', '.join(pairs)}{more}. The data cannot determine "
-                "these covariances: they follow from the banding alone."
+                "these covariances: they follow from the model alone."
             )
         return found
 

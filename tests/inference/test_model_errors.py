@@ -130,3 +130,15 @@ def test_the_command_line(trial, tmp_path, capsys):
     assert "Kenward and Roger's" in " ".join(capsys.readouterr().out.split())
     assert main(command) != 0
     assert "--errors kenward-roger does not apply to --penalty J2" in capsys.readouterr().err
+
+
+def test_tests_of_type_3_do_not_depend_on_the_intercept(trial):
+    data = with_gaps(trial())
+    without = gls("y ~ 0 + arm * C(day)", data, **KEYS, **STANDARD).anova(type=3)
+    assert_allclose(without, gls(FREE, data, **KEYS, **STANDARD).anova(type=3), rtol=1e-5)
+
+
+def test_a_copy_of_the_time_cannot_be_held_at_one_value(trial):
+    fit = gls("y ~ arm * visit", trial().assign(visit=lambda x: x["day"].astype(str)), **KEYS)
+    with pytest.raises(ValueError, match="'visit' follows from the time, so name 'day'"):
+        fit.differences(at={"visit": "7"})

@@ -107,3 +107,17 @@ def test_whitened_residuals_of_each_subject_are_those_of_its_own_covariance(jitt
 def test_the_plot_shows_the_correlation_that_a_structure_leaves(jittered, penalty, least, most):
     figure = gls(LINE, jittered, **KEYS, visits=PLANNED, penalty=penalty).plot("residuals")
     assert least < figure.axes[0].lines[1].get_ydata()[0] < most
+
+
+@pytest.mark.parametrize("visits", [None, "auto"])
+def test_a_curve_that_a_few_early_values_pull_away_says_so(visits, tmp_path):
+    """Only the three lowest subjects were seen early, when their values nearly agreed."""
+    random = np.random.default_rng(0)
+    data = pd.MultiIndex.from_product([range(10), [0, 1, 4, 6, 8, 10]], names=["id", "day"])
+    data = data.to_frame(index=False).query("day > 1 or id < 3")
+    level = np.where(data["day"] > 1, 10.0 * data["id"], 0.0)
+    data["y"] = level + random.normal(size=len(data))
+    with pytest.warns(CovNestWarning, match="curve is far from|does not fit"):
+        fit = gls("y ~ day", data, **KEYS, visits=visits)
+    fit.save(tmp_path / "fit")
+    assert load(tmp_path / "fit").notes == fit.notes

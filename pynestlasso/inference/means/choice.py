@@ -17,9 +17,10 @@ def _named_grid(model: GlsModel, by: Any) -> MeanGrid:
             raise ValueError(unusable.reason)
     others = [name for name in names if name is not None]
     raise ValueError(
-        f"by={by!r} is not a factor of the formula"
+        f"by={by!r} is not a factor of the formula that makes groups"
         + (f". Use one of {listing(others)}." if others else ", which has none.")
-        + " For other comparisons, use contrast() or predict()."
+        + f" To compare the times, use by={model.covariance.labels.name!r}. For other comparisons, "
+        "use contrast() or predict()."
     )
 
 

@@ -13,7 +13,7 @@ from ...support.arrays import Floats
 from ...support.wording import label_text, listing, quoted
 from ..mean_grid import MeanGrid
 from ..model import GlsModel
-from ..visits import Visits
+from ..visits import Visits, is_constant_within
 from .choice import grid_by
 from .covariates import Covariate, covariates_of
 from .grids import Holding, design_rows
@@ -99,6 +99,10 @@ def _from_the_rows(
             f"at= names {listing(unknown)}, which the formula does not use. Its covariates are "
             f"{listing(covariates, 12) or 'none'}."
         )
+    time = quoted(model.covariance.labels.name)
+    for name in (x for x in (*others, *at) if x in covariates and quoted(x) != time):
+        if visits.shape[1] > 1 and is_constant_within(covariates[name].codes, visits.times):
+            raise ValueError(f"{quoted(name)} follows from the time, so name {time} in its place.")
     if grid.levels.name in at:
         raise ValueError(
             f"The means are already by {quoted(grid.levels.name)}, so at= cannot fix it. Select "
