@@ -137,7 +137,7 @@ def read_gls(file: SavedFile) -> GlsModel:
         params=params,
         uncertainty=_read_errors(typed(entry, "errors", str), read, q, covariance.nobs),
         tests=_read_tests("tests", read, tested, q, budget),
-        residual_ratio=number(entry, "residual_ratio"),
+        residual_ratio=number(entry, "residual_ratio", above=0.0),
         reml=typed(entry, "reml", bool),
         grids=read_grids(entry["grids"], read, p, q, budget),
         covariance=covariance,
