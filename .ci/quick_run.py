@@ -36,7 +36,7 @@ def check_classifier(months: pd.DataFrame, folder: Path) -> None:
     late = months.index >= FIRST_LATE_YEAR
     fit = discrim.lda(months, late, calibrate=True)
     probabilities = fit.predict_proba(months)
-    assert "Held out" in str(fit.summary())
+    assert "Cross-validation" in str(fit.summary())
     fit.save(folder / "classifier.nest")
     assert_allclose(load(folder / "classifier.nest").predict_proba(months), probabilities)
     wrapped = NestedLassoLDA(calibrate=True).fit(months, late)

@@ -13,7 +13,8 @@ import pandas as pd
 from .core.likelihood import log_density
 from .core.observations import Observations
 from .core.options import Options
-from .display.rendering import Grid, grid_of
+from .display.document import Document, Section, paragraph
+from .display.tables import Grid, grid_of, numbers_text
 from .estimation.fitting import fit
 from .estimation.option_checks import check_options, require_penalty_takes
 from .estimation.outliers.repair import check_outliers
@@ -23,14 +24,15 @@ from .estimation.tuning.record import mean_and_error
 from .inputs.constant_columns import without_constant_columns
 from .inputs.dataset import make_dataset, mean_formula
 from .inputs.frames.roles import formula_and_data, read_first
-from .results.ranking import Ranking, run_comparison, warn_if_overridden
+from .results.descriptions import dropped_text, folds_text
+from .results.ranking import Ranking, Setup, run_comparison, settings_of_methods, warn_if_overridden
 from .support.arguments import named_methods
 from .support.arrays import Ints
 from .support.calls import Call, with_call
 from .support.hints import Columns, Methods, PerRow, Splits, TableLike
 from .support.parallel import Workers
 from .support.warning import warn_once
-from .support.wording import quoted
+from .support.wording import counted, in_words, quoted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,6 +40,12 @@ if TYPE_CHECKING:
 DEFAULT_PENALTIES = ("J2", "J1", "band", "ledoit-wolf", "diagonal")
 # All estimators must be scored on the same values.
 ABOUT_THE_DATA = ("missing", "center", "outliers", "constant")
+CLEAR_DIFFERENCE = 2  # standard errors, as is customary
+_LEGEND = (
+    "The deviance is minus twice the log-likelihood of one held-out observation, so lower is "
+    "better. All estimators share the folds, so judge a difference by its own standard error. The "
+    "last column is the mean bandwidth."
+)
 
 
 class Comparison(Ranking):
@@ -58,10 +66,9 @@ class Comparison(Ranking):
         fold_scores: pd.DataFrame,
         mean_k: pd.Series,
         weights: np.ndarray,
-        facts: dict[str, str],
+        setup: Setup,
     ) -> None:
-        super().__init__("Covariance estimators by held-out likelihood", facts)
-        self.fold_scores = fold_scores
+        self._setup, self.fold_scores = setup, fold_scores
         scores = fold_scores.to_numpy()
         deviance, se = mean_and_error(scores, weights)
         # Folds differ far more than estimators do. Pairing takes that out of the error.
@@ -70,17 +77,41 @@ class Comparison(Ranking):
         table = pd.DataFrame(columns, fold_scores.index).assign(mean_k=mean_k)
         self.table = table.sort_values("deviance", kind="stable")
 
-    def _grid_and_note(self) -> tuple[Grid, str]:
-        shown = self.table.map("{:,.2f}".format).replace("nan", "-")
-        shown.columns = pd.Index(["deviance", "SE", "above best", "its SE", "mean k"])
-        note = (
-            "Deviance is -2 log-likelihood of one held-out observation; lower is better. Judge a "
-            "gap by its own SE, as all estimators share the folds. Tuning is nested in each fold."
-        )
-        return grid_of("", shown, ""), note
+    def _verdict(self) -> str:
+        best, others = self.table.index[0], self.table.iloc[1:]
+        if not len(others):
+            return f"The deviance of {quoted(best)} is {self.table['deviance'].iloc[0]:,.2f}."
+        text = f"The lowest held-out deviance is that of {quoted(best)}."
+        if others["excess_se"].isna().all():
+            return f"{text} With a single split, there are no standard errors."
+        close = others.index[others["excess"] <= CLEAR_DIFFERENCE * others["excess_se"]]
+        if not len(close):
+            return f"{text} Every other estimator is worse by more than two standard errors."
+        verb = "is" if len(close) == 1 else "are"
+        return f"{text} Of the others, {in_words(close)} {verb} within two standard errors of it."
 
-    def _by_split(self) -> pd.DataFrame:
-        return self.fold_scores
+    def _document(self) -> Document:
+        shown = self.table.apply(numbers_text, form=",.2f")
+        shown.columns = pd.Index(["deviance", "SE", "minus the best", "its SE", "mean k"])
+        setup = self._setup
+        return Document(
+            "Covariance estimators by held-out likelihood",
+            setup.call,
+            lead=[setup.text, self._verdict()],
+            warnings=setup.warnings,
+            results=[Section("Deviance", grids=[grid_of("", shown, "estimator")], notes=[_LEGEND])],
+            tuning=None,
+            settings=setup.settings,
+            methods=paragraph(
+                setup.text,
+                "The score was the deviance of the held-out observations. The estimators were "
+                f"{in_words(self.fold_scores.index, len(self.table))}.",
+            ),
+        )
+
+    def _by_split(self) -> list[Grid]:
+        scores = self.fold_scores.T.apply(numbers_text, form=",.2f")
+        return [grid_of("Held-out deviance", scores, "fold")] if len(scores) > 1 else []
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Each estimator's deviance above the best, with one standard error."""
@@ -88,7 +119,7 @@ class Comparison(Ranking):
         from .display.rankings import dot_plot
 
         ax, excess, se = new_axes(ax), self.table["excess"], self.table["excess_se"]
-        quantity, title = "held-out deviance above the best", "Covariance estimators"
+        quantity, title = "held-out deviance minus the best", "Covariance estimators"
         dot_plot(ax, excess.to_frame(), se.to_frame("excess"), quantity, title)
         # One very poor estimator would squeeze the others together.
         if len(excess) > 2 and excess.max() > 30 * excess.iloc[1] > 0:
@@ -193,9 +224,12 @@ def compare(
         for scores in zip(*run_comparison(tasks, n_jobs, progress), strict=True)
     )
     names = pd.Index(methods, name="estimator")
-    size = f"n = {rows.n:,}, p = {rows.p:,}"
-    if dataset.n_dropped:
-        size += f"; {dataset.n_dropped} row(s) dropped"
+    text = paragraph(
+        f"The estimators were compared on {counted(rows.n, 'observation')} of "
+        f"{counted(rows.p, 'variable')}, by {folds_text(how)}. Each was tuned within the training "
+        "part of each fold.",
+        dropped_text(dataset.n_dropped),
+    )
     notes = [*layout.notes, *dataset.coverage.notes(layout.labels, dataset.mean_model.terms)]
     if outliers is not None:
         notes += outliers.notes(layout.labels, shared.family == "t", has_table=False)
@@ -204,5 +238,5 @@ def compare(
         pd.DataFrame(deviances, names, pd.RangeIndex(1, len(splits) + 1, name="fold")),
         pd.Series(bandwidths.mean(axis=1), names),
         np.array([rows.take(test).row_weights().sum() for _, test in splits]),
-        {"Call": call.text, "Data": size, "Scored by": how},
+        Setup(call.text, text, notes, settings_of_methods(options, named)),
     )

@@ -1,6 +1,7 @@
 """Habits that ruff has no rule against."""
 
 import ast
+import re
 from pathlib import Path
 
 import pynestlasso
@@ -29,5 +30,16 @@ def test_no_sequence_is_multiplied_by_a_condition():
         and isinstance(node.op, ast.Mult)
         and is_sequence(node.left)
         and is_condition(node.right)
+    ]
+    assert found == []
+
+
+def test_no_message_leaves_a_plural_to_the_reader():
+    """As "3 row(s)" would. `counted` in support/wording.py chooses the form."""
+    found = [
+        f"{path.name}:{node.lineno}"
+        for path in SOURCES
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.Constant) and re.search(r"[a-z]{3}\(s\)", str(node.value))
     ]
     assert found == []

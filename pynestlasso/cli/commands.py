@@ -9,7 +9,8 @@ from typing import Any
 import pandas as pd
 
 from ..api import covnest
-from ..display.rendering import Summary, with_notes_reworded, wrapped_note
+from ..display.formats.as_text import wrapped
+from ..display.summary import Summary
 from ..inference.fitting import gls
 from ..inputs.files.lines import Reading
 from ..inputs.files.reading import read_with_remarks
@@ -63,19 +64,18 @@ class _Files:
         return table
 
     def tell(self, stream: Any) -> None:
+        if self._told:
+            print("\nHow the file was read:", file=stream)
         for note in self._told:
-            print(*wrapped_note(in_flags(note)), sep="\n", file=stream)
+            print(*wrapped(in_flags(note)), sep="\n", file=stream)
 
 
-def _print_summary(summary: Summary) -> None:
-    print(with_notes_reworded(summary, in_flags))
-
-
-def _print_performance(performance: pd.DataFrame) -> None:
-    title = performance.index.name  # It names the positive class.
-    shown = performance.round(3).rename(index=printable)
-    shown.index.name = None if title is None else printable(title)
-    print(f"\nOn the test rows, with 95% intervals:\n{shown.to_string()}")
+def _print_summary(summary: Summary, details: bool) -> None:
+    """With its advice in flags."""
+    document = summary.__document__()
+    results = [part._replace(notes=list(map(in_flags, part.notes))) for part in document.results]
+    warned = list(map(in_flags, document.warnings))
+    print(Summary(document._replace(warnings=warned, results=results), details))
 
 
 def _table(arguments: dict[str, Any], files: _Files) -> pd.DataFrame:
@@ -86,7 +86,7 @@ def _table(arguments: dict[str, Any], files: _Files) -> pd.DataFrame:
 
 
 def run_fit(arguments: dict[str, Any]) -> None:
-    files = _Files(arguments)
+    files, details = _Files(arguments), arguments.pop("details", False)
     formula, resamples = arguments.pop("formula", None), arguments.pop("bootstrap", None)
     table = _table(arguments, files)
     if "validation" in arguments:
@@ -100,12 +100,12 @@ def run_fit(arguments: dict[str, Any]) -> None:
             fit.bootstrap(resamples, seed=arguments.get("seed", 0), n_jobs=arguments.get("n_jobs"))
     for name, path in files.outputs.items():
         getattr(result, _OUTPUTS[name])(path)
-    _print_summary(result.summary())
+    _print_summary(result.summary(), details)
     files.tell(sys.stdout)
 
 
 def run_gls(arguments: dict[str, Any]) -> None:
-    files = _Files(arguments)
+    files, details = _Files(arguments), arguments.pop("details", False)
     table = _table(arguments, files)
     fit = gls(arguments.pop("formula"), table, **arguments)
     makers = {
@@ -119,14 +119,14 @@ def run_gls(arguments: dict[str, Any]) -> None:
             write_csv(path, tables[name])
         else:
             getattr(fit, name)(path)
-    _print_summary(fit.summary())
+    _print_summary(fit.summary(details=details), details)
     files.tell(sys.stdout)
 
 
 def run_classify(arguments: dict[str, Any]) -> None:
     from ..discrim import lda, naive_bayes, qda, rda
 
-    files = _Files(arguments)
+    files, details = _Files(arguments), arguments.pop("details", False)
     label, formula = arguments.pop("label", None), arguments.pop("formula", None)
     if (label is None) == (formula is None):
         raise ValueError("Name the column of classes with --label, or give --formula; not both.")
@@ -139,14 +139,12 @@ def run_classify(arguments: dict[str, Any]) -> None:
     fit = method(*((table, label) if formula is None else (formula, table)), **arguments)
     if test is not None and fit.classes.name not in [*test.columns, *test.index.names]:
         raise ValueError(f"The file of --test has no column {quoted(fit.classes.name)}.")
-    performance = None if test is None else fit.performance(test)
+    summary = fit.summary(test, details=details)
     if "save" in files.outputs:
         fit.save(files.outputs["save"])
     if "report" in files.outputs:
         fit.report(files.outputs["report"], test)
-    _print_summary(fit.summary())
-    if performance is not None:
-        _print_performance(performance)
+    _print_summary(summary, details)
     files.tell(sys.stdout)
 
 

@@ -79,7 +79,7 @@ def _add_reading(command: Any) -> None:
         "reading the file (found from its content by default)"
     ).add_argument
     add("--index", metavar="COLUMN", help="the column of row labels; with --transpose, of the axis")
-    add("--no-index", dest="index", action="store_false", help="no column labels the rows")
+    add("--no-index", dest="index", action="store_false", help="keep every column as data")
     add("--header", action=argparse.BooleanOptionalAction, help="whether the first row holds names")
     add("--sep", help="the separator")
     add("--decimal", help="the decimal mark")
@@ -110,7 +110,11 @@ def _add_rows(command: Any, title: str) -> Any:
     add(
         "--columns", help="names with commas between them, or a range FIRST:LAST of names or values"
     )
-    add("--weights", metavar="COLUMN", help="relative weights of the rows")
+    add(
+        "--weights",
+        metavar="COLUMN",
+        help="relative weights of the rows; in long data, one for each subject",
+    )
     return add
 
 
@@ -123,7 +127,8 @@ def _add_tuning(command: Any) -> Any:
 
 
 def _add_outputs(command: Any) -> Any:
-    add = command.add_argument_group("files to write").add_argument
+    add = command.add_argument_group("output").add_argument
+    add("--details", action="store_true", help="print all settings, and a methods paragraph")
     add("--report", metavar="FILE", help="a self-contained HTML report")
     add("--save", metavar="FILE", help="the fit, for pynestlasso.load or pynestlasso predict")
     return add
@@ -204,7 +209,11 @@ def _add_classify(command: Any) -> None:
         help="whether rda uses the nearest training row, and so saves those rows; yes by default",
     )
     add("--shrinkage", type=_word_or_numbers, help="auto, or an amount")
-    add("--calibrate", action=argparse.BooleanOptionalAction, help="make the probabilities hold")
+    add(
+        "--calibrate",
+        action=argparse.BooleanOptionalAction,
+        help="calibrate the probabilities by cross-validation",
+    )
     add(
         "--preprocess",
         metavar="STEPS",

@@ -18,6 +18,8 @@ _SWITCHES = {
     "use pynestlasso.gls": "use pynestlasso gls",
     "See .outliers": "See --report FILE",
     ".performance(test)": "--test FILE",
+    "details=True": "--details",
+    "in .coefficients, and .anova() tests them": "drawn in --report FILE",
     "transpose=True": "--transpose",
     "value_labels=False": "--no-value-labels",
     ", or make the column an ordered Categorical": "",

@@ -80,12 +80,20 @@ class Options:
     criterion: str | None = _option(
         None, _choice(InformationCriterion), "for band-smooth: bic (default) or aic", special=True
     )
-    rule: str = _option("min", _choice(ChoiceRule), "min (default) or 1se")
+    rule: str = _option(
+        "min",
+        _choice(ChoiceRule),
+        "tune for the best score (min, the default), or for the sparsest fit near it (1se)",
+    )
     seed: int | None = _option(
         0, lambda _, seed: check_seed(seed), "shuffles the folds; 0 by default", "whole"
     )
     max_bandwidth: int | None = _option(
-        None, whole_number, "the most predecessors a variable may use", "whole", True
+        None,
+        whole_number,
+        "the most preceding variables that one may be regressed on",
+        "whole",
+        True,
     )
     center: bool = _option(True, true_or_false, "take the means to be zero")
     standardize: bool = _option(False, true_or_false, "penalise standardised coefficients")
@@ -93,12 +101,15 @@ class Options:
         False, true_or_false, "least squares on the chosen bandwidths", special=True
     )
     missing: str = _option(
-        "raise", _choice(Missing), "raise (default), drop or em", special=lambda x: x == "em"
+        "raise",
+        _choice(Missing),
+        "for missing values: raise an error (default), drop the rows, or use the em algorithm",
+        special=lambda x: x == "em",
     )
     outliers: str | None = _option(
         None,
         _choice(OutlierPolicy),
-        "warn (default), repair, ignore, or auto as --penalty auto does",
+        "for outlying values: warn (default), repair, ignore, or auto to repair if that helps",
     )
     constant: str = _option(
         "raise",

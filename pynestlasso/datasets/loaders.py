@@ -74,6 +74,7 @@ def load_prostate(
     else:
         owner = patients
         table = pd.DataFrame((intensity[::2] + intensity[1::2]) / 2, patients, sites)
+    table = table.rename_axis(columns="m/z")
     table["cancer"] = (diagnosis[owner] == "cancer").to_numpy()
     if split is None:
         return table

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import log_softmax, softmax
 
-from ..display.rendering import Summary
+from ..display.summary import Summary
 from ..estimation.outliers.record import outlier_table
 from ..inputs.column_lookup import positions_of
 from ..inputs.frames.foreign import as_pandas
@@ -17,7 +17,7 @@ from ..inputs.frames.layout import Table
 from ..inputs.frames.numeric import refuse_columns, scan_values
 from ..results.single import CovNestResult
 from ..storage.saved_file import SavedFile
-from ..support.arguments import one_of, proportion, whole_number
+from ..support.arguments import one_of, proportion, true_or_false, whole_number
 from ..support.arrays import Floats, Ints
 from ..support.hints import Estimator, PathLike, PerRow, TableLike
 from ..support.warning import warn_once
@@ -29,7 +29,7 @@ from .model import ClassifierModel, ScoredRows
 from .performance import performance_table
 from .saved import read_classifier, save_classifier
 from .screening import screen_rows
-from .summary import summarise_classifier
+from .summary import describe_classifier
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -222,9 +222,21 @@ class Classifier:
         """
         return region_table(self._model, whole_number("count", count, 1))
 
-    def summary(self) -> Summary:
-        """The classes, the rule, the covariance fits, and the training and held-out errors."""
-        return summarise_classifier(self._model)
+    def summary(
+        self, test: TableLike | None = None, y: PerRow | None = None, *, details: bool = False
+    ) -> Summary:
+        """What was fitted, its errors, any warnings, and the tuning.
+
+        Parameters
+        ----------
+        test, y : optional
+            Labelled test rows, as for `performance`. The summary then leads with those.
+        details : bool, default False
+            Show all classes, all settings, and a methods paragraph.
+        """
+        details = true_or_false("details", details)
+        tested = None if test is None else self._tested(test, y)
+        return Summary(describe_classifier(self._model, tested, details), details)
 
     def plot(
         self,

@@ -47,8 +47,8 @@ def class_codes(classes: pd.Index, labels: pd.Series, argument: str) -> Ints:
     unknown = [label for label in labels.unique() if label not in known]
     if unknown:
         raise ValueError(
-            f"{argument} has the label(s) {listing(unknown)}, but the classes are "
-            f"{listing(classes)}."
+            f"{argument} has the {'label' if len(unknown) == 1 else 'labels'} {listing(unknown)}, "
+            f"but the classes are {listing(classes)}."
         )
     return np.array([known[label] for label in labels], np.int64)
 

@@ -73,6 +73,7 @@ def _fit(method: str, call: Call) -> Classifier:
         outliers=fitted.outliers,
         new_row_check=fitted.new_row_check,
         blend=fitted.blend,
+        measured_means=fitted.measured_means,
         class_fits={
             code: fit.__model__()
             for code, fit in of_classes.items()

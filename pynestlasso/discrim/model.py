@@ -55,6 +55,7 @@ class ClassifierModel:
     new_row_check: NewRowCheck | None = None
     blend: Blend | None = None
     class_fits: Mapping[int, Model] = field(default_factory=dict)  # a blend's, by class code
+    measured_means: Floats | None = None  # before preprocessing; older files lack them
 
     @property
     def named_fits(self) -> dict[Any, Model]:

@@ -35,7 +35,7 @@ class NewRowCheck(NamedTuple):
         cells, notes = cells.worst_first(), []
         if len(cells.z):
             named = cells_text(cells, index[cells.rows], labels)
-            found = f"The new rows have {counted(len(cells.z), 'suspect cell')}: {named}."
+            found = f"The new rows have {counted(len(cells.z), 'outlying value')}: {named}."
             if self.repairs:
                 values = with_cells(values, cells, cells.expected)
                 remedy = 'If they are real peaks, fit with outliers="ignore" to keep them.'

@@ -11,7 +11,7 @@ from scipy import special
 
 from ..display.canvas import ACCENT, Ruler, add_legend, literal, new_axes, new_panels, trace
 from ..display.rankings import name_rows
-from ..display.rendering import shorten
+from ..display.tables import shorten
 from ..results.plots.kinds import KINDS, overlay, was_tuned
 from ..results.plots.outliers import fill_panels, outlier_panels, panel_count
 from ..support.arrays import Floats, Ints
@@ -38,12 +38,16 @@ _NEEDS = {
 
 
 def _class_means(ax: Axes, model: ClassifierModel) -> None:
-    means = model.means
-    ruler = Ruler(means.columns)
-    lines = [trace(ax, ruler, row) for row in means.to_numpy()]
-    add_legend(ax, lines, list(means.index), means.index.name)
+    """In the units of the data, unless a saved file has only the preprocessed means."""
+    means, quantity = model.measured_means, "mean"
+    if means is None:
+        means = model.rule.means
+        quantity = "mean" if model.preprocessing is None else "mean after preprocessing"
+    ruler = Ruler(model.layout.labels)
+    lines = [trace(ax, ruler, row) for row in means]
+    add_legend(ax, lines, list(model.classes), model.classes.name)
     ruler.mark(ax.xaxis)
-    ax.set(title="Class means", ylabel="mean")
+    ax.set(title="Class means", ylabel=quantity)
 
 
 def _margins(ax: Axes, model: ClassifierModel) -> None:
@@ -57,8 +61,8 @@ def _margins(ax: Axes, model: ClassifierModel) -> None:
     if np.abs(leads).max() > 20 * typical > 0:  # A few rows would squeeze the rest into a line.
         ax.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(typical)))
     name_rows(ax, model.classes)
-    title = "Training observations" + (", out of fold" if model.remembers_rows else "")
-    ax.set(title=title, xlabel="log odds of the true class over its best rival")
+    title = "Training observations" + (", cross-validated" if model.remembers_rows else "")
+    ax.set(title=title, xlabel="log odds of the true class against the next best")
 
 
 def _positives(model: ClassifierModel) -> Sequence[int]:
@@ -81,7 +85,7 @@ def _roc(ax: Axes, model: ClassifierModel, rows: ScoredRows, whose: str) -> None
     ax.plot([0, 1], [0, 1], color="0.6", lw=1, ls="--")
     if lines:
         add_legend(ax, lines, names, model.classes.name)
-    ax.set(title=f"ROC, {whose}", xlabel="1 - specificity", ylabel="sensitivity")
+    ax.set(title=f"ROC curve, {whose}", xlabel="1 - specificity", ylabel="sensitivity")
 
 
 def _calibration(ax: Axes, model: ClassifierModel, rows: ScoredRows, whose: str) -> None:
@@ -100,9 +104,9 @@ def _calibration(ax: Axes, model: ClassifierModel, rows: ScoredRows, whose: str)
         ax.errorbar(expected, observed, bar, fmt="o", color="C0", ecolor="0.7", ms=size)
     ax.plot([0, 1], [0, 1], color="0.6", lw=1, ls="--")
     column = "class" if model.classes.name is None else literal(model.classes.name)
-    name = f"{column} {literal(model.classes[1])}" if len(codes) == 1 else "a class"
-    ax.set(title=f"Calibration, {whose}", xlabel=f"stated probability of {name} (area: rows)")
-    ax.set_ylabel("observed share (bars: 95%)")
+    name = f"{column} = {literal(model.classes[1])}" if len(codes) == 1 else "a class"
+    ax.set(title=f"Calibration, {whose}", xlabel=f"predicted probability of {name}")
+    ax.set_ylabel("observed proportion, with 95% interval")
 
 
 def _coordinates(ax: Axes, model: ClassifierModel, points: Points) -> None:
@@ -119,7 +123,7 @@ def _coordinates(ax: Axes, model: ClassifierModel, points: Points) -> None:
         else:
             marks.append(ax.scatter(own["LD1"], own["LD2"], s=14, color=colour, alpha=0.7))
     add_legend(ax, marks, list(model.classes), model.classes.name)
-    ylabel = "rows" if len(names) == 1 else names[1]
+    ylabel = "observations" if len(names) == 1 else names[1]
     ax.set(title="Discriminant coordinates", xlabel=names[0], ylabel=ylabel)
 
 
@@ -155,7 +159,7 @@ def drawers_for(
         drawers["bandwidth"] = partial(_overlay_fits, model=model, kind="bandwidth")
     if points is not None and points[0].shape[1]:
         drawers["coordinates"] = partial(_coordinates, model=model, points=points)
-    rows, whose = (model.held_out, "out of fold") if tested is None else (tested, "test rows")
+    rows, whose = (model.held_out, "cross-validated") if tested is None else (tested, "test set")
     if rows is not None:
         drawers["roc"] = partial(_roc, model=model, rows=rows, whose=whose)
         drawers["calibration"] = partial(_calibration, model=model, rows=rows, whose=whose)

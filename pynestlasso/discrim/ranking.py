@@ -9,16 +9,24 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
 import numpy as np
 import pandas as pd
 
-from ..display.rendering import Grid, grid_of
+from ..display.document import Document, Section, paragraph
+from ..display.tables import Grid, grid_of
 from ..estimation.tuning.folds import Split, make_splits
 from ..inputs.dataset import usable_rows
-from ..results.ranking import Ranking, run_comparison, warn_if_overridden
+from ..results.descriptions import dropped_text
+from ..results.ranking import (
+    Ranking,
+    Setup,
+    run_comparison,
+    settings_of_methods,
+    warn_if_overridden,
+)
 from ..support.arguments import check_seed, named_methods, one_of, proportion, whole_number
 from ..support.calls import Call, with_call
 from ..support.hints import Columns, Methods, Missing, PerRow, Splits, TableLike
 from ..support.parallel import Workers
 from ..support.warning import warn_once
-from ..support.wording import quoted
+from ..support.wording import counted, in_words, quoted
 from .hints import Priors
 from .labelled import Labelled, check_priors, class_codes, read_labelled, refusing_regression
 from .preprocessing.steps import StepName, learn_preprocessing, prepared, read_preprocess
@@ -34,6 +42,7 @@ PAPER_METHODS = ("naive-bayes", "ledoit-wolf", "band", "lasso", "J1", "J2")
 # A mean over 20 splits has under a quarter of the noise that the choice of one split brings. The
 # paper holds out a third of the prostate data.
 DEFAULT_SPLITS, DEFAULT_TEST_SIZE = 20, 1 / 3
+_PEER_NOTE = "A scikit-learn classifier is run as it is, whichever column it stands in."
 
 
 class ClassifierComparison(Ranking):
@@ -51,9 +60,8 @@ class ClassifierComparison(Ranking):
         ``error_rate``.
     """
 
-    def __init__(self, results: pd.DataFrame, facts: dict[str, str]) -> None:
-        super().__init__("Test errors of classifiers", facts)
-        self.results = results
+    def __init__(self, results: pd.DataFrame, setup: Setup) -> None:
+        self._setup, self.results = setup, results
         self._repeated = results["split"].nunique() > 1
         n_test = float(results["n_test"].mean())
         by_method = results.groupby(["classifier", "method"], sort=False)["errors"]
@@ -67,20 +75,49 @@ class ClassifierComparison(Ranking):
         order = {"index": results["classifier"].unique(), "columns": results["method"].unique()}
         self.table, self.se = (values.unstack().reindex(**order) for values in (errors, se))
 
-    def _grid_and_note(self) -> tuple[Grid, str]:
+    def _verdict(self) -> str:
+        errors = self.table.stack().dropna()
+        best = errors.index[errors == errors.min()]
+        kind, name = best[0]
+        column = f" in the column {kind}" if self.table[name].count() > 1 else ""
+        tied = f", tied with {counted(len(best) - 1, 'other')}" if len(best) > 1 else ""
+        n_test = self.results["n_test"].mean()
+        count = f"on average {errors.min():,.1f}" if self._repeated else f"{errors.min():,.0f}"
+        return (
+            f"The fewest errors were made by {quoted(name)}{column}{tied}: {count} out of "
+            f"{n_test:,.0f} ({errors.min() / n_test:.1%})."
+        )
+
+    def _document(self) -> Document:
         means = self.table.map(("{:.1f}" if self._repeated else "{:.0f}").format)
         shown = (means + self.se.map(" ({:.1f})".format)).where(self.table.notna()).T
-        note = "In brackets: the binomial standard error."
+        legend = "The binomial standard error is in brackets."
         if self._repeated:
-            note = (
-                "In brackets: the standard error over splits. The splits share observations, so "
-                "it understates how much a new sample could differ."
+            legend = (
+                "The standard error over the splits is in brackets. The splits share "
+                "observations, so it understates how much a new sample could differ."
             )
-        return grid_of(self._quantity.capitalize(), shown, "method"), note
+        setup, grid = self._setup, grid_of("", shown, "method")
+        notes = [paragraph(legend, *setup.notes)]
+        return Document(
+            "Test errors of classifiers",
+            setup.call,
+            lead=[setup.text, self._verdict()],
+            warnings=setup.warnings,
+            results=[Section(self._quantity.capitalize(), grids=[grid], notes=notes)],
+            tuning=None,
+            settings=setup.settings,
+            methods=paragraph(setup.text, f"The methods were {in_words(shown.index, len(shown))}."),
+        )
 
-    def _by_split(self) -> pd.DataFrame:
-        errors = self.results.set_index(["classifier", "method", "split"])["errors"]
-        return errors.unstack(sort=False)
+    def _by_split(self) -> list[Grid]:
+        if not self._repeated:
+            return []
+        errors = self.results.set_index(["classifier", "split", "method"])["errors"]
+        return [
+            grid_of(f"Errors of {kind}", errors.loc[kind].unstack(sort=False), "split")
+            for kind in self.table.index
+        ]
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """The errors of each method, with one standard error."""
@@ -89,6 +126,8 @@ class ClassifierComparison(Ranking):
 
         ax = new_axes(ax)
         marks = dot_plot(ax, self.table.T, self.se.T, self._quantity, "Test errors")
+        left, right = ax.get_xlim()
+        ax.set_xlim(left, right + 0.15 * (right - left))  # Room for the legend.
         add_legend(ax, marks, list(self.table.index))
         return ax
 
@@ -188,13 +227,14 @@ def _test_splits(data: Labelled, splits: Any, test_size: Any, seed: Any) -> tupl
         if test_size is not None:
             raise ValueError("test_size does not apply when the splits are given. Leave it out.")
         pairs = make_splits(n, data.table.on_kept_rows(splits), groups, seed, data.codes)[0]
-        return pairs, f"{len(pairs)} given splits"
+        return pairs, f"the held-out rows of {counted(len(pairs), 'given split')}"
     count = DEFAULT_SPLITS if splits is None else whole_number("splits", splits, 1)
     share = DEFAULT_TEST_SIZE if test_size is None else proportion("test_size", test_size)
     kind = StratifiedShuffleSplit if groups is None else GroupShuffleSplit
     splitter = kind(count, test_size=share, random_state=seed)
     pairs = make_splits(n, splitter, groups, seed, data.codes)[0]
-    return pairs, f"{count} random splits, {'stratified' if groups is None else 'by group'}"
+    how = "stratified by class" if groups is None else "with each group kept whole"
+    return pairs, f"the held-out rows of {counted(count, 'random split')}, {how}"
 
 
 @with_call
@@ -269,15 +309,16 @@ def compare(
         results["errors"] = run_comparison(tasks, n_jobs, progress)
     results["n_test"] = [len(pairs[split - 1][1].codes) for split in results["split"]]
     results["error_rate"] = results["errors"] / results["n_test"]
-    size = f"{len(pairs[0][0].codes):,} observations of {len(labelled.layout.labels):,} variables"
-    size += f", in {len(labelled.classes)} classes"
-    if labelled.n_dropped:
-        size += f"; {labelled.n_dropped} row(s) dropped"
     warn_once(labelled.layout.notes)
-    facts = {
-        "Call": call.text,
-        "Trained on": size,
-        "Tested on": how,
-        "Tuned for": options.get("scoring", "likelihood"),
-    }
-    return ClassifierComparison(results, facts)
+    text = paragraph(
+        f"The classifiers were trained on {counted(len(pairs[0][0].codes), 'observation')} of "
+        f"{counted(len(labelled.layout.labels), 'variable')} in {len(labelled.classes)} classes, "
+        f"and tested on {how}. All tuning was done on the training data.",
+        dropped_text(labelled.n_dropped),
+    )
+    shared = {"scoring": "likelihood", **options}
+    settings = settings_of_methods(shared, named_methods(methods, "methods"))
+    notes = [_PEER_NOTE] if any(isinstance(x, Peer) for x in checked.values()) else []
+    return ClassifierComparison(
+        results, Setup(call.text, text, labelled.layout.notes, settings, notes)
+    )

@@ -66,6 +66,9 @@ def save_classifier(path: PathLike, model: ClassifierModel) -> None:
     if model.held_out_distances is not None:
         entry["has_distances"] = True
         arrays["held_out_distances"] = model.held_out_distances
+    if model.measured_means is not None:
+        entry["has_measured_means"] = True
+        arrays["measured_means"] = model.measured_means
     entry["outliers"], of_outliers = encode_outliers(model.outliers)
     arrays |= of_outliers
     check = model.new_row_check
@@ -147,7 +150,11 @@ def read_classifier(file: SavedFile) -> ClassifierModel:
     distances = None
     if held_out is not None and entry.get("has_distances") is True:
         distances = finite_array(read, "held_out_distances", held_out.codes.shape, 0.0)
+    measured_means = None
+    if entry.get("has_measured_means") is True:
+        measured_means = finite_array(read, "measured_means", (n_classes, p))
     return ClassifierModel(
+        measured_means=measured_means,
         outliers=outliers,
         new_row_check=check,
         title=typed(entry, "title", str),

@@ -40,7 +40,7 @@ def screen_rows(model: ClassifierModel, values: Floats, index: pd.Index) -> pd.D
     if model.held_out_distances is None:
         remedy = "An earlier release saved this one without them: fit it again."
         raise ValueError(
-            "To tell strange rows, a classifier needs the distances of held-out training rows. "
+            "To screen new rows, a classifier needs the distances of held-out training rows. "
             f"{model.why_no_held_out or remedy}"
         )
     found = _to_nearest_class(model.rule, model.prepared(values))
@@ -54,7 +54,7 @@ def notes_on_strange_rows(pvalues: Floats) -> list[str]:
     if count <= MANY_STRANGE * n or is_chance:
         return []
     return [
-        f"{count:,} of {n:,} rows {'is' if count == 1 else 'are'} like no class, with a pvalue of "
+        f"{count:,} of {n:,} rows {'is' if count == 1 else 'are'} like no class, with a p-value of "
         f"at most {STRANGE_LEVEL}, as {STRANGE_LEVEL:.0%} of ordinary rows have. Do not trust the "
         "classes of such rows. Check the product, the instrument and the units."
     ]

@@ -44,6 +44,7 @@ class FittedRule(NamedTuple):
     why_no_held_out: str
     outliers: Outliers | None
     new_row_check: NewRowCheck | None
+    measured_means: Floats | None  # of the classes, before any preprocessing
 
     def scores(self, table: Table) -> Floats:
         values, check = table.values, self.new_row_check
@@ -66,6 +67,7 @@ def train(
     another has them only with ``score_held_out``.
     """
     data, outliers, check = check_training_rows(data, recipe.options, workers)
+    measured_means = _class_means(data) if recipe.preprocess else None
     preprocessing, data = _preprocessed(data, recipe)
     training = make_training_set(data, recipe, priors)
     fits_folds = recipe.needs_held_out or score_held_out
@@ -103,7 +105,16 @@ def train(
         why_no_held_out,
         outliers,
         check,
+        measured_means,
     )
+
+
+def _class_means(data: Labelled) -> Floats:
+    """Weighted, over the values that were observed."""
+    values, classes = np.asarray(data.table.values, float), np.arange(len(data.classes))
+    weights = (data.codes == classes[:, None]) * data.weights
+    with np.errstate(invalid="ignore"):  # A class without values in a column is refused later.
+        return weights @ np.nan_to_num(values) / (weights @ ~np.isnan(values))
 
 
 def _preprocessed(data: Labelled, recipe: Recipe) -> tuple[Preprocessing | None, Labelled]:

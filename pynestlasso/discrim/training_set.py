@@ -17,7 +17,7 @@ from ..inputs.frames.numeric import refuse_columns
 from ..penalties.table import PENALTIES
 from ..support.arrays import Bools, Floats, Ints
 from ..support.parallel import Workers
-from ..support.wording import columns_phrase, quoted
+from ..support.wording import columns_phrase, counted, quoted
 from .constant_columns import ConstantColumns, find_constant_columns, notes_on_constant
 from .labelled import Labelled
 from .recipe import Recipe
@@ -109,8 +109,9 @@ def _require_class_sizes(
     counts = np.bincount(data.codes[rows], minlength=len(data.classes))
     if counts.min() < least:
         raise ValueError(
-            f"Class {quoted(data.classes[counts.argmin()])} has {counts.min()} observation(s), "
-            f"but {purpose} needs at least {least}. Merge it with another class, or leave it out."
+            f"Class {quoted(data.classes[counts.argmin()])} has "
+            f"{counted(counts.min(), 'observation')}, but {purpose} needs at least {least}. Merge "
+            "it with another class, or leave it out."
         )
 
 

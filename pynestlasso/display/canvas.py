@@ -13,9 +13,10 @@ from matplotlib.figure import Figure
 
 from ..support.arrays import Floats
 from ..support.wording import label_text
-from .rendering import shorten
+from .tables import shorten
 
 PANEL = (5.4, 4.0)  # inches
+MARGIN = 0.12  # Inches around a panel. With less, its title reads as part of the axis label above.
 ACCENT = "C3"
 # Markers run together above the first, and above the second a panel has fewer pixels than points.
 FEW_VARIABLES, MANY_VARIABLES = 40, 600
@@ -53,7 +54,7 @@ def new_panels(
             where = pyplot.figure()
         figure = where
         figure.set_size_inches(PANEL[0] * columns * wide, PANEL[1] * rows)
-        figure.set_layout_engine("constrained")
+        figure.set_layout_engine("constrained", w_pad=MARGIN, h_pad=MARGIN)
         grid = figure.add_gridspec(rows, columns)
     return figure, [figure.add_subplot(grid[i]) for i in range(count)]
 

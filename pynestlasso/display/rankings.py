@@ -23,5 +23,5 @@ def dot_plot(
         heights = np.arange(methods) + 0.2 * (i - (series - 1) / 2)  # so that bars do not overlap
         marks.append(ax.errorbar(scores[name], heights, xerr=se[name].fillna(0), fmt="os^"[i]))
     name_rows(ax, scores.index)
-    ax.set(xlabel=f"{quantity} (bars: 1 SE)", title=title)
+    ax.set(xlabel=f"{quantity} ± 1 SE", title=title)
     return marks

@@ -1,93 +1,98 @@
 """One self-contained HTML page."""
 
 import base64
-import html
 import io
-import platform
-from collections.abc import Callable, Mapping, Sequence
-from importlib import metadata
+from collections.abc import Sequence
+from html import escape
 from typing import Any
 
-import pandas as pd
-from matplotlib.figure import Figure
-
 from ..support.hints import PathLike
-from ..support.writing import atomic_file, require_writable
-from ..version import VERSION
-from .canvas import new_panels
-from .rendering import Grid, Summary, grid_as_html, grid_of
+from ..support.writing import atomic_file
+from .document import Document, Section
+from .formats.as_html import call_as_html, grid_as_html, section_as_html
+from .tables import Grid, column_widths
 
-CITATION = (
-    "Levina, E., Rothman, A. and Zhu, J. (2008). Sparse estimation of large covariance matrices "
-    "via a nested Lasso penalty. Annals of Applied Statistics."
-)
-LIBRARIES = ("numpy", "scipy", "pandas", "numba", "scikit-learn", "formulaic", "matplotlib")
+# A table with more rows than this is set in smaller type, and in two columns where they fit.
+LONG_TABLE = 40
+HALF_PAGE = 48  # characters of that type
 STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 60rem; margin: 2rem auto;
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 56rem; margin: 2rem auto;
        padding: 0 1rem; overflow-wrap: break-word }
-h2 { border-bottom: 1px solid #c9d1db; margin-top: 2.2rem }
-h1 + .pynestlasso h3 { display: none }
-table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums }
-th, td { padding: .2rem .8rem; border-bottom: 1px solid #e3e8ee }
-thead th { border-bottom: 2px solid #8793a1; position: sticky; top: 0; background: white }
-caption { font-weight: 600; padding: .3rem .8rem; white-space: nowrap }
+h1 { font-size: 1.7em; margin-bottom: .3rem }
+h2 { font-size: 1.25em; border-bottom: 1px solid #c9d1db; margin: 2rem 0 .7rem; break-after: avoid }
+h3 { font-size: 1.05em; margin: 1.4rem 0 .4rem; break-after: avoid }
+small { font-size: .9em; color: #465160 }
+table { border-collapse: collapse; margin: .8rem 0; font-variant-numeric: tabular-nums }
+th, td { padding: .15rem .7rem; border-bottom: 1px solid #e3e8ee }
+td:first-child, thead th { max-width: 26em }
+thead th { border-bottom: 2px solid #8793a1; vertical-align: bottom; line-height: 1.25 }
+.facts th { font-weight: normal; color: #465160 }
+.facts td + th { padding-left: 2.5rem }
+caption { font-weight: 600; padding: .3rem .7rem; break-after: avoid; white-space: nowrap }
 img { max-width: 100% }
-.long { max-height: 30rem; overflow: auto; display: inline-block }
-@media print { .long { max-height: none } }
+.warnings { border-left: 4px solid #c77700; background: #fff7e8; padding: .5rem 1rem .5rem 1.8rem }
+.long { font-size: .8em }
+.long th, .long td { padding: .05rem .3rem }
+.narrow { columns: 2 18rem; column-gap: 1.6rem; column-rule: 1px solid #c9d1db }
+.narrow table { margin: 0; width: 100% }
+h2 + p:not(:has(img)) { break-after: avoid }
+p, tr, .warnings { break-inside: avoid }
+@page { margin: 16mm }
+@media print {
+  body { font-size: 12px; margin: 0; padding: 0 }
+  table { break-inside: avoid }
+  .long table { break-inside: auto }
+  img { max-height: 225mm }
+}
 """
 
 
-def heading(text: str) -> str:
-    return f"<h2>{html.escape(text)}</h2>"
+def heading(text: str, level: int = 2) -> str:
+    return f"<h{level}>{escape(text)}</h{level}>"
+
+
+def note(text: str) -> str:
+    return f"<p><small>{escape(text)}</small></p>"
+
+
+def sections(parts: Sequence[Section], level: int = 2) -> list[str]:
+    return [section_as_html(part, f"h{level}") for part in parts]
 
 
 def picture(figure: Any, description: str) -> str:
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
     source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
-    return f'<p><img alt="{html.escape(description)}" src="{source}"></p>'
+    # Type then has one size in all figures that fit the page.
+    width = round(figure.get_figwidth() * 84)
+    return f'<p><img alt="{escape(description)}" width="{width}" src="{source}"></p>'
 
 
-def long_table(grid: Grid) -> str:
-    return f'<div class="long">{grid_as_html(grid)}</div>'
+def table(grid: Grid) -> str:
+    """With all its rows, however many."""
+    if len(grid.rows) <= LONG_TABLE:
+        return grid_as_html(grid)
+    longest_words = [max(name.split(), key=len, default="") for name in grid.header]
+    width = sum(column_widths(grid._replace(header=longest_words))) + len(grid.header)
+    return (
+        f'<div class="{"long narrow" if width <= HALF_PAGE else "long"}">{grid_as_html(grid)}</div>'
+    )
 
 
 def write_page(
-    path: PathLike, title: str, summary: Summary, body: Sequence[str], settings: Mapping[str, Any]
+    path: PathLike, document: Document, body: Sequence[str], appendix: Sequence[str] = ()
 ) -> None:
-    versions = [["pynestlasso", VERSION], ["Python", platform.python_version()]]
-    versions += [[name, metadata.version(name)] for name in LIBRARIES]
-    rows = [[name, str(value)] for name, value in settings.items() if value is not None]
-    parts = [
+    """The answer, the ``body``, the tuning, the ``appendix`` of long tables, and the methods."""
+    *how, methods = sections(document.closing(details=True))
+    parts = [call_as_html(document.call), *sections(document.opening()), *body, *how, *appendix]
+    page = [
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{html.escape(title)}</title><style>{STYLE}</style></head><body>",
-        f"<h1>{html.escape(title)}</h1>",
-        summary.as_html(),
-        *body,
-        heading("Settings"),
-        grid_as_html(Grid("", (), rows)),
-        heading("Versions"),
-        grid_as_html(Grid("", (), versions)),
-        heading("Citation"),
-        f"<p>{CITATION}</p><p>Computed with pynestlasso {VERSION}.</p></body></html>",
+        f"<title>{escape(document.title)}</title><style>{STYLE}</style></head><body>",
+        heading(document.title, 1),
+        *parts,
+        methods,
+        "</body></html>",
     ]
     with atomic_file(path) as file:
-        file.write("\n".join(parts).encode("utf-8", "xmlcharrefreplace"))
-
-
-def report_comparison(
-    path: PathLike,
-    title: str,
-    summary: Summary,
-    plot: Callable[[Any], Any],
-    details: pd.DataFrame,
-    settings: Mapping[str, Any],
-) -> None:
-    require_writable(path)
-    figure, (ax,) = new_panels(1, Figure(), wide=1.2)
-    plot(ax)
-    table = long_table(grid_of("", details, ""))
-    write_page(
-        path, title, summary, [picture(figure, title), heading("Each split"), table], settings
-    )
+        file.write("\n".join(page).encode("utf-8", "xmlcharrefreplace"))

@@ -9,7 +9,7 @@ import pandas as pd
 from ..core.collinearity import noise_in_residuals
 from ..solvers.batch import CAPPED, UNCONVERGED, VARIANCE_FLOOR
 from ..support.arrays import Bools
-from ..support.wording import columns_phrase, listing, quoted
+from ..support.wording import columns_phrase, counted, listing, quoted
 from .model import Model
 
 # Fitted variances are far from the sample's if the median ratio is beyond the first factor, or a
@@ -47,10 +47,14 @@ def flags_of(model: Model) -> pd.DataFrame:
     return pd.DataFrame(_flags(model), index=model.layout.labels)
 
 
+def _variables(labels: pd.Index) -> str:
+    return f"{counted(len(labels), 'variable')} ({listing(labels, 3)})"
+
+
 def _limit_note(model: Model, labels: pd.Index) -> str:
-    limit, rows = model.options.max_bandwidth, f"{len(labels)} row(s) ({listing(labels, 3)})"
+    limit, rows = model.options.max_bandwidth, _variables(labels)
     if limit is not None and model.estimate.factor.k.max() == limit:
-        return f"{rows} stopped at max_bandwidth={limit}. Raise it to let them reach further."
+        return f"{rows} stopped at max_bandwidth={limit}. Raise it to allow more lags."
     remedy = "A stronger penalty or a smaller max_bandwidth avoids this."
     if not model.penalty.is_nested:
         return f"{rows} stopped at the default limit on lags or on coefficients. {remedy}"
@@ -87,8 +91,8 @@ def _variance_notes(model: Model) -> list[str]:
     elif "low_rank" in model.penalty.takes:
         remedy = 'If the covariance itself matters, add low_rank="auto" or use penalty="auto".'
     return [
-        f"The fitted variances are far from the sample's: {median:.2g} times them in the median, "
-        f"and from {low:.2g} to {high:.2g} for the middle 80% of the variables. {remedy}"
+        f"The fitted variances are far from the sample's: their ratio is {median:.2g} in the "
+        f"median, and {low:.2g} to {high:.2g} for the middle 80% of the variables. {remedy}"
     ]
 
 
@@ -105,9 +109,7 @@ def _fit_notes(model: Model, topics: Topics) -> list[str]:
         found.append(_limit_note(model, at_limit))
     if len(unconverged):
         remedy = 'solver="auto"' if model.options.solver != "auto" else "standardize=True"
-        found.append(
-            f"{len(unconverged)} row(s) ({listing(unconverged, 3)}) did not converge. Try {remedy}."
-        )
+        found.append(f"The fit did not converge for {_variables(unconverged)}. Try {remedy}.")
     if len(floored) and topics.exact_columns:
         found.append(_floor_note(model, floored))
     if model.estimate.remark and model.options.fixed is not None:

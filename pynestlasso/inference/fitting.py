@@ -217,7 +217,7 @@ def gls(
         For subjects who each have their own times. The mean uses the measured time, and the
         covariance uses these planned times, or a grid that is chosen from the data.
     missing : {"em", "drop", "raise"}, default "em"
-        Use subjects with absent visits, as missing at random; leave them out; or refuse them. A
+        Use subjects with missing visits, as missing at random; leave them out; or refuse them. A
         row without its response or a covariate counts as an absent visit.
     weights : column name or array, optional
         Relative weights of the subjects, the same in all rows of a subject.
@@ -264,7 +264,7 @@ def gls(
     if dataset.n_missing:
         if "missing" not in PENALTIES[checked.penalty].takes:
             raise ValueError(
-                f'penalty="{checked.penalty}" cannot use subjects with absent visits. Leave them '
+                f'penalty="{checked.penalty}" cannot use subjects with missing visits. Leave them '
                 'out with missing="drop", or use another penalty.'
             )
         checked = replace(checked, missing=policy)

@@ -98,7 +98,7 @@ class LackOfFit(NamedTuple):
             "penalty= out to keep it near."
         )
         if self.least_squares:
-            effect = "The coefficients are those of the least squares curve through these means."
+            effect = "The coefficients are those of the least-squares curve through these means."
         elif not (self.astray or self.is_significant):
             effect = "There are too few subjects for the test to be sure."
         finding = "The formula does not fit" if self.is_significant else "The curve is far from"
@@ -151,7 +151,7 @@ def residual_ratio(visits: Visits, fitted: Floats) -> float:
     totals, sums = (np.bincount(visits.design_rows, x) for x in (weights, weights * visits.values))
     plain = np.linalg.solve((visits.design.T * totals) @ visits.design, sums @ visits.design)
     own, least = (weights @ np.square(visits.values - x) for x in (fitted, visits.curve(plain)))
-    return float(np.sqrt(own / max(least, TINY)))
+    return float(np.sqrt(own / np.maximum(least, TINY)))
 
 
 def fit_visit_means(

@@ -43,9 +43,9 @@ class Moves(NamedTuple):
     def text(self, grid: pd.Index) -> str:
         origin = "chosen from the data" if self.is_automatic else "as given"
         return (
-            f"the covariance uses {counted(len(grid), 'time')}, {origin}: {listing(grid, 40)}. "
-            f"Values were moved to them by {self.mean:.3g} on average, and {self.largest:.3g} at "
-            "most. The mean uses the measured times."
+            "The mean uses the measured times, and the covariance uses "
+            f"{counted(len(grid), 'time')}, {origin}: {listing(grid, 40)}. Values were moved to "
+            f"those by {self.mean:.3g} on average, and {self.largest:.3g} at most."
         )
 
     def notes(self, grid: pd.Index) -> list[str]:

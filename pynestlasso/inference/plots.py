@@ -34,7 +34,8 @@ def _means(ax: Axes, model: GlsModel, grid: MeanGrid) -> None:
         add_legend(ax, lines, list(grid.levels), grid.levels.name)
     ruler.mark(ax.xaxis)
     ax.set(
-        title="Least-squares means with 95% bands; dots: observed", ylabel=literal(model.response)
+        title="Least-squares means with 95% bands\n(dots are the observed means)",
+        ylabel=literal(model.response),
     )
 
 
@@ -45,10 +46,13 @@ def _differences(ax: Axes, model: GlsModel, grid: MeanGrid) -> None:
     for at, i in enumerate(others):
         curve = table.iloc[at * len(ruler.at) : (at + 1) * len(ruler.at)]
         drawn.append(draw_curve_with_bands(ax, ruler, curve, f"C{i % 10}"))
-    names = [f"{levels[i]} - {levels[grid.reference]}" for i in others]
+    names = [f"{levels[i]} minus {levels[grid.reference]}" for i in others]
     lines, first_bands = [line for line, *_ in drawn], drawn[0][1:]
     add_legend(ax, lines + first_bands, [*names, "95% pointwise", "95% simultaneous"])
-    ax.set(title=literal(f"Differences by {levels.name}"), ylabel=literal(model.response))
+    ax.set(
+        title=literal(f"Differences by {levels.name}"),
+        ylabel=f"difference in {literal(model.response)}",
+    )
 
 
 _DRAWERS = {"means": _means, "differences": _differences}

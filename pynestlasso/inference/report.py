@@ -1,14 +1,13 @@
 """The HTML report of a model for long data."""
 
-import html
-
 from matplotlib.figure import Figure
 
-from ..display.report import heading, long_table, picture, write_page
+from ..display.document import Section
+from ..display.report import heading, note, picture, sections, table, write_page
 from ..inputs.dataset import Dataset
-from ..results.report import fit_sections, settings_of
+from ..results.report import all_bandwidths, fit_sections
 from ..support.hints import PathLike
-from ..support.wording import label_text
+from ..support.wording import label_text, quoted
 from ..support.writing import require_writable
 from .fitted_rows import FittedRows
 from .mean_grid import MeanGrid
@@ -16,29 +15,35 @@ from .means import tables
 from .means.margins import Margins
 from .model import GlsModel
 from .plots import overview, residual_panels
-from .summary import TITLE, statistics_grid, summarise_gls
+from .summary import describe_gls, statistics_grid
 
-
-def _paragraph(text: str) -> str:
-    return f"<p>{html.escape(text)}</p>"
+_RESIDUAL_LEGEND = (
+    "If the model is right, the whitened residuals are uncorrelated, and in the last panel they "
+    "follow the line."
+)
 
 
 def _means_section(model: GlsModel, grid: MeanGrid) -> list[str]:
     by, margins = grid.levels.name, Margins.of(model, grid)
-    means = tables.means(model, margins, 0.05)
-    parts = [heading("Means" if by is None else f"Means by {by}")]
-    if grid.held:
-        parts.append(_paragraph(" ".join(grid.held)))
-    parts += [
+    title = "Least-squares means" + ("" if by is None else f" by {label_text(by)}")
+    parts = [
+        *sections([Section(title, [" ".join(grid.held)] if grid.held else [])]),
         picture(overview(model, grid, Figure()), "Mean curves"),
-        long_table(statistics_grid("Least-squares means, with 95% intervals", means)),
+        table(statistics_grid(tables.means(model, margins, 0.05))),
     ]
-    if by is not None:
-        title = f"Less {label_text(grid.levels[grid.reference])}; the adjusted p is for all rows"
-        shown = ["estimate", "se", "pvalue", "lower", "upper", "pvalue_adjusted"]
-        differences = tables.differences(model, margins, 0.05)[shown]
-        parts.append(long_table(statistics_grid(title, differences)))
-    return parts
+    if by is None:
+        return parts
+    reference = grid.levels[grid.reference]
+    shown = ["estimate", "se", "lower", "upper", "pvalue", "pvalue_adjusted"]
+    return [
+        *parts,
+        heading(f"Differences by {label_text(by)}: each group minus {label_text(reference)}"),
+        table(statistics_grid(tables.differences(model, margins, 0.05)[shown])),
+        note(
+            f"An estimate is the group's least-squares mean minus that of {quoted(reference)}. The "
+            "adjusted p allows for all the comparisons in this table."
+        ),
+    ]
 
 
 def report_gls(
@@ -48,17 +53,19 @@ def report_gls(
     body = []
     with_means = [grid.levels.name for grid in model.grids]
     for unusable in (x for x in model.grids[0].unusable if x.factor not in with_means):
-        body += [heading(f"No means by {unusable.factor}"), _paragraph(unusable.reason)]
+        body += sections([Section(f"No means by {unusable.factor}", [unusable.reason])])
     for grid in model.grids:
         body += _means_section(model, grid)
-    body += [
-        heading("Coefficients"),
-        long_table(statistics_grid("With 95% intervals", model.coefficient_table())),
-    ]
+    # A trial's reader wants the means before the coefficients.
+    document = describe_gls(model, details=True)
+    *tests, coefficients, fit = document.results
+    body += sections([coefficients, fit])
     if rows is not None:
-        panels = residual_panels(model, rows, Figure())
-        body += [heading("Whitened residuals"), picture(panels, "The correlation that is left")]
-    body += fit_sections(model.covariance, residuals, ": the residuals' covariance")
-    settings = settings_of(model.covariance) | {"center": None}  # gls has no such option.
-    settings |= {"reml": model.reml, "errors": model.errors}
-    write_page(path, TITLE, summarise_gls(model), body, settings)
+        panels = picture(residual_panels(model, rows, Figure()), "The correlation that is left")
+        body += [heading("Whitened residuals"), panels, note(_RESIDUAL_LEGEND)]
+    body += [
+        heading("The covariance of the residuals"),
+        *fit_sections(model.covariance, residuals, 3),
+    ]
+    appendix = all_bandwidths(model.covariance, "Bandwidth at each time")
+    write_page(path, document._replace(results=tests), body, appendix)

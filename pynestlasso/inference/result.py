@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 from ..core.contrasts import TEST_COLUMNS, TWO_SIDED, inverse_root
-from ..display.rendering import Summary
+from ..display.summary import Summary
 from ..inputs.dataset import Dataset
 from ..inputs.frames.layout import with_index_as_columns
 from ..inputs.frames.numeric import as_table, refuse_columns
 from ..results.single import CovNestResult
 from ..storage.saved_file import SavedFile
-from ..support.arguments import one_of, proportion
+from ..support.arguments import one_of, proportion, true_or_false
 from ..support.hints import Alternative, Contrasts, MeanWeights, PathLike, TableLike
 from ..support.wording import listing
 from ..support.writing import write_csv
@@ -28,7 +28,7 @@ from .means.margins import Margins, Request, margins
 from .means.tables import differences, means
 from .model import GlsModel
 from .saved import read_gls, save_gls
-from .summary import summarise_gls
+from .summary import describe_gls
 from .visits import covariates_in
 from .whitened import whitened_residuals
 
@@ -346,9 +346,16 @@ class GLSResult:
         table = self._model.table_of(rows, alpha).set_axis(frame.index)
         return table[["estimate", "se", "lower", "upper"]].rename(columns={"estimate": "fit"})
 
-    def summary(self) -> Summary:
-        """The tests of the terms, the coefficients, and the covariance that was chosen."""
-        return summarise_gls(self._model)
+    def summary(self, *, details: bool = False) -> Summary:
+        """The tests of the terms, the coefficients, and the covariance that was chosen.
+
+        Parameters
+        ----------
+        details : bool, default False
+            Show all coefficients with their intervals, all settings, and a methods paragraph.
+        """
+        details = true_or_false("details", details)
+        return Summary(describe_gls(self._model, details), details)
 
     def plot(
         self,

@@ -3,110 +3,179 @@
 import numpy as np
 import pandas as pd
 
-from ..display.rendering import Fact, Grid, Summary, cell, grid_of
-from ..results.summary import choice_lines, extension_lines, penalty_text, tuning_text
-from ..support.wording import counted, label_text
+from ..display.document import Document, Section, paragraph
+from ..display.tables import MISSING, Grid, grid_of, number_format, numbers_text
+from ..results.descriptions import (
+    brief_tuning_text,
+    chosen_settings,
+    estimator_text,
+    family_text,
+    given_settings,
+    span_text,
+    tuning_text,
+)
+from ..results.summary import gain_text, structure_text
+from ..support.wording import counted, in_words, label_text, were
 from .lack_of_fit import SMALLEST_P, pvalue_text
 from .model import GlsModel
 
 TITLE = "Generalised least squares"
 _ERRORS = {
-    "sandwich": "Standard errors allow for the covariance having been estimated.",
-    "satterthwaite": "Standard errors are the model's, with Satterthwaite's degrees of freedom.",
+    "sandwich": (
+        "Standard errors are from a cross-fitted sandwich estimator, which allows for the "
+        "covariance having been estimated, with Satterthwaite's degrees of freedom."
+    ),
+    "satterthwaite": "Standard errors are model-based, with Satterthwaite's degrees of freedom.",
     "kenward-roger": "Standard errors and degrees of freedom are Kenward and Roger's.",
 }
-_TESTS = "Each term is tested after all others that do not contain it."
-# A summary is about one screen, and an interaction's name is longer than most cells.
-MOST_COEFFICIENTS, LONGEST_NAME = 25, 34
-_HEADINGS = {"se": "SE", "pvalue": "p", "pvalue_adjusted": "adjusted p", "df_denom": "denom. df"}
+_TESTS = "Each term is tested after all others that do not contain it (type 2)."
+MOST_COEFFICIENTS = 25  # A summary is about one screen.
+USUAL_LEVEL = 0.05
+# The covariance's settings that gls lacks. Its rounds take the place of EM's steps.
+_NOT_OF_GLS = ("center", "outliers", "constant", "EM steps")
+_HEADINGS = {
+    "se": "SE",
+    "pvalue": "p",
+    "pvalue_adjusted": "adjusted p",
+    "df_denom": "denominator df",
+}
+_IN_UNITS_OF_THE_RESPONSE = ("estimate", "se", "lower", "upper")
 
 
-def _text(column: str, value: float) -> str:
-    if np.isnan(value):
-        return "NaN" if column == "estimate" else "-"
-    if column.startswith("pvalue"):
-        return "<0.0001" if value < SMALLEST_P else f"{value:.4f}"
-    if column.startswith("df"):
-        return f"{value:,.0f}"
-    return f"{value:,.2f}" if column in ("t", "F") else cell(value)
+def _df_format(values: pd.Series) -> str:
+    return ",.0f" if np.allclose(values.dropna(), values.dropna().round(), atol=0.05) else ",.1f"
 
 
-def statistics_grid(title: str, table: pd.DataFrame, most: int | None = None) -> Grid:
-    shown = pd.DataFrame(
-        {_HEADINGS.get(x, x.replace("_", ", ")): [_text(x, v) for v in table[x]] for x in table},
-        table.index,
-    )
-    grid = grid_of(title, shown, label_text(tuple(table.index.names)), most)
-    return grid._replace(longest=LONGEST_NAME)
+def _column_text(table: pd.DataFrame, name: str) -> list[str]:
+    values = table[name]
+    if name.startswith("pvalue"):
+        texts = numbers_text(values, ".4f")
+        return ["<0.0001" if p < SMALLEST_P else x for p, x in zip(values, texts, strict=True)]
+    if name not in _IN_UNITS_OF_THE_RESPONSE:
+        return numbers_text(values, _df_format(values) if name.startswith("df") else ",.2f")
+    # An estimate's digits mean something as far as its standard error's do.
+    sizes = np.r_[table["se"], table["estimate"].abs().max()]
+    texts = numbers_text(values, number_format(sizes))
+    return ["NaN" if name == "estimate" and text == MISSING else text for text in texts]
 
 
-def _grid_lines(model: GlsModel) -> list[Fact]:
-    return [] if model.moves is None else [("Own times", model.moves.text(model.covariance.labels))]
+def statistics_grid(table: pd.DataFrame, most: int | None = None) -> Grid:
+    title = "With 95% confidence intervals" if "lower" in table else ""
+    shown = pd.DataFrame({_HEADINGS.get(x, x): _column_text(table, x) for x in table}, table.index)
+    return grid_of(title, shown, label_text(tuple(table.index.names)), most)
 
 
-def _absent_lines(model: GlsModel) -> list[Fact]:
-    fit, parts = model.covariance, []
-    if fit.n_missing and model.moves is None:  # Nobody is expected at every point of a grid.
-        parts.append(f"{counted(fit.n_missing, 'visit')}, taken as missing at random")
+def _missing_text(model: GlsModel) -> str:
+    fit, sentences = model.covariance, []
     if model.n_dropped:
-        parts.append(f"{counted(model.n_dropped, 'row')} without the response or a covariate")
+        rows = were(model.n_dropped, "row")
+        sentences.append(f"{rows} left out for lack of the response or a covariate.")
     if fit.n_dropped:
-        parts.append(f"{counted(fit.n_dropped, 'subject')} left out")
-    return [("Absent", "; ".join(parts))] if parts else []
+        sentences.append(f"{were(fit.n_dropped, 'subject')} left out because of missing values.")
+    if fit.n_weightless:
+        sentences.append(f"{were(fit.n_weightless, 'subject')} left out for having a weight of 0.")
+    if fit.n_missing and model.moves is None:  # Nobody is expected at every point of a grid.
+        planned = fit.nobs * len(fit.labels)
+        sentences.append(
+            f"The subjects in the analysis lack {fit.n_missing:,} of their {planned:,} visits "
+            f"({fit.n_missing / planned:.1%}), and these values are assumed to be missing at "
+            "random."
+        )
+    return paragraph(*sentences)
 
 
-def _misfit_lines(model: GlsModel) -> list[Fact]:
-    if (misfit := model.misfit) is None or misfit.df == 0:
-        return []
-    test = (
-        f"F = {_text('F', misfit.F)} on {misfit.df:,.0f} and {_text('df', misfit.df_denom)} df, "
-        + pvalue_text(misfit.pvalue)
-    )
-    lines = [("Lack of fit", f"{test}; {misfit.worst(model.covariance.labels)}")]
-    if misfit.least_squares:
-        lines.append(("Curve", "least squares through the visit means"))
-    return lines
-
-
-def summarise_gls(model: GlsModel) -> Summary:
-    fit, k = model.covariance, model.covariance.k
-    bandwidths = f"k = {k.min()}" if k.min() == k.max() else f"k from {k.min()} to {k.max()}"
-    covariance = penalty_text(fit)
-    if fit.common_correlation is None:
-        covariance += f"; {bandwidths}"
-    lines = [
-        ("Call", model.call),
-        *choice_lines(fit),
-        ("Covariance", f"{covariance}; by REML" if model.reml else covariance),
-        ("Tuning", tuning_text(fit)),
-        *(line for line in extension_lines(fit) if line[0] != "Missing"),
-        *_grid_lines(model),
-        *_absent_lines(model),
-        *_misfit_lines(model),
-    ]
-    subjects = f"{fit.nobs:,}"
-    if fit.weighted:
-        subjects += " weighted"
+def _fitted_text(model: GlsModel) -> str:
+    fit = model.covariance
+    subjects = counted(fit.nobs, "weighted subject" if fit.weighted else "subject")
     if fit.grouped:
         subjects += f" in {model.units:,} groups"
-    left = [
-        ("Subjects", subjects),
-        ("Times", f"{len(k):,}"),
+    times = f"at {counted(len(fit.labels), 'time')} ({span_text(fit.labels)})"
+    how = "by generalised least squares"
+    if model.misfit is not None and model.misfit.least_squares:
+        how = "as the least-squares curve through the visit means,"
+    return paragraph(
+        f"The model {model.response} ~ {model.mean_model.formula} was fitted {how} "
+        f"to {counted(model.nobs, 'value')} from {subjects}, "
+        f"{times if model.moves is None else 'each measured at their own times'}.",
+        f"The covariance within subjects was estimated {estimator_text([fit])}"
+        f"{', using REML' if model.reml else ''}.",
+        "" if model.moves is None else model.moves.text(fit.labels),
+        family_text([fit]),
+        _missing_text(model),
+    )
+
+
+def _tests_text(tests: pd.DataFrame) -> str:
+    clear = tests.index[tests["pvalue"] < USUAL_LEVEL]
+    unclear = tests.index[tests["pvalue"] >= USUAL_LEVEL]
+    if not len(clear):
+        return f"No term is significant at the {USUAL_LEVEL:.0%} level." if len(unclear) else ""
+    text = f"At the {USUAL_LEVEL:.0%} level, the tests are significant for {in_words(clear)}"
+    return f"{text}, and not for {in_words(unclear)}." if len(unclear) else f"{text}."
+
+
+def _misfit_text(model: GlsModel) -> str:
+    if (misfit := model.misfit) is None:
+        return ""
+    if misfit.df == 0:
+        return "The formula can follow all the visit means, so there is no lack of fit to test."
+    test = (
+        f"The test for lack of fit to the visit means gives F = {misfit.F:,.2f} on "
+        f"{misfit.df:,.0f} and {misfit.df_denom:,.0f} df, {pvalue_text(misfit.pvalue)}."
+    )
+    if np.isnan(misfit.pvalue):
+        test = "There are too few subjects to test for lack of fit."
+    if misfit.matters:  # A warning says the rest.
+        return test
+    worst = f"Where the fit is worst, {misfit.worst(model.covariance.labels)}."
+    return paragraph(test, worst)
+
+
+def _fit_section(model: GlsModel) -> Section:
+    criteria = model.criteria
+    figures = [
+        ("Subjects", f"{model.covariance.nobs:,}"),
+        ("Times", f"{len(model.covariance.labels):,}"),
         ("Values", f"{model.nobs:,}"),
-        ("Converged", f"{'yes' if model.converged else 'NO'} ({model.iterations} rounds)"),
+        ("Converged", "yes" if model.converged else "NO"),
+        ("REML log-likelihood" if model.reml else "Log-likelihood", f"{criteria['llf']:,.2f}"),
+        ("AIC", f"{criteria['aic']:,.2f}"),
+        ("BIC", f"{criteria['bic']:,.2f}"),
+        ("Parameters", f"{model.df_model:,}"),
     ]
-    names = {
-        "llf": "REML log-likelihood" if model.reml else "Log-likelihood",
-        "aic": "AIC",
-        "bic": "BIC",
-    }
-    right = [(names[name], f"{value:,.2f}") for name, value in model.criteria.items()]
-    right.append(("Parameters", f"{model.df_model:,}"))
-    grids = []
+    structure = structure_text(model.covariance, "residual")
+    return Section("Fit", [structure] if structure else [], figures)
+
+
+def _coefficient_section(model: GlsModel, details: bool) -> Section:
+    table, notes = model.coefficient_table(), [_ERRORS[model.errors]]
+    if details:
+        return Section("Coefficients", grids=[statistics_grid(table)], notes=notes)
+    if len(table) > MOST_COEFFICIENTS:
+        notes.append(f"To see all {len(table):,} coefficients, use details=True.")
+    grid = statistics_grid(table.drop(columns=["lower", "upper"]), MOST_COEFFICIENTS)
+    return Section("Coefficients", grids=[grid], notes=[paragraph(*notes)])
+
+
+def describe_gls(model: GlsModel, details: bool) -> Document:
+    """With ``details``, all coefficients are shown, with their intervals."""
+    fit, results = model.covariance, []
     if len(model.tests):
-        grids.append(statistics_grid("Tests of the terms", model.tests))
-    table = model.coefficient_table().drop(columns=["lower", "upper"])
-    grids.append(statistics_grid("Coefficients", table, MOST_COEFFICIENTS))
-    return Summary(
-        TITLE, lines, (left, right), grids, [f"{_ERRORS[model.errors]} {_TESTS}", *model.notes()]
+        grid = statistics_grid(model.tests)
+        results.append(Section("Tests of the terms", grids=[grid], notes=[_TESTS]))
+    results += [_coefficient_section(model, details), _fit_section(model)]
+    fitted, tuning = _fitted_text(model), tuning_text(fit)
+    settings = given_settings(fit) | chosen_settings(fit) | dict.fromkeys(_NOT_OF_GLS)
+    if not (fit.n_missing or fit.n_dropped):  # The covariance's own option then says "raise".
+        settings["missing"] = None
+    return Document(
+        TITLE,
+        model.call,
+        lead=[fitted, paragraph(_tests_text(model.tests), _misfit_text(model))],
+        warnings=model.notes(),
+        results=results,
+        tuning=Section("Tuning", [paragraph(tuning, gain_text(fit))]) if tuning else None,
+        settings=settings
+        | {"reml": model.reml, "errors": model.errors, "rounds": model.iterations},
+        methods=paragraph(fitted, brief_tuning_text(fit), _ERRORS[model.errors], _TESTS),
     )

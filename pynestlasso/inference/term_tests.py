@@ -178,7 +178,7 @@ def _type_3(visits: Visits, terms: list[Term]) -> list[Floats]:
         raise ValueError("Tests of type 3 need factors with all their contrasts. Use type 2.")
     basis = orthogonal_basis(recoded)
     rows = basis @ (recoded @ basis).T @ (model.design(distinct) @ visits.basis) / len(recoded)
-    found = []
+    found: list[Floats] = []
     for term in terms:
         # Without an intercept, the first factor has a column for each level, and so holds it.
         holds_intercept = np.allclose(recoded[:, term.columns].sum(axis=1), 1.0)

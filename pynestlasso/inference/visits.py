@@ -145,7 +145,7 @@ def _visits_of(rows: _Rows, table: Table, layout: Layout) -> Visits:
     if len(table.index) < 2:
         raise ValueError(
             f"At least 2 subjects are needed, but there are {len(table.index)}. If others were "
-            'left out for their absent visits, use missing="em".'
+            'left out for their missing visits, use missing="em".'
         )
     subjects = table.index.get_indexer(rows.subjects)
     numbers = table.values[subjects, rows.times]

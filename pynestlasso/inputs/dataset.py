@@ -104,7 +104,7 @@ def usable_rows(
             *layout.labels[scan.missing_by_column > 0],
             *no_covariate.columns[no_covariate.any()],
         ]
-        what = "absent visits or missing values" if layout.long else "missing values"
+        what = "missing visits or values" if layout.long else "missing values"
         rows = table.index[(absent > 0) | unexplained]
         subject = columns_phrase(names, "has", "have")
         if layout.long and not unexplained.any():

@@ -88,4 +88,10 @@ def _solve(moments: Moments, options: Options, request: SolveRequest) -> Solutio
     )
 
 
-AR1 = Penalty("AR(1) correlation", _solve, takes=REWEIGHTING, structure=OneCorrelation(np.abs))
+AR1 = Penalty(
+    "AR(1) correlation",
+    _solve,
+    takes=REWEIGHTING,
+    structure=OneCorrelation(np.abs),
+    method="with an AR(1) correlation and unequal variances",
+)

@@ -20,4 +20,5 @@ AUTO = Penalty(
     takes=SHRINKING - {"lam"},
     candidates=("J2", "lag-ridge"),
     defaults={"smooth": "auto", "low_rank": "auto", "outliers": "auto"},
+    method="by the better of the nested Lasso J2 and lag ridge",
 )

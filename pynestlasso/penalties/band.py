@@ -33,4 +33,5 @@ BAND = Penalty(
     _solve,
     SearchSpace(("bandwidth",), _axes),
     BANDING | {"bandwidth", "smooth"},
+    method="by banding the Cholesky factor",
 )

@@ -121,7 +121,9 @@ def _check(options: Options) -> None:
 
 def _describe(options: Options) -> str:
     is_fixed = options.bandwidth is not None and np.size(options.bandwidth) == 1
-    return "" if is_fixed else f"bandwidth by {(options.criterion or 'bic').upper()}"
+    return (
+        "" if is_fixed else f"The bandwidth was chosen by {(options.criterion or 'bic').upper()}."
+    )
 
 
 BAND_SMOOTH = Penalty(
@@ -131,4 +133,5 @@ BAND_SMOOTH = Penalty(
     BANDING | {"lam", "bandwidth", "criterion"},
     check=_check,
     describe=_describe,
+    method="by banding the Cholesky factor and smoothing its subdiagonals",
 )

@@ -25,4 +25,5 @@ COV_BAND = Penalty(
     SearchSpace(("bandwidth",), _axes),
     REWEIGHTING | {"bandwidth"},
     counts_effective=True,
+    method="by banding the sample covariance",
 )

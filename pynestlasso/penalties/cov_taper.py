@@ -33,4 +33,5 @@ COV_TAPER = Penalty(
     SearchSpace(("bandwidth",), _axes),
     REWEIGHTING | {"bandwidth"},
     counts_effective=True,
+    method="by tapering the sample covariance",
 )

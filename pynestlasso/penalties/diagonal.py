@@ -12,4 +12,9 @@ def _solve(moments: Moments, options: Options, request: SolveRequest) -> Solutio
     return solve_banded(moments, [0], request)
 
 
-DIAGONAL = Penalty("diagonal", _solve, takes=BANDING)
+DIAGONAL = Penalty(
+    "diagonal",
+    _solve,
+    takes=BANDING,
+    method="as a diagonal matrix",
+)

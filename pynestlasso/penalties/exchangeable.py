@@ -71,4 +71,10 @@ def _solve(moments: Moments, options: Options, request: SolveRequest) -> Solutio
     return solutions_from_factors(moments, *map(list, zip(*fits, strict=True)))
 
 
-EXCHANGEABLE = Penalty("exchangeable correlation", _solve, takes=REWEIGHTING, structure=_STRUCTURE)
+EXCHANGEABLE = Penalty(
+    "exchangeable correlation",
+    _solve,
+    takes=REWEIGHTING,
+    structure=_STRUCTURE,
+    method="with one correlation for all pairs and unequal variances",
+)

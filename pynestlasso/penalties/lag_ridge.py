@@ -130,4 +130,5 @@ LAG_RIDGE = Penalty(
     check=_check,
     corrects_variances=True,
     counts_effective=True,
+    method="by lag ridge (a ridge penalty on the Cholesky factor that grows with the lag)",
 )

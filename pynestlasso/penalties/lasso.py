@@ -27,4 +27,10 @@ def _axes(moments: Moments, options: Options, wide: bool) -> list[Axis]:
 
 
 _solve = partial(solve_scattered, RowMethod(solve_lasso, lasso_cost))
-LASSO = Penalty("lasso on T", _solve, SearchSpace(("lam",), _axes), SHRINKING)
+LASSO = Penalty(
+    "lasso on T",
+    _solve,
+    SearchSpace(("lam",), _axes),
+    SHRINKING,
+    method="with a lasso penalty on the Cholesky factor",
+)

@@ -43,4 +43,8 @@ def _solve(moments: Moments, options: Options, request: SolveRequest) -> Solutio
     return solutions_from_factors(moments, factors, in_sample)
 
 
-LEDOIT_WOLF = Penalty("Ledoit-Wolf", _solve)
+LEDOIT_WOLF = Penalty(
+    "Ledoit-Wolf",
+    _solve,
+    method="by Ledoit and Wolf's shrinkage",
+)

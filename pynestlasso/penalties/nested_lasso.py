@@ -86,7 +86,8 @@ def _solve(kind: int, moments: Moments, options: Options, request: SolveRequest)
 
 def _nested(title: str, kind: int, space: SearchSpace) -> Penalty:
     takes = SHRINKING | {"solver", "refit"}
-    return Penalty(title, partial(_solve, kind), space, takes, is_nested=True)
+    method = f"by adaptive banding of the Cholesky factor with the {title}"
+    return Penalty(title, partial(_solve, kind), space, takes, method=method, is_nested=True)
 
 
 NESTED_J0 = _nested("nested Lasso J0", newton.J0, SearchSpace(("lam",), _one_weight_axes))

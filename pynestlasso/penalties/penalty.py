@@ -59,8 +59,10 @@ class Penalty:
         Those that it can honour of the arguments that not every penalty can.
     check
         Raises ValueError for options that clash under this penalty.
+    method
+        Words that complete "The covariance was estimated"; by default "by" and its title.
     describe
-        Words for what else it chose, beside its parameters.
+        A sentence on what else it chose, beside its parameters.
     is_nested
         Each row chooses its own bandwidth, so only the sample size limits it.
     needs_n_above_p
@@ -83,6 +85,7 @@ class Penalty:
     space: SearchSpace = SearchSpace()
     takes: frozenset[str] = frozenset()
     check: Callable[[Options], None] = lambda options: None
+    method: str = ""
     describe: Callable[[Options], str] = lambda options: ""
     is_nested: bool = False
     needs_n_above_p: bool = False

@@ -26,4 +26,10 @@ def _axes(moments: Moments, options: Options, wide: bool) -> list[Axis]:
 
 
 _solve = partial(solve_scattered, RowMethod(solve_ridge, ridge_cost))
-RIDGE = Penalty("ridge on T", _solve, SearchSpace(("lam",), _axes), SHRINKING)
+RIDGE = Penalty(
+    "ridge on T",
+    _solve,
+    SearchSpace(("lam",), _axes),
+    SHRINKING,
+    method="with a ridge penalty on the Cholesky factor",
+)

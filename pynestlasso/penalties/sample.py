@@ -29,5 +29,10 @@ def _solve(moments: Moments, options: Options, request: SolveRequest) -> Solutio
 
 
 SAMPLE = Penalty(
-    "sample covariance", _solve, takes=REWEIGHTING, needs_n_above_p=True, structure=Unstructured()
+    "sample covariance",
+    _solve,
+    takes=REWEIGHTING,
+    needs_n_above_p=True,
+    structure=Unstructured(),
+    method="as an unstructured matrix",
 )

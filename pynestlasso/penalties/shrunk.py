@@ -39,4 +39,5 @@ SHRUNK = Penalty(
     REWEIGHTING | {"lam"},
     check=_check,
     counts_effective=True,
+    method="by shrinking the sample covariance toward its diagonal",
 )

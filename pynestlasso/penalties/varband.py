@@ -48,5 +48,10 @@ def _solve(moments: Moments, options: Options, request: SolveRequest) -> Solutio
 
 
 VARBAND = Penalty(
-    "varband", _solve, SearchSpace(("lam",), _axes), BANDING | {"lam", "refit"}, is_nested=True
+    "varband",
+    _solve,
+    SearchSpace(("lam",), _axes),
+    BANDING | {"lam", "refit"},
+    is_nested=True,
+    method="by Yu and Bien's convex banding of the Cholesky factor (varband)",
 )

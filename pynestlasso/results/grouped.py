@@ -7,18 +7,19 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..display.rendering import Summary
+from ..display.summary import Summary
 from ..estimation.diagnostics import notes_on_groups
 from ..estimation.model import GroupedModels
 from ..inputs.dataset import Dataset
 from ..storage.saved_file import SavedFile
+from ..support.arguments import true_or_false
 from ..support.hints import PathLike, PlotKind
 from ..support.wording import listing, quoted
 from ..support.writing import write_csv
 from .saved.fits import read_covariance, save_covariance
 from .screening import ready_to_save
 from .single import CovNestResult
-from .summary import summarise_groups
+from .summary import describe_groups
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,9 +64,15 @@ class GroupedResult(Mapping[Any, CovNestResult]):
         """What the fits warned about."""
         return notes_on_groups(self._models().models)
 
-    def summary(self) -> Summary:
-        """The groups' fits and bandwidths, side by side."""
-        return summarise_groups(self._models())
+    def summary(self, *, details: bool = False) -> Summary:
+        """The groups' fits and bandwidths, side by side.
+
+        Parameters
+        ----------
+        details : bool, default False
+            Add all settings, also those that had no effect, and a methods paragraph.
+        """
+        return Summary(describe_groups(self._models()), true_or_false("details", details))
 
     def plot(self, kind: PlotKind = "overview", ax: Axes | None = None) -> Figure | Axes:
         """Draw all groups: on one Axes for "bandwidth" and "variance", otherwise in panels.

@@ -2,19 +2,42 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
-import pandas as pd
-
-from ..display.rendering import Grid, Summary
+from ..display.document import Document
+from ..display.summary import Summary
+from ..display.tables import Grid
+from ..support.arguments import true_or_false
 from ..support.hints import PathLike
 from ..support.parallel import Workers
 from ..support.warning import warn_once
+from ..support.writing import require_writable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Score = TypeVar("Score")
+
+
+class Setup(NamedTuple):
+    """How a comparison was run, for its summary."""
+
+    call: str
+    text: str  # sentences on what was compared, on which data and splits
+    warnings: Sequence[str]
+    settings: Mapping[str, Any]
+    notes: Sequence[str] = ()  # on how to read its table
+
+
+def settings_of_methods(shared: Mapping[str, Any], methods: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that all methods share, the seed, and each method's own."""
+
+    def text(method: Any) -> str:
+        if isinstance(method, Mapping):
+            return ", ".join(f"{name}={value!r}" for name, value in method.items()) or "defaults"
+        return " ".join(str(method).split())
+
+    return {"seed": 0, **shared} | {f"method {name}": text(x) for name, x in methods.items()}
 
 
 def run_comparison(
@@ -26,33 +49,41 @@ def run_comparison(
 
 
 class Ranking(ABC):
-    """Methods' scores on shared splits. A subclass gives its table, its note and its plot."""
-
-    def __init__(self, title: str, facts: Mapping[str, Any]) -> None:
-        self._title, self._facts = title, facts
+    """Methods' scores on shared splits. A subclass gives its words, its tables and its plot."""
 
     @abstractmethod
-    def _grid_and_note(self) -> tuple[Grid, str]:
-        """The summary's table, and how to read it."""
+    def _document(self) -> Document: ...
 
     @abstractmethod
-    def _by_split(self) -> pd.DataFrame:
-        """The scores, with a column for each split."""
+    def _by_split(self) -> list[Grid]:
+        """The scores, with a row for each split; nothing if there is only one."""
 
     @abstractmethod
     def plot(self, ax: "Axes | None" = None) -> "Axes": ...
 
-    def summary(self) -> Summary:
-        """Each method's score, with its standard error."""
-        grid, note = self._grid_and_note()
-        return Summary(self._title, list(self._facts.items()), grids=[grid], notes=[note])
+    def summary(self, *, details: bool = False) -> Summary:
+        """Which method did best, and each one's score with its standard error.
+
+        Parameters
+        ----------
+        details : bool, default False
+            Add all settings, and a methods paragraph.
+        """
+        return Summary(self._document(), true_or_false("details", details))
 
     def report(self, path: PathLike) -> None:
         """Write one self-contained HTML page."""
-        from ..display.report import report_comparison  # matplotlib is slow to import.
+        from matplotlib.figure import Figure  # It is slow to import.
 
-        summary = self.summary()
-        report_comparison(path, self._title, summary, self.plot, self._by_split(), self._facts)
+        from ..display.canvas import new_panels
+        from ..display.report import heading, picture, table, write_page
+
+        require_writable(path)
+        document, splits = self._document(), self._by_split()
+        figure, (ax,) = new_panels(1, Figure(), wide=1.2)
+        self.plot(ax)
+        appendix = [heading("Each split"), *map(table, splits)] if splits else []
+        write_page(path, document, [picture(figure, document.title)], appendix)
 
     def __repr__(self) -> str:
         return self.summary().as_text()

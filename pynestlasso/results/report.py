@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..display.rendering import Grid
-from ..display.report import heading, long_table, picture, write_page
+from ..display.document import Document, Section
+from ..display.report import heading, note, picture, sections, table, write_page
+from ..display.tables import Grid, number_format, numbers_text
 from ..estimation.model import GroupedModels, Model
 from ..inputs.dataset import Dataset
 from ..support.hints import PathLike
@@ -18,74 +19,85 @@ from .plots.coefficients import draw_coefficients
 from .plots.kinds import draw_kinds, plot_groups, was_tuned
 from .plots.outliers import draw_outliers
 from .plots.residuals import draw_residuals
-from .summary import TITLE, bandwidth_grid, summarise, summarise_groups
+from .summary import MOST_VARIABLES, bandwidth_grid, bandwidth_legend, describe_fit, describe_groups
 
 # Nobody reads more in a report, and `outliers` has them all.
 MOST_OUTLIERS = 100
+_OUTLIER_LEGEND = (
+    "For a cell, the expected value is the one that its neighbours imply, and z is the difference "
+    "in standard deviations. For a row, z says how many times as far out it is as a typical row."
+)
+_RESIDUAL_LEGEND = (
+    "In a good fit the variance ratios lie in the shaded range, the correlations are near the "
+    "dashed line, and the distances follow theirs. With few observations they lie below it."
+)
 
 
-def outlier_section(table: pd.DataFrame, figure: Figure, suffix: str = "") -> list[str]:
-    shown = table.head(MOST_OUTLIERS)
-    rows = [
-        [
-            kind,
-            *("" if label is None else label_text(label) for label in (row, variable)),
-            *("" if np.isnan(number) else f"{number:.6g}" for number in (value, expected)),
-            "" if np.isnan(z) else f"{z:,.0f}",
-            "yes" if repaired else "no",
-        ]
-        for row, variable, value, expected, z, kind, repaired in shown.itertuples(index=False)
-    ]
-    title = f"The first {len(shown)} of {len(table):,}" if len(shown) < len(table) else ""
-    header = ["kind", "row", "variable", "value", "expected", "z", "repaired"]
+def outlier_section(found: pd.DataFrame, figure: Figure | None, level: int = 2) -> list[str]:
+    """Without the rows, a figure would show only crosses, so there is none."""
+    shown = found.head(MOST_OUTLIERS)
+    form = number_format(
+        np.r_[shown["value"], shown["expected"], shown["value"] - shown["expected"]]
+    )
+    columns = {
+        "kind": shown["kind"],
+        "row": ["-" if label is None else label_text(label) for label in shown["row"]],
+        "variable": ["-" if label is None else label_text(label) for label in shown["variable"]],
+        "value": numbers_text(shown["value"], form),
+        "expected": numbers_text(shown["expected"], form),
+        "z": numbers_text(shown["z"], ",.0f"),
+        "repaired": ["yes" if repaired else "no" for repaired in shown["repaired"]],
+    }
+    title = f"The first {len(shown)} of {len(found):,}" if len(shown) < len(found) else ""
+    pictures = [] if figure is None else [picture(figure, "Plots: outliers")]
     return [
-        heading(f"Outliers{suffix}"),
-        picture(figure, "Plots: outliers"),
-        long_table(Grid(title, header, rows)),
+        heading("Outliers", level),
+        *pictures,
+        table(Grid(title, list(columns), list(zip(*columns.values(), strict=True)))),
+        note(_OUTLIER_LEGEND),
     ]
 
 
-def fit_sections(model: Model, data: Dataset | None, suffix: str) -> list[str]:
-    """The HTML for one covariance fit. ``suffix`` ends each heading."""
+def fit_sections(model: Model, data: Dataset | None, level: int = 2) -> list[str]:
+    """The plots of one covariance fit, under headings of this level."""
+    parts = []
+    if model.outliers is not None and not model.outliers.is_empty:
+        figure = None if data is None else draw_outliers([(model, data, "")], Figure())
+        parts += outlier_section(model.outliers.table(model.labels), figure, level)
+    if model.errors is not None:
+        figure = draw_coefficients([(model, data, "")], Figure())
+        parts += [heading("The model for the means", level), picture(figure, "Plots: coefficients")]
     kinds = ["bandwidth", "variance", "cholesky", "precision", "correlation"]
     kinds.append("cv" if was_tuned(model) else "covariance")
     if model.t_df is not None:
         kinds.append("weights")
     if model.stability is not None:
         kinds.append("stability")
-    means = []
-    if model.errors is not None:
-        figure = draw_coefficients([(model, data, "")], Figure())
-        means = [
-            heading(f"The model for the means{suffix}"),
-            picture(figure, "Plots: coefficients"),
-        ]
-    outliers = []
-    if model.outliers is not None and not model.outliers.is_empty:
-        figure = draw_outliers([(model, data, "")], Figure())
-        outliers = outlier_section(model.outliers.table(model.labels), figure, suffix)
     return [
-        *outliers,
-        *means,
-        heading(f"Plots{suffix}"),
+        *parts,
+        heading("Plots of the estimate", level),
         picture(draw_kinds(model, kinds, Figure()), f"Plots: {', '.join(kinds)}"),
-        heading(f"What the fit misses{suffix}"),
+        heading("What the fit misses", level),
         picture(draw_residuals([(model, data, "")], Figure()), "Plots: residuals"),
-        heading(f"Bandwidth of each variable{suffix}"),
-        long_table(bandwidth_grid(model, None)),
+        note(_RESIDUAL_LEGEND),
     ]
 
 
-def settings_of(model: Model) -> dict[str, Any]:
-    settings = model.options.as_arguments()
-    if model.options.fixed is None and model.options.grid is None:
-        settings[model.penalty.fixed_by] = "tuned"
-    return settings
+def all_bandwidths(model: Model, title: str = "Bandwidth of each variable") -> list[str]:
+    grid = bandwidth_grid(model, None)
+    return [heading(title), note(bandwidth_legend(model)), table(grid)]
+
+
+def _without_hints(document: Document) -> Document:
+    """Those on attributes are of no use to a report's reader, who sees the tables and plots."""
+    fit, *rest = document.results
+    return document._replace(results=[fit._replace(notes=()), *rest])
 
 
 def report_fit(path: PathLike, model: Model, data: Dataset | None) -> None:
     require_writable(path)
-    write_page(path, TITLE, summarise(model), fit_sections(model, data, ""), settings_of(model))
+    appendix = all_bandwidths(model) if len(model.k) > MOST_VARIABLES else []
+    write_page(path, _without_hints(describe_fit(model)), fit_sections(model, data), appendix)
 
 
 def report_groups(
@@ -93,9 +105,13 @@ def report_groups(
 ) -> None:
     require_writable(path)
     body = [picture(plot_groups(groups, "overview", Figure(), data), "Bandwidths and variances")]
+    appendix = []
     for key, model in groups.models.items():
-        suffix = f", {label_text(groups.by)} = {label_text(key)}"
-        body += [heading(f"Summary{suffix}"), summarise(model).as_html()]
-        body += fit_sections(model, data[key], suffix)
-    # The groups share their options, so the last one's stand for all.
-    write_page(path, TITLE, summarise_groups(groups), body, settings_of(model))
+        name, own = (
+            f"{label_text(groups.by)} = {label_text(key)}",
+            _without_hints(describe_fit(model)),
+        )
+        body += sections([Section(f"The fit for {name}", own.lead)])
+        body += sections([own.results[0]._replace(heading="")]) + fit_sections(model, data[key], 3)
+        appendix += all_bandwidths(model, f"Bandwidths, {name}")
+    write_page(path, describe_groups(groups), body, appendix)

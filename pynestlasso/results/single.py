@@ -15,7 +15,7 @@ from ..core.factor import unit_diagonal
 from ..core.likelihood import covariance_multiplier, log_density
 from ..core.low_rank import LowRank
 from ..core.smoothing import Smoothing
-from ..display.rendering import Summary
+from ..display.summary import Summary
 from ..estimation.diagnostics import flags_of, notes_on
 from ..estimation.model import Model
 from ..estimation.outliers.record import outlier_table
@@ -35,7 +35,7 @@ from .new_data import predictions, random_rows, read_new
 from .refit_data import dataset_to_resample
 from .saved.fits import save_covariance
 from .screening import ready_to_save, screen_rows, with_reference
-from .summary import summarise
+from .summary import describe_fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -253,9 +253,9 @@ class CovNestResult:
 
     @property
     def outliers(self) -> pd.DataFrame:
-        """Suspect cells, worst first: ``row``, ``variable``, ``value``, ``expected`` and ``z``.
+        """Outlying values, worst first: ``row``, ``variable``, ``value``, ``expected`` and ``z``.
 
-        ``kind`` is "cell", or "column" for an erratic column, or "row" for a strange row, whose
+        ``kind`` is "cell", or "column" for an erratic column, or "row" for an outlying row, whose
         ``z`` is its size over a typical row's. ``repaired`` tells if a cell was treated as missing.
         """
         return outlier_table(self._model.outliers, self._labels)
@@ -303,7 +303,7 @@ class CovNestResult:
         groups: PerRow | None = None,
         weights: PerRow | None = None,
     ) -> pd.DataFrame:
-        """How strange each row of ``new`` is, beside training rows that were held out.
+        """How unusual each row of ``new`` is, compared with training rows that were held out.
 
         The first call fits five folds. ``data``, ``groups`` and ``weights`` are as for `bootstrap`.
 
@@ -398,9 +398,15 @@ class CovNestResult:
         self.stability = outcome
         return outcome
 
-    def summary(self) -> Summary:
-        """One screen about the fit. Print it, show it in a notebook, or export HTML or LaTeX."""
-        return summarise(self._model)
+    def summary(self, *, details: bool = False) -> Summary:
+        """What was fitted, how well it fits, any warnings, the bandwidths, and the tuning.
+
+        Parameters
+        ----------
+        details : bool, default False
+            Add all settings, also those that had no effect, and a methods paragraph.
+        """
+        return Summary(describe_fit(self._model), true_or_false("details", details))
 
     def plot(self, kind: PlotKind = "overview", ax: Axes | None = None) -> Figure | Axes:
         """Draw the fit.
@@ -424,7 +430,7 @@ class CovNestResult:
         return plot_model(self._model, kind, ax, self._dataset)
 
     def report(self, path: PathLike) -> None:
-        """Write one self-contained HTML page: summary, plots, bandwidths, settings and citation."""
+        """Write one self-contained HTML page: summary, plots, bandwidths, settings and methods."""
         from .report import report_fit
 
         report_fit(path, self._model, self._dataset)

@@ -1,142 +1,155 @@
-"""What the summary of a fit says."""
+"""What the summary of a covariance fit says."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core.likelihood import DF_RANGE
-from ..display.rendering import Fact, Grid, Summary, cell, grid_of
+from ..display.document import Document, Fact, Section, paragraph
+from ..display.tables import Grid, grid_of, numbers_text
 from ..estimation.diagnostics import flags_of, notes_on, notes_on_groups
 from ..estimation.model import GroupedModels, Model
-from ..penalties.table import PENALTIES
-from ..support.wording import label_text, listing, quoted
+from ..support.wording import counted, in_words, label_text, quoted
+from .descriptions import (
+    brief_tuning_text,
+    chosen_settings,
+    data_text,
+    estimator_text,
+    given_settings,
+    lam_text,
+    range_text,
+    shared_tuning_text,
+    span_text,
+    tuning_text,
+)
 
 TITLE = "Covariance of ordered variables"
-K_LEGEND = "k: how many preceding variables each is regressed on."
+K_LEGEND = "The bandwidth k is the number of preceding variables that a variable is regressed on."
 # These keep a summary to about one screen, 78 characters wide.
 MOST_VARIABLES, ROWS_WHEN_CUT = 12, 9
-MOST_FITS, MOST_GROUP_COLUMNS, MOST_FITS_WITH_NOTES = 13, 8, 6
+MOST_FITS, MOST_GROUP_COLUMNS, MOST_FITS_IN_WORDS = 13, 8, 6
 MOST_SINGLE_BANDWIDTHS, BANDWIDTH_BINS = 9, 7
 
 
-def _setting_text(model: Model) -> str:
-    """The values of the penalty's parameters; empty if it has none."""
-    parts = [] if model.bandwidth is None else [f"bandwidth = {model.bandwidth}"]
-    if model.lam is not None:
-        values = ", ".join(f"{value:.4g}" for value in np.atleast_1d(model.lam))
-        parts.append(f"lam = ({values})" if isinstance(model.lam, tuple) else f"lam = {values}")
-    return ", ".join(parts)
+def _percent(share: float, decimals: int) -> str:
+    """It reads 100% only if it is all."""
+    almost = 1 - 0.01 / 10**decimals
+    return f">{almost:.{decimals}%}" if almost < share < 1 else f"{share:.{decimals}%}"
 
 
-def tuning_text(model: Model) -> str:
-    if model.cv is None:
-        return "none (fixed)" if model.setting.point else "none needed"
-    cv = model.cv
-    if len(cv.grid) == 1:
-        return f"none; {cv.measure} {cell(cv.scores.iloc[0])} by {cv.method}"
-    rule = "best" if cv.rule == "min" else "sparsest within 1 SE of the best"
-    return f"{cv.method}; {rule} of {len(cv.grid)} by {cv.measure}"
+def _data_size(model: Model, n: int) -> tuple[str, str]:
+    """The variables, and the observations."""
+    p, span, long = len(model.labels), span_text(model.labels), model.layout.long
+    if long is not None:
+        return f"{quoted(long.value)} at {counted(p, 'time')} ({span})", counted(n, "subject")
+    variables = counted(p, "variable") + (f" ({span})" if model.layout.named else "")
+    return variables, counted(n, "observation")
 
 
-def penalty_text(model: Model, with_setting: bool = True) -> str:
-    """The penalty and its options. Without the setting, it is what several fits have in common."""
-    options = model.options
-    if with_setting:
-        parts = [model.penalty.title, _setting_text(model)]
-    else:
-        parts = [PENALTIES[options.penalty].title]  # They may have chosen different penalties.
-    parts.append(model.penalty.describe(options))
-    if options.refit:
-        parts.append("refitted by least squares")
-    if with_setting:
-        parts.append(model.estimate.remark)
-    if with_setting and (rho := model.common_correlation) is not None:
-        parts.append(f"rho = {rho:.4g}, and a variance for each variable")
-    if options.max_bandwidth is not None:
-        parts.append(f"k at most {options.max_bandwidth}")
-    if options.standardize:
-        parts.append("on standardised variables")
-    return ", ".join(filter(None, parts))
-
-
-def extension_lines(model: Model) -> list[Fact]:
-    """Smoothing, the low-rank part, heavy tails, missing values and outliers, where they apply."""
-    lines = []
-    if model.setting.smoothing is not None:
-        s = model.setting.smoothing
-        text = f"amount {s.amount:g}, width {s.width:g}; variances pooled {s.variance:g}"
-        lines.append(("Smoothing", f"{text}, inflated {s.inflation:g}"))
-    elif model.options.smooth is not None:
-        lines.append(("Smoothing", "none did best"))
-    if (part := model.setting.low_rank) is not None:
-        text = f"{part.band:g} x band + {part.share:g} x sample covariance"
-        lines.append(("Low rank", f"{text}; {part.components} leading component(s)"))
-    elif model.options.low_rank is not None:
-        lines.append(("Low rank", "none did best"))
-    if model.t_df is not None and model.t_weights is not None:
-        how = "given" if model.options.t_df else "estimated"
-        if model.t_df == DF_RANGE[1]:
-            how += ", in effect normal"
-        elif model.t_df <= 2:
-            how += "; no finite covariance, so variances are scales"
-        lowest = listing(model.t_weights.nsmallest(3).index)
-        lines.append(("Family", f"t, {model.t_df:.4g} df ({how}); lowest weights: {lowest}"))
-    if model.n_weightless:
-        lines.append(("Weights", f"{model.n_weightless:,} row(s) of weight 0 left out"))
-    if model.options.missing != "raise":
-        text = f"{model.n_dropped:,} row(s) dropped"
-        if model.options.missing == "em":
-            n_missing = model.n_missing - model.n_repaired
-            share = n_missing / (model.nobs * len(model.mean))
-            text = f"{n_missing:,} value(s) ({share:.1%}) handled by EM; {text}"
-        lines.append(("Missing", text))
-    if model.outliers is not None and not model.outliers.is_empty:
-        lines.append(("Outliers", f"{model.outliers.text()}; see .outliers"))
-    return lines
-
-
-def choice_lines(model: Model) -> list[Fact]:
-    """In plain words, what was chosen among penalties and what that gained."""
-    if model.gain is None:
-        return []
-    smoothing, part, p = model.setting.smoothing, model.setting.low_rank, len(model.k)
-    words = [model.penalty.title]
-    if smoothing is not None and smoothing.amount > 0:
-        how = "shrunk toward" if model.penalty.corrects_variances else "blended with"
-        words.append(f"{how} neighbouring rows")
-    if smoothing is not None and smoothing.variance > 0:
-        words.append("with variances pooled over neighbours")
-    if part is not None and part.share > 0:
-        words.append("plus a share of the sample covariance")
-    if part is not None and part.components > 0:
-        words.append(f"with the {part.components} leading component(s) as in the sample")
-    name, gain, se = model.gain
-    baseline = name.replace("-", " ")
-    error = f" (SE {se / p:.2g})" if np.isfinite(se) else ""
-    gained = (
-        f"held-out deviance {abs(gain) / p:.2g}{error} {'lower' if gain >= 0 else 'higher'} for "
-        f"each variable than plain {baseline}'s"
-    )
-    return [
-        ("Chosen", ", ".join(words)),
-        ("Gain", gained if gain else f"none over plain {baseline}"),
-    ]
-
-
-def _means_line(model: Model) -> list[Fact]:
+def _means_text(model: Model) -> str:
     means = model.mean_model
     if means.is_constant:
-        return [("Means", "taken to be zero")] if means.formula == "0" else []
-    return [("Means", f"~ {means.formula} ({len(means.terms)} terms; see .coefficients)")]
+        return "The means were taken to be zero." if means.formula == "0" else ""
+    return (
+        f"Each variable's mean was modelled as ~ {means.formula}, with "
+        f"{counted(len(means.terms), 'coefficient')}, and the covariance is that of the residuals."
+    )
+
+
+def _outlier_text(model: Model) -> str:
+    return "" if model.outliers is None else model.outliers.text()
+
+
+def structure_text(model: Model, noun: str = "variable") -> str:
+    """How far back the regressions reach, or the one correlation that the estimate has."""
+    if (rho := model.common_correlation) is not None:
+        return f"The correlation of neighbours is rho = {rho:.4g}."
+    k, effective = model.k[1:], model.estimate.effective
+    if "max_bandwidth" not in model.penalty.takes or not len(k):
+        return ""
+    if not k.any():
+        return f"No {noun} is regressed on another."
+    count = range_text(k.tolist(), "d")
+    text = f"Each {noun} after the first is regressed on {count} of those just before it"
+    if count == "1":
+        text = f"Each {noun} after the first is regressed on the one before it"
+    if effective is not None and model.setting.smoothing and model.setting.smoothing.amount:
+        return f"{text}, with shrinkage."  # Effective lags leave out what the neighbours supply.
+    if effective is not None:
+        return (
+            f"{text}, with shrinkage that leaves {effective.mean():.1f} effective lags on average."
+        )
+    return f"{text}." if np.ptp(k) == 0 else f"{text} (median {np.median(k):g})."
+
+
+def gain_text(model: Model, subject: str = "The held-out deviance per variable") -> str:
+    if model.gain is None or not model.gain.mean:
+        return ""
+    (name, gain, se), p = model.gain, len(model.k)
+    error = f" (SE {se / p:.2g})" if np.isfinite(se) else ""
+    return (
+        f"{subject} is {abs(gain) / p:.2g}{error} {'lower' if gain > 0 else 'higher'} than with "
+        f"{name.replace('-', ' ')} alone."
+    )
+
+
+def _median_variance_ratio(model: Model) -> float:
+    return float(np.median(np.nan_to_num(model.variance_ratios, nan=np.inf, posinf=np.inf)))
+
+
+def _quality_text(model: Model) -> str:
+    sentences = [structure_text(model)]
+    if model.k.any():
+        explained = float(model.bandwidth_table()["r_squared"].iloc[1:].median())
+        share = _percent(explained, 1).replace(">", "over ")
+        sentences.append(f"Typically, the preceding variables explain {share} of the variance.")
+    ratio = _median_variance_ratio(model)
+    sentences.append(f"The median ratio of fitted to sample variance is {ratio:.2f}.")
+    if model.cv is not None and model.cv.measure == "held-out deviance":
+        deviance = model.cv.scores[model.cv.best] / len(model.k)
+        sentences.append(f"The held-out deviance (lower is better) is {deviance:.3f} per variable.")
+        sentences.append(gain_text(model, "That"))
+    return paragraph(*sentences)
 
 
 def _share_of_zeros(nonzeros: int, p: int) -> str:
-    """Below the diagonal. It reads 100.0% only if all are zero."""
-    if p == 1:
-        return "-"
-    share = 1 - nonzeros / (p * (p - 1) / 2)
-    return ">99.9%" if 0.9995 <= share < 1 else f"{share:.1%}"
+    """Below the diagonal."""
+    return "-" if p == 1 else _percent(1 - nonzeros / (p * (p - 1) / 2), 1)
+
+
+def _fit_figures(model: Model) -> list[Fact]:
+    factor, p = model.estimate.factor, len(model.k)
+    of_factor, of_precision = "Zeros in Cholesky factor", "Zeros in precision"
+    if model.estimate.corrected is not None:
+        of_factor, of_precision = "Zeros in banded factor", "Zeros in banded precision"
+    figures = [
+        ("Observations (n)", f"{model.nobs:,}"),
+        ("Variables (p)", f"{p:,}"),
+        (of_factor, _share_of_zeros(int(np.count_nonzero(factor.coef)), p)),
+        (of_precision, _share_of_zeros(factor.precision_nonzeros(), p)),
+        ("Converged", "yes" if model.converged else "NO"),
+        ("Log-likelihood", f"{model.estimate.llf:,.2f}"),
+        ("AIC", f"{model.aic:,.2f}"),
+        ("BIC", f"{model.bic:,.2f}"),
+        ("Parameters", f"{model.df_model:,}"),
+    ]
+    if at_limit := flags_of(model)["at_limit"].sum():
+        figures.append(("Bandwidths at their limit", f"{at_limit:,}"))
+    return figures
+
+
+def _where_to_look(model: Model) -> list[str]:
+    hints = []
+    if not model.mean_model.is_constant:
+        hints.append("The coefficients of the means are in .coefficients, and .anova() tests them.")
+    if _outlier_text(model):
+        hints.append("See .outliers for a table of the outliers.")
+    if model.t_weights is not None:
+        lowest = in_words(model.t_weights.nsmallest(3).index)
+        hints.append(f"The observations with the lowest weights are {lowest}.")
+    return [paragraph(*hints)] if hints else []
 
 
 def _bandwidth_counts(k: np.ndarray) -> Grid:
@@ -144,10 +157,7 @@ def _bandwidth_counts(k: np.ndarray) -> Grid:
     starts = range(k.min() // step * step, k.max() + 1, step)
     header = [str(s) if step == 1 else f"{s}-{s + step - 1}" for s in starts]
     counts = [f"{((k >= s) & (k < s + step)).sum():,}" for s in starts]
-    title = (
-        f"Bandwidths: min {k.min()}, median {np.median(k):g}, mean {k.mean():.2f}, max {k.max()}"
-    )
-    return Grid(title, ["k", *header], [["variables", *counts]])
+    return Grid("", ["k", *header], [["number of variables", *counts]])
 
 
 def _variables_heading(model: Model) -> str:
@@ -163,99 +173,132 @@ def bandwidth_grid(model: Model, most: int | None) -> Grid:
         ranges = zip(table["k_lower"], table["k_upper"], strict=True)
         shown[f"{model.stability.level:.0%} range"] = [f"{low}-{high}" for low, high in ranges]
     if "effective_lags" in table:
-        shown["effective lags"] = [f"{value:.1f}" for value in table["effective_lags"]]
+        shown["effective lags"] = numbers_text(table["effective_lags"], ".1f")
     reach = table["reaches_back_to"]
     shown["reaches back to"] = [
         label_text(x) if k else "-" for x, k in zip(reach, table["k"], strict=True)
     ]
-    shown["innovation var."] = table["innovation_variance"].to_numpy()
-    shown["R-squared"] = [f"{value:.4f}" for value in table["r_squared"]]
+    shown["innovation variance"] = table["innovation_variance"].to_numpy()
+    shown["R-squared"] = numbers_text(table["r_squared"], ".4f")
     return grid_of("", shown, _variables_heading(model), most)
 
 
-def _legend(model: Model) -> str:
-    legend = f"{K_LEGEND} T: the Cholesky factor."
+def bandwidth_legend(model: Model) -> str:
+    sentences = [K_LEGEND, "The innovation variance is what they leave unexplained."]
     if model.estimate.effective is not None:
-        legend += " Effective lags: what those k amount to, once shrunken."
-    if model.estimate.corrected is not None:
-        legend += " The table describes the banded part."
-    return legend
-
-
-def summarise(model: Model) -> Summary:
-    factor, p = model.estimate.factor, len(model.k)
-    lines = [
-        ("Call", model.call),
-        *choice_lines(model),
-        ("Penalty", penalty_text(model)),
-        ("Tuning", tuning_text(model)),
-    ]
-    lines += _means_line(model) + extension_lines(model)
+        sentences.append(
+            "The effective lags are the degrees of freedom that are left after shrinkage."
+        )
     if model.stability is not None:
-        lines.append(("Bootstrap", f"{len(model.stability.draws)} resamples give the ranges of k"))
-    converged = "yes" if model.converged else "NO"
-    if model.estimate.iterations:
-        converged += f" ({model.estimate.iterations} EM steps)"
-    of_t, of_precision = "Zeros below diagonal of T", "Zeros in precision"
+        sentences.append(f"The ranges are from {len(model.stability.draws)} bootstrap resamples.")
     if model.estimate.corrected is not None:
-        of_t, of_precision = "Zeros in band's T", "Zeros in band's precision"
-    left = [
-        ("Observations (n)", f"{model.nobs:,} weighted" if model.weighted else f"{model.nobs:,}"),
-        ("Variables (p)", f"{p:,}"),
-        (of_t, _share_of_zeros(int(np.count_nonzero(factor.coef)), p)),
-        (of_precision, _share_of_zeros(factor.precision_nonzeros(), p)),
-        ("Converged", converged),
-    ]
-    right = [
-        ("Log-likelihood", f"{model.estimate.llf:,.2f}"),
-        ("AIC", f"{model.aic:,.2f}"),
-        ("BIC", f"{model.bic:,.2f}"),
-        ("Parameters", f"{model.df_model:,}"),
-        ("Rows at bandwidth limit", f"{flags_of(model)['at_limit'].sum():,}"),
-    ]
-    most = None if p <= MOST_VARIABLES else ROWS_WHEN_CUT
-    grids = [_bandwidth_counts(factor.k), bandwidth_grid(model, most)]
-    return Summary(TITLE, lines, (left, right), grids, [_legend(model), *notes_on(model)])
+        sentences.append("The table describes only the banded part of the estimate.")
+    return paragraph(*sentences)
 
 
-def fits_grid(fits: dict[object, Model], corner: str) -> Grid:
-    """One line for each of several fits."""
-    rows = {
-        key: {
-            "n": f"{fit.nobs:,}",
-            "setting": _setting_text(fit).split(" = ", 1)[-1].replace(" = ", " ") or "-",
-            "mean k": f"{fit.k.mean():.2f}",
-            "max k": str(fit.k.max()),
-            "log-lik.": f"{fit.estimate.llf:,.1f}",
-            "BIC": f"{fit.bic:,.1f}",
-            "converged": "yes" if fit.converged else "NO",
-        }
-        for key, fit in fits.items()
-    }
-    return grid_of("", pd.DataFrame(list(rows.values()), list(rows)), corner, MOST_FITS)
+def _bandwidth_section(model: Model) -> Section:
+    grids = [bandwidth_grid(model, None)]
+    if len(model.k) > MOST_VARIABLES:
+        grids = [_bandwidth_counts(model.k), bandwidth_grid(model, ROWS_WHEN_CUT)]
+    return Section("Bandwidths", grids=grids, notes=[bandwidth_legend(model)])
 
 
-def extension_notes(fits: dict[object, Model], noun: str) -> list[str]:
-    return [
-        f"{name} in {noun} {quoted(key)}: {text}."
-        for key, fit in list(fits.items())[:MOST_FITS_WITH_NOTES]
-        for name, text in choice_lines(fit) + extension_lines(fit)
-    ]
+def describe_fit(model: Model) -> Document:
+    variables, observations = _data_size(model, model.nobs)
+    fitted = paragraph(
+        f"The covariance of {variables} was estimated from {observations} "
+        f"{estimator_text([model])}.",
+        _means_text(model),
+        data_text([model]),
+        _outlier_text(model),
+    )
+    tuning = tuning_text(model)
+    return Document(
+        TITLE,
+        model.call,
+        lead=[fitted, _quality_text(model)],
+        warnings=notes_on(model),
+        results=[
+            Section("Fit", figures=_fit_figures(model), notes=_where_to_look(model)),
+            _bandwidth_section(model),
+        ],
+        tuning=Section("Tuning", [tuning]) if tuning else None,
+        settings=given_settings(model) | chosen_settings(model),
+        methods=paragraph(fitted, brief_tuning_text(model)),
+    )
 
 
-def summarise_groups(groups: GroupedModels) -> Summary:
-    fits = dict(groups.models)
+def fits_grid(fits: Mapping[Any, Model], corner: str, with_criteria: bool) -> Grid:
+    """One line for each of several fits, without the columns that would say nothing."""
+    models = list(fits.values())
+    columns: dict[str, list[str]] = {"n": [f"{fit.nobs:,}" for fit in models]}
+    if len({fit.penalty_name for fit in models}) > 1:
+        columns["penalty"] = [fit.penalty_name for fit in models]
+    if all(fit.lam is not None for fit in models):
+        columns["lam"] = list(map(lam_text, models))
+    columns["mean k"] = [f"{fit.k.mean():.2f}" for fit in models]
+    columns["max k"] = [str(fit.k.max()) for fit in models]
+    if with_criteria:
+        columns["log-likelihood"] = [f"{fit.estimate.llf:,.1f}" for fit in models]
+        columns["BIC"] = [f"{fit.bic:,.1f}" for fit in models]
+    if not all(fit.converged for fit in models):
+        columns["converged"] = ["yes" if fit.converged else "NO" for fit in models]
+    return grid_of("", pd.DataFrame(columns, list(fits)), corner, MOST_FITS)
+
+
+def settings_of_several(fits: Mapping[Any, Model]) -> dict[str, Any]:
+    settings = given_settings(next(iter(fits.values())))
+    for key, fit in fits.items():
+        settings |= chosen_settings(fit, f" for {quoted(key)}")
+    return settings
+
+
+def _bandwidths_by_group(fits: Mapping[Any, Model]) -> Section:
     first = next(iter(fits.values()))
-    tuning = "none" if first.cv is None else f"{first.cv.method}, in each group"
-    penalty = penalty_text(first, with_setting=False)
-    lines = [("Call", first.call), ("Penalty", penalty), ("Tuning", tuning)]
     k = pd.DataFrame({key: fit.k for key, fit in list(fits.items())[:MOST_GROUP_COLUMNS]})
-    title = "Bandwidth k in each group"
-    if len(fits) > MOST_GROUP_COLUMNS:
-        title += f" (the first {MOST_GROUP_COLUMNS})"
-    grids = [
-        fits_grid(fits, label_text(groups.by)),
-        grid_of(title, k.set_axis(first.labels), _variables_heading(first), MOST_VARIABLES),
+    title = f"The first {MOST_GROUP_COLUMNS} groups" if len(fits) > MOST_GROUP_COLUMNS else ""
+    grid = grid_of(title, k.set_axis(first.labels), _variables_heading(first), MOST_VARIABLES)
+    return Section("Bandwidth k in each group", grids=[grid], notes=[K_LEGEND])
+
+
+def describe_groups(groups: GroupedModels) -> Document:
+    fits = dict(groups.models)
+    models, first = list(fits.values()), next(iter(fits.values()))
+    variables, observations = _data_size(first, sum(fit.nobs for fit in models))
+    fitted = paragraph(
+        f"The covariance of {variables} was estimated {estimator_text(models)}. It was fitted "
+        f"separately for each value of {quoted(groups.by)}, which gives "
+        f"{counted(len(fits), 'group')} with {observations} in all.",
+        _means_text(first),
+        data_text(models),
+    )
+    ratios = list(map(_median_variance_ratio, models))
+    quality = (
+        "Over the groups, the mean bandwidth is "
+        f"{range_text([x.k.mean() for x in models], '.2f')}, and the median ratio of fitted to "
+        f"sample variance is {range_text(ratios, '.2f')}."
+    )
+    described = list(fits.items())[:MOST_FITS_IN_WORDS]
+    outliers = [
+        f"Group {quoted(key)}: {text}" for key, x in described if (text := _outlier_text(x))
     ]
-    notes = [K_LEGEND, *extension_notes(fits, "group"), *notes_on_groups(fits)]
-    return Summary(f"{TITLE}, by group", lines + _means_line(first), grids=grids, notes=notes)
+    shared = shared_tuning_text(models, "group")
+    tuning = [
+        f"Group {quoted(key)}: {paragraph(tuning_text(fit), gain_text(fit))}"
+        for key, fit in described
+        if fit.setting.smoothing or fit.setting.low_rank or fit.gain
+    ]
+    tuning = list(filter(None, [shared, *tuning]))
+    return Document(
+        f"{TITLE}, by group",
+        first.call,
+        lead=[fitted, paragraph(quality, *outliers)],
+        warnings=notes_on_groups(fits),
+        results=[
+            Section("Fit", grids=[fits_grid(fits, label_text(groups.by), with_criteria=True)]),
+            _bandwidths_by_group(fits),
+        ],
+        tuning=Section("Tuning", tuning) if tuning else None,
+        settings=settings_of_several(fits),
+        methods=paragraph(fitted, shared),
+    )

@@ -43,6 +43,14 @@ def listing(labels: Iterable[Any], most: int = 6) -> str:
     return ", ".join(map(quoted, found[:most])) + rest
 
 
+def in_words(labels: Iterable[Any], most: int = 6) -> str:
+    """For instance "'a', 'b' and 'c'"."""
+    found = list(labels)
+    if not 1 < len(found) <= most:
+        return listing(found, most)
+    return f"{listing(found[:-1], most)} and {quoted(found[-1])}"
+
+
 def columns_phrase(labels: Iterable[Any], singular: str, plural: str) -> str:
     """For instance "Column 'a' is" or "Columns 'a', 'b' are"."""
     found = list(labels)
@@ -56,6 +64,11 @@ def row_name(index: pd.Index, marked: Any) -> str:
     return f"{at + 1} of the table" if np.any(pd.isna(index[at])) else quoted(index[at])
 
 
-def counted(count: int, noun: str) -> str:
+def counted(count: float, noun: str) -> str:
     """For instance "1 cell" or "1,200 cells"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"{count:,.15g} {noun}{'' if count == 1 else 's'}"
+
+
+def were(count: int, noun: str) -> str:
+    """For instance "1 row was" or "2 rows were"."""
+    return f"{counted(count, noun)} {'was' if count == 1 else 'were'}"

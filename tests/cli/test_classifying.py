@@ -45,8 +45,8 @@ def test_settings_reach_the_classifier(table, capsys, method):
     fit = getattr(discrim, method.replace("-", "_"))(
         "group ~ .", data=table[:60], shrinkage=0.5, calibrate=True, priors=[0.3, 0.7], cv=3
     )
-    rule = next(line for line in str(fit.summary()).splitlines() if line.startswith("Rule"))
-    assert rule in capsys.readouterr().out
+    tuning = str(fit.summary()).partition("\nTuning\n")[2]
+    assert "0.5 times" in tuning and tuning in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
@@ -75,7 +75,7 @@ def test_rda_goes_from_a_file_to_predictions(table, capsys):
     assert main(f"classify train.csv {flags}".split()) != 0
     assert "--method rda" in capsys.readouterr().err
     assert main(f"classify train.csv --method rda {flags}".split()) == 0
-    assert "The blend" in capsys.readouterr().out
+    assert "covariance by class (QDA)" in capsys.readouterr().out
     assert main(["predict", "m.nest", "new.csv"]) == 0
     found = pd.read_csv(io.StringIO(capsys.readouterr().out), index_col="id")
     fit = discrim.rda("group ~ .", data=table[:60], nearest=False)

@@ -28,7 +28,7 @@ def test_the_command_prints_the_summary_and_writes_files(elnino, tmp_path):
     assert done.stderr == ""
     assert_allclose(load(tmp_path / "save").covariance, res.covariance)
     assert list(pd.read_csv(tmp_path / "bandwidths")["k"]) == list(res.bandwidths["k"])
-    assert "Citation" in (tmp_path / "report").read_text("utf-8")
+    assert "Levina, E." in (tmp_path / "report").read_text("utf-8")
 
 
 def test_options_reach_the_fit(long, tmp_path):
@@ -115,5 +115,5 @@ def test_the_order_of_times_is_asked_for_in_flags(long, tmp_path, capsys):
         out.index("\npre ")
         < out.index("\nmid ")
         < out.index("\nend ")
-        < out.index("'id' labels the rows")
+        < out.index("'id' was used to label the rows")
     )

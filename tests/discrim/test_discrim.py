@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
+from shown import words_of
 from sklearn.covariance import EmpiricalCovariance, GraphicalLasso
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis, QuadraticDiscriminantAnalysis
 from sklearn.model_selection import StratifiedKFold
@@ -76,7 +77,7 @@ def test_label_types(data, labels):
         fit = method("`the label` ~ .", data=table, penalty="band")
         assert fit.predict(table).tolist() == table["the label"].tolist()
         assert_array_equal(fit.confusion(table), 80 * np.eye(2))
-        assert "0 errors" in str(fit.summary())
+        assert "misclassifies 0 of 160 training observations" in words_of(fit)
 
 
 def test_class_means_are_estimated_inside_each_fold(data):
@@ -123,7 +124,7 @@ def test_the_extensions_combine(data, method, scoring):
     densities = [fit.covariances[c].loglik(x.assign(label=c)) for c in fit.classes]
     expected = special.softmax(np.column_stack(densities) + np.log(fit.priors.to_numpy()), axis=1)
     assert_allclose(fit.predict_proba(x), expected)
-    assert "t, " in str(fit.summary())
+    assert "A multivariate t distribution" in words_of(fit)
     fit.plot().canvas.draw()
 
 
@@ -155,7 +156,7 @@ def test_compare_on_a_test_set(data):
     assert found.se.loc["QDA", "J2"] == pytest.approx(np.sqrt(wrong * (1 - wrong / 60)))
     assert found.table["naive-bayes"].nunique() == 1
     assert np.isnan(found.table.loc["QDA", "LinearDiscriminantAnalysis"])
-    assert "nan" not in str(found.summary())
+    assert "nan" not in str(found.summary()).split()
 
 
 def test_compare_on_splits(data):

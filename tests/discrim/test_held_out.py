@@ -3,6 +3,7 @@
 import joblib
 import numpy as np
 import pytest
+from shown import words_of
 from sklearn.covariance import EmpiricalCovariance
 from sklearn.model_selection import StratifiedKFold
 
@@ -34,7 +35,7 @@ def fits(monkeypatch):
 def test_showing_and_saving_fit_nothing(curves, fits, tmp_path, method, options, count):
     fit = method(*curves(p=6), penalty="band", **options)
     assert len(fits) == count
-    assert "Held out" in str(fit.summary())
+    assert "In cross-validation" in str(fit.summary())
     repr(fit), fit.plot(), fit.plot("roc"), fit.plot("calibration")
     fit.save(tmp_path / "fit"), fit.report(tmp_path / "report.html")
     assert len(fits) == count
@@ -47,7 +48,7 @@ def test_comparisons_fit_no_folds(curves, fits):
 
 @pytest.mark.parametrize("wrapper", [NestedLassoLDA, NestedLassoQDA])
 def test_a_wrappers_result_has_its_held_out_figures(curves, wrapper):
-    assert "Held out:" in str(wrapper("band").fit(*curves(p=6)).result_.summary())
+    assert "In cross-validation" in str(wrapper("band").fit(*curves(p=6)).result_.summary())
 
 
 def test_a_class_too_small_for_folds_gets_a_note(curves, tmp_path):
@@ -55,7 +56,7 @@ def test_a_class_too_small_for_folds_gets_a_note(curves, tmp_path):
     fit = discrim.naive_bayes(x, np.where(np.arange(60) == 0, "rare", y))
     assert "could not be fitted: Class 'rare' has 1" in " ".join(str(fit.summary()).split())
     fit.save(tmp_path / "fit")
-    assert "no held-out figures" in str(load(tmp_path / "fit").summary())
+    assert "no cross-validated figures" in words_of(load(tmp_path / "fit"))
 
 
 def test_a_fold_that_fails_does_not_lose_the_rule(curves):

@@ -101,7 +101,7 @@ def test_calibration_mends_overconfidence_and_the_summary_tells(curves, method, 
 
 def test_a_sound_model_is_not_called_overconfident(curves):
     fit = discrim.lda(*curves(n=600, p=5))
-    assert "Held out" in str(fit.summary())
+    assert "In cross-validation" in str(fit.summary())
     assert "overconfident" not in str(fit.summary())
 
 

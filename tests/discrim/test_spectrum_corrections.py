@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import signal, stats
+from shown import words_of
 
 from pynestlasso import discrim, load
 from pynestlasso.cli import main
@@ -56,7 +57,7 @@ def test_the_steps_are_part_of_the_rule_and_of_its_file(curves, tmp_path):
     fit.save(tmp_path / "fit.nest")
     loaded = load(tmp_path / "fit.nest")
     assert_allclose(loaded.predict_proba(new), expected, atol=1e-6)
-    assert "snv, then derivative over 5 points" in str(loaded.summary())
+    assert "(SNV) of each row, then the Savitzky-Golay derivative over 5 points" in words_of(loaded)
     assert x.equals(before)
 
 

@@ -24,14 +24,14 @@ SPIKED, SPIKED_NEW = with_spikes(TRAIN, CELLS), with_spikes(NEW, [(i, i % 20) fo
 @pytest.mark.parametrize("policy", ["repair", "auto"])
 def test_both_kinds_of_rows_are_repaired(method, training, policy):
     fit, given = method(training, LABELS, **BAND, outliers=policy), SPIKED_NEW.copy()
-    with pytest.warns(CovNestWarning, match="80 suspect cells.*expected values were used"):
+    with pytest.warns(CovNestWarning, match="80 outlying values.*expected values were used"):
         assert fit.error_rate(given, LABELS) == 0
     assert (given == SPIKED_NEW).all()
     assert flagged(fit) == (set(CELLS) if training is SPIKED else set())
 
 
 def test_the_default_warns_of_both_and_changes_neither():
-    with pytest.warns(CovNestWarning, match="4 suspect cells decide"):
+    with pytest.warns(CovNestWarning, match="4 outlying values dominate"):
         discrim.lda(SPIKED, LABELS, **BAND)
     fit, unchecked = (discrim.lda(TRAIN, LABELS, **BAND, outliers=x) for x in (None, "ignore"))
     with pytest.warns(CovNestWarning, match="A spike can decide the class"):

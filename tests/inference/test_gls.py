@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
+from shown import words_of
 
 from pynestlasso import CovNestWarning, covnest, gls, load, simulate
 from pynestlasso.inference import fitting
@@ -112,7 +113,7 @@ def test_a_row_without_a_value_is_an_absent_visit(trial):
     holed = data.assign(y=data["y"].mask(data.index == 3), dose=data["dose"].mask(data.index == 9))
     before, fit = holed.copy(), gls("y ~ day + dose", holed, **KEYS)
     assert_allclose(fit.coefficients, gls("y ~ day + dose", holed.dropna(), **KEYS).coefficients)
-    assert "2 rows without" in str(fit.summary()) and fit.nobs == 198
+    assert "2 rows were left out" in words_of(fit) and fit.nobs == 198
     assert gls("y ~ day + dose", holed, **KEYS, missing="drop").n_subjects == 38
     pd.testing.assert_frame_equal(holed, before)
 

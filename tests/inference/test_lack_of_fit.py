@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import ttest_ind
+from shown import words_of
 from statsmodels.formula.api import ols
 from statsmodels.stats.multivariate import test_mvmean as hotelling
 
@@ -46,7 +47,7 @@ def test_the_worst_visit_is_named_with_both_means(missed):
     assert found[["df", "group", "time"]].tolist() == [6, f"arm = '{arm}'", day]
     assert [found["fitted"], found["observed"]] == pytest.approx([worst["fitted"], worst["y"]])
     assert f"{worst['y']:.4g}" in missed.notes[0]
-    assert "Lack of fit: F = " in str(missed.summary())
+    assert f"visit means gives F = {found['F']:,.2f} on 6 and" in words_of(missed)
 
 
 def test_it_is_saved_and_reported(missed, tmp_path):
@@ -54,7 +55,7 @@ def test_it_is_saved_and_reported(missed, tmp_path):
     back = load(tmp_path / "fit")
     assert back.lack_of_fit.equals(missed.lack_of_fit) and back.notes == missed.notes
     back.report(tmp_path / "report.html")
-    assert "Lack of fit" in (tmp_path / "report.html").read_text("utf-8")
+    assert "test for lack of fit" in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_a_file_from_before_the_test_has_none():
@@ -108,7 +109,7 @@ def test_a_curve_that_strays_is_caught_where_the_test_is_too_weak():
     least = ols("y ~ day", data).fit()
     assert fit.lack_of_fit["pvalue"] > 0.001
     assert_allclose(fit.params, least.params, rtol=1e-6)
-    assert "least squares through the visit means" in str(fit.summary())
+    assert "as the least-squares curve through the visit means" in words_of(fit)
     assert named.resid.pow(2).sum() > 1.1**2 * least.ssr and "visit means" in named.notes[0]
 
 

@@ -177,7 +177,7 @@ def test_the_formula_sets_the_order_and_the_reference(term, order, reference, tm
 def test_the_plot_follows_the_reference():
     fit = fitted("y ~ C(arm, Treatment('T')) * day", study())
     ax = fit.plot("differences")
-    assert ax.get_legend().get_texts()[0].get_text() == "P - T"
+    assert ax.get_legend().get_texts()[0].get_text() == "P minus T"
     assert_allclose(ax.lines[0].get_ydata(), fit.differences()["estimate"])
 
 
@@ -186,8 +186,11 @@ def test_beside_a_miscoded_factor_another_can_be_named_and_is_reported(tmp_path)
     assert_allclose(fit.differences("sex")["estimate"], fit.params.iloc[1])
     fit.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert "subject 17" in page[page.index("No means by arm") : page.index("Means by sex")]
-    assert "Less M;" in page and "is held at its mean at each visit" in page
+    assert (
+        "subject 17"
+        in page[page.index("No means by arm") : page.index("Least-squares means by sex")]
+    )
+    assert "each group minus M" in page and "is held at its mean at each visit" in page
 
 
 @ignore_aliases

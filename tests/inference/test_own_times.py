@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from shown import words_of
 
 from pynestlasso import CovNestWarning, gls, load
 from pynestlasso.inference.own_times import assign
@@ -43,7 +44,7 @@ def test_the_mean_uses_the_measured_time_and_the_covariance_the_planned(jittered
     assert fit.visit_times.tolist() == jittered["planned"].tolist()
     moved = (jittered["day"] - jittered["planned"]).abs()
     text = " ".join(str(fit.summary()).split())
-    assert f"as given: 0, 7, 14, 21, 28. Values were moved to them by {moved.mean():.3g}" in text
+    assert f"as given: 0, 7, 14, 21, 28. Values were moved to those by {moved.mean():.3g}" in text
     at_planned = fit.predict(pd.DataFrame({"arm": "a", "day": PLANNED}))
     assert_allclose(fit.means().loc["a", "estimate"], at_planned)
     between = fit.means(at={"day": [3.5, 10]}).loc["a", "estimate"]
@@ -70,7 +71,7 @@ def test_a_row_without_a_response_needs_no_time(jittered):
     data = pd.concat([jittered, empty], ignore_index=True)
     fit = gls(LINE, data, **KEYS, visits=PLANNED, weights=np.ones(len(data)))
     assert fit.nobs == len(jittered)
-    assert "3 rows without the response" in " ".join(str(fit.summary()).split())
+    assert "3 rows were left out for lack of the response" in words_of(fit)
 
 
 def test_a_grid_in_other_units_draws_a_warning(jittered):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from shown import words_of
 
 import pynestlasso
 from pynestlasso import covnest, discrim, load
@@ -34,7 +35,11 @@ def _axes(moments, options, wide):
 
 
 TOY = Penalty(
-    "damped slope", _solve, SearchSpace(("lam",), _axes), SHRINKING, describe=lambda _: "a toy"
+    "damped slope",
+    _solve,
+    SearchSpace(("lam",), _axes),
+    SHRINKING,
+    describe=lambda _: "It is a toy.",
 )
 
 
@@ -48,7 +53,7 @@ def test_it_is_tuned_summarised_and_saved(elnino, tmp_path):
     assert res.lam == 0.001
     slope = np.polyfit(elnino["JAN"], elnino["FEB"], 1)[0]
     assert -res.cholesky.loc["FEB", "JAN"] == pytest.approx(slope / 1.001)
-    assert "damped slope, lam = 0.001, a toy" in str(res.summary())
+    assert all(x in words_of(res) for x in ("by damped slope", "lam = 0.001", "It is a toy."))
     res.save(tmp_path / "fit")
     assert str(load(tmp_path / "fit").summary()) == str(res.summary())
     with pytest.raises(ValueError, match='solver="lqa" does not apply to penalty="toy"'):
@@ -65,7 +70,7 @@ def test_it_classifies(elnino, options):
 def test_the_command_line_offers_it(elnino, tmp_path, capsys):
     elnino.to_csv(tmp_path / "table.csv")
     assert main(["fit", str(tmp_path / "table.csv"), "--penalty", "toy", "--lam", "1"]) == 0
-    assert "damped slope, lam = 1, a toy" in capsys.readouterr().out
+    assert "fixed at lam = 1. It is a toy." in words_of(capsys.readouterr().out)
     with pytest.raises(SystemExit):
         main(["fit", "--help"])
     assert "toy" in capsys.readouterr().out

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from shown import words_of
 
 from pynestlasso import CovNestWarning, covnest, load, simulate
 
@@ -98,7 +99,7 @@ def test_auto_says_what_it_chose_and_can_be_repeated(tmp_path):
         (plain.cv.scores.min() - res.cv.scores[res.cv.best]) / 30,
         " ".join(str(res.summary()).split()),
     )
-    assert "Chosen: lag ridge" in text and f"Gain: held-out deviance {gain:.2g} (SE" in text
+    assert "chose lag ridge" in text and f"That is {gain:.2g} (SE" in text
     again = covnest(x, penalty=res.penalty, lam=res.lam, smooth=res.smooth, low_rank=res.low_rank)
     assert_allclose(again.covariance, res.covariance)
     sparse_only = covnest(x, penalty="auto", low_rank=False)
@@ -114,7 +115,7 @@ def test_auto_tunes_j2_only_where_it_can_win():
         size=(50, 80)
     )
     res = covnest(smooth, penalty="auto")
-    assert "than plain lag ridge's" in " ".join(str(res.summary()).split())
+    assert "than with lag ridge alone" in words_of(res)
     assert res.cv.scores[res.cv.best] < covnest(smooth, low_rank="auto").cv.scores.min()
     assert covnest(simulate.model(3, 100).sample(100), penalty="auto").penalty == "J2"
 
@@ -122,7 +123,7 @@ def test_auto_tunes_j2_only_where_it_can_win():
 def test_variances_far_from_the_samples_are_told():
     x = simulate.model(1, 30).sample(100)
     with pytest.warns(
-        CovNestWarning, match=r"far from the sample's: 3\.?\d? times.*low_rank=\"auto\""
+        CovNestWarning, match=r"far from the sample's: their ratio is 3.*low_rank=\"auto\""
     ):
         res = covnest(x, lam=(1, 10), smooth=(0, 4, 0, 3.0))
     assert "far from" in str(res.summary())

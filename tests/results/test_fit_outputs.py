@@ -127,7 +127,7 @@ def test_the_other_reports(odd, tmp_path):
         result.report(tmp_path / name)
         page = Page((tmp_path / name).read_text("utf-8"))
         assert "b" not in page.tags
-        assert {"<b>", "Citation", "numba"} <= set(page.texts)
+        assert {"<b>", "Methods"} <= set(page.texts)
         assert page.links
         result.plot().figure.canvas.draw()
     assert len(found["groups"].plot("cholesky").axes) == 4

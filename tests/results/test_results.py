@@ -131,7 +131,7 @@ def test_nothing_dense_is_formed():
     covnest(x[:, :20], lam=[(1, 30)])
     tracemalloc.start()
     res = covnest(x, lam=[(1, 30), (1, 60)])
-    assert len(str(res.summary()).splitlines()) < 36
+    assert len(str(res.summary()).splitlines()) < 50
     assert res.to_sparse().nnz < 30_000
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

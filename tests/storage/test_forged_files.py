@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from shown import words_of
 
 from pynestlasso import covnest, load
 
@@ -320,7 +321,7 @@ def test_a_changed_file_opens_whole_or_is_refused(originals, evaluations, data):
     except ValueError as error:
         assert re.search("is damaged|newer release", str(error))
     else:
-        assert "Penalty" in str(res.summary())
+        assert "was estimated" in words_of(res)
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +10,14 @@ import pytest
 from format_1_cases import FOLDER, LABELS, TRADING_DAYS, cases, numbers_of
 from numpy.testing import assert_allclose
 from pandas.testing import assert_index_equal
+from shown import words_of
 
 from pynestlasso import CovNestWarning, covnest, load
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
+# The parts of that release's summaries that today's has in the same words.
+FIGURES = r"(?:\(n\)|\(p\)|Log-likelihood|AIC|BIC|Parameters|Zeros in precision): +\S+"
+CALL = r"(?s)Call:.*?(?=\nPenalty)"
 
 
 def test_format_1_opens(elnino):
@@ -26,7 +31,7 @@ def test_format_1_opens(elnino):
     assert_allclose(res.scale.iloc[5], expected["scale"])
     assert list(res.stability.table["upper"]) == expected["upper"]
     assert [res.aic, res.t_df, res.cv.scores.min()] == pytest.approx(expected["facts"])
-    assert "Smoothing" in str(res.summary())
+    assert "smooth as used" in str(res.summary(details=True))
 
 
 CASES = cases()
@@ -51,7 +56,9 @@ def test_each_file_gives_the_numbers_that_it_gave(name, tmp_path):
         with pytest.warns(CovNestWarning, match="XOR") if changed else contextlib.nullcontext():
             res = load(path)
         summary = assert_as_recorded(res, name, 1e-9)["summary"]
-        assert set(RECORDED[name]["summary"].splitlines()) <= set(summary.splitlines())
+        for figure in re.findall(FIGURES, RECORDED[name]["summary"]):
+            assert words_of(figure) in words_of(summary)
+        assert words_of(re.search(CALL, RECORDED[name]["summary"])[0]) in words_of(summary)
         res.save(tmp_path / "again.nest")
 
 

@@ -17,6 +17,14 @@ Step: TypeAlias = ColumnStep | StandardNormalVariate | ScatterCorrection | Deriv
 DERIVATIVE_ORDERS = {"derivative": 1, "second-derivative": 2}
 # A common choice for near-infrared spectra. A parabola needs three points.
 DEFAULT_WINDOW, LEAST_WINDOW = 11, 3
+_IN_WORDS = {
+    "snv": "the standard normal variate (SNV) of each row",
+    "msc": "the multiplicative scatter correction (MSC) of each row",
+    "derivative": "the Savitzky-Golay derivative",
+    "second-derivative": "the Savitzky-Golay second derivative",
+    "normal-scores": "the normal scores of each variable",
+    "arcsinh": "the arcsinh of each variable over its median size",
+}
 
 
 class StepName(NamedTuple):
@@ -45,11 +53,12 @@ class Preprocessing(NamedTuple):
         return values
 
     def text(self) -> str:
-        """For the summary."""
-        return ", then ".join(
-            name if window is None else f"{name} over {window} points"
+        """A sentence for the summary."""
+        steps = ", then ".join(
+            _IN_WORDS[name] + ("" if window is None else f" over {window} points")
             for name, window in self.names
         )
+        return f"The data were preprocessed by taking {steps}."
 
 
 def _applied(step: Step, values: Floats) -> Floats:

@@ -100,20 +100,20 @@ class Outliers:
         return pd.concat([table, rest], ignore_index=True)
 
     def text(self) -> str:
-        """For the summary; empty if there are none."""
+        """A sentence for the summary; empty if there are none."""
         parts = []
         if self.n_cells:
-            what = "repaired" if self.repaired else "left as found"
-            parts.append(f"{counted(self.n_cells, 'suspect cell')}, {what}")
+            what = "treated as missing" if self.repaired else "kept in the fit"
+            parts.append(f"{counted(self.n_cells, 'outlying value')} ({what})")
         if len(self.erratic):
             parts.append(counted(len(self.erratic), "erratic column"))
         if len(self.strange):
-            parts.append(counted(len(self.strange), "strange row"))
-        return "; ".join(parts)
+            parts.append(counted(len(self.strange), "outlying row"))
+        return f"The check for outliers found {' and '.join(parts)}." if parts else ""
 
     def notes(self, labels: pd.Index, is_robust: bool, has_table: bool = True) -> list[str]:
         """The warnings. A fit that ``is_robust`` gives little weight to rows with outliers."""
-        found, cells = [], counted(self.n_cells, "suspect cell")
+        found, cells = [], counted(self.n_cells, "outlying value")
         named, one = cells_text(self.cells, self.row_labels, labels), self.n_cells == 1
         if has_table:
             named += ". See .outliers"
@@ -124,13 +124,13 @@ class Outliers:
             )
         elif self.cells_decide and not is_robust:
             found.append(
-                f"{cells} {'decides' if one else 'decide'} this fit: {named}. To "
-                'treat such cells as missing, use outliers="repair".'
+                f"{cells} {'dominates' if one else 'dominate'} this fit: {named}. To "
+                'treat such values as missing, use outliers="repair".'
             )
         if len(self.erratic):
             remedy = "Consider leaving such columns out with columns="
             if not self.repaired and np.isin(self.erratic, self.cells.columns).any():
-                remedy += ', or treat their worst cells as missing with outliers="repair"'
+                remedy += ', or treat their worst values as missing with outliers="repair"'
             found.append(
                 f"{columns_phrase(labels[self.erratic], 'is', 'are')} erratic: much noisier than "
                 f"the columns nearby, full of spikes, or stuck at one value. {remedy}."
@@ -140,7 +140,7 @@ class Outliers:
             found.append(
                 f"{'Rows' if several else 'Row'} {rows} {'are' if several else 'is'} unlike all "
                 f"the others, up to {self.strangeness[0]:,.0f} times as far from the model as a "
-                "typical row, and can decide this fit. Check such rows and leave them out, or use "
-                'family="t".'
+                "typical row, and can dominate this fit. Check such rows and leave them out, or "
+                'use family="t".'
             )
         return found

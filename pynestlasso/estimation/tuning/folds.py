@@ -9,6 +9,7 @@ import numpy as np
 from ...core.observations import Observations
 from ...core.tiles import Folds
 from ...support.arrays import Ints
+from ...support.wording import counted
 
 # As in Levina, Rothman and Zhu (2008, section 2.2). More folds train on more, and cost more solves.
 DEFAULT_FOLDS = 5
@@ -127,8 +128,8 @@ def folds_from_splits(data: Observations, splits: list[Split]) -> Folds:
     fewest = min(len(train) for train, _ in splits)
     if fewest <= data.design.shape[1] or fewest < 2:
         raise ValueError(
-            f"A training fold has only {fewest} observation(s), too few to estimate means and "
-            "variances. Use more folds, or fix the penalty with lam or bandwidth."
+            f"A training fold has only {counted(fewest, 'observation')}, too few to estimate means "
+            "and variances. Use more folds, or fix the penalty with lam or bandwidth."
         )
     tests = [data.take(test) for _, test in splits]
     times_held_out = np.bincount(np.concatenate([test for _, test in splits]), minlength=data.n)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...support.wording import label_text, listing, quoted
+from ...support.wording import columns_phrase, label_text, quoted
 from ..frames.suspicions import is_named_like_an_axis, runs_like_an_axis
 from .identifiers import is_row_numbers
 from .lines import Remarks
@@ -78,12 +78,12 @@ def _guess_axis(columns: Columns, leading: list[int], remarks: Remarks) -> int |
     if columns.is_axis(columns.last):
         remarks.guesses.append(
             f"The last column, {quoted(columns.names[-1])}, runs like an axis, so it names the "
-            "variables. index= names the axis."
+            "variables. To use another column, give its name with index=."
         )
         return columns.last
     remarks.guesses.append(
         "No column runs like an axis, so all were read as samples, and the variables were named "
-        "V1, V2 and so on. index= names the axis."
+        "V1, V2 and so on. If a column is the axis, give its name with index=."
     )
     return None
 
@@ -102,8 +102,8 @@ def find_axis(columns: Columns, given: Any, remarks: Remarks) -> tuple[int | Non
     if axis is not None and others:
         is_plain = given is not None or (others == [0] and is_named_like_an_axis(names[axis]))
         (remarks.routine if is_plain else remarks.guesses).append(
-            f"Column {quoted(names[axis] or axis + 1)} names the variables. Left out, as row "
-            f"numbers or another axis: column {listing(names[at] or at + 1 for at in others)}. "
-            "index= names the axis."
+            f"Column {quoted(names[axis] or axis + 1)} names the variables. "
+            f"{columns_phrase((names[at] or at + 1 for at in others), 'was', 'were')} left out, as "
+            "row numbers or another axis. To use another axis, give its name with index=."
         )
     return axis, [at for at in range(len(names)) if at != axis and at not in others]

@@ -141,7 +141,7 @@ def frame_from_lines(
     mark = mark or _find_mark(sample, lines, width, sep)
     if not given and mark == "," and sep in (",", None):  # Where pandas would leave them as text.
         remarks.routine.append(
-            'Commas in numbers were read as decimal marks; decimal="." forbids it.'
+            'Commas in numbers were read as decimal marks. If they are not, use decimal=".".'
         )
     if header is None:
         header = _guess_header([top[j] for j in ends], sample, mark, first.place, remarks)

@@ -92,7 +92,7 @@ def _split_off_unnamed(frame: pd.DataFrame, remarks: Remarks) -> tuple[pd.DataFr
             else (f"first {len(labels)} columns have no names, so they label")
         )
         told = remarks.guesses if any(map(types.is_float_dtype, labels)) else remarks.routine
-        told.append(f"The {which} the rows. index=False keeps all columns.")
+        told.append(f"The {which} the rows. To keep every column as data, use index=False.")
     return frame, labels
 
 
@@ -147,7 +147,7 @@ def with_row_labels(frame: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
         plain = chosen[1:]
     if plain:
         remarks.routine.append(
-            f"{columns_phrase(frame.columns[plain], 'labels', 'label')} the rows. index= names "
-            "the columns that do, and index=False keeps all columns."
+            f"{columns_phrase(frame.columns[plain], 'was', 'were')} used to label the rows. To "
+            "keep every column as data, use index=False. To choose other labels, use index=."
         )
     return _labelled_by(frame, labels, chosen)

@@ -103,7 +103,7 @@ def _chosen(paths: list[str], sheet: str | int | None, remarks: Remarks) -> int:
     names = [own if counts[own] == 1 else path for own, path in zip(own_names, paths, strict=True)]
     if sheet is None and len(names) > 1:
         remarks.guesses.append(
-            f"Of the tables {listing(names)}, the first was read; choose with sheet=."
+            f"Of the tables {listing(names)}, the first was read. To read another, use sheet=."
         )
     if sheet is None:
         return 0

@@ -84,7 +84,7 @@ def _with_categories(frame: pd.DataFrame, labels: dict[str, Any], remarks: Remar
     if whole:
         remarks.routine.append(
             f"{columns_phrase(whole, 'was', 'were')} read as categories, by the file's value "
-            "labels. value_labels=False keeps the codes."
+            "labels. To keep the codes, use value_labels=False."
         )
     if partial:
         remarks.guesses.append(

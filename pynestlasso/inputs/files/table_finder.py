@@ -170,13 +170,15 @@ def _without_surroundings(lines: list[Line], how: Reading, remarks: Remarks) -> 
     usual = _UsualRows(lines)
     if not isinstance(how.skip, int) and (titles := _count_titles(lines, usual, how.header)):
         remarks.routine.append(
-            f"Skipped above the table: {_places(lines[:titles])}. skip= says which lines to skip."
+            f"Text above the table was skipped: {_places(lines[:titles])}. To choose the lines "
+            "yourself, use skip=."
         )
         lines = lines[titles:]
     notes = _count_notes(lines, usual) if how.footer is None else 0
     if notes:
         remarks.routine.append(
-            f"Skipped below the table: {_places(lines[-notes:])}. footer= says how many to skip."
+            f"Text below the table was skipped: {_places(lines[-notes:])}. To choose how many "
+            "lines, use footer=."
         )
         lines = lines[:-notes]
     # In a transposed file, a row of words below the header is a covariate.
@@ -184,8 +186,8 @@ def _without_surroundings(lines: list[Line], how: Reading, remarks: Remarks) -> 
     if may_have_units and (count := _count_units(lines, usual)):
         units = lines[1 : 1 + count]
         remarks.guesses.append(
-            f"Skipped below the header, as units or types: {_places(units)}. Confirm that with "
-            f"skip={[line.number for line in units]}, or keep all lines with skip=0."
+            f"Text below the header was skipped as units or types: {_places(units)}. Confirm that "
+            f"with skip={[line.number for line in units]}, or keep all lines with skip=0."
         )
         lines = [lines[0], *lines[1 + count :]]
     if how.footer is None:
@@ -206,5 +208,5 @@ def table_lines(lines: Sequence[Line], how: Reading, remarks: Remarks) -> list[L
     end = lines[-1].number if kept[-1] is filled[-1] else kept[-1].number
     if inside := sorted(number for number in empty if kept[0].number < number <= end):
         noun = "line" if len(inside) == 1 else "lines"
-        remarks.routine.append(f"Skipped for having no values: {noun} {listing(inside)}.")
+        remarks.routine.append(f"Rows without values were skipped: {noun} {listing(inside)}.")
     return kept

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...support.wording import label_text, listing
+from ...support.wording import label_text, listing, were
 from ..frames.suspicions import is_named_like_an_axis
 from .axes import Columns, find_axis
 from .columns import frame_from_lines, numbered_names
@@ -35,7 +35,7 @@ def _with_corner_name(frame: pd.DataFrame, corner: Any, remarks: Remarks) -> pd.
         return frame.rename_axis(index=corner, columns=None)
     if repeats:
         remarks.routine.append(
-            "The header's labels repeat. As classes or groups, their name is 'label'."
+            "The header's labels repeat. To use them as classes or groups, call them 'label'."
         )
     return frame.rename_axis(index="label" if repeats else None, columns=corner)
 
@@ -51,9 +51,7 @@ def _without_copies_of_the_axis(frame: pd.DataFrame, remarks: Remarks) -> pd.Dat
     # One such sample alone may be a true one, as when the variables are the doses measured.
     if 3 * copies.sum() < len(frame) or copies.all():
         return frame
-    remarks.routine.append(
-        f"Left out, as copies of the axis: {copies.sum()} of the file's columns."
-    )
+    remarks.routine.append(f"{were(int(copies.sum()), 'column')} left out for repeating the axis.")
     kept = frame[~copies]
     return kept.reset_index(drop=True) if isinstance(frame.index, pd.RangeIndex) else kept
 
@@ -78,7 +76,7 @@ def _without_summaries(columns: list[Line], remarks: Remarks) -> list[Line]:
         return columns
     remarks.guesses.append(
         f"Column {listing(column.cells()[0] for column in columns[-count:])} summarises the "
-        "samples before it, and was left out. footer=0 keeps it."
+        "samples before it, and was left out. To keep it, use footer=0."
     )
     return columns[:-count]
 

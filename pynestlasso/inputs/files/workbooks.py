@@ -201,13 +201,15 @@ def workbook_lines(raw: bytes, sheet: str | int | None, remarks: Remarks) -> lis
             f"only hidden sheets have values: {listing(hidden)}. Name one with sheet=."
         )
     if hidden:
-        remarks.routine.append(f"Passed over as hidden: {listing(hidden)}. sheet= reads any sheet.")
+        remarks.routine.append(
+            f"Hidden sheets were ignored: {listing(hidden)}. To read one, use sheet=."
+        )
     if not used:
         return []
     name = next((name for name in used if _holds_numbers(found[name])), used[0])
     if len(used) > 1:
         remarks.guesses.append(
-            f"Of the sheets {listing(used)}, {name!r} was read; choose with sheet=."
+            f"Of the sheets {listing(used)}, {name!r} was read. To read another, use sheet=."
         )
     return found[name]
 

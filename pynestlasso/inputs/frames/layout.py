@@ -238,7 +238,8 @@ class Layout:
             elif self.named or (positions < 0).any() or self.labels.equals(pd.RangeIndex(p)):
                 raise ValueError(
                     f"{argument} has {len(columns)} columns, but the fit has {p} variables. "
-                    "Without names they are matched by position, so give all, with NaN in gaps."
+                    "Without names they are matched by position, so give all, with NaN for "
+                    "missing values."
                 )
         absent = positions < 0
         if not absent.any():

@@ -78,7 +78,7 @@ def require_shared_times(seen: Bools, times: pd.Index, allows_missing: bool) -> 
     typical, subjects = np.median(seen.sum(axis=0)), len(seen)
     hopeless = (typical <= 1 < subjects) or typical < min(5, subjects / 4)
     if hopeless or (not allows_missing and seen.mean() < 0.5 and not seen.all(axis=1).any()):
-        alternative = "" if hopeless else ' If the gaps are by design, use missing="em".'
+        alternative = "" if hopeless else ' If the values are missing by design, use missing="em".'
         raise ValueError(
             f"The subjects do not share their times: column {quoted(times.name)} has "
             f"{len(times):,} distinct values ({listing(times, 4)}), but a subject has about "
@@ -121,7 +121,8 @@ class Subjects:
         if repeated.any():
             at = int(repeated.to_numpy().argmax())
             raise ValueError(
-                f"{repeated.sum()} subject-time pair(s) are repeated, for example {subject} = "
+                f"The same subject and time occur again in {counted(int(repeated.sum()), 'row')}, "
+                f"for example {subject} = "
                 f"{quoted(frame[subject].iloc[at])} at {time} = {quoted(frame[time].iloc[at])}. "
                 "Keep one row for each, or average them. If subjects are numbered within groups, "
                 "give each an identifier of its own."

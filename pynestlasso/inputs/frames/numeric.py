@@ -11,7 +11,7 @@ from pandas.api import types
 from ...support.arrays import Bools, Floats, Ints, row_chunks
 from ...support.lazy import gathered, is_lazy, with_known_shape
 from ...support.parallel import by_columns
-from ...support.wording import columns_phrase, listing, quoted
+from ...support.wording import columns_phrase, counted, listing, quoted
 from .foreign import as_pandas
 
 # Squares and products of values in this range, and their ratios, stay within floating point.
@@ -84,7 +84,7 @@ def _refuse_text(
         place = f"row {listing(frame.index[[row]])}"
         in_file = frame.attrs.get(STRAY_CELLS, {}).get(str(name), [None])
         place = f"{in_file[1]} of the file" if in_file[0] == text else place
-        more = f", and {len(odd) - 1} more such cell(s)" if len(odd) > 1 else ""
+        more = f", and {counted(len(odd) - 1, 'more such cell')}" if len(odd) > 1 else ""
         message = (
             f"Column {quoted(name)} is not numeric: it has {quoted(text)} in {place}"
             f"{describe(row) if describe else ''}{more}. Correct it, or make it NA."

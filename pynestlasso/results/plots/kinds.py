@@ -27,7 +27,7 @@ from ...estimation.diagnostics import flags_of
 from ...estimation.model import GroupedModels, Model
 from ...inputs.dataset import Dataset
 from ...support.arguments import one_of
-from ..summary import penalty_text
+from ..descriptions import penalty_text
 from .coefficients import draw_coefficients
 from .outliers import draw_outliers
 from .residuals import draw_residuals
@@ -42,7 +42,7 @@ LOG_SCALE_RATIO = 50
 def _finish_bandwidth_axes(ax: Axes, ruler: Ruler) -> None:
     ruler.mark(ax.xaxis)
     top = max(ax.get_ylim()[1], 1.1)
-    ax.set(title="Bandwidths", ylabel="k (predecessors used)", ylim=(-0.04 * top, top))
+    ax.set(title="Bandwidths", ylabel="bandwidth k", ylim=(-0.04 * top, top))
     ax.yaxis.set_major_locator(ticker.MaxNLocator(integer=True))
 
 
@@ -86,8 +86,8 @@ def _variance(ax: Axes, model: Model) -> None:
         trace(ax, ruler, total, color="0.55"),
         trace(ax, ruler, model.band.variance, color="C0"),
     ]
-    add_legend(ax, lines, ["total, in the sample", "innovation"])
-    _finish_variance_axes(ax, ruler, model, "Variance, and what predecessors leave")
+    add_legend(ax, lines, ["total, in the sample", "innovation (unexplained)"])
+    _finish_variance_axes(ax, ruler, model, "Total and innovation variance")
 
 
 def _of_the_band(model: Model) -> str:
@@ -95,12 +95,12 @@ def _of_the_band(model: Model) -> str:
 
 
 def _cholesky(ax: Axes, model: Model) -> None:
-    draw_banded(ax, Ruler(model.labels), model.band.cholesky, "entry of T (white: zero)")
-    ax.set_title("Cholesky factor T" + _of_the_band(model))
+    draw_banded(ax, Ruler(model.labels), model.band.cholesky, "entry (white is zero)")
+    ax.set_title("Cholesky factor" + _of_the_band(model))
 
 
 def _precision(ax: Axes, model: Model) -> None:
-    draw_banded(ax, Ruler(model.labels), model.band.precision(), "entry (white: zero)")
+    draw_banded(ax, Ruler(model.labels), model.band.precision(), "entry (white is zero)")
     title = "Precision" if covariance_multiplier(model.t_df) else "Inverse of the scale matrix"
     ax.set_title(title + _of_the_band(model))
 
@@ -110,7 +110,15 @@ def _partial_correlation(ax: Axes, model: Model) -> None:
     root = sparse.diags_array(precision.diagonal() ** -0.5)
     # This negates the scaled precision, and leaves 1 on the diagonal.
     matrix = 2 * sparse.eye_array(len(model.labels)) - root @ precision @ root
-    draw_banded(ax, Ruler(model.labels), matrix, "white: zero", cmap="coolwarm", vmin=-1, vmax=1)
+    draw_banded(
+        ax,
+        Ruler(model.labels),
+        matrix,
+        "partial correlation (white is zero)",
+        cmap="coolwarm",
+        vmin=-1,
+        vmax=1,
+    )
     ax.set_title("Partial correlation" + _of_the_band(model))
 
 
@@ -154,7 +162,7 @@ def _stability(ax: Axes, model: Model) -> None:
     # A factor lays the shares out as T is, and negates them back.
     matrix = Factor.from_padded(-share, lags, np.ones(p)).cholesky
     draw_banded(ax, Ruler(model.labels), matrix, "share of resamples", cmap="Blues", vmin=0, vmax=1)
-    ax.set_title("How often each entry of T is nonzero")
+    ax.set_title("Nonzero entries of the Cholesky factor")
 
 
 KINDS: dict[str, Callable[[Axes, Model], None]] = {

@@ -38,7 +38,7 @@ def _draw_row(ax: Axes, ruler: Ruler, outliers: Outliers, row: int, values: Floa
         keys["this row"] = ax.plot(ruler.at, values[0], color="C0", lw=1.1)[0]
     if len(cells.z):
         at = ruler.at[cells.columns]
-        keys["flagged value"] = ax.plot(at, cells.values, "x", color=ACCENT, ms=7, mew=1.8)[0]
+        keys["outlying value"] = ax.plot(at, cells.values, "x", color=ACCENT, ms=7, mew=1.8)[0]
         keys["expected value"] = ax.plot(at, cells.expected, "o", color="k", mfc="w", ms=5)[0]
     return keys
 

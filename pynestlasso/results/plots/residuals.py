@@ -26,7 +26,7 @@ def _variances(ax: Axes, model: Model) -> None:
     ax.set_ylim(min(0.5, 0.9 * ratios.min()), max(2.0, 1.1 * ratios.max()))
     ax.yaxis.set_major_formatter(ticker.FormatStrFormatter("%.3g"))
     ruler.mark(ax.xaxis)
-    ax.set(title="Fitted against sample variances", ylabel="fitted / sample (shaded: within 1.5)")
+    ax.set(title="Fitted against sample variances", ylabel="fitted variance / sample variance")
 
 
 def _correlations(ax: Axes, found: Residuals) -> None:

@@ -14,8 +14,11 @@ from ...support.arrays import Floats
 
 # By a penalty's parameters. Any others are labelled with their names.
 AXIS_TITLES: dict[tuple[str, ...], dict[str, str]] = {
-    ("lam1", "lam2"): {"lam1": "lam1 (weight on sizes)", "lam2": "lam2 (weight on ratios)"},
-    ("lam", "power"): {"lam": "lam (weight at lag 4)", "power": "power of the lag"},
+    ("lam1", "lam2"): {
+        "lam1": "lam1 (penalty on coefficients)",
+        "lam2": "lam2 (penalty on their ratios)",
+    },
+    ("lam", "power"): {"lam": "lam (penalty at lag 4)", "power": "power of the lag"},
 }
 # Colours follow this power of the score above the best, to spread out the settings near it.
 COLOUR_POWER = 0.4
@@ -42,7 +45,7 @@ def _curve(ax: Axes, table: pd.DataFrame, name: str, measure: str) -> None:
     _scale_axis(ax, "x", table[name])
     errors = table["se"].fillna(0)
     ax.errorbar(table[name], table["score"], errors, marker="o", ms=3, ecolor="0.75")
-    ax.set_ylabel(f"{measure} (bars: 1 SE)" if errors.any() else measure)
+    ax.set_ylabel(f"{measure} ± 1 SE" if errors.any() else measure)
     # One hopeless setting would flatten the part that matters.
     lowest, spread = table["score"].min(), errors[table["score"].idxmin()]
     top = lowest + 4 * max(table["score"].quantile(0.7) - lowest, spread)
@@ -77,7 +80,7 @@ def _surface(ax: Axes, table: pd.DataFrame, names: list[str], measure: str) -> N
         x, y, c=excess, norm=norm, cmap="viridis_r", edgecolors="white", s=36, zorder=2
     )
     ax.use_sticky_edges = False
-    ax.figure.colorbar(dots, ax=ax, label=f"{measure} above the best", shrink=0.9)
+    ax.figure.colorbar(dots, ax=ax, label=f"{measure} minus the best", shrink=0.9)
 
 
 def draw_tuning(ax: Axes, cv: CVResult, parameters: tuple[str, ...]) -> None:

@@ -167,5 +167,5 @@ def test_a_noisy_column_is_erratic_but_one_in_other_units_is_not():
 def test_dropouts_all_along_a_row_are_found():
     x, columns = noisy_spectra(), [18, 28, 39, 41, 51, 101]
     x[7, columns] = 0
-    with pytest.warns(CovNestWarning, match="6 suspect cells"):
+    with pytest.warns(CovNestWarning, match="6 outlying values"):
         assert flagged(covnest(x, penalty="diagonal")) == {(7, column) for column in columns}

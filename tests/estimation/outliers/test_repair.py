@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from shown import words_of
 from spiked_data import flagged, smooth_curves, with_spikes
 
 from pynestlasso import CovNestWarning, compare, covnest, datasets, load
@@ -21,7 +22,7 @@ BAND = {"penalty": "band", "bandwidth": 2}
 
 def test_the_default_keeps_its_numbers_and_names_the_cells_and_the_remedy():
     with pytest.warns(
-        CovNestWarning, match='4 suspect cells decide.*row 0 at 5.*outliers="repair"'
+        CovNestWarning, match='4 outlying values dominate.*row 0 at 5.*outliers="repair"'
     ):
         result = covnest(SPIKED)
     unchecked = covnest(SPIKED, outliers="ignore")
@@ -33,7 +34,7 @@ def test_the_default_keeps_its_numbers_and_names_the_cells_and_the_remedy():
 
 def test_a_repair_is_em_without_the_cells_and_leaves_the_data_alone():
     given = SPIKED.copy()
-    with pytest.warns(CovNestWarning, match="4 suspect cells were treated as missing"):
+    with pytest.warns(CovNestWarning, match="4 outlying values were treated as missing"):
         result = covnest(given, outliers="repair")
     by_hand = covnest(with_spikes(CLEAN, CELLS, np.nan), missing="em")
     assert_allclose(result.covariance, by_hand.covariance, rtol=1e-9)
@@ -60,7 +61,7 @@ def test_auto_leaves_a_cell_that_costs_next_to_nothing():
     x = with_spikes(np.random.default_rng(0).normal(size=(300, 60)), [(4, 9)], 13)
     result = covnest(x, **BAND, outliers="auto")
     assert flagged(result) == {(4, 9)} and not result.outliers["repaired"].any()
-    assert not result.notes and "1 suspect cell, left as found" in str(result.summary())
+    assert not result.notes and "1 outlying value (kept in the fit)" in words_of(result)
 
 
 @pytest.mark.public_data
@@ -76,7 +77,7 @@ def test_labels_survive_dropped_rows_groups_and_missing_values():
     for missing in ("drop", "em"):
         result = covnest(table, **BAND, outliers="repair", missing=missing)
         assert flagged(result) == cells
-    assert "1 value(s)" in str(result.summary())
+    assert "allowed for 1 missing value (" in words_of(result)
     grouped = covnest(table, **BAND, outliers="repair", missing="em", by=np.arange(60) % 2)
     assert flagged(grouped) == cells
 
@@ -115,7 +116,7 @@ def test_the_plot_shows_the_values_as_given_and_the_report_escapes_labels(tmp_pa
 
 def test_compare_scores_all_estimators_on_the_repaired_data():
     penalties = {"band": BAND, "none": "diagonal"}
-    with pytest.warns(CovNestWarning, match="decide this fit"):
+    with pytest.warns(CovNestWarning, match="dominate this fit"):
         compare(SPIKED, penalties=penalties)
     repaired = compare(SPIKED, penalties=penalties, outliers="repair").table["deviance"]
     assert_allclose(repaired, compare(CLEAN, penalties=penalties).table["deviance"], atol=0.5)
@@ -129,4 +130,4 @@ def test_the_wrapper_and_the_command_line_repair(tmp_path, capsys):
     assert main(command) == 0
     assert re.search(r"--outliers\s+repair", capsys.readouterr().out)
     assert main([*command, "--outliers", "repair"]) == 0
-    assert "4 suspect cells, repaired" in capsys.readouterr().out
+    assert "4 outlying values (treated as missing)" in words_of(capsys.readouterr().out)

@@ -189,14 +189,14 @@ def test_a_hidden_sheet_is_read_only_by_name(kind, tmp_path):
                 sheet.write(i, j, value)
         book.get_sheet(0).visibility = 1
     book.save(path)
-    with pytest.warns(ReadingNote, match="hidden: 'Old'"):
+    with pytest.warns(ReadingNote, match="ignored: 'Old'"):
         assert list(read_table(path)) == ["a", "b"]
     assert list(read_table(path, sheet="Old")) == ["x", "y"]
 
 
 def test_a_workbooks_empty_row_is_told(tmp_path):
     rows = [[], ["a", "b"], [1.5, 2], [], [3.5, 4.5]]
-    with pytest.warns(ReadingNote, match="no values: line 4"):
+    with pytest.warns(ReadingNote, match="skipped: line 4"):
         assert len(read_table(workbook(tmp_path / "f", s=rows))) == 2
 
 
@@ -215,7 +215,7 @@ def test_a_workbooks_durations_do_not_wrap(tmp_path):
 def test_parquet_obeys_index(elnino, tmp_path):
     elnino.to_parquet(tmp_path / "f")
     assert_frame_equal(read_table(tmp_path / "f", index=False), elnino.reset_index())
-    with pytest.warns(ReadingNote, match="'year' labels the rows"):
+    with pytest.warns(ReadingNote, match="'year' was used to label the rows"):
         elnino.reset_index().to_parquet(tmp_path / "f")
         assert_frame_equal(read_table(tmp_path / "f"), elnino)
 

@@ -20,7 +20,7 @@ def as_pandas(text, **options):
 @pytest.mark.parametrize("name", ["Spectrum", "Country", "File"])
 def test_a_first_column_of_unique_text_labels_the_rows(read, name):
     text = f"{name},a,b,c,d\n{ROWS}"
-    with pytest.warns(ReadingNote, match=f"'{name}' labels the rows"):
+    with pytest.warns(ReadingNote, match=f"'{name}' was used to label the rows"):
         assert_frame_equal(read(text), as_pandas(text, index_col=0))
 
 
@@ -100,7 +100,7 @@ def test_whole_numbers_above_fractions_are_names(read):
     "note", ["Dried overnight\n", "Source: our lab,,,,\n", ",,,,\nDried,,,,\n", ",Dried,,,\n"]
 )
 def test_a_note_needs_evidence(read, note):
-    with pytest.warns(ReadingNote, match="Skipped below the table"):
+    with pytest.warns(ReadingNote, match="below the table was skipped"):
         assert list(read(HEADER + ROWS + note).index) == ["s1", "s2", "s3"]
 
 
@@ -123,7 +123,7 @@ def test_a_subject_called_sd(read):
 
 
 def test_empty_rows_at_the_end_are_counted(read):
-    with pytest.warns(ReadingNote, match="no values: lines 5, 6"):
+    with pytest.warns(ReadingNote, match="without values were skipped: lines 5, 6"):
         assert len(read(f"{HEADER}{ROWS},,,,\n,,,,\n")) == 3
 
 

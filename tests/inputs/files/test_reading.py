@@ -147,8 +147,11 @@ def test_variables_are_not_swallowed_as_labels(read, frame, header, whole):
 @pytest.mark.parametrize(
     ("variant", "told"),
     [
-        ("clean", "'year' labels the rows"),
-        ("title", r"above the table: line 1 \('Sea.*below the table: line 66 \('Source"),
+        ("clean", "'year' was used to label the rows"),
+        (
+            "title",
+            r"above .* skipped: line 1 \('Sea.*below .* skipped: line 66 \('Source",
+        ),
         ("write.csv", "unnamed row numbers, was left out"),
     ],
 )
@@ -158,7 +161,9 @@ def test_what_is_set_aside_is_told(read, variant, told):
 
 
 def test_empty_rows_and_odd_markers_are_told(read):
-    with pytest.warns(ReadingNote, match=r"no values: line 3.*'-' was read as a missing"):
+    with pytest.warns(
+        ReadingNote, match=r"without values were skipped: line 3.*'-' was read as a missing"
+    ):
         assert read("a,b\n1.5,2.5\n,\n-,3.5\n").shape == (2, 2)
 
 

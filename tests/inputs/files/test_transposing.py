@@ -35,7 +35,7 @@ def test_row_numbers_before_the_axis_are_left_out(read_sideways, sideways, count
 def test_a_second_axis_is_no_sample(read_sideways, sideways):
     table = sideways.reset_index()
     table.insert(1, "Wavenumber", (1e7 / table["nm"]).round(2))
-    with pytest.warns(CovNestWarning, match="another axis: column 'Wavenumber'"):
+    with pytest.warns(CovNestWarning, match="'Wavenumber' was left out.*another axis"):
         assert_frame_equal(read_sideways(table), sideways.T)
     chosen = read_sideways(table, index="Wavenumber")
     assert (list(chosen), list(chosen.index)) == (list(table["Wavenumber"]), list(sideways))
@@ -74,7 +74,7 @@ def test_an_axis_in_the_last_column_is_found(read_sideways, sideways):
 
 def test_an_axis_before_each_sample(read_sideways, sideways):
     pairs = [sideways[name].rename_axis(f"nm {name}").reset_index() for name in sideways]
-    with pytest.warns(ReadingNote, match="copies of the axis: 9"):
+    with pytest.warns(ReadingNote, match="9 columns were left out for repeating the axis"):
         table = read_sideways(pd.concat(pairs, axis=1))
     assert_frame_equal(table, sideways.T, check_names=False)
 

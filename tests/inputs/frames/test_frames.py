@@ -5,6 +5,7 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
+from shown import words_of
 
 from pynestlasso import covnest, discrim
 
@@ -73,7 +74,7 @@ def test_dropping_rows_is_reported(frame):
     gappy.iloc[[2, 5], 3] = pd.NA
     res = covnest(gappy, missing="drop")
     assert (res.nobs, res.n_dropped) == (78, 2)
-    assert "2 row(s) dropped" in str(res.summary())
+    assert "2 rows were left out because of missing values" in words_of(res)
     assert_allclose(res.covariance, covnest(frame.drop([2, 5])).covariance)
 
 
@@ -109,4 +110,6 @@ def test_only_an_enum_brings_its_own_order_of_levels(wide, step):
 
 
 def test_rows_of_weight_zero_are_counted(frame):
-    assert "20 row(s) of weight 0" in str(covnest(frame, weights=np.arange(80) % 4).summary())
+    assert "20 rows were left out for having a weight of 0" in words_of(
+        covnest(frame, weights=np.arange(80) % 4)
+    )

@@ -66,14 +66,14 @@ def test_an_unknown_order_is_refused(times):
 
 
 def test_bad_long_data(long):
-    with pytest.raises(ValueError, match="repeated, for example id = 3 at day = 't2'"):
+    with pytest.raises(ValueError, match="again in 1 row, for example id = 3 at day = 't2'"):
         covnest("y ~ 1", pd.concat([long, long.query("id == 3 and day == 't2'")]), **KEYS)
     with pytest.raises(ValueError, match="'age' changes within 1 subject.*id = 0"):
         covnest("y ~ age", long.assign(age=long["age"].mask(long.index == 0, 1)), **KEYS)
 
 
 def test_absent_visits_follow_missing(long):
-    with pytest.raises(ValueError, match="absent visits.*2 of the 80 subjects"):
+    with pytest.raises(ValueError, match="missing visits.*2 of the 80 subjects"):
         covnest("y ~ 1", long.drop([0, 81]), **KEYS)
     assert covnest("y ~ 1", long.drop([0, 81]), missing="drop", **KEYS).nobs == 78
     assert covnest("y ~ 1", long.drop([0, 81]), missing="em", **KEYS).nobs == 80

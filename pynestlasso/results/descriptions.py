@@ -1,0 +1,239 @@
+"""A covariance fit in sentences, which serve both a summary and a paper's methods."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.likelihood import DF_RANGE
+from ..core.low_rank import LowRank
+from ..core.smoothing import Smoothing
+from ..display.document import paragraph
+from ..display.tables import shorten
+from ..estimation.model import Model
+from ..penalties.table import PENALTIES
+from ..support.wording import counted, label_text, were
+
+# The record of tuning has these words after its folds if it scored only some of the variables.
+_SHORTCUT = re.compile(r", (wide fits )?on ([\d,%]+) of the variables")
+
+
+def span_text(labels: pd.Index) -> str:
+    """For instance "wavelength from 900 to 1700"."""
+    ends = dict.fromkeys(shorten(label_text(label)) for label in labels[[0, -1]])
+    name = "" if labels.name is None else f"{shorten(label_text(labels.name))} "
+    return name + ("from " if len(ends) > 1 else "") + " to ".join(ends)
+
+
+def range_text(values: Sequence[float], form: str = ".3g") -> str:
+    """For instance "2 to 5", or "2" if they all read so."""
+    return " to ".join(dict.fromkeys(format(x, form) for x in (min(values), max(values))))
+
+
+def lam_text(model: Model) -> str:
+    values = ", ".join(f"{value:.4g}" for value in np.atleast_1d(model.lam))  # type: ignore[arg-type]
+    return f"({values})" if isinstance(model.lam, tuple) else values
+
+
+def setting_text(model: Model) -> str:
+    """The values of the penalty's parameters; empty if it has none."""
+    parts = [] if model.bandwidth is None else [f"bandwidth = {model.bandwidth}"]
+    if model.lam is not None:
+        parts.append(f"lam = {lam_text(model)}")
+    return " and ".join(parts)
+
+
+def penalty_text(model: Model) -> str:
+    """For a plot's title."""
+    return ", ".join(filter(None, [model.penalty.title, setting_text(model)]))
+
+
+def estimator_text(fits: Sequence[Model]) -> str:
+    """What follows "was estimated". Several fits may have chosen different penalties."""
+    first = fits[0]
+    is_shared = len({fit.penalty_name for fit in fits}) == 1
+    penalty = first.penalty if is_shared else PENALTIES[first.options.penalty]
+    additions = []
+    if any(fit.setting.smoothing and fit.setting.smoothing.amount for fit in fits):
+        additions.append("smoothed across neighbouring variables")
+    if any(fit.setting.low_rank for fit in fits):
+        additions.append("combined with part of the sample covariance")
+    text = penalty.method or f"by {penalty.title}"
+    return f"{text}, {' and '.join(additions)}" if additions else text
+
+
+def folds_text(method: str) -> str:
+    """The folds that a record of tuning names, in a form that can follow "by"."""
+    folds = _SHORTCUT.sub("", method)
+    if found := re.fullmatch(r"cross-validation, (.*) \((\d+)\)", folds):
+        source = "the given splits" if found[1] == "given splits" else f"the splits of {found[1]}"
+        return f"cross-validation on {source} ({found[2]} in all)"
+    return re.sub(r"^validation set of (\d+)", r"a validation set of \1 observations", folds)
+
+
+def _choice_sentences(model: Model) -> list[str]:
+    cv, setting = model.cv, setting_text(model)
+    if cv is None or len(cv.grid) == 1:
+        is_given = model.setting.point and model.options.fixed is not None
+        return [f"The setting was {'fixed at ' if is_given else ''}{setting}." if setting else ""]
+    best = f"the lowest {cv.measure}"
+    if cv.rule != "min":
+        best = f"the fewest coefficients within one standard error of {best}"
+    chosen = f"{model.penalty.title} with {setting}" if model.gain else setting or "the fit"
+    sentences = [
+        f"Tuning by {folds_text(cv.method)} chose {chosen}, which had {best} among "
+        f"{len(cv.grid)} settings."
+    ]
+    for is_of_wide_fits, amount in _SHORTCUT.findall(cv.method):
+        which = "settings with wide bands" if is_of_wide_fits else "the settings"
+        sentences.append(f"To save time, {which} were scored on {amount} of the variables.")
+    return sentences
+
+
+def _option_sentences(model: Model) -> list[str]:
+    """The options that several fits have in common."""
+    options, sentences = model.options, [model.penalty.describe(model.options)]
+    if options.standardize:
+        sentences.append("The variables were standardised before the penalty was applied.")
+    if options.max_bandwidth is not None:
+        sentences.append(f"No bandwidth was allowed to exceed {options.max_bandwidth}.")
+    if options.refit:
+        sentences.append("The selected coefficients were then refitted by least squares.")
+    return sentences
+
+
+def _smoothing_sentences(smoothing: Smoothing, shrinks: bool) -> list[str]:
+    sentences = []
+    if smoothing.amount > 0:
+        how = "was shrunk toward" if shrinks else "was averaged with"
+        weight = (
+            "" if smoothing.amount == 1 else f", which had {smoothing.amount:.0%} of the weight"
+        )
+        sentences.append(f"Each variable's regression {how} those of its neighbours{weight}.")
+    if smoothing.variance > 0:
+        how = (
+            "replaced by" if smoothing.variance == 1 else f"shrunk {smoothing.variance:.0%} toward"
+        )
+        sentences.append(f"Each innovation variance was {how} the mean of those nearby.")
+    if sentences:
+        sentences.append(
+            "Neighbours were weighted by a Gaussian kernel with a standard deviation of "
+            f"{counted(smoothing.width, 'variable')}."
+        )
+    if (factor := f"{smoothing.inflation:.3g}") != "1":
+        sentences.append(
+            f"The innovation variances were multiplied by {factor} to allow for overfitting."
+        )
+    return sentences
+
+
+def _low_rank_sentences(part: LowRank) -> list[str]:
+    sentences = []
+    if part.share > 0:
+        sentences.append(
+            f"The banded estimate, with a weight of {part.band:.3g}, was added to the sample "
+            f"covariance, with a weight of {part.share:.3g}."
+        )
+    elif part.band != 1:
+        sentences.append(f"The banded estimate was multiplied by {part.band:.3g}.")
+    if part.components == 1:
+        sentences.append("The first principal component was given its variance in the sample.")
+    elif part.components:
+        sentences.append(
+            f"The first {part.components} principal components were given their variances in the "
+            "sample."
+        )
+    return sentences
+
+
+def brief_tuning_text(model: Model) -> str:
+    """The penalty's setting, and how it was chosen. That is enough for a paper."""
+    remark = f"The estimate was {model.estimate.remark}." if model.estimate.remark else ""
+    return paragraph(*_choice_sentences(model), *_option_sentences(model), remark)
+
+
+def tuning_text(model: Model) -> str:
+    """All that was chosen, without the settings that had no effect."""
+    sentences = [brief_tuning_text(model)]
+    if (smoothing := model.setting.smoothing) is not None:
+        sentences += _smoothing_sentences(smoothing, model.penalty.corrects_variances)
+    if model.setting.low_rank is not None:
+        sentences += _low_rank_sentences(model.setting.low_rank)
+    return paragraph(*sentences)
+
+
+def shared_tuning_text(fits: Sequence[Model], noun: str) -> str:
+    """For the fits of several groups or classes, whose own choices stand in a table."""
+    first = fits[0]
+    if first.cv is None or len(first.cv.grid) == 1:
+        return paragraph(*_choice_sentences(first), *_option_sentences(first))
+    how = f"Each {noun} was tuned on its own, by {folds_text(first.cv.method)}"
+    return paragraph(
+        f"{how}, with the {first.cv.measure} as the criterion.", *_option_sentences(first)
+    )
+
+
+def family_text(fits: Sequence[Model]) -> str:
+    found = [fit.t_df for fit in fits if fit.t_df is not None]
+    if not found:
+        return ""
+    how = "given" if fits[0].options.t_df else "estimated"
+    sentences = [
+        f"A multivariate t distribution with {range_text(found, '.4g')} degrees of freedom "
+        f"({how}) was used, which gives outlying observations less weight."
+    ]
+    if min(found) == DF_RANGE[1]:
+        sentences.append("With so many degrees of freedom it is in effect normal.")
+    elif min(found) <= 2:
+        sentences.append(
+            "With 2 degrees of freedom or fewer there is no finite covariance, so the variances "
+            "are those of the scale matrix."
+        )
+    return paragraph(*sentences)
+
+
+def dropped_text(count: int) -> str:
+    return f"{were(count, 'row')} left out because of missing values." if count else ""
+
+
+def data_text(fits: Sequence[Model]) -> str:
+    """Weights, heavy tails and missing values, over all these fits."""
+    sentences = ["The observations were weighted." if fits[0].weighted else ""]
+    if weightless := sum(fit.n_weightless for fit in fits):
+        sentences.append(f"{were(weightless, 'row')} left out for having a weight of 0.")
+    sentences.append(family_text(fits))
+    if missing := sum(fit.n_missing - fit.n_repaired for fit in fits):
+        share = missing / sum(fit.nobs * len(fit.labels) for fit in fits)
+        sentences.append(
+            f"The EM algorithm allowed for {counted(missing, 'missing value')} ({share:.1%}), "
+            "on the assumption that values are missing at random."
+        )
+    return paragraph(*sentences, dropped_text(sum(fit.n_dropped for fit in fits)))
+
+
+def _named_values(values: Any) -> str | None:
+    return values and ", ".join(f"{name} {x:g}" for name, x in values._asdict().items())
+
+
+def chosen_settings(model: Model, suffix: str = "") -> dict[str, Any]:
+    """What the fit used, with the parts that had no effect."""
+    options, setting = model.options, model.setting
+    chosen = {
+        "penalty": model.penalty_name if model.penalty_name != options.penalty else None,
+        "lam": None if model.lam is None else lam_text(model),
+        "bandwidth": model.bandwidth,
+        "smooth": options.smooth and (_named_values(setting.smoothing) or "none"),
+        "low_rank": options.low_rank and (_named_values(setting.low_rank) or "none"),
+    }
+    settings = {f"{name} as used{suffix}": value for name, value in chosen.items()}
+    return settings | {f"EM steps{suffix}": model.estimate.iterations or None}
+
+
+def given_settings(model: Model) -> dict[str, Any]:
+    """The options of the call, with their defaults."""
+    options, settings = model.options, model.options.as_arguments()
+    if options.fixed is None and options.grid is None and model.penalty.parameters:
+        settings[model.penalty.fixed_by] = "tuned"
+    return settings
