@@ -104,8 +104,9 @@ def section() -> str:
     times["`gls`, 100 subjects x 6 visits with dropout"] = before["gls"].mean(), now["gls"].mean()
     rows = [[name, f"{a:.3g}", f"{b:.3g}", f"{a / b:.1f}"] for name, (a, b) in times.items()]
     return (
-        f"## Against release {RELEASE}\n\nSeconds on all cores, once compiled. The classifiers get "
-        "one training set of each of the labelled sets.\n\n"
+        f"## Against release {RELEASE}\n\nThe times are in seconds, on all cores and once the "
+        "solvers are compiled. The classifiers get one training set of each of the labelled "
+        "sets.\n\n"
         + markdown(["work", "in that release", "now", "times as fast"], rows)
         + f'\nOn those four sets, `penalty="auto"` takes {(now["auto"] / now["band"]).mean():.0f} '
         "times as long as tuned banding, on average. On the set where `rda` gains least, it is "

@@ -89,19 +89,21 @@ def section(seeds: range = SEEDS, keep: str | None = None) -> str:
     errors = runs(cases, keep)["errors"].groupby("method")
     prostate = {name: f"{x.mean():.1f} ({x.sem():.1f})" for name, x in errors}
     return (
-        f"## Classifiers\n\nMeans over {len(seeds)} stratified splits that all methods share, with "
-        "42 to 218 training rows and up to 400 test rows. Speakers, samples of mayonnaise and of "
-        "olive oil, and equal rows stay on one side of a split. Our three classifiers have "
-        '`penalty="auto"`, and were developed on other splits of these same sets. The rivals are '
-        "scikit-learn's, each tuned for errors on the folds that ours use; "
-        "`benchmarks/rival_classifiers.py` has their grids.\n\nPer cent errors:\n\n"
-        f"{_table(found['rate'], 1)}\n{_against_the_best_rival(found['rate'])}\n\n"
-        f"Log loss, with no probability taken as less than {LEAST_PROBABILITY}:\n\n"
-        f"{_table(found['loss'], 3)}\nPooled over the sets, the predictions of `rda` above "
-        f"{SURE:.0%} are right {(totals['sure and right'] / totals['sure'])['rda']:.1%} of the "
-        f'time. On the prostate data with `preprocess="normal-scores"`, over {len(PROSTATE_SEEDS)} '
-        f"splits, `rda` makes {prostate['rda']} errors of 109 and `lda` {prostate['lda']}, with "
-        "standard errors in brackets.\n"
+        f"## Classifiers\n\nThe figures are means over {len(seeds)} stratified splits that all "
+        "methods share, with 42 to 218 training rows and up to 400 test rows. Speakers, samples "
+        "of mayonnaise and of olive oil, and equal rows stay on one side of a split. Our three "
+        'classifiers have `penalty="auto"`, and were developed on other splits of these same '
+        "sets. The rivals are scikit-learn's, each tuned for errors on the folds that ours use; "
+        "`benchmarks/rival_classifiers.py` has their grids.\n\nThe first table has the error "
+        "rates, in per "
+        f"cent.\n\n{_table(found['rate'], 1)}\n{_against_the_best_rival(found['rate'])}\n\nThe "
+        "second has the log loss, with no probability taken as less than "
+        f"{LEAST_PROBABILITY}:\n\n{_table(found['loss'], 3)}\nPooled over the sets, the "
+        f"predictions of `rda` above {SURE:.0%} are right "
+        f"{(totals['sure and right'] / totals['sure'])['rda']:.1%} of the time. On the prostate "
+        f'data with `preprocess="normal-scores"`, over {len(PROSTATE_SEEDS)} splits, `rda` makes '
+        f"{prostate['rda']} errors of 109 and `lda` {prostate['lda']}, with standard errors in "
+        "brackets.\n"
     )
 
 

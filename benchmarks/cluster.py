@@ -61,9 +61,9 @@ def section() -> str:
     sets = {"an autoregression": wide_rows, "the tablets, eight times": spectra_side_by_side}
     header = ["data", "size", "mean k", "times as fast", "memory", "rows with another k"]
     return (
-        "## A cluster\n\nThe default fit from a Zarr store on two worker processes, against one "
-        "thread on an array. The caller and the scheduler share the same two cores. Memory is "
-        "their peak allocation, over the size of the data. The scheduler's log of its last "
-        "thousand messages is turned off, as it would hold the tasks too.\n\n"
+        "## A cluster\n\nThe default fit from a Zarr store on two worker processes is timed "
+        "against one thread on an array. The caller and the scheduler share the same two cores. "
+        "Memory is their peak allocation, divided by the size of the data. The scheduler's log "
+        "of its last thousand messages is turned off, as it would hold the tasks too.\n\n"
         + markdown(header, [[name, *_measure(make())] for name, make in sets.items()])
     )

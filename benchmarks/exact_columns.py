@@ -89,10 +89,10 @@ def section() -> str:
         _fit(curves()["gasoline"][0][:, :40], penalty=penalty)
     header = ["treatment", "J2", *OTHER_PENALTIES, "seconds", "time ratio", "time ratio by set"]
     return (
-        "## Interpolated and smoothed data\n\n"
-        f"The training rows of {', '.join(SETS)}, treated and cut to at most {COLUMNS} columns. "
-        "Under each penalty is the range of the fitted variances over the sample's, for all "
-        "columns of all sets. The seconds are J2's processor time for all sets, on one thread. The "
-        "time ratio divides that by the time for the same data plus independent noise, with "
-        f"{NOISE:.0%} of each column's standard deviation.\n\n"
+        "## Interpolated and smoothed data\n\nThe data are the training rows of "
+        f"{', '.join(SETS)}, treated and cut to at most {COLUMNS} columns. Under each penalty is "
+        "the range of the ratios of fitted to sample variance, for all columns of all sets. The "
+        "seconds are J2's processor time for all sets, on one thread. The time ratio divides "
+        f"that by the time for the same data plus independent noise, with {NOISE:.0%} of each "
+        "column's standard deviation.\n\n"
     ) + markdown(header, [[name, *_row(treat)] for name, treat in TREATMENTS.items()])

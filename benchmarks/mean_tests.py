@@ -148,14 +148,14 @@ def section(replications: int = REPLICATIONS, keep: str | None = None) -> str:
         print(rows[-1], flush=True)
     header = ["covariance", "subjects x times", "dropout", "size: `gls`", "clustered", "AR(1)"]
     return (
-        "## Tests of the mean model\n\nPer cent of 5% tests that reject equal slopes in two arms, "
-        f"`y ~ arm * time`, over {replications:,} replications. {size_error(replications)}"
-        "The rivals are least squares with clustered errors, and an AR(1) fit by maximum "
-        "likelihood. "
-        f"Under dropout about {DROPOUT:.0%} of the subjects leave, more likely after a high value. "
-        "Compound symmetry has a correlation of 0.5. Power is at the effect that a test with the "
-        "true covariance and no dropout finds 80% of the time. In brackets is the power once a "
-        "test's cut-off is moved to make its size 5%. The method was developed on other seeds.\n\n"
+        "## Tests of the mean model\n\nThe table has the percentage of 5% tests that reject "
+        f"equal slopes in two arms, `y ~ arm * time`, over {replications:,} replications. "
+        f"{size_error(replications)}The rivals are least squares with clustered errors, and an "
+        f"AR(1) fit by maximum likelihood. Under dropout about {DROPOUT:.0%} of the subjects "
+        "leave, more likely after a high value. Compound symmetry has a correlation of 0.5. "
+        "Power is at the effect that a test with the true covariance and no dropout finds 80% of "
+        "the time. In brackets is the power once a test's cut-off is moved to make its size 5%. "
+        "The method was developed on other seeds.\n\n"
         + markdown([*header, "power: `gls`", "clustered", "AR(1)"], rows)
     )
 
@@ -169,13 +169,13 @@ def levels_section(replications: int = REPLICATIONS, keep: str | None = None) ->
         rows.append([design.describe(), f"`{formula}`", *(f"{100 * x:.1f}" for x in shares)])
     header = ["trial", "formula", "interaction", "last visit", "simultaneous bands"]
     return (
-        "## The level of `gls` in small trials\n\nPer cent of 5% tests that reject when the arms "
-        f"have the same means, over {replications:,} replications. {size_error(replications)}"
-        "The tests are the last row of `anova()`, the last row of `differences()`, and any row of "
-        "its simultaneous bands. The last two columns count the warnings. The true mean is flat, "
-        "or with a bend of 5 it is `5 (time / last time)^2`. Random slopes have a variance of "
-        "0.25, beside 1 for the intercepts and the noise. Dropout is as above. The method was "
-        "developed on other seeds.\n\n"
+        "## The level of `gls` in small trials\n\nThe table has the percentage of 5% tests that "
+        f"reject when the arms have the same means, over {replications:,} replications. "
+        f"{size_error(replications)}The tests are the last row of `anova()`, the last row of "
+        "`differences()`, and any row of its simultaneous bands. The last two columns count the "
+        "warnings. The true mean is flat, or with a bend of 5 it is `5 (time / last time)^2`. "
+        "Random slopes have a variance of 0.25, beside 1 for the intercepts and the noise. "
+        "Dropout is as above. The method was developed on other seeds.\n\n"
         + markdown([*header, "warns of lack of fit", "warns of too few subjects"], rows)
     )
 
@@ -190,7 +190,11 @@ def cost_section() -> str:
             theirs = float(subprocess.check_output(["Rscript", "-e", NLME, str(path)]))
         measured = f"{theirs / ours:.0f} times ({theirs:.1f} s, {ours:.2f} s)"
     rows.append(
-        ["cattle, a mean for each group and day: nlme's unstructured fit over ours", measured]
+        [
+            "cattle, a mean for each group and day: the time of nlme's unstructured fit "
+            "relative to ours",
+            measured,
+        ]
     )
     for formula in ("y ~ arm * t", "y ~ arm * C(t)"):
         seconds, peak = map(float, in_new_process(LARGE, formula).stdout.split())

@@ -57,9 +57,9 @@ def section() -> str:
         for name, g in rows
     ]
     return (
-        "## The objective\n\n"
-        f'`solver="auto"` against the better of `"lqa"` and `"shooting"`, row by row, with a '
-        f"tolerance of {TOLERANCE}. The penalties are J1 and J2 at their tuned values, and J2 at "
-        f"(1, 2) and (10, 10), with `max_bandwidth={MAX_BANDWIDTH}`.\n\n"
+        '## The objective\n\n`solver="auto"` is compared with the better of `"lqa"` and '
+        f'`"shooting"`, one regression at a time, with a tolerance of {TOLERANCE}. The penalties '
+        "are J1 and J2 at their tuned values, and J2 at (1, 2) and (10, 10), with "
+        f"`max_bandwidth={MAX_BANDWIDTH}`.\n\n"
         + markdown(["data", "rows", "no higher", "lower", "mean gain"], table)
     )

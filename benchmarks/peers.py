@@ -89,11 +89,13 @@ def section() -> str:
     return "\n".join(
         [
             "## Beside scikit-learn\n",
-            "Each library's default call, once compiled. A cell has the time as a multiple of "
+            "Each library runs its default call, once compiled. A cell has the time as a multiple "
+            "of "
             "`covnest`'s, and then the Kullback-Leibler loss, at n = p = 100.\n",
             markdown(["data", "`covnest`, seconds", "its loss", *rivals], simulated),
-            "On one split of each real set, the second figure is the held-out deviance for each "
-            "variable, less `covnest`'s.\n",
+            "On one split of each real set, the second figure is the held-out deviance per "
+            "variable minus that of `covnest`."
+            "\n",
             markdown(["data", "`covnest`, seconds", *rivals], real),
         ]
     )
@@ -113,7 +115,7 @@ def whole_section() -> str:
     x = sets["prostate"]
     gappy = np.where(np.random.default_rng(0).random(x.shape) < 0.05, np.nan, x)
     jobs['prostate, `family="t"`'] = (covnest, x, {"family": "t"})
-    jobs['prostate, 5% gaps, `missing="em"`'] = (covnest, gappy, {"missing": "em"})
+    jobs['prostate, 5% missing, `missing="em"`'] = (covnest, gappy, {"missing": "em"})
     jobs |= {f"prostate, {name}": (covnest, x, {"penalty": name}) for name in ("ridge", "lasso")}
     rows = []
     warnings.simplefilter("ignore")
@@ -125,6 +127,7 @@ def whole_section() -> str:
         size = f"{len(x):,} x {x.shape[1]}"
         rows.append([name, size, f"{k:.0f}", f"{seconds:.2g}", f"{seconds / banding:.0f}"])
     header = ["data", "size", "mean k", "seconds", "times tuned banding, with the same options"]
-    return "## Whole data sets\n\nThe default call, unless the row says otherwise.\n\n" + markdown(
-        header, rows
+    return (
+        "## Whole data sets\n\nEach row times the default call, unless the row says otherwise.\n\n"
+        + markdown(header, rows)
     )

@@ -59,7 +59,7 @@ def section() -> str:
             ]
             rows.append([name, *cells])
     return (
-        "## Reading a file\n\n`read_table` on a CSV file of 1,000 x 20,000 numbers, over "
-        "`pandas.read_csv`, which is told the separator and the decimal mark.\n\n"
+        "## Reading a file\n\n`read_table` on a CSV file of 1,000 x 20,000 numbers is measured "
+        "relative to `pandas.read_csv`, which is told the separator and the decimal mark.\n\n"
         + markdown(["numbers", "time (seconds of each)", "extra memory (MiB of each)"], rows)
     )

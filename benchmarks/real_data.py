@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from common import markdown
 from real_sets import curves, split
-from scaling import fit_in_new_process
 from scipy import linalg
 from unordered import RIVALS
 
@@ -71,11 +70,14 @@ def _tables() -> str:
     others.append(["mean", "", ", ".join(map("{:.2f}".format, np.mean(distances, axis=0))), ""])
     return "\n".join(
         [
-            f"Held-out deviance for each variable, less the default J2's, over {SPLITS} random "
-            "splits; lower is better. All tuning is inside the training rows, and up to 400 of the "
-            f"others are held out. The best of {len(RIVALS)} unordered rivals is picked for each "
-            'set afterwards, in their favour. `penalty="auto"` was developed on other splits of '
-            "these same sets. A mayonnaise's three spectra can fall on both sides.\n",
+            "Each figure is the held-out deviance per variable (minus twice the log-likelihood "
+            "of new observations, divided by the number of variables) minus that of the default "
+            f"J2, averaged over {SPLITS} random splits. A negative figure is better than the "
+            "default. All tuning uses the training rows only, and up to 400 of the other rows "
+            f"are held out.The best of {len(RIVALS)} rival estimators that ignore the order of "
+            "the variables is picked for each set afterwards, which favours them. "
+            '`penalty="auto"` was developed on other splits of these same sets. The three '
+            "spectra of one mayonnaise can fall on both sides of a split.\n",
             markdown(
                 [
                     "data",
@@ -87,46 +89,21 @@ def _tables() -> str:
                 ],
                 deviances,
             ),
-            'Each triple is for J2, `smooth="auto"` and `penalty="auto"`. The distance is '
-            "Frobenius, from the held-out sample covariance, over that of the training sample's.\n",
+            "The next table checks the covariance matrix itself. The three figures in a cell are "
+            'for J2, `smooth="auto"` and `penalty="auto"`. The distance is the Frobenius distance '
+            "to the held-out sample covariance, relative to that of the training sample "
+            "covariance."
+            "\n",
             markdown(
                 [
                     "data",
-                    "median variance over the sample's",
+                    "median ratio of fitted to sample variance",
                     "distance",
-                    'time of `penalty="auto"` over `smooth="auto"`',
+                    'time of `penalty="auto"` relative to `smooth="auto"`',
                 ],
                 others,
             ),
         ]
-    )
-
-
-def _ridge_table() -> str:
-    rows = []
-    for x, n in curves().values():
-        train, test = (x[part] for part in split(len(x), n, 0))
-        options = [
-            {},
-            {"penalty": "ridge"},
-            {"penalty": "ridge", "max_bandwidth": 4},
-            {"penalty": "lag-ridge"},
-        ]
-        scores = [-2 * covnest(train, **own).loglik(test).mean() / x.shape[1] for own in options]
-        weak = covnest(train, penalty="ridge", lam=10)
-        ratios = np.square(weak.whiten(test)).mean().to_numpy()
-        right = np.log(2 * np.pi * weak.innovation_variance * ratios).mean() + 1
-        rows.append([*(np.r_[scores[1:], right] - scores[0]), np.median(ratios)])
-    means = [f"{value:.2f}" for value in np.mean(rows, axis=0)]
-    names = [
-        "deviance of ridge, less J2's",
-        "the same with `max_bandwidth=4`",
-        "the same for lag ridge",
-        "the same for ridge at `lam=10`, if each row were told its held-out variance",
-        "at `lam=10`, held-out over fitted innovation variance, for the median row",
-    ]
-    return "Why plain ridge does badly: means over the sets, on one split.\n\n" + markdown(
-        ["", "mean"], list(zip(names, means, strict=True))
     )
 
 
@@ -135,18 +112,15 @@ def section() -> str:
         warnings.simplefilter("ignore")
         for options in METHODS.values():
             covnest(curves()["cattle"][0], **options)
-        return "\n".join(["## Real data\n", _tables(), _ridge_table()])
+        return "\n".join(["## Real data\n", _tables()])
 
 
 def models_section() -> str:
     methods = {"J2": "J2", '`smooth="auto"`': METHODS["smoothed"], '`penalty="auto"`': "auto"}
     losses = simulate.table(simulate.study(p=(30, 100), methods=methods, replications=30))
-    seconds, peak = fit_in_new_process(100, 100_000, penalty="auto")
-    default = fit_in_new_process(100, 100_000)[0]
     return (
-        '## `penalty="auto"` on the paper\'s models\n\nKullback-Leibler loss (SE) over 30 '
-        "replications, with n = 100 and a validation set of 100.\n\n"
+        '## `penalty="auto"` on the paper\'s models\n\nThe table has the mean Kullback-Leibler '
+        "loss, and its standard error, over 30 replications, with n = 100 and a validation set "
+        "of 100.\n\n"
         + markdown(["model", "p", *losses], [[*key, *row] for key, *row in losses.itertuples()])
-        + f"\nModel 1 at 100 x 100,000 takes {seconds:.0f} s, which is "
-        f"{seconds / default:.1f} times the default's time, with a peak of {peak:.2f} GiB.\n"
     )

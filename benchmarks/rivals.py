@@ -35,8 +35,9 @@ def section() -> str:
         rows.append([name, *map("{:.2f} ({:.2f})".format, runs.mean(), runs.sem())])
     rows.append(["mean", *map("{:.2f}".format, np.mean(means, axis=0))])
     return (
-        "## Rival penalties\n\nHeld-out deviance for each variable, less the default J2's (SE), "
-        "on the same splits as above. Each is tuned by five folds.\n\n"
+        "## Rival penalties\n\nEach figure is the held-out deviance per variable minus that of "
+        "the default J2, with its standard error, on the same splits as above. Each penalty is "
+        "tuned by 5-fold cross-validation.\n\n"
         + markdown(["data", *METHODS], rows)
         + f"\nOn model 1 at n = p = 100, tuned varband takes {varband / default:.1f} times as long "
         f"as the default ({varband:.2g} s, {default:.2g} s).\n"

@@ -64,11 +64,12 @@ def preamble() -> str:
         cpu = line.split(": ")[1] if line.startswith("model name") else cpu
     versions = ", ".join(f"{n} {metadata.version(n)}" for n in ("numpy", "numba", "scikit-learn"))
     return (
-        "# Benchmarks\n\n`python benchmarks/run.py` writes this page, each section in one run. "
-        "Seconds depend on the machine, so read the ratios. "
-        "[Performance](performance.md) explains them.\n\n"
-        f"Machine: {joblib.cpu_count()} cores of {cpu}, Python {platform.python_version()}, "
-        f"{versions}.\n"
+        "# Benchmarks\n\n`python benchmarks/run.py` writes this page, and measures each section "
+        "in one run. Models 1 to 3 are those of the [simulation "
+        "study](../vignettes/simulation/README.md), and the method page defines the "
+        "[terms](method.md#terms). Seconds depend on the machine, so read the ratios. "
+        f"[Performance](performance.md) explains them.\n\nMachine: {joblib.cpu_count()} cores of "
+        f"{cpu}, Python {platform.python_version()}, {versions}.\n"
     )
 
 

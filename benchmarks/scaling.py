@@ -76,9 +76,12 @@ def growth_section() -> str:
             "100 x 1,000,000, which is 0.75 GiB",
             "{:.0f} s, with a peak of {:.2f} GiB".format(*tuned),
         ],
-        ["its time over a fixed fit's", f"{tuned[0] / fixed:.2f} times"],
+        ["its time relative to a fit with a fixed penalty", f"{tuned[0] / fixed:.2f} times"],
         ["its extra memory", f"{extra:.2f} copies of the data"],
-        ['`penalty="auto"` over the default, at 100 x 100,000', f"{auto / default:.1f} times"],
+        [
+            '`penalty="auto"` relative to the default, at 100 x 100,000',
+            f"{auto / default:.1f} times",
+        ],
         [
             "its time from there to 100 x 1,000,000, with the memory traced",
             f"{auto_million / auto:.1f} times ({auto:.0f} s to {auto_million:.0f} s)",
@@ -88,8 +91,8 @@ def growth_section() -> str:
         ["extra memory at n = 1,000,000", f"{copies:.2f} copies of the data"],
     ]
     return (
-        "## Scaling\n\nTuned fits of model 1 with `summary()`, unless the row says otherwise.\n\n"
-        + markdown(["", "measured"], rows)
+        "## Scaling\n\nThese are tuned fits of model 1 with `summary()`, unless the row says "
+        "otherwise.\n\n" + markdown(["", "measured"], rows)
     )
 
 

@@ -55,7 +55,7 @@ def _table(seeds: range) -> str:
 def section(seeds: range = SEEDS) -> str:
     with warnings.catch_warnings(action="ignore"):
         return (
-            f"## Screening new rows\n\nPer cent of ordinary held-out rows to which `screen` gives "
-            f"a p-value of at most {LEVEL}, with the default penalty, over {len(seeds)} splits."
-            f"\n\n{_table(seeds)}\n{_other_product()}"
+            "## Screening new rows\n\nThe table has the percentage of ordinary held-out rows to "
+            f"which `screen` gives a p-value of at most {LEVEL}, with the default penalty, over "
+            f"{len(seeds)} splits.\n\n{_table(seeds)}\n{_other_product()}"
         )

@@ -77,7 +77,7 @@ def cost_section() -> str:
     seconds["all"] = np.sum(list(seconds.values()), axis=0)
     rows = [[name, f"{b:.3f}", f"{a / b - 1:.0%}"] for name, (a, b) in seconds.items()]
     return (
-        "## The cost of looking for spikes\n\nThe default fit against the same with "
+        "## The cost of looking for spikes\n\nThe default fit is timed against the same fit with "
         '`outliers="ignore"`. Each time is the least of 15 runs, taken in turn.\n\n'
     ) + markdown(["data", "seconds without", "added"], rows)
 
@@ -111,12 +111,15 @@ def covariance_table(seeds=SEEDS) -> str:
         "tall spikes found",
     ]
     return (
-        f"A spike is a run of one to three cells, of either sign and of 0.1 to 1 times the data's "
-        f"range, in {SPIKED_ROWS:.0%} of the training rows. A tall one has the whole range. The "
-        'score is the median held-out row\'s deviance per variable under `penalty="auto"`, '
-        f"averaged over {len(seeds)} splits. The change is against the same clean data with "
-        '`outliers="ignore"`, and the loss is against the clean data. The rules were developed on '
-        "other splits of these same sets.\n\n" + markdown(header, rows)
+        "A spike is a run of one to three cells, of either sign and of "
+        f"0.1 to 1 times the data's range, in {SPIKED_ROWS:.0%} of the "
+        "training rows. A tall spike is as large as the whole range. "
+        "The score is the median held-out row's deviance per variable "
+        f'under `penalty="auto"`, averaged over {len(seeds)} splits. The '
+        "change is the score on clean data minus that with "
+        '`outliers="ignore"`, and the loss is the score on spiked data '
+        "minus that on clean data. The rules were developed on other "
+        "splits of these same sets.\n\n" + markdown(header, rows)
     )
 
 
@@ -140,7 +143,8 @@ def classifier_table(seeds=SEEDS) -> str:
     rows.append(["mean", *map("{:.1f}".format, np.mean(means, axis=0))])
     header = ["data", "clean", 'with `outliers="ignore"`', "spiked", 'with `outliers="ignore"`']
     return (
-        f'Per cent errors of `lda(penalty="auto")` over {len(seeds)} splits, with such spikes in '
+        'The next table has the error rate, in per cent, of `lda(penalty="auto")` over '
+        f"{len(seeds)} splits, with such spikes in "
         "both the training and the test rows.\n\n" + markdown(header, rows)
     )
 

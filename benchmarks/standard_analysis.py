@@ -170,15 +170,17 @@ def own_times_section(replications: int = OWN_TIMES_REPLICATIONS, keep: str | No
         "`gls`",
         "random intercept",
         "random slopes too",
-        "apart, in their SE",
+        "distance",
     ]
     return (
-        '## Subjects with their own times\n\nThe default `gls` with `visits="auto"`, against '
-        "two mixed models of statsmodels, by REML. Standard errors are in brackets. The responses "
-        "are the root of the CD4 count, height, bone density, and the follicles, which follow a "
-        "sine and a cosine of the cycle.\n\n"
+        '## Subjects with their own times\n\nThe default `gls` with `visits="auto"` is compared '
+        "with two mixed models of statsmodels, by REML. Standard errors are in brackets. The "
+        "responses are the root of the CD4 count, height, bone density, and the follicles, which "
+        "follow a sine and a cosine of the cycle. The last column has our distance from each "
+        "mixed model, in its standard errors.\n\n"
         + markdown(header, _against_mixed_models())
-        + f"\nPer cent of 5% tests that reject a true null, over {replications:,} trials of 60 "
+        + "\nThe next table has the percentage of 5% tests that reject a true null, over "
+        f"{replications:,} trials of 60 "
         f"subjects with up to 6 visits. {size_error(replications)}The subjects have random lines, "
         "a process in continuous time, and noise. About 30% leave, more likely after a high "
         "value.\n\n"

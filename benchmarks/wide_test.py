@@ -127,13 +127,14 @@ def section() -> str:
     sizes = [row_of(cell, seeds_of(cell)) for cell in SIZE_CELLS]
     powers = [row_of(cell, seeds_of(cell)) for cell in POWER_CELLS]
     return (
-        '## The test for wide data\n\nPer cent of 5% tests by `covnest(". ~ arm", wide).anova()` '
-        f"that reject equal means in two arms, over {REPLICATIONS:,} replications. A size has a "
-        f"standard error of 0.7. The rows are AR(1) with a correlation of {CORRELATION}. Skewed "
-        "rows have exponential innovations. The intercept is random, with variance 1. The method "
-        "was developed on other seeds.\n\n"
+        '## The test for wide data\n\nThe table has the percentage of 5% tests by `covnest(". ~ '
+        f'arm", wide).anova()` that reject equal means in two arms, over {REPLICATIONS:,} '
+        "replications. A size has a standard error of 0.7. The rows are AR(1) with a correlation "
+        f"of {CORRELATION}. Skewed rows have exponential innovations. The intercept is random, "
+        "with variance 1. The method was developed on other seeds.\n\n"
         + markdown(["subjects", "variables", "spread", "errors", "size", "warns"], sizes)
-        + f"\nPower with equal covariances, over {POWER_REPLICATIONS} replications. The effect has "
+        + "\nThe next table has the power with equal covariances, over "
+        f"{POWER_REPLICATIONS} replications. The effect has "
         "the noncentrality `4 + 4 sqrt(2 p)`. The permutation test has the same data and "
         "whitening. It is exact here, but only because the covariances are equal.\n\n"
         + markdown(["subjects", "variables", "effect on", "power", "by permutation"], powers)

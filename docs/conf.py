@@ -36,6 +36,7 @@ CONTENTS = {
             "outliers",
             "screening",
             "extensions",
+            "reports",
             "datasets",
         )
     ],
@@ -44,8 +45,8 @@ CONTENTS = {
         for x in ("trial", "longitudinal", "prostate", "spectra", "simulation")
     ],
     "Reference": [
-        *("docs/api", "docs/reference", "The method <docs/method>", "docs/performance"),
-        *("docs/benchmarks", "docs/saved-format", "docs/architecture"),
+        *("docs/api", "docs/reference", "The method <docs/method>", "docs/method-extensions"),
+        *("docs/performance", "docs/benchmarks", "docs/saved-format", "docs/architecture"),
     ],
 }
 

@@ -35,7 +35,7 @@ res.coefficients.round(1)
 # ## How far back does each weighing depend?
 #
 # `k` is the number of earlier weighings that help to predict this one. The bootstrap resamples
-# animals, and shows which of these numbers the data really settle.
+# animals, and shows how stable each of these numbers is.
 
 # %%
 stability = res.bootstrap(200)
@@ -54,7 +54,7 @@ print(pynestlasso.compare("weight ~ group", data=cattle, penalties=penalties, **
 # ## Forecasts
 #
 # Hold out two animals of each treatment, and predict their later weights from the first six.
-# Visits that are absent from the new table are the gaps that `predict` fills.
+# `predict` fills in the visits that are missing from the new table.
 
 # %%
 chosen = [1, 2, 31, 32]
@@ -76,8 +76,8 @@ axes[0].legend()
 # %% [markdown]
 # ## Something to hand in
 #
-# The report is one HTML file with the summary, plots, bandwidths, settings and citation. The
-# saved fit opens in every later release.
+# The report is one HTML file with the summary, plots, bandwidths, settings and a methods paragraph.
+# The saved fit opens in every later release.
 
 # %%
 res.report("cattle.html")
@@ -96,9 +96,9 @@ print(fit.anova().to_string(float_format="{:.3g}".format))
 fit.plot()
 
 # %% [markdown]
-# They are not. Yet every band for the difference in weight holds zero, as the animals of one
-# treatment differ much among themselves. An animal's gain from one weighing to the next varies far
-# less, so that is where to look.
+# They are not. Yet the confidence band for the difference in weight includes zero on every day, as
+# the animals of one treatment differ much among themselves. An animal's gain from one weighing to
+# the next varies far less, so that is where to look.
 #
 # ## Would straight lines do?
 #
@@ -109,8 +109,8 @@ lines = gls("weight ~ group * day", cattle, **KEYS)
 lines.coefficients[["estimate", "se", "pvalue"]].round(3)
 
 # %% [markdown]
-# The lines miss, so their slopes are only average gains over the whole trial. Those do not differ,
-# and the lines hide what the interaction above found.
+# The lines do not fit those means, so their slopes are only average gains over the whole trial.
+# Those do not differ, and the lines hide what the interaction above found.
 #
 # ## From which day
 
@@ -121,8 +121,8 @@ by_interval.plot("differences")
 by_interval.differences()[["estimate", "se", "pvalue", "pvalue_adjusted"]].round(4)
 
 # %% [markdown]
-# Each row is B's gain less A's in the interval that ends on that day. The adjusted p-values allow
-# for the ten looks.
+# Each row is B's gain minus A's in the interval that ends on that day. The adjusted p-values allow
+# for the ten comparisons.
 #
 # **The treatments differ (p < 0.0001), from the weighing on day 98.** Up to day 84 the two groups
 # grow alike. In the next two weeks B gains 10 kg more than A (SE 1.5), and in the last week it

@@ -40,7 +40,7 @@ fit.confusion(test)
 # ## Figure 4: mean spectra of the training patients
 
 # %%
-fit.plot("means").set(xlabel="m/z", ylabel="mean intensity", xscale="log")
+fit.plot("means").set(ylabel="mean intensity", xscale="log")
 
 # %% [markdown]
 # ## Table 4: test errors on the fixed split
@@ -99,14 +99,14 @@ lay_out(repeated, "{:.1f} ({:.1f})")
 # | Naive Bayes is the worst LDA | Holds, though the lasso tuned by likelihood is no better. |
 # | Adaptive banding beats the lasso | Holds for LDA. |
 # | Adaptive banding clearly beats plain banding | Not clearly: its lead is small. |
-# | Adaptive banding is best of all | Only if tuned for error; else Ledoit-Wolf is. |
+# | Adaptive banding is best of all | Only if it is tuned for error. Otherwise Ledoit-Wolf is. |
 # | Tuning for error changes little | No: it is clearly better. |
 #
-# ## Beyond the paper: fewer errors, and probabilities that hold
+# ## Beyond the paper: fewer errors, and calibrated probabilities
 #
-# The paper's rule is far too sure of itself, as its summary says above. `penalty="auto"` shrinks,
-# averages and [calibrates](../../docs/classifying.md) it. Mass spectra are spiky, so normal scores
-# help every method.
+# The probabilities of the paper's rule are far too near 0 and 1, as its summary warns above.
+# `penalty="auto"` shrinks, averages and [calibrates](../../docs/classifying.md) it. Mass spectra
+# are spiky, so normal scores help every method.
 
 # %%
 best = discrim.lda("cancer ~ .", data=train, penalty="auto", preprocess="normal-scores")
@@ -119,8 +119,7 @@ pd.concat({"the paper's rule": fit.performance(test), "auto": best.performance(t
 
 # %%
 blend = discrim.rda("cancer ~ .", data=train, preprocess="normal-scores")
-print(blend.summary())
-blend.performance(test).round(3)
+print(blend.summary(test))
 
 # %% [markdown]
 # Here are both on the same 20 splits as above, beside scikit-learn's shrinkage LDA and ridge
@@ -142,9 +141,10 @@ shared = {
 def paired(preprocess):
     results = discrim.compare("cancer ~ .", preprocess=preprocess, **shared).results
     errors = results.pivot(index="split", columns="method", values="errors")
-    gaps = errors.sub(errors["auto"], axis=0)
+    differences = errors.sub(errors["auto"], axis=0)
     return pd.DataFrame(
-        {"errors of 109": errors.mean(), "minus auto's": gaps.mean(), "SE": gaps.sem()}
+        {"errors of 109": errors.mean(), "minus auto's": differences.mean(), "SE":
+        differences.sem()}
     )
 
 
@@ -157,7 +157,7 @@ pd.concat({"as measured": paired(None), "normal scores": paired("normal-scores")
 # more rivals and more data sets.
 #
 # On the fixed test set, the ROC curves show how the patients are ranked. The calibration plots show
-# whether a stated probability is the share who have cancer.
+# whether, of the patients with a given predicted probability, that proportion has cancer.
 
 # %%
 _, axes = plt.subplots(2, 2, figsize=(10, 8), layout="constrained")
@@ -169,13 +169,13 @@ for row, (name, model) in zip(axes, {"The paper's rule": fit, "auto": best}.item
 # No single stretch of the spectrum carries the decision.
 
 # %%
-best.plot("regions").set(xlabel="m/z")
+best.plot("regions")
 
 # %% [markdown]
 # ## Figures 5 and 6: the nonzero entries
 #
-# LDA's pooled estimates on the fixed training set, tuned by likelihood. Black is nonzero. The top
-# row is the Cholesky factor and the bottom row the precision.
+# These are LDA's pooled estimates on the fixed training set, tuned by likelihood. Black is nonzero.
+# The top row is the Cholesky factor and the bottom row the precision.
 
 # %%
 _, axes = plt.subplots(2, 4, figsize=(12, 6.2), layout="constrained")

@@ -68,9 +68,9 @@ for ax, (penalty, title) in zip(axes, PENALTIES.items(), strict=True):
 # %% [markdown]
 # ## Table 1: normal data
 #
-# Kullback-Leibler loss: our mean (standard error), then the paper's mean in square brackets.
-# "oracle" is least squares on the true bandwidths, which in model 2 means all predecessors.
-# "J2, lqa" uses the paper's algorithm.
+# Each cell has our mean Kullback-Leibler loss with its standard error, and then the paper's mean in
+# square brackets. "oracle" is least squares on the true bandwidths, which in model 2 means all
+# predecessors. "J2, lqa" uses the paper's algorithm.
 
 # %%
 METHODS = {name: name for name in ("sample", "ledoit-wolf", "lasso", "J1", "J2", "band")}
@@ -87,7 +87,7 @@ def beside_paper(results, number, measure, digits=2):
 beside_paper(normal, 1, "kl")
 
 # %% [markdown]
-# The same as ratios to the paper's losses.
+# Here are our losses divided by the paper's.
 
 
 # %%
@@ -119,14 +119,14 @@ for p in SIZES[::2]:
 simulate.table(pd.DataFrame(rows, columns=[*KEYS, "kl"]))
 
 # %% [markdown]
-# In equation (8) a row that overfits lowers its own variance, and so weakens its own penalty. One
-# `lam` for all rows must be strong enough to stop that, and then shrinks the true coefficients.
-# The paper's lasso has fewer zeros (Table 3) and yet a lower loss, so it is probably not the exact
-# minimiser of (8) with one `lam`. On models 2 and 3 ours is the better one.
+# In equation (8) a regression that overfits lowers its own variance, and so weakens its own
+# penalty. One `lam` for all regressions must be strong enough to stop that, and then shrinks the
+# true coefficients. The paper's lasso has fewer zeros (Table 3) and yet a lower loss, so it is
+# probably not the exact minimiser of (8) with one `lam`. On models 2 and 3 ours is the better one.
 #
 # Ledoit-Wolf and banding on model 3 depend on the bandwidths that happen to be drawn. The paper
 # seems to have drawn them once, while `study` draws them anew in each replication.
-# How much one draw matters:
+# The next table shows how much one draw matters.
 
 # %%
 draws = {seed: simulate.model(3, 30, seed=seed) for seed in range(REPLICATIONS // 2)}
@@ -140,9 +140,9 @@ pd.concat(
 # %% [markdown]
 # ## Rivals that the paper did not run
 #
-# The same samples as Table 1. varband is the convex penalty of Yu and Bien. "cov-band" and
-# "cov-taper" band the covariance itself, and "shrunk" ignores the order. "refit" is least squares
-# on the bandwidths that the penalty chose.
+# These use the same samples as Table 1. varband is the convex penalty of Yu and Bien. "cov-band"
+# and "cov-taper" band the covariance itself, and "shrunk" ignores the order. "refit" is least
+# squares on the bandwidths that the penalty chose.
 
 # %%
 RIVALS = {name: name for name in ("varband", "cov-band", "cov-taper", "shrunk")}
@@ -184,9 +184,9 @@ more = simulate.study(1, 30, ["sample", "J1", "J2", "band"], replications=10 * R
 beside_paper(more, 2, "kl")
 
 # %% [markdown]
-# J2 is level with banding there, and banding is the true structure, so the penalty is not what
-# costs. With t data a few wild samples dominate a mean. The paper's small standard errors for J1
-# and J2 (0.2, against 0.6 for its banding) suggest that their 50 samples held none.
+# J2 is level with banding there, and banding is the true structure, so the penalty is not the
+# cause. With t data a few extreme samples dominate the mean loss. The paper's small standard errors
+# for J1 and J2 (0.2, against 0.6 for its banding) suggest that their 50 samples held none.
 #
 # ## Table 3: true zeros that are estimated as zeros, in percent
 #
@@ -205,9 +205,10 @@ beside_paper(sparse, 3, "zeros_precision", digits=1)
 # %% [markdown]
 # ## Figures 2 and 3: how often each entry is zero
 #
-# One draw of model 3 with p = 30. Black is zero in every replication, and white in none. The top
-# row is the Cholesky factor and the bottom row the precision. The lasso's scattered coefficients
-# fill in the precision, and one common band cannot follow the rows. The nested penalties do.
+# The figure shows one draw of model 3 with p = 30. Black is zero in every replication, and white in
+# none. The top row is the Cholesky factor and the bottom row the precision. The lasso's scattered
+# coefficients fill in the precision, and one common band cannot follow their varying bandwidths.
+# The nested penalties do.
 
 # %%
 fits = {"truth": [truth]}

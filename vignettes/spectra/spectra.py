@@ -1,11 +1,11 @@
 # %% [markdown]
 # # Past the paper: when each option pays
 #
-# `penalty="auto"`, smoothing, the t family, EM for gaps and the measures of uncertainty are our
-# extensions, not part of Levina, Rothman and Zhu (2008). [Extensions](../../docs/extensions.md)
-# defines them. Each is measured against the default call, with all tuning on the training part.
-# The loaders [download their files once](../../docs/datasets.md), and the page takes several
-# minutes to run.
+# `penalty="auto"`, smoothing, the t family, EM for missing values and the measures of uncertainty
+# are our extensions, not part of Levina, Rothman and Zhu (2008).
+# [Extensions](../../docs/extensions.md) defines them. Each is measured against the default call,
+# with all tuning on the training part. The loaders [download their files
+# once](../../docs/datasets.md), and the page takes several minutes to run.
 
 # %%
 import os
@@ -20,7 +20,7 @@ from pynestlasso import CovNestWarning, covnest, datasets, simulate
 
 QUICK = bool(os.environ.get("VIGNETTE_QUICK"))
 SPLITS, REPLICATIONS, STEP, P = (2, 2, 24, 12) if QUICK else (10, 20, 1, 100)
-# With so few observations some rows reach the limit on bandwidths; the held-out score judges that.
+# With so few observations some bandwidths reach their limit. The held-out score allows for that.
 warnings.simplefilter("ignore", CovNestWarning)
 
 phonemes, patients = datasets.load_phoneme(), datasets.load_prostate()
@@ -47,13 +47,13 @@ best = covnest(shuffled[:40], penalty="auto")
 print(best.summary())
 for name, fit in {"J2": covnest(shuffled[:40]), "auto": best}.items():
     deviance = -2 * fit.loglik(shuffled[40:]).mean() / shuffled.shape[1]
-    print(f"{name}: held-out deviance {deviance:.2f} for each variable")
+    print(f"{name}: held-out deviance {deviance:.2f} per variable")
 
 # %% [markdown]
 # On this one split it loses to J2: with 40 rows the choice is noisy, and gasoline's gain varies
 # much from split to split. The next table has means over ten, from the
 # [benchmarks](../../docs/benchmarks.md#real-data), which give the method. It has the held-out
-# deviance for each variable, less J2's, so lower is better and a positive figure is a loss to J2.
+# deviance per variable minus that of J2, so lower is better and a positive figure is a loss to J2.
 # On the short series, cattle and El Niño, there is next to nothing to gain, and the simpler methods
 # can be ahead.
 #
@@ -62,8 +62,8 @@ for name, fit in {"J2": covnest(shuffled[:40]), "auto": best}.items():
 # %% [markdown]
 # A good likelihood does not make a good covariance. `smooth="auto"` alone beats J2's likelihood on
 # average, yet its variances stray far from the sample's, as the first panel of `plot("residuals")`
-# shows. Below it is the same view of `penalty="auto"`. The distances are those of the fitted rows,
-# which lie nearer than new ones would.
+# shows. Below it is the same view of `penalty="auto"`. The distances are those of the training
+# spectra, which lie nearer to the fit than new spectra would.
 
 # %%
 covnest(shuffled[:40], smooth="auto").plot("residuals")
@@ -73,9 +73,9 @@ best.plot("residuals")
 # ## Smoothing and heavy tails on real spectra
 #
 # The gain is the fall in held-out deviance (-2 log-likelihood of one observation), divided by p,
-# averaged over random splits. `smooth="auto"` both blends neighbouring regressions and adjusts the
-# innovation variances. "blending alone" refits without the second part. The t family is slower,
-# so it runs on the first three splits only.
+# averaged over random splits. `smooth="auto"` does two things: it averages, or blends, the
+# regressions of neighbouring variables, and it adjusts the innovation variances. The row "blending
+# alone" leaves out the second. The t family is slower, so it runs on the first three splits only.
 
 # %%
 rows = []
@@ -101,30 +101,32 @@ pd.DataFrame({"gain (SE)": real["gain"].apply(mean_and_se), "time against defaul
 
 # %% [markdown]
 # Smoothing pays on all three, for different reasons. On the phonemes the gain is from blending. On
-# gasoline it is from the variances: with 40 rows, training residuals are much too small, and the
-# blend's weaker penalty does not pay without that correction. The prostate data has wild
+# gasoline it is from the variances: with 40 spectra, the residuals in the training data are much
+# too small, and blending does not help unless that is corrected. The prostate data has outlying
 # observations, which make its gains large and erratic. Where tails are heavy, the t family gains
 # more than smoothing, at a much higher cost in time. With as few rows as gasoline has, its tuning
-# can choose a penalty so weak that the fit warns of limits or of collapsing weights.
+# can choose a penalty so weak that the fit warns that bandwidths reached their limit, or that one
+# observation took most of the weight.
 #
 # ## Smoothing on known models
 #
-# Kullback-Leibler loss at p = 100, in the [paper's design](../simulation/README.md), where its J2
-# has 2.21, 4.68 and 11.24.
+# The table has the Kullback-Leibler loss at p = 100, in the [paper's
+# design](../simulation/README.md), where its J2 has 2.21, 4.68 and 11.24.
 
 # %%
 methods = {"default": "J2", 'smooth="auto"': {"smooth": "auto"}, "forced": {"smooth": (0.3, 2)}}
 simulate.table(simulate.study(p=P, methods=methods, replications=REPLICATIONS))
 
 # %% [markdown]
-# All rows of models 1 and 2 are alike, which is smoothing's best case. In model 3 neighbouring
-# rows have nothing in common, and blending by force is ruinous. Tuning declines it there, and
-# gains only by pooling the innovation variances, which happen to be equal.
+# In models 1 and 2 all variables have the same regression, which is the best case for smoothing. In
+# model 3 neighbouring regressions have nothing in common, and forced blending does great harm.
+# Tuning does not choose it there, and gains only by pooling the innovation variances, which happen
+# to be equal.
 #
 # ## Heavy tails
 #
-# The data of the paper's Table 2, multivariate t with 3 degrees of freedom. The last column is
-# the paper's J2.
+# These are the data of the paper's Table 2, which are multivariate t with 3 degrees of freedom. The
+# last column is the paper's J2.
 
 # %%
 methods = {"df estimated": {"family": "t"}, "t_df=3": {"family": "t", "t_df": 3}}
@@ -151,7 +153,7 @@ methods = {"gaussian": "J2", "t": {"family": "t"}}
 simulate.table(simulate.study(p=P, methods=methods, replications=REPLICATIONS))
 
 # %% [markdown]
-# Its weights also point at odd observations, here gasoline samples.
+# Its weights also point at outlying observations, here gasoline samples.
 
 # %%
 covnest(SPECTRA["gasoline"][0], family="t", lam=(1, 10)).plot("weights")
@@ -171,12 +173,13 @@ spiked.iloc[31, middle + middle // 5] = 0.0
 print(textwrap.fill(covnest(spiked[:40]).notes[0], 78))
 
 # %% [markdown]
-# Four of these cells are the faults. The others are small kinks of the data's own, with a z near
-# 10, which alone would draw no warning.
+# Four of these values are the faults. The others are small kinks that the spectra really have,
+# about 10 standard deviations out, which alone would draw no warning.
 #
-# `outliers="repair"` treats those cells as missing, and `penalty="auto"` does so by itself. The
-# table has the median deviance for each variable of the other 20 spectra. The
-# [guide](../../docs/outliers.md) says how cells are found, and what can be mistaken for a spike.
+# `outliers="repair"` treats those values as missing, and `penalty="auto"` does so by itself. The
+# table has the median deviance per variable of the other 20 spectra. The
+# [guide](../../docs/outliers.md) says how outliers are listed, and what can be mistaken for a
+# spike.
 
 # %%
 fits = {
@@ -189,10 +192,10 @@ scores = {name: -2 * fit.loglik(clean[40:]).median() / clean.shape[1] for name, 
 pd.DataFrame({"held-out deviance": scores}).round(2)
 
 # %% [markdown]
-# ## Gaps
+# ## Missing values
 #
-# Kullback-Leibler loss with n = p = 100 and 10% of the values missing at random. No row is
-# complete, so `missing="drop"` is of no use, and filling in column means does great harm.
+# The table has the Kullback-Leibler loss with n = p = 100 and 10% of the values missing at random.
+# No row is complete, so `missing="drop"` is of no use, and filling in column means does great harm.
 
 # %%
 rows = []
@@ -201,11 +204,11 @@ for number in (1, 3):
         random = np.random.default_rng(seed)
         truth = simulate.model(number, P, seed=random)
         complete = pd.DataFrame(truth.sample(100, random))
-        gappy = complete.mask(random.random(complete.shape) < 0.1)
+        incomplete = complete.mask(random.random(complete.shape) < 0.1)
         fits = {
             "complete data": covnest(complete),
-            'missing="em"': covnest(gappy, missing="em"),
-            "column means": covnest(gappy.fillna(gappy.mean())),
+            'missing="em"': covnest(incomplete, missing="em"),
+            "column means": covnest(incomplete.fillna(incomplete.mean())),
         }
         rows += [(number, P, name, simulate.kl_loss(truth, fit)) for name, fit in fits.items()]
 simulate.table(pd.DataFrame(rows, columns=["model", "p", "method", "kl"]))
@@ -213,9 +216,9 @@ simulate.table(pd.DataFrame(rows, columns=["model", "p", "method", "kl"]))
 # %% [markdown]
 # ## Uncertainty
 #
-# Coverage of 95% prediction intervals, with p = 30 and 500 new observations in each replication.
-# The gaps are either a fifth of the values at random, or the last ten. The last column is the
-# share of true bandwidths inside their 90% bootstrap range.
+# The table has the coverage of 95% prediction intervals, with p = 30 and 500 new observations in
+# each replication. The values to be predicted are either a random fifth of each observation, or its
+# last ten. The last column is the share of true bandwidths inside their 90% bootstrap range.
 
 # %%
 rows = []
@@ -225,19 +228,21 @@ for number, n, t_df in [(1, 100, None), (3, 100, None), (3, 40, None), (1, 100, 
         truth = simulate.model(number, 30, seed=random)
         fit = covnest(truth.sample(n, random, t_df), family="t" if t_df else "gaussian")
         new, covered = truth.sample(500, random, t_df), []
-        for gaps in (random.random(new.shape) < 0.2, np.tile(np.arange(30) >= 20, (500, 1))):
-            out = fit.predict(np.where(gaps, np.nan, new), interval=0.95)
-            covered.append(((out["lower"] <= new) & (new <= out["upper"])).to_numpy()[gaps].mean())
+        for hidden in (random.random(new.shape) < 0.2, np.tile(np.arange(30) >= 20, (500, 1))):
+            out = fit.predict(np.where(hidden, np.nan, new), interval=0.95)
+            covered.append(((out["lower"] <= new) & (new <=
+            out["upper"])).to_numpy()[hidden].mean())
         ranges = fit.bootstrap(4 if QUICK else 40).table
         inside = (ranges["lower"] <= truth.bandwidths) & (truth.bandwidths <= ranges["upper"])
         rows.append((number, n, "t, 3 df" if t_df else "normal", *covered, inside.mean()))
-columns = ["model", "n", "data", "scattered gaps", "forecasts", "bandwidths"]
+columns = ["model", "n", "data", "scattered values", "forecasts", "bandwidths"]
 pd.DataFrame(rows, columns=columns).groupby(columns[:3], sort=False).mean().map("{:.1%}".format)
 
 # %% [markdown]
-# With 100 observations the intervals are close to their level. With 40 and wide rows they are a
-# little short for scattered gaps, and the bootstrap ranges miss many true bandwidths, because the
-# penalty removes lags that so few rows cannot support. Last, the bandwidths of gasoline:
+# With 100 observations the intervals are close to their level. With 40 observations and wide bands
+# they are a little short for scattered values, and the bootstrap ranges miss many true bandwidths,
+# because the penalty removes lags that so few rows cannot support. The last plot has the bandwidths
+# of the gasoline spectra, with those ranges.
 
 # %%
 gasoline = covnest(SPECTRA["gasoline"][0])

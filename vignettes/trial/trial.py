@@ -49,9 +49,9 @@ standard.means(weights="equal").round(2)
 # %% [markdown]
 # ## The default beside it
 #
-# The default chooses the covariance from the data, and has standard errors that hold even if that
-# choice is wrong. Here are both, and the two usual structures, for the drug minus the placebo at
-# the last visit.
+# The default chooses the covariance from the data, and has standard errors that are valid even if
+# that choice is wrong. Here are both, and the two usual structures, for the drug minus the placebo
+# at the last visit.
 
 # %%
 fits = {"unstructured": standard, "default": gls(formula, trial, **KEYS)}
@@ -75,7 +75,8 @@ pd.concat(last, names=["covariance"])[columns].round(3)
 fits["exchangeable"].plot("residuals")
 
 # %% [markdown]
-# `compare` ranks the same structures by how well they predict patients whom they have not seen.
+# `compare` ranks the same structures by how well they predict patients who were left out of the
+# fit.
 
 # %%
 rivals = ["J2", "sample", "ar1", "exchangeable"]
@@ -101,7 +102,8 @@ by_sex.differences(["THERAPY", "GENDER"], **late)[columns].round(3)
 # %% [markdown]
 # ## The report
 #
-# `report` writes one HTML page with the summary, the means, their differences and the residuals.
+# `report` writes one HTML page with the summary, the means, their differences, the residuals and a
+# methods paragraph.
 
 # %%
 standard.plot()
