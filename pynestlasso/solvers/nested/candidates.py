@@ -33,6 +33,9 @@ FIRST_SIZE = 1.5
 # number of ratios, but by no more than this, so that one poor narrow fit does not rule out all wide
 # ones.
 MAX_EXTRAPOLATION = 2.0
+# Up to this bandwidth a start is cheap, so only this share of the shortfall counts, which errs
+# toward trying it. With the whole, a scan misses enough minima to choose a worse penalty.
+CHEAP_BANDWIDTH, CHEAP_SHORTFALL_SHARE = 16, 0.8
 # Before any is tried, the shortfall is taken as this share of the guessed cost of the ratios. It
 # only decides which bandwidth goes first.
 FIRST_SHORTFALL_SHARE = 0.5
@@ -176,6 +179,8 @@ def next_bandwidth(
         tried = above if above <= width and (below == 0 or above - k < k - below) else below
         if tried > 0:
             shortfall = search.reached[tried] - search.bound[tried]
+            if max(k, tried) <= CHEAP_BANDWIDTH:
+                shortfall *= CHEAP_SHORTFALL_SHARE
             predicted += shortfall * min((k - 1) / (tried - 1), MAX_EXTRAPOLATION)
         else:
             predicted += FIRST_SHORTFALL_SHARE * lam2 * search.ratios[k]
