@@ -25,7 +25,14 @@ from .inputs.constant_columns import without_constant_columns
 from .inputs.dataset import make_dataset, mean_formula
 from .inputs.frames.roles import formula_and_data, read_first
 from .results.descriptions import dropped_text, folds_text
-from .results.ranking import Ranking, Setup, run_comparison, settings_of_methods, warn_if_overridden
+from .results.ranking import (
+    Ranking,
+    Setup,
+    methods_text,
+    run_comparison,
+    settings_of_methods,
+    warn_if_overridden,
+)
 from .support.arguments import named_methods
 from .support.arrays import Ints
 from .support.calls import Call, with_call
@@ -42,9 +49,9 @@ DEFAULT_PENALTIES = ("J2", "J1", "band", "ledoit-wolf", "diagonal")
 ABOUT_THE_DATA = ("missing", "center", "outliers", "constant")
 CLEAR_DIFFERENCE = 2  # standard errors, as is customary
 _LEGEND = (
-    "The deviance is minus twice the log-likelihood of one held-out observation, so lower is "
-    "better. All estimators share the folds, so judge a difference by its own standard error. The "
-    "last column is the mean bandwidth."
+    "The deviance is minus twice the log-likelihood of one held-out observation, with all its "
+    "variables, so lower is better. All estimators share the folds, so judge a difference by its "
+    "own standard error. The last column is the mean bandwidth."
 )
 
 
@@ -102,11 +109,7 @@ class Comparison(Ranking):
             results=[Section("Deviance", grids=[grid_of("", shown, "estimator")], notes=[_LEGEND])],
             tuning=None,
             settings=setup.settings,
-            methods=paragraph(
-                setup.text,
-                "The score was the deviance of the held-out observations. The estimators were "
-                f"{in_words(self.fold_scores.index, len(self.table))}.",
-            ),
+            methods=paragraph(setup.text, setup.methods, "The score was the held-out deviance."),
         )
 
     def _by_split(self) -> list[Grid]:
@@ -226,8 +229,11 @@ def compare(
     names = pd.Index(methods, name="estimator")
     text = paragraph(
         f"The estimators were compared on {counted(rows.n, 'observation')} of "
-        f"{counted(rows.p, 'variable')}, by {folds_text(how)}. Each was tuned within the training "
-        "part of each fold.",
+        f"{counted(rows.p, 'variable')}, by {folds_text(how)}. Any tuning was done within the "
+        "training part of each fold.",
+        ""
+        if dataset.mean_model.is_constant
+        else f"The means were modelled as ~ {dataset.mean_model.formula}.",
         dropped_text(dataset.n_dropped),
     )
     notes = [*layout.notes, *dataset.coverage.notes(layout.labels, dataset.mean_model.terms)]
@@ -238,5 +244,11 @@ def compare(
         pd.DataFrame(deviances, names, pd.RangeIndex(1, len(splits) + 1, name="fold")),
         pd.Series(bandwidths.mean(axis=1), names),
         np.array([rows.take(test).row_weights().sum() for _, test in splits]),
-        Setup(call.text, text, notes, settings_of_methods(options, named)),
+        Setup(
+            call.text,
+            text,
+            methods_text(options, named),
+            notes,
+            settings_of_methods(options, named),
+        ),
     )

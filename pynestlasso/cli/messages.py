@@ -19,11 +19,16 @@ _SWITCHES = {
     "See .outliers": "See --report FILE",
     ".performance(test)": "--test FILE",
     "details=True": "--details",
-    "in .coefficients, and .anova() tests them": "drawn in --report FILE",
+    "missing from new": "missing from the file",
+    "in .coefficients, and .anova() tests them": "drawn in the report (--report)",
     "transpose=True": "--transpose",
     "value_labels=False": "--no-value-labels",
     ", or make the column an ordered Categorical": "",
     ", or transpose the table": "",
+}
+_SWITCHES |= {
+    f"{name} names ": f"--{name} names "
+    for name in ("subject", "time", "by", "groups", "weights", "columns", "index")
 }
 _OTHERS = (
     "cv groups columns subject time time_order by weights validation n_jobs index sep decimal "

@@ -62,7 +62,7 @@ def _margins(ax: Axes, model: ClassifierModel) -> None:
         ax.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(typical)))
     name_rows(ax, model.classes)
     title = "Training observations" + (", cross-validated" if model.remembers_rows else "")
-    ax.set(title=title, xlabel="log odds of the true class against the next best")
+    ax.set(title=title, xlabel="log odds of the true class\nagainst the next best")
 
 
 def _positives(model: ClassifierModel) -> Sequence[int]:

@@ -4,19 +4,18 @@ from __future__ import annotations  # So that help() shows the names of the type
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
 
-from ..display.document import Document, Section, paragraph
-from ..display.tables import Grid, grid_of
+from ..display.document import paragraph
 from ..estimation.tuning.folds import Split, make_splits
 from ..inputs.dataset import usable_rows
 from ..results.descriptions import dropped_text
 from ..results.ranking import (
-    Ranking,
     Setup,
+    methods_text,
     run_comparison,
     settings_of_methods,
     warn_if_overridden,
@@ -26,15 +25,13 @@ from ..support.calls import Call, with_call
 from ..support.hints import Columns, Methods, Missing, PerRow, Splits, TableLike
 from ..support.parallel import Workers
 from ..support.warning import warn_once
-from ..support.wording import counted, in_words, quoted
+from ..support.wording import counted, quoted
+from .error_counts import ClassifierComparison
 from .hints import Priors
 from .labelled import Labelled, check_priors, class_codes, read_labelled, refusing_regression
 from .preprocessing.steps import StepName, learn_preprocessing, prepared, read_preprocess
 from .recipe import Recipe, check_recipe
 from .training import train
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 KINDS = ("LDA", "QDA", "RDA")
 Kind = Literal["lda", "qda", "rda"]
@@ -42,94 +39,7 @@ PAPER_METHODS = ("naive-bayes", "ledoit-wolf", "band", "lasso", "J1", "J2")
 # A mean over 20 splits has under a quarter of the noise that the choice of one split brings. The
 # paper holds out a third of the prostate data.
 DEFAULT_SPLITS, DEFAULT_TEST_SIZE = 20, 1 / 3
-_PEER_NOTE = "A scikit-learn classifier is run as it is, whichever column it stands in."
-
-
-class ClassifierComparison(Ranking):
-    """The result of `compare`.
-
-    Attributes
-    ----------
-    table : DataFrame
-        Mean test errors, with a row for each classifier and a column for each method.
-    se : DataFrame
-        Their standard errors: ``sd / sqrt(splits)`` or, for e errors in a single test set of n
-        rows, the binomial ``sqrt(e (1 - e / n))``.
-    results : DataFrame
-        A row for each ``split``, ``classifier`` and ``method``, with ``errors``, ``n_test`` and
-        ``error_rate``.
-    """
-
-    def __init__(self, results: pd.DataFrame, setup: Setup) -> None:
-        self._setup, self.results = setup, results
-        self._repeated = results["split"].nunique() > 1
-        n_test = float(results["n_test"].mean())
-        by_method = results.groupby(["classifier", "method"], sort=False)["errors"]
-        errors = by_method.mean()
-        if self._repeated:
-            se, self._quantity = by_method.sem(), f"mean errors out of {n_test:,.0f}"
-        else:
-            se = (errors * (1 - errors / n_test)) ** 0.5
-            self._quantity = f"errors out of {n_test:,.0f}"
-        # unstack sorts, so the user's order is put back.
-        order = {"index": results["classifier"].unique(), "columns": results["method"].unique()}
-        self.table, self.se = (values.unstack().reindex(**order) for values in (errors, se))
-
-    def _verdict(self) -> str:
-        errors = self.table.stack().dropna()
-        best = errors.index[errors == errors.min()]
-        kind, name = best[0]
-        column = f" in the column {kind}" if self.table[name].count() > 1 else ""
-        tied = f", tied with {counted(len(best) - 1, 'other')}" if len(best) > 1 else ""
-        n_test = self.results["n_test"].mean()
-        count = f"on average {errors.min():,.1f}" if self._repeated else f"{errors.min():,.0f}"
-        return (
-            f"The fewest errors were made by {quoted(name)}{column}{tied}: {count} out of "
-            f"{n_test:,.0f} ({errors.min() / n_test:.1%})."
-        )
-
-    def _document(self) -> Document:
-        means = self.table.map(("{:.1f}" if self._repeated else "{:.0f}").format)
-        shown = (means + self.se.map(" ({:.1f})".format)).where(self.table.notna()).T
-        legend = "The binomial standard error is in brackets."
-        if self._repeated:
-            legend = (
-                "The standard error over the splits is in brackets. The splits share "
-                "observations, so it understates how much a new sample could differ."
-            )
-        setup, grid = self._setup, grid_of("", shown, "method")
-        notes = [paragraph(legend, *setup.notes)]
-        return Document(
-            "Test errors of classifiers",
-            setup.call,
-            lead=[setup.text, self._verdict()],
-            warnings=setup.warnings,
-            results=[Section(self._quantity.capitalize(), grids=[grid], notes=notes)],
-            tuning=None,
-            settings=setup.settings,
-            methods=paragraph(setup.text, f"The methods were {in_words(shown.index, len(shown))}."),
-        )
-
-    def _by_split(self) -> list[Grid]:
-        if not self._repeated:
-            return []
-        errors = self.results.set_index(["classifier", "split", "method"])["errors"]
-        return [
-            grid_of(f"Errors of {kind}", errors.loc[kind].unstack(sort=False), "split")
-            for kind in self.table.index
-        ]
-
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """The errors of each method, with one standard error."""
-        from ..display.canvas import add_legend, new_axes
-        from ..display.rankings import dot_plot
-
-        ax = new_axes(ax)
-        marks = dot_plot(ax, self.table.T, self.se.T, self._quantity, "Test errors")
-        left, right = ax.get_xlim()
-        ax.set_xlim(left, right + 0.15 * (right - left))  # Room for the legend.
-        add_legend(ax, marks, list(self.table.index))
-        return ax
+_NAIVE_NOTE = "As in the paper, naive Bayes pools the variances in both columns."
 
 
 class Peer(NamedTuple):
@@ -316,9 +226,15 @@ def compare(
         f"and tested on {how}. All tuning was done on the training data.",
         dropped_text(labelled.n_dropped),
     )
-    shared = {"scoring": "likelihood", **options}
-    settings = settings_of_methods(shared, named_methods(methods, "methods"))
-    notes = [_PEER_NOTE] if any(isinstance(x, Peer) for x in checked.values()) else []
-    return ClassifierComparison(
-        results, Setup(call.text, text, labelled.layout.notes, settings, notes)
+    named = named_methods(methods, "methods")
+    shared = options if priors is None else {**options, "priors": priors}
+    settings = settings_of_methods({"scoring": "likelihood", **shared}, named)
+    is_naive_twice = any(
+        kind == "QDA" and isinstance(x, Recipe) and x.pooled for (kind, _), x in checked.items()
     )
+    notes = [_NAIVE_NOTE] if is_naive_twice else []
+    setup = Setup(
+        call.text, text, methods_text(shared, named), labelled.layout.notes, settings, notes
+    )
+    peers = [name for (_, name), method in checked.items() if isinstance(method, Peer)]
+    return ClassifierComparison(results, setup, peers)

@@ -18,6 +18,8 @@ from .tables import shorten
 PANEL = (5.4, 4.0)  # inches
 MARGIN = 0.12  # Inches around a panel. With less, its title reads as part of the axis label above.
 ACCENT = "C3"
+# A longer legend would cover the data, so it stands beside the panel.
+MOST_KEYS_INSIDE, MOST_KEYS_IN_A_COLUMN = 7, 18
 # Markers run together above the first, and above the second a panel has fewer pixels than points.
 FEW_VARIABLES, MANY_VARIABLES = 40, 600
 # Text labels: all are shown while they fit along an axis, and otherwise some. They are slanted once
@@ -60,10 +62,14 @@ def new_panels(
 
 
 def add_legend(ax: Axes, handles: Sequence[Any], names: Sequence[Any], title: Any = None) -> None:
-    legend = ax.legend(handles, ["x"] * len(handles), fontsize="small")
+    style: dict[str, Any] = {"fontsize": "small"}
+    if len(handles) > MOST_KEYS_INSIDE:
+        style = {"fontsize": "x-small", "loc": "upper left", "bbox_to_anchor": (1, 1)}
+        style["ncols"] = math.ceil(len(handles) / MOST_KEYS_IN_A_COLUMN)
+    legend = ax.legend(handles, ["x"] * len(handles), **style)
     # Set afterwards, because matplotlib drops entries whose label starts with an underscore.
     for text, name in zip(legend.get_texts(), names, strict=True):
-        text.set_text(literal(name))
+        text.set_text(literal(name, 44 if len(handles) <= MOST_KEYS_INSIDE else 30))
     if title is not None:
         legend.set_title(literal(title))
         legend.get_title().set_fontsize("small")

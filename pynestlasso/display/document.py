@@ -10,7 +10,8 @@ from .tables import Grid
 
 CITATION = (
     "Levina, E., Rothman, A. and Zhu, J. (2008). Sparse estimation of large covariance matrices "
-    "via a nested Lasso penalty. Annals of Applied Statistics."
+    "via a nested Lasso penalty. Annals of Applied Statistics, 2(1), 245-263. "
+    "doi:10.1214/07-AOAS139."
 )
 LIBRARIES = ("numpy", "scipy", "pandas", "numba", "scikit-learn", "formulaic", "matplotlib")
 

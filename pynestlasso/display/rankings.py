@@ -17,11 +17,11 @@ def name_rows(ax: Axes, names: pd.Index) -> None:
 def dot_plot(
     ax: Axes, scores: pd.DataFrame, se: pd.DataFrame, quantity: str, title: str
 ) -> list[ErrorbarContainer]:
-    """For each row of ``scores``, a dot and a bar for each of up to three columns."""
+    """For each row of ``scores``, a dot and a bar for each of up to four columns."""
     marks, (methods, series) = [], scores.shape
     for i, name in enumerate(scores):
         heights = np.arange(methods) + 0.2 * (i - (series - 1) / 2)  # so that bars do not overlap
-        marks.append(ax.errorbar(scores[name], heights, xerr=se[name].fillna(0), fmt="os^"[i]))
+        marks.append(ax.errorbar(scores[name], heights, xerr=se[name].fillna(0), fmt="os^D"[i]))
     name_rows(ax, scores.index)
     ax.set(xlabel=f"{quantity} ± 1 SE", title=title)
     return marks

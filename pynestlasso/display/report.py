@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 from collections.abc import Sequence
 from html import escape
 from typing import Any
@@ -10,17 +11,16 @@ from ..support.hints import PathLike
 from ..support.writing import atomic_file
 from .document import Document, Section
 from .formats.as_html import call_as_html, grid_as_html, section_as_html
-from .tables import Grid, column_widths
+from .tables import Grid
 
-# A table with more rows than this is set in smaller type, and in two columns where they fit.
-LONG_TABLE = 40
-HALF_PAGE = 48  # characters of that type
+# A table with more rows is cut into blocks of smaller type, which stand side by side if they fit.
+LONG_TABLE = 25  # Two rows of blocks then fit on a printed page.
 STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 56rem; margin: 2rem auto;
        padding: 0 1rem; overflow-wrap: break-word }
 h1 { font-size: 1.7em; margin-bottom: .3rem }
 h2 { font-size: 1.25em; border-bottom: 1px solid #c9d1db; margin: 2rem 0 .7rem; break-after: avoid }
-h3 { font-size: 1.05em; margin: 1.4rem 0 .4rem; break-after: avoid }
+h3, h4 { font-size: 1em; margin: 1.4rem 0 .4rem; break-after: avoid }
 small { font-size: .9em; color: #465160 }
 table { border-collapse: collapse; margin: .8rem 0; font-variant-numeric: tabular-nums }
 th, td { padding: .15rem .7rem; border-bottom: 1px solid #e3e8ee }
@@ -33,15 +33,14 @@ img { max-width: 100% }
 .warnings { border-left: 4px solid #c77700; background: #fff7e8; padding: .5rem 1rem .5rem 1.8rem }
 .long { font-size: .8em }
 .long th, .long td { padding: .05rem .3rem }
-.narrow { columns: 2 18rem; column-gap: 1.6rem; column-rule: 1px solid #c9d1db }
-.narrow table { margin: 0; width: 100% }
+.long th { max-width: 6em }
+.long table { display: inline-table; vertical-align: top; margin: .4rem 1.1rem .4rem 0 }
 h2 + p:not(:has(img)) { break-after: avoid }
 p, tr, .warnings { break-inside: avoid }
 @page { margin: 16mm }
 @media print {
   body { font-size: 12px; margin: 0; padding: 0 }
   table { break-inside: avoid }
-  .long table { break-inside: auto }
   img { max-height: 225mm }
 }
 """
@@ -69,14 +68,17 @@ def picture(figure: Any, description: str) -> str:
 
 
 def table(grid: Grid) -> str:
-    """With all its rows, however many."""
+    """With all its rows. Each block of a long one has the header, and fits on a printed page."""
     if len(grid.rows) <= LONG_TABLE:
         return grid_as_html(grid)
-    longest_words = [max(name.split(), key=len, default="") for name in grid.header]
-    width = sum(column_widths(grid._replace(header=longest_words))) + len(grid.header)
-    return (
-        f'<div class="{"long narrow" if width <= HALF_PAGE else "long"}">{grid_as_html(grid)}</div>'
+    count = math.ceil(len(grid.rows) / LONG_TABLE)
+    size = math.ceil(len(grid.rows) / count)
+    blocks = (
+        grid_as_html(Grid("", grid.header, grid.rows[start : start + size]))
+        for start in range(0, len(grid.rows), size)
     )
+    title = f"<h4>{escape(grid.title)}</h4>" if grid.title else ""
+    return f'{title}<div class="long">{" ".join(blocks)}</div>'
 
 
 def write_page(

@@ -50,7 +50,7 @@ def _differences(ax: Axes, model: GlsModel, grid: MeanGrid) -> None:
     lines, first_bands = [line for line, *_ in drawn], drawn[0][1:]
     add_legend(ax, lines + first_bands, [*names, "95% pointwise", "95% simultaneous"])
     ax.set(
-        title=literal(f"Differences by {levels.name}"),
+        title=f"Differences by {literal(levels.name, 36)}",
         ylabel=f"difference in {literal(model.response)}",
     )
 

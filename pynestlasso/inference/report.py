@@ -37,10 +37,12 @@ def _means_section(model: GlsModel, grid: MeanGrid) -> list[str]:
     shown = ["estimate", "se", "lower", "upper", "pvalue", "pvalue_adjusted"]
     return [
         *parts,
-        heading(f"Differences by {label_text(by)}: each group minus {label_text(reference)}"),
+        heading(
+            f"Differences by {label_text(by)}: each group minus the reference, {quoted(reference)}"
+        ),
         table(statistics_grid(tables.differences(model, margins, 0.05)[shown])),
         note(
-            f"An estimate is the group's least-squares mean minus that of {quoted(reference)}. The "
+            f"An estimate is the group's least-squares mean minus the reference's. The "
             "adjusted p allows for all the comparisons in this table."
         ),
     ]

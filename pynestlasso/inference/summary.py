@@ -10,13 +10,14 @@ from ..results.descriptions import (
     chosen_settings,
     estimator_text,
     family_text,
+    gain_text,
     given_settings,
     span_text,
+    structure_text,
     tuning_text,
 )
-from ..results.summary import gain_text, structure_text
 from ..support.wording import counted, in_words, label_text, were
-from .lack_of_fit import SMALLEST_P, pvalue_text
+from .lack_of_fit import LARGE_GAP, SMALLEST_P, pvalue_text
 from .model import GlsModel
 
 TITLE = "Generalised least squares"
@@ -77,9 +78,9 @@ def _missing_text(model: GlsModel) -> str:
     if fit.n_missing and model.moves is None:  # Nobody is expected at every point of a grid.
         planned = fit.nobs * len(fit.labels)
         sentences.append(
-            f"The subjects in the analysis lack {fit.n_missing:,} of their {planned:,} visits "
-            f"({fit.n_missing / planned:.1%}), and these values are assumed to be missing at "
-            "random."
+            f"In all, the subjects in the analysis lack {fit.n_missing:,} of their {planned:,} "
+            f"visits ({fit.n_missing / planned:.1%}), and these values are assumed to be missing "
+            "at random."
         )
     return paragraph(*sentences)
 
@@ -128,7 +129,13 @@ def _misfit_text(model: GlsModel) -> str:
     if misfit.matters:  # A warning says the rest.
         return test
     worst = f"Where the fit is worst, {misfit.worst(model.covariance.labels)}."
-    return paragraph(test, worst)
+    caveat = ""
+    if misfit.gap >= LARGE_GAP and not misfit.pvalue < USUAL_LEVEL:
+        caveat = (
+            f"That is {misfit.gap:.1f} standard deviations, so look at the plot: with few subjects "
+            "the test has little power."
+        )
+    return paragraph(test, worst, caveat)
 
 
 def _fit_section(model: GlsModel) -> Section:

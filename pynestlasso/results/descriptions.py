@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.likelihood import DF_RANGE
+from ..core.likelihood import DF_RANGE, STABLE_DF
 from ..core.low_rank import LowRank
 from ..core.smoothing import Smoothing
 from ..display.document import paragraph
-from ..display.tables import shorten
 from ..estimation.model import Model
 from ..penalties.table import PENALTIES
 from ..support.wording import counted, label_text, were
@@ -22,8 +21,8 @@ _SHORTCUT = re.compile(r", (wide fits )?on ([\d,%]+) of the variables")
 
 def span_text(labels: pd.Index) -> str:
     """For instance "wavelength from 900 to 1700"."""
-    ends = dict.fromkeys(shorten(label_text(label)) for label in labels[[0, -1]])
-    name = "" if labels.name is None else f"{shorten(label_text(labels.name))} "
+    ends = dict.fromkeys(map(label_text, labels[[0, -1]]))
+    name = "" if labels.name is None else f"{label_text(labels.name)} "
     return name + ("from " if len(ends) > 1 else "") + " to ".join(ends)
 
 
@@ -58,8 +57,11 @@ def estimator_text(fits: Sequence[Model]) -> str:
     additions = []
     if any(fit.setting.smoothing and fit.setting.smoothing.amount for fit in fits):
         additions.append("smoothed across neighbouring variables")
-    if any(fit.setting.low_rank for fit in fits):
+    parts = [fit.setting.low_rank for fit in fits if fit.setting.low_rank]
+    if any(part.share for part in parts):
         additions.append("combined with part of the sample covariance")
+    elif any(part.components for part in parts):
+        additions.append("matched to the sample in its leading principal components")
     text = penalty.method or f"by {penalty.title}"
     return f"{text}, {' and '.join(additions)}" if additions else text
 
@@ -75,9 +77,12 @@ def folds_text(method: str) -> str:
 
 def _choice_sentences(model: Model) -> list[str]:
     cv, setting = model.cv, setting_text(model)
+    if model.lam is not None:  # A common bandwidth beside it is not tuned with it.
+        setting = f"lam = {lam_text(model)}"
+    if len(model.k) == 1:  # With no regression, no setting has an effect.
+        return []
     if cv is None or len(cv.grid) == 1:
-        is_given = model.setting.point and model.options.fixed is not None
-        return [f"The setting was {'fixed at ' if is_given else ''}{setting}." if setting else ""]
+        return [f"The tuning parameter was fixed at {setting}."] if setting else []
     best = f"the lowest {cv.measure}"
     if cv.rule != "min":
         best = f"the fewest coefficients within one standard error of {best}"
@@ -148,15 +153,25 @@ def _low_rank_sentences(part: LowRank) -> list[str]:
     return sentences
 
 
-def brief_tuning_text(model: Model) -> str:
-    """The penalty's setting, and how it was chosen. That is enough for a paper."""
+def _penalty_sentences(model: Model) -> list[str]:
     remark = f"The estimate was {model.estimate.remark}." if model.estimate.remark else ""
-    return paragraph(*_choice_sentences(model), *_option_sentences(model), remark)
+    return [*_choice_sentences(model), *_option_sentences(model), remark]
+
+
+def brief_tuning_text(model: Model) -> str:
+    """For a paper: how the penalty was chosen, and the arguments that repeat the rest."""
+    further = {"smooth": model.setting.smoothing, "low_rank": model.setting.low_rank}
+    arguments = " and ".join(
+        f"{name} = ({', '.join(f'{x:.3g}' for x in values)})"
+        for name, values in further.items()
+        if values is not None
+    )
+    return paragraph(*_penalty_sentences(model), arguments and f"The fit also used {arguments}.")
 
 
 def tuning_text(model: Model) -> str:
     """All that was chosen, without the settings that had no effect."""
-    sentences = [brief_tuning_text(model)]
+    sentences = _penalty_sentences(model)
     if (smoothing := model.setting.smoothing) is not None:
         sentences += _smoothing_sentences(smoothing, model.penalty.corrects_variances)
     if model.setting.low_rank is not None:
@@ -184,6 +199,10 @@ def family_text(fits: Sequence[Model]) -> str:
         f"A multivariate t distribution with {range_text(found, '.4g')} degrees of freedom "
         f"({how}) was used, which gives outlying observations less weight."
     ]
+    if how == "estimated" and STABLE_DF in found:
+        sentences.append(
+            f"An estimate just below {STABLE_DF} was raised to it, to keep the covariance stable."
+        )
     if min(found) == DF_RANGE[1]:
         sentences.append("With so many degrees of freedom it is in effect normal.")
     elif min(found) <= 2:
@@ -192,6 +211,54 @@ def family_text(fits: Sequence[Model]) -> str:
             "are those of the scale matrix."
         )
     return paragraph(*sentences)
+
+
+def _has_inner_zeros(model: Model) -> bool:
+    """As under the lasso, where k is only how far back a regression reaches."""
+    return bool((model.estimate.factor.coef == 0).any())
+
+
+def bandwidth_meaning(model: Model) -> str:
+    if _has_inner_zeros(model):
+        return "The bandwidth k is how many variables back a variable's regression reaches."
+    return "The bandwidth k is the number of preceding variables that a variable is regressed on."
+
+
+def structure_text(model: Model, noun: str = "variable") -> str:
+    """How far back the regressions reach, or the one correlation that the estimate has."""
+    if (rho := model.common_correlation) is not None:
+        return f"The correlation parameter is rho = {rho:.4g}."
+    k, effective, smoothing = model.k[1:], model.estimate.effective, model.setting.smoothing
+    if "max_bandwidth" not in model.penalty.takes or not len(k):
+        return ""
+    is_whole = model.estimate.corrected is None
+    if not k.any() and is_whole:
+        return f"The estimate is diagonal: no {noun} is regressed on another."
+    if not k.any():
+        return "The banded part is diagonal, so all correlation comes from the low-rank part."
+    each = "Each" if is_whole else "In the banded part, each"
+    text = f"{each} {noun} after the first is regressed on"
+    if _has_inner_zeros(model):
+        counts = (model.estimate.factor.padded() != 0).sum(axis=1)[1:].tolist()
+        return f"{text} {range_text(counts, 'd')} of the earlier ones, up to {k.max()} places back."
+    count = range_text(k.tolist(), "d")
+    text += " the one before it" if count == "1" else f" {count} of those just before it"
+    if effective is None:
+        return f"{text}." if np.ptp(k) == 0 else f"{text} (median {np.median(k):g})."
+    if smoothing and smoothing.amount:  # Effective lags leave out what the neighbours supply.
+        return f"{text}, with shrinkage."
+    return f"{text}, with shrinkage that leaves {effective.mean():.1f} effective lags on average."
+
+
+def gain_text(model: Model, subject: str = "The held-out deviance per variable") -> str:
+    if model.gain is None or not model.gain.mean:
+        return ""
+    (name, gain, se), p = model.gain, len(model.k)
+    error = f" (SE {se / p:.2g})" if np.isfinite(se) else ""
+    return (
+        f"{subject} is {abs(gain) / p:.2g}{error} {'lower' if gain > 0 else 'higher'} than with "
+        f"{name.replace('-', ' ')} alone."
+    )
 
 
 def dropped_text(count: int) -> str:
@@ -210,6 +277,8 @@ def data_text(fits: Sequence[Model]) -> str:
             f"The EM algorithm allowed for {counted(missing, 'missing value')} ({share:.1%}), "
             "on the assumption that values are missing at random."
         )
+    if (constant := fits[0].layout.dropped) is not None:
+        sentences.append(f"{were(len(constant.labels), 'constant column')} left out.")
     return paragraph(*sentences, dropped_text(sum(fit.n_dropped for fit in fits)))
 
 

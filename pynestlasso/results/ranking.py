@@ -4,13 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
-from ..display.document import Document
+from ..display.document import Document, paragraph
 from ..display.summary import Summary
 from ..display.tables import Grid
 from ..support.arguments import true_or_false
 from ..support.hints import PathLike
 from ..support.parallel import Workers
 from ..support.warning import warn_once
+from ..support.wording import quoted
 from ..support.writing import require_writable
 
 if TYPE_CHECKING:
@@ -24,20 +25,34 @@ class Setup(NamedTuple):
 
     call: str
     text: str  # sentences on what was compared, on which data and splits
+    methods: str  # sentences that say what each method is
     warnings: Sequence[str]
     settings: Mapping[str, Any]
     notes: Sequence[str] = ()  # on how to read its table
 
 
+def _method_text(method: Any) -> str:
+    if isinstance(method, Mapping):
+        return ", ".join(f"{name}={value!r}" for name, value in method.items()) or "defaults"
+    return " ".join(str(method).split())
+
+
 def settings_of_methods(shared: Mapping[str, Any], methods: Mapping[str, Any]) -> dict[str, Any]:
     """The options that all methods share, the seed, and each method's own."""
+    own = {f"method {name}": _method_text(method) for name, method in methods.items()}
+    return {"seed": 0, **shared} | own
 
-    def text(method: Any) -> str:
-        if isinstance(method, Mapping):
-            return ", ".join(f"{name}={value!r}" for name, value in method.items()) or "defaults"
-        return " ".join(str(method).split())
 
-    return {"seed": 0, **shared} | {f"method {name}": text(x) for name, x in methods.items()}
+def methods_text(shared: Mapping[str, Any], methods: Mapping[str, Any]) -> str:
+    """For a paper. A name that the user made up is followed by what it stands for."""
+    each = [
+        quoted(name) + ("" if method == {"penalty": name} else f" ({_method_text(method)})")
+        for name, method in methods.items()
+    ]
+    return paragraph(
+        f"The comparison included {', '.join(each)}.",
+        f"All were given {_method_text(shared)}." if shared else "",
+    )
 
 
 def run_comparison(

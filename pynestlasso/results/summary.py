@@ -13,20 +13,22 @@ from ..estimation.diagnostics import flags_of, notes_on, notes_on_groups
 from ..estimation.model import GroupedModels, Model
 from ..support.wording import counted, in_words, label_text, quoted
 from .descriptions import (
+    bandwidth_meaning,
     brief_tuning_text,
     chosen_settings,
     data_text,
     estimator_text,
+    gain_text,
     given_settings,
     lam_text,
     range_text,
     shared_tuning_text,
     span_text,
+    structure_text,
     tuning_text,
 )
 
 TITLE = "Covariance of ordered variables"
-K_LEGEND = "The bandwidth k is the number of preceding variables that a variable is regressed on."
 # These keep a summary to about one screen, 78 characters wide.
 MOST_VARIABLES, ROWS_WHEN_CUT = 12, 9
 MOST_FITS, MOST_GROUP_COLUMNS, MOST_FITS_IN_WORDS = 13, 8, 6
@@ -52,9 +54,14 @@ def _means_text(model: Model) -> str:
     means = model.mean_model
     if means.is_constant:
         return "The means were taken to be zero." if means.formula == "0" else ""
-    return (
+    aliased = np.array(means.terms, object)[np.isnan(model.coefficients).all(axis=1)].tolist()
+    return paragraph(
         f"Each variable's mean was modelled as ~ {means.formula}, with "
-        f"{counted(len(means.terms), 'coefficient')}, and the covariance is that of the residuals."
+        f"{counted(len(means.terms) - len(aliased), 'coefficient')}, and the covariance is that of "
+        "the residuals.",
+        f"Other terms determine {in_words(aliased)}, whose coefficients are NaN."
+        if aliased
+        else "",
     )
 
 
@@ -62,37 +69,10 @@ def _outlier_text(model: Model) -> str:
     return "" if model.outliers is None else model.outliers.text()
 
 
-def structure_text(model: Model, noun: str = "variable") -> str:
-    """How far back the regressions reach, or the one correlation that the estimate has."""
-    if (rho := model.common_correlation) is not None:
-        return f"The correlation of neighbours is rho = {rho:.4g}."
-    k, effective = model.k[1:], model.estimate.effective
-    if "max_bandwidth" not in model.penalty.takes or not len(k):
-        return ""
-    if not k.any():
-        return f"No {noun} is regressed on another."
-    count = range_text(k.tolist(), "d")
-    text = f"Each {noun} after the first is regressed on {count} of those just before it"
-    if count == "1":
-        text = f"Each {noun} after the first is regressed on the one before it"
-    if effective is not None and model.setting.smoothing and model.setting.smoothing.amount:
-        return f"{text}, with shrinkage."  # Effective lags leave out what the neighbours supply.
-    if effective is not None:
-        return (
-            f"{text}, with shrinkage that leaves {effective.mean():.1f} effective lags on average."
-        )
-    return f"{text}." if np.ptp(k) == 0 else f"{text} (median {np.median(k):g})."
-
-
-def gain_text(model: Model, subject: str = "The held-out deviance per variable") -> str:
-    if model.gain is None or not model.gain.mean:
-        return ""
-    (name, gain, se), p = model.gain, len(model.k)
-    error = f" (SE {se / p:.2g})" if np.isfinite(se) else ""
-    return (
-        f"{subject} is {abs(gain) / p:.2g}{error} {'lower' if gain > 0 else 'higher'} than with "
-        f"{name.replace('-', ' ')} alone."
-    )
+def _ratio_name(model: Model) -> str:
+    if model.t_df is None:
+        return "fitted to sample variance"
+    return "the fitted squared scale to the t-weighted sample variance"
 
 
 def _median_variance_ratio(model: Model) -> float:
@@ -106,7 +86,7 @@ def _quality_text(model: Model) -> str:
         share = _percent(explained, 1).replace(">", "over ")
         sentences.append(f"Typically, the preceding variables explain {share} of the variance.")
     ratio = _median_variance_ratio(model)
-    sentences.append(f"The median ratio of fitted to sample variance is {ratio:.2f}.")
+    sentences.append(f"The median ratio of {_ratio_name(model)} is {ratio:.2f}.")
     if model.cv is not None and model.cv.measure == "held-out deviance":
         deviance = model.cv.scores[model.cv.best] / len(model.k)
         sentences.append(f"The held-out deviance (lower is better) is {deviance:.3f} per variable.")
@@ -184,15 +164,18 @@ def bandwidth_grid(model: Model, most: int | None) -> Grid:
 
 
 def bandwidth_legend(model: Model) -> str:
-    sentences = [K_LEGEND, "The innovation variance is what they leave unexplained."]
+    sentences = [bandwidth_meaning(model), "The innovation variance is that of its residuals."]
     if model.estimate.effective is not None:
         sentences.append(
             "The effective lags are the degrees of freedom that are left after shrinkage."
         )
     if model.stability is not None:
         sentences.append(f"The ranges are from {len(model.stability.draws)} bootstrap resamples.")
-    if model.estimate.corrected is not None:
-        sentences.append("The table describes only the banded part of the estimate.")
+    if model.estimate.corrected is not None and (part := model.setting.low_rank) is not None:
+        scaled = f", whose variances are multiplied by its weight of {part.band:.3g}"
+        sentences.append(
+            f"The table describes only the banded part{scaled if part.band != 1 else ''}."
+        )
     return paragraph(*sentences)
 
 
@@ -234,8 +217,10 @@ def fits_grid(fits: Mapping[Any, Model], corner: str, with_criteria: bool) -> Gr
     columns: dict[str, list[str]] = {"n": [f"{fit.nobs:,}" for fit in models]}
     if len({fit.penalty_name for fit in models}) > 1:
         columns["penalty"] = [fit.penalty_name for fit in models]
-    if all(fit.lam is not None for fit in models):
         columns["lam"] = list(map(lam_text, models))
+    elif models[0].lam is not None:
+        by_parameter = np.transpose([np.atleast_1d(fit.setting.point) for fit in models])
+        columns |= zip(models[0].penalty.parameters, map(numbers_text, by_parameter), strict=True)
     columns["mean k"] = [f"{fit.k.mean():.2f}" for fit in models]
     columns["max k"] = [str(fit.k.max()) for fit in models]
     if with_criteria:
@@ -258,7 +243,7 @@ def _bandwidths_by_group(fits: Mapping[Any, Model]) -> Section:
     k = pd.DataFrame({key: fit.k for key, fit in list(fits.items())[:MOST_GROUP_COLUMNS]})
     title = f"The first {MOST_GROUP_COLUMNS} groups" if len(fits) > MOST_GROUP_COLUMNS else ""
     grid = grid_of(title, k.set_axis(first.labels), _variables_heading(first), MOST_VARIABLES)
-    return Section("Bandwidth k in each group", grids=[grid], notes=[K_LEGEND])
+    return Section("Bandwidth k in each group", grids=[grid], notes=[bandwidth_meaning(first)])
 
 
 def describe_groups(groups: GroupedModels) -> Document:
@@ -273,18 +258,21 @@ def describe_groups(groups: GroupedModels) -> Document:
         data_text(models),
     )
     ratios = list(map(_median_variance_ratio, models))
+    bandwidths = range_text([fit.k.mean() for fit in models], ".2f")
     quality = (
-        "Over the groups, the mean bandwidth is "
-        f"{range_text([x.k.mean() for x in models], '.2f')}, and the median ratio of fitted to "
-        f"sample variance is {range_text(ratios, '.2f')}."
+        f"Over the groups, the mean bandwidth is {bandwidths}, and the median ratio of "
+        f"{_ratio_name(first)} is {range_text(ratios, '.2f')}."
     )
     described = list(fits.items())[:MOST_FITS_IN_WORDS]
     outliers = [
-        f"Group {quoted(key)}: {text}" for key, x in described if (text := _outlier_text(x))
+        f"For {label_text(groups.by)} = {label_text(key)}: {text}"
+        for key, x in described
+        if (text := _outlier_text(x))
     ]
     shared = shared_tuning_text(models, "group")
     tuning = [
-        f"Group {quoted(key)}: {paragraph(tuning_text(fit), gain_text(fit))}"
+        f"For {label_text(groups.by)} = {label_text(key)}: "
+        f"{paragraph(tuning_text(fit), gain_text(fit))}"
         for key, fit in described
         if fit.setting.smoothing or fit.setting.low_rank or fit.gain
     ]

@@ -1,5 +1,6 @@
 """What all summaries, reports and plots have in common."""
 
+import html
 import itertools
 import re
 import warnings
@@ -9,6 +10,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from shown import words_of
+from sklearn.tree import DecisionTreeClassifier
 
 from pynestlasso import __version__, compare, covnest, datasets, discrim, gls, load
 from pynestlasso.cli import main
@@ -128,5 +130,67 @@ def test_class_means_are_drawn_in_the_units_of_the_data(preprocess, tmp_path):
 def test_differences_say_what_is_subtracted(tmp_path):
     fit = MAKERS["gls"]()
     fit.report(tmp_path / "page")
-    assert "each group minus early" in (tmp_path / "page").read_text("utf-8")
+    assert "each group minus the reference, 'early'" in html.unescape(
+        (tmp_path / "page").read_text("utf-8")
+    )
     assert fit.plot("differences").get_legend().get_texts()[0].get_text() == "late minus early"
+
+
+def test_zeros_inside_a_band_are_not_counted_as_lags():
+    x = np.random.default_rng(0).normal(size=(300, 12))
+    x[:, 6:] += 0.9 * x[:, :6]
+    res = covnest(x, penalty="lasso", lam=80)
+    most = (res.cholesky != 0).sum(axis=1).max() - 1
+    assert most < 6 <= res.bandwidths["k"].max()
+    assert f"regressed on 0 to {most} of the earlier ones" in words_of(res)
+
+
+@pytest.mark.parametrize(
+    ("options", "said", "not_said"),
+    [
+        ({"low_rank": (0, 2, 1)}, "leading principal components", "part of the sample covariance"),
+        ({"low_rank": (0.9, 0, 0.1)}, "multiplied by its weight of 0.1", "principal"),
+        (
+            {"penalty": "diagonal", "low_rank": (0, 1)},
+            "comes from the low-rank",
+            "is regressed on another",
+        ),
+        ({"penalty": "band-smooth"}, "chosen by BIC", "chose bandwidth"),
+        ({"family": "t"}, "t-weighted", "fitted to sample variance"),
+        ({"columns": ["MAY"]}, "1 variable (month MAY)", "Tuning"),
+    ],
+)
+def test_only_what_happened_is_said(options, said, not_said):
+    text = words_of(covnest(SST, **options))
+    assert said in text and not_said not in text
+
+
+def test_an_aliased_term_is_named():
+    text = words_of(covnest(". ~ a + b", SST.assign(a=SST.index % 2, b=SST.index % 2)))
+    assert "with 2 coefficients" in text and "Other terms determine 'b'" in text
+
+
+def test_given_priors_are_stated_and_weight_the_baseline():
+    text = words_of(discrim.naive_bayes("warm ~ .", data=TRAIN, priors=[0.9, 0.1]))
+    assert "0.9 for False, 0.1 for True" in text and "weighted error rate of 10.0%" in text
+    assert not re.search("commonest|optimistic|Tuning", text)
+
+
+def test_many_classes_get_a_row_each_and_numbered_columns():
+    labels = pd.Series([f"a long name for class {x}" for x in "ABCDEFGH"]).repeat(8).to_numpy()[:61]
+    fit = discrim.naive_bayes(SST, labels)
+    text, table = words_of(fit.summary(SST, labels, details=True)), fit.performance(SST, labels)
+    cell = "{:.3f} ({:.3f} to {:.3f})".format(*table.loc[f"specificity ({labels[-1]})"])
+    assert cell in text
+    counts = " ".join(map(str, fit.confusion(SST, labels).iloc[2]))
+    assert f"(3) a long name for class C {counts}" in text
+
+
+def test_a_scikit_learn_classifier_is_not_shown_as_lda():
+    methods = {"mine": "naive-bayes", "tree": DecisionTreeClassifier(random_state=0)}
+    found = discrim.compare("warm ~ .", data=YEARS, methods=methods, splits=2)
+    text = words_of(found.summary(details=True))
+    assert f"tree - - {found.table.loc['LDA', 'tree']:.1f}" in text
+    assert "'mine' (penalty='naive-bayes')" in text and "pools the variances in both" in text
+    keys = [key.get_text() for key in found.plot().get_legend().get_texts()]
+    assert keys == ["LDA", "QDA", "scikit-learn"]

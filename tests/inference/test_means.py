@@ -190,7 +190,10 @@ def test_beside_a_miscoded_factor_another_can_be_named_and_is_reported(tmp_path)
         "subject 17"
         in page[page.index("No means by arm") : page.index("Least-squares means by sex")]
     )
-    assert "each group minus M" in page and "is held at its mean at each visit" in page
+    assert (
+        "each group minus the reference, &#x27;M" in page
+        and "is held at its mean at each visit" in page
+    )
 
 
 @ignore_aliases

@@ -143,8 +143,11 @@ def paired(preprocess):
     errors = results.pivot(index="split", columns="method", values="errors")
     differences = errors.sub(errors["auto"], axis=0)
     return pd.DataFrame(
-        {"errors of 109": errors.mean(), "minus auto's": differences.mean(), "SE":
-        differences.sem()}
+        {
+            "errors of 109": errors.mean(),
+            "minus auto's": differences.mean(),
+            "SE": differences.sem(),
+        }
     )
 
 

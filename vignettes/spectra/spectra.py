@@ -230,8 +230,9 @@ for number, n, t_df in [(1, 100, None), (3, 100, None), (3, 40, None), (1, 100, 
         new, covered = truth.sample(500, random, t_df), []
         for hidden in (random.random(new.shape) < 0.2, np.tile(np.arange(30) >= 20, (500, 1))):
             out = fit.predict(np.where(hidden, np.nan, new), interval=0.95)
-            covered.append(((out["lower"] <= new) & (new <=
-            out["upper"])).to_numpy()[hidden].mean())
+            covered.append(
+                ((out["lower"] <= new) & (new <= out["upper"])).to_numpy()[hidden].mean()
+            )
         ranges = fit.bootstrap(4 if QUICK else 40).table
         inside = (ranges["lower"] <= truth.bandwidths) & (truth.bandwidths <= ranges["upper"])
         rows.append((number, n, "t, 3 df" if t_df else "normal", *covered, inside.mean()))

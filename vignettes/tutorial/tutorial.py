@@ -50,8 +50,8 @@ print(res.summary())
 # | --- | --- | --- |
 # | k | 1 | Once you know February, January adds nothing that these data can show. |
 # | reaches back to | FEB | The earliest month that is used. |
-# | innovation variance | 0.2730 | The variance that February leaves unexplained, in degrees
-# squared. | | R-squared | 0.6548 | The share of March's variance that it does explain. |
+# | innovation variance | 0.2730 | What February leaves unexplained, in °C squared. |
+# | R-squared | 0.6548 | The share of March's variance that it does explain. |
 #
 # - k = 1 throughout is a Markov chain. The first variable always has k = 0. A later 0 is a break,
 #   where the series forgets its past, and a large k is long memory.
@@ -101,9 +101,10 @@ forecast.loc[2010].unstack(0).loc[["OCT", "NOV", "DEC"]].round(1)
 print(compare(sst, penalties=["J2", "auto", "varband", "cov-taper", "shrunk", "sample"]).summary())
 
 # %% [markdown]
-# J2 is the default, and [Choosing](../../docs/choosing.md#all-penalties) describes the others. A
-# difference of less than twice its standard error is no evidence against an estimator. On long,
-# smooth curves such as spectra, `penalty="auto"` is usually well ahead.
+# This deviance is that of a whole year, and the summary gave it per month. J2 is the default, and
+# [Choosing](../../docs/choosing.md#all-penalties) describes the others. A difference of less than
+# twice its standard error is no evidence against an estimator. On long, smooth curves such as
+# spectra, `penalty="auto"` is usually well ahead.
 #
 # ## 7. Test something
 #
@@ -112,14 +113,14 @@ print(compare(sst, penalties=["J2", "auto", "varband", "cov-taper", "shrunk", "s
 
 # %%
 trend = covnest(". ~ center(year)", data=sst)
-trend.plot("coefficients")
+trend.plot("coefficients").savefig("trend.png")
 trend.anova().round(3)
 
 # %% [markdown]
-# On the right is the trend in degrees a year. It is positive in every month. The simultaneous band
-# allows for testing twelve months, and just clears zero in January and February. The overall test
-# finds nothing: it looks for a curve of any shape, which costs power. To test one common slope, use
-# [`gls`](../../docs/testing.md). All this takes the years to be independent.
+# The right panel of `trend.png` has the trend in degrees a year. It is positive in every month. The
+# simultaneous band allows for testing twelve months, and just clears zero in January and February.
+# The overall test finds nothing: it looks for a curve of any shape, which costs power. To test one
+# common slope, use [`gls`](../../docs/testing.md). All this takes the years to be independent.
 #
 # ## 8. Write the report
 #
@@ -132,10 +133,10 @@ trend.report("elnino.html")
 trend.save("elnino.nest")
 
 # %% [markdown]
-# This command writes the same report from a shell:
+# This command writes such a report from a shell:
 #
 # ```sh
-# .venv/bin/pynestlasso fit datasets/elnino.csv --formula ". ~ center(year)" --report elnino.html
+# .venv/bin/pynestlasso fit datasets/elnino.csv --formula ". ~ center(year)" --report trend.html
 # ```
 #
 # Next, [choose](../../docs/choosing.md) the call that suits your aim.

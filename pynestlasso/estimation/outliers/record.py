@@ -19,7 +19,9 @@ MOST_CELLS_NAMED = 5
 def cells_text(cells: Cells, row_labels: pd.Index, labels: pd.Index) -> str:
     """The first few. ``row_labels`` starts with a label for each cell."""
     shown = range(min(len(cells.z), MOST_CELLS_NAMED))
-    named = [f"row {quoted(row_labels[i])} at {quoted(labels[cells.columns[i]])}" for i in shown]
+    named = [
+        f"row {quoted(row_labels[i])} in column {quoted(labels[cells.columns[i]])}" for i in shown
+    ]
     if named:
         named[0] += (
             f" is {cells.values[0]:.5g} where its neighbours suggest {cells.expected[0]:.5g}"

@@ -22,7 +22,7 @@ BAND = {"penalty": "band", "bandwidth": 2}
 
 def test_the_default_keeps_its_numbers_and_names_the_cells_and_the_remedy():
     with pytest.warns(
-        CovNestWarning, match='4 outlying values dominate.*row 0 at 5.*outliers="repair"'
+        CovNestWarning, match='4 outlying values dominate.*row 0 in column 5.*outliers="repair"'
     ):
         result = covnest(SPIKED)
     unchecked = covnest(SPIKED, outliers="ignore")

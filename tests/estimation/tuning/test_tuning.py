@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -140,3 +142,19 @@ def test_a_splitter_that_needs_classes_or_groups_says_so(frame):
         covnest(frame, cv=StratifiedKFold())
     with pytest.raises(ValueError, match="needs groups"):
         covnest(frame, cv=GroupKFold())
+
+
+def test_the_quick_scan_scores_narrow_bands_nearly_as_the_full_search_does():
+    """A grid that is given gets the full search. A scan that skips bandwidths is 0.23 off."""
+    apart = []
+    for seed in range(12):
+        random = np.random.default_rng(seed)
+        truth = simulate.model(3, 30, seed=random)
+        x, held_out = truth.sample(100, random), truth.sample(100, random)
+        quick = covnest(x, validation=held_out).cv
+        grid = list(quick.grid.itertuples(index=False, name=None))
+        with warnings.catch_warnings(action="ignore"):
+            full = covnest(x, validation=held_out, lam=grid).cv
+        both = quick.table.merge(full.table, on=["lam1", "lam2"])
+        apart.append((both["score_x"] - both["score_y"]).abs().median())
+    assert np.mean(apart) < 0.19
