@@ -82,13 +82,13 @@ def unstructured_section(replications: int = REPLICATIONS, keep: str | None = No
     rows.sort(key=lambda row: row[0] != "slopes")
     return (
         f"## Against unstructured REML\n\nTwo arms of {SUBJECTS // 2} subjects, of whom about "
-        f"{DROPOUT:.0%} leave, more likely after a high value. Each cell has per cent of "
-        f"{replications:,} trials: first for the default `gls`, and then for "
-        '`penalty="sample", errors="kenward-roger"`. A fit succeeds if it converges and gives the '
-        f"test. The slopes are compared in `{LINE}`, and the last visit in `{FREE}`. Size is among "
-        f"the fits that succeed. {size_error(replications)}Power counts a failed fit as a miss, "
-        "and is at the effect that a test with the true covariance and no dropout finds 80% of the "
-        "time. Model 1 is an autoregression.\n\n"
+        f"{DROPOUT:.0%} leave, more likely after a high value. Each cell has percentages of "
+        f'{replications:,} trials: first for the default `gls`, and then for `penalty="sample", '
+        'errors="kenward-roger"`. A fit succeeds if it converges and gives the test. The slopes '
+        f"are compared in `{LINE}`, and the last visit in `{FREE}`. The size is the rate of false "
+        f"rejections among the fits that succeed. {size_error(replications)}Power counts a failed "
+        "fit as a miss, and is at the effect that a test with the true covariance and no dropout "
+        "finds 80% of the time. Model 1 is an autoregression.\n\n"
         + markdown(
             ["comparison", "covariance", "visits", "fits that succeed", "size", "power"], rows
         )

@@ -42,7 +42,7 @@ def _means_section(model: GlsModel, grid: MeanGrid) -> list[str]:
         ),
         table(statistics_grid(tables.differences(model, margins, 0.05)[shown])),
         note(
-            f"An estimate is the group's least-squares mean minus the reference's. The "
+            "An estimate is the group's least-squares mean minus the reference's. The "
             "adjusted p allows for all the comparisons in this table."
         ),
     ]
