@@ -32,6 +32,8 @@ print(*(seconds(*job) for job in jobs))
 """
 AUTO = {"penalty": "auto"}
 GLS_TRIALS = 10
+# The machine's speed drifts, so the two versions take turns.
+ROUNDS = 3
 
 
 class Job(NamedTuple):
@@ -85,7 +87,11 @@ def _both_times() -> tuple[pd.Series, pd.Series]:
     jobs |= _classifier_jobs("lda") | _classifier_jobs("qda")
     jobs |= {("gls", str(seed)): _gls_job(seed) for seed in range(GLS_TRIALS)}
     with released_checkout() as folder:
-        return _seconds(folder, jobs), _seconds(ROOT, jobs | _classifier_jobs("rda"))
+        before, now = [], []
+        for _ in range(ROUNDS):
+            before.append(_seconds(folder, jobs))
+            now.append(_seconds(ROOT, jobs | _classifier_jobs("rda")))
+    return pd.DataFrame(before).median(), pd.DataFrame(now).median()
 
 
 def section() -> str:
@@ -105,8 +111,8 @@ def section() -> str:
     rows = [[name, f"{a:.3g}", f"{b:.3g}", f"{a / b:.1f}"] for name, (a, b) in times.items()]
     return (
         f"## Against release {RELEASE}\n\nThe times are in seconds, on all cores and once the "
-        "solvers are compiled. The classifiers get one training set of each of the labelled "
-        "sets.\n\n"
+        f"solvers are compiled. Each is the median of {ROUNDS} runs, taken in turn with the other "
+        "version's. The classifiers get one training set of each of the labelled sets.\n\n"
         + markdown(["work", "in that release", "now", "times as fast"], rows)
         + f'\nOn those four sets, `penalty="auto"` takes {(now["auto"] / now["band"]).mean():.0f} '
         "times as long as tuned banding, on average. On the set where `rda` gains least, it is "
