@@ -74,7 +74,7 @@ def _tables() -> str:
             "of new observations, divided by the number of variables) minus that of the default "
             f"J2, averaged over {SPLITS} random splits. A negative figure is better than the "
             "default. All tuning uses the training rows only, and up to 400 of the other rows "
-            f"are held out.The best of {len(RIVALS)} rival estimators that ignore the order of "
+            f"are held out. The best of {len(RIVALS)} rival estimators that ignore the order of "
             "the variables is picked for each set afterwards, which favours them. "
             '`penalty="auto"` was developed on other splits of these same sets. The three '
             "spectra of one mayonnaise can fall on both sides of a split.\n",

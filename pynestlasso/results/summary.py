@@ -180,9 +180,10 @@ def bandwidth_legend(model: Model) -> str:
 
 
 def _bandwidth_section(model: Model) -> Section:
-    grids = [bandwidth_grid(model, None)]
     if len(model.k) > MOST_VARIABLES:
         grids = [_bandwidth_counts(model.k), bandwidth_grid(model, ROWS_WHEN_CUT)]
+    else:
+        grids = [bandwidth_grid(model, None)]
     return Section("Bandwidths", grids=grids, notes=[bandwidth_legend(model)])
 
 

@@ -1,7 +1,9 @@
 """What all summaries, reports and plots have in common."""
 
+import cProfile
 import html
 import itertools
+import pstats
 import re
 import warnings
 
@@ -194,3 +196,22 @@ def test_a_scikit_learn_classifier_is_not_shown_as_lda():
     assert "'mine' (penalty='naive-bayes')" in text and "pools the variances in both" in text
     keys = [key.get_text() for key in found.plot().get_legend().get_texts()]
     assert keys == ["LDA", "QDA", "scikit-learn"]
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [
+        lambda x, y: covnest(x, penalty="diagonal"),
+        lambda x, y: covnest(x, by=y, penalty="diagonal"),
+        lambda x, y: discrim.qda(x, y, penalty="diagonal"),
+    ],
+)
+def test_a_summary_formats_only_the_variables_that_it_shows(fit):
+    def calls(p):
+        found = fit(np.random.default_rng(0).normal(size=(20, p)), np.arange(20) % 2)
+        found.summary()  # The first one also imports and fills caches.
+        with cProfile.Profile() as profile:
+            found.summary()
+        return pstats.Stats(profile).total_calls
+
+    assert calls(3_000) - calls(1_000) < 2_000  # under one call for each added variable
