@@ -30,8 +30,16 @@ HERE = Path(__file__).resolve().parent
 NAMES = sorted(path.parent.name for path in HERE.glob("*/*.py") if path.stem == path.parent.name)
 
 
+def with_equal_decimals(column: pd.Series) -> pd.Series:
+    """Rounded numbers get their trailing zeros back, so that a column lines up."""
+    if not pd.api.types.is_float_dtype(column):
+        return column
+    decimals = max((len(f"{x:.8f}".rstrip("0").partition(".")[2]) for x in column), default=0)
+    return column.map(lambda x: f"{x:z.{decimals}f}", na_action="ignore")
+
+
 def markdown_table(table: pd.DataFrame) -> str:
-    table = table.reset_index(
+    table = table.apply(with_equal_decimals).reset_index(
         names=[name or " " * (i + 1) for i, name in enumerate(table.index.names)]
     )
     lines = [table.columns, ["---"] * table.shape[1], *table.astype(object).fillna("").to_numpy()]

@@ -176,10 +176,10 @@ print(textwrap.fill(covnest(spiked[:40]).notes[0], 78))
 # Four of these values are the faults. The others are small kinks that the spectra really have,
 # about 10 standard deviations out, which alone would draw no warning.
 #
-# `outliers="repair"` treats those values as missing, and `penalty="auto"` does so by itself. The
-# table has the median deviance per variable of the other 20 spectra. The
-# [guide](../../docs/outliers.md) says how outliers are listed, and what can be mistaken for a
-# spike.
+# `outliers="repair"` treats those values as missing, and `penalty="auto"` does so by itself if
+# cross-validation shows that this helps. The table has the median deviance per variable of the
+# other 20 spectra. The [guide](../../docs/outliers.md) says how outliers are listed, and what can
+# be mistaken for a spike.
 
 # %%
 fits = {

@@ -57,8 +57,8 @@ print(res.summary())
 #   where the series forgets its past, and a large k is long memory.
 # - k = 1 does **not** say that January and March are uncorrelated. They are correlated, through
 #   February. It says that their partial correlation is zero.
-# - k is an estimate, and more rows would support more lags. The bootstrap shows how stable each k
-# is.
+# - k is an estimate, and more rows would support more lags. The bootstrap shows how stable
+#   each k is.
 
 # %%
 res.bootstrap(200).table.loc["JAN":"JUN"].round(2)
