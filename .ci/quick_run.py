@@ -18,7 +18,7 @@ FIRST_LATE_YEAR = 1980
 
 def check_fit(months: pd.DataFrame, folder: Path) -> None:
     fit = covnest(months)
-    assert "nested Lasso J2" in str(fit.summary())
+    assert "nested Lasso J2" in " ".join(str(fit.summary()).split())
     assert_allclose(fit.covariance @ fit.precision, np.eye(months.shape[1]), atol=1e-8)
     fit.save(folder / "fit.nest")
     assert_allclose(load(folder / "fit.nest").covariance, fit.covariance)
