@@ -1,12 +1,14 @@
 """Spares numba the work that makes a first fit slow, and that does nothing for the kernels' speed.
 
-numba has no options for this, so some private steps of its code library are overridden. If a later
-numba lacks what they use, functions are compiled in the usual way.
+numba has no options for this, so some private steps of its code library are overridden. If the
+installed numba lacks what they use, functions are compiled in the usual way.
 """
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
+from llvmlite import binding as llvm
 from numba.core import codegen, compiler
 
 _PRIVATE_NAMES = (
@@ -22,6 +24,18 @@ _WRAPPER = "_ZN7cpython"  # how the names of the functions that Python calls beg
 
 def _defined(module: Any) -> Iterator[Any]:
     return (function for function in module.functions if not function.is_declaration)
+
+
+@cache
+def _can_mark_functions() -> bool:
+    """Older versions of llvmlite, such as 0.43, put the attribute on the return value instead."""
+    module = llvm.parse_assembly("define i8 @probe() { ret i8 0 }")
+    module.get_function("probe").add_function_attribute("noinline")
+    try:
+        module.verify()
+    except RuntimeError:
+        return False
+    return True
 
 
 class _KernelLibrary(codegen.JITCodeLibrary):
@@ -65,7 +79,7 @@ class KernelCompiler(compiler.Compiler):
     def compile_extra(self, function: Any) -> Any:
         arguments = self.state.targetctx.codegen(), function.__qualname__
         usual = codegen.JITCodeLibrary(*arguments)
-        if all(hasattr(usual, name) for name in _PRIVATE_NAMES):
+        if all(hasattr(usual, name) for name in _PRIVATE_NAMES) and _can_mark_functions():
             self.state.library = self.library_class(*arguments)
             self.state.library.enable_object_caching()
         return super().compile_extra(function)
