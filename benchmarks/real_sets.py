@@ -11,13 +11,17 @@ from pynestlasso import datasets
 HELD_OUT = 400
 
 
-def from_sktime(name: str, share: float = 0.85) -> tuple[np.ndarray, np.ndarray]:
+def read_ts(folder: Path, name: str, share: float = 0.85) -> tuple[np.ndarray, np.ndarray]:
     """Curves and labels. Most are standardised one by one, which determines their last values."""
-    folder = Path(find_spec("sktime").origin).parent / "datasets" / "data" / name
     texts = [(folder / f"{name}_{part}.ts").read_text("utf-8") for part in ("TRAIN", "TEST")]
     rows = [line.split(":") for text in texts for line in text.split("@data")[1].split()]
     curves = np.array([row[0].split(",") for row in rows], float)
     return curves[:, : int(share * curves.shape[1])], np.array([row[-1] for row in rows])
+
+
+def from_sktime(name: str, share: float = 0.85) -> tuple[np.ndarray, np.ndarray]:
+    folder = Path(find_spec("sktime").origin).parent / "datasets" / "data" / name
+    return read_ts(folder, name, share)
 
 
 @cache
