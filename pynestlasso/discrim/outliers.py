@@ -11,10 +11,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..core.observations import Observations
 from ..core.options import Options
 from ..estimation.outliers.record import Outliers, cells_text
-from ..estimation.outliers.repair import should_repair, with_cells
+from ..estimation.outliers.repair import with_cells
 from ..estimation.outliers.spikes import SpikeScreen
 from ..estimation.outliers.verdict import judge
 from ..support.arrays import Floats
@@ -61,11 +60,11 @@ def check_training_rows(
         return data, None, None
     values, design = data.table.values, np.eye(len(data.classes))[data.codes]
     verdict = judge(values, design, workers)
-    rows = Observations(values, design, np.zeros((len(data.classes), values.shape[1])))
-    repaired = should_repair(rows, data.groups, verdict, options)
-    if repaired:
-        values = with_cells(values, verdict.cells, verdict.cells.expected)
-    outliers = Outliers.of(verdict, data.table.index, np.arange(values.shape[1]), repaired)
-    screen = verdict.screen(takes_all=repaired or options.outliers == "repair")
+    is_repaired = verdict.to_repair(options.outliers)
+    if is_repaired.any():
+        cells = verdict.cells.take(is_repaired)
+        values = with_cells(values, cells, cells.expected)
+    outliers = Outliers.of(verdict, data.table.index, np.arange(values.shape[1]), is_repaired)
+    screen = verdict.screen(options.outliers)
     check = NewRowCheck(screen, repairs=options.outliers in ("repair", "auto"))
     return replace(data, table=replace(data.table, values=values)), outliers, check

@@ -79,7 +79,7 @@ class Model:
     @property
     def n_repaired(self) -> int:
         """How many of the missing values were outliers."""
-        return self.outliers.n_cells if self.outliers and self.options.has_repairs else 0
+        return self.outliers.n_repaired if self.outliers and self.options.has_repairs else 0
 
     @property
     def t_df(self) -> float | None:

@@ -114,7 +114,7 @@ def tune_and_fit(
     validation = None if held_out is None else dataset.held_out(held_out, options.missing)
     by_em = repairs_by_em(options)
     dataset, validation, outliers = check_outliers(dataset, validation, options, workers, by_em)
-    if outliers is not None and outliers.repaired:
+    if outliers is not None and outliers.n_repaired:
         options = replace(options, has_repairs=by_em)
     chosen = choose_setting(options, tuning_folds(dataset, validation, options, cv), workers)
     with workers.progress.step(1.0, "fitting"):

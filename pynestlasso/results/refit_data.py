@@ -56,8 +56,9 @@ def _passed_anew(model: Model, kept: Dataset | None, data: Any, per_row: dict[st
         table = table.take(np.flatnonzero([value == key for value in table.per_row["by"]]))
     means = model.mean_model
     dataset = make_dataset(table, model.layout, means.formula, model.options.missing, means.rules)
-    if model.outliers is not None and model.outliers.repaired:
-        options = replace(model.options, outliers="repair")
+    if model.outliers is not None and model.outliers.n_repaired:
+        policy = "repair" if model.outliers.is_repaired.all() else "auto"
+        options = replace(model.options, outliers=policy)
         with Workers() as workers:
             dataset = check_outliers(dataset, None, options, workers, options.has_repairs)[0]
     same_values = kept is not None and np.array_equal(

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ...support.arrays import Floats, Ints
+from ...support.arrays import Bools, Floats, Ints
 from ...support.warning import warn_once
 from ...support.wording import columns_phrase, counted, listing, quoted
 from .spikes import Cells
@@ -45,14 +45,15 @@ class Outliers:
     strange: Ints  # the strangest first
     strangeness: Floats
     row_labels: pd.Index  # of the cells, and then of the strange rows
-    cells_decide: bool
+    cells_decide: bool  # those that were not repaired
     rows_decide: bool
-    repaired: bool
+    is_repaired: Bools  # by cell
 
     @classmethod
-    def of(cls, verdict: Verdict, index: pd.Index, variables: Ints, repaired: bool) -> Self:
+    def of(cls, verdict: Verdict, index: pd.Index, variables: Ints, is_repaired: Bools) -> Self:
         """``variables`` are the positions of the columns that were judged."""
-        cells = verdict.cells.worst_first()
+        worst_first = np.argsort(-np.abs(verdict.cells.z), kind="stable")
+        cells = verdict.cells.take(worst_first)
         order = np.argsort(-verdict.strangeness, kind="stable")
         return cls(
             cells._replace(columns=variables[cells.columns]),
@@ -60,19 +61,23 @@ class Outliers:
             verdict.strange[order],
             verdict.strangeness[order],
             index[np.r_[cells.rows, verdict.strange[order]]],
-            verdict.cells_decide,
+            verdict.cells_decide(~is_repaired),
             verdict.rows_decide,
-            repaired,
+            is_repaired[worst_first],
         )
 
     @classmethod
     def none(cls) -> Self:
-        nothing = np.zeros(0, np.int64)
-        return cls(Cells.joined([]), nothing, nothing, np.zeros(0), pd.Index([]), *[False] * 3)
+        cells, nothing = Cells.joined([]), np.zeros(0, np.int64)
+        return cls(cells, nothing, nothing, np.zeros(0), pd.Index([]), False, False, nothing > 0)
 
     @property
     def n_cells(self) -> int:
         return len(self.cells.z)
+
+    @property
+    def n_repaired(self) -> int:
+        return int(self.is_repaired.sum())
 
     @property
     def is_empty(self) -> bool:
@@ -88,7 +93,7 @@ class Outliers:
                 "expected": cells.expected,
                 "z": cells.z,
                 "kind": "cell",
-                "repaired": self.repaired,
+                "repaired": self.is_repaired,
             }
         )
         others = [(None, x, np.nan, "column") for x in variables[self.erratic]]
@@ -105,7 +110,9 @@ class Outliers:
         """A sentence for the summary; empty if there are none."""
         parts = []
         if self.n_cells:
-            what = "treated as missing" if self.repaired else "kept in the fit"
+            what = "treated as missing" if self.n_repaired else "kept in the fit"
+            if 0 < self.n_repaired < self.n_cells:
+                what = f"{self.n_repaired:,} {what}, and the rest kept in the fit"
             parts.append(f"{counted(self.n_cells, 'outlying value')} ({what})")
         if len(self.erratic):
             parts.append(counted(len(self.erratic), "erratic column"))
@@ -113,25 +120,29 @@ class Outliers:
             parts.append(counted(len(self.strange), "outlying row"))
         return f"The check for outliers found {' and '.join(parts)}." if parts else ""
 
+    def _named(self, which: Bools, labels: pd.Index, has_table: bool) -> str:
+        named = cells_text(self.cells.take(which), self.row_labels[np.flatnonzero(which)], labels)
+        return f"{named}. See .outliers" if has_table else named
+
     def notes(self, labels: pd.Index, is_robust: bool, has_table: bool = True) -> list[str]:
         """The warnings. A fit that ``is_robust`` gives little weight to rows with outliers."""
-        found, cells = [], counted(self.n_cells, "outlying value")
-        named, one = cells_text(self.cells, self.row_labels, labels), self.n_cells == 1
-        if has_table:
-            named += ". See .outliers"
-        if self.repaired:
+        found, repaired, kept = [], self.n_repaired, self.n_cells - self.n_repaired
+        if repaired:
             found.append(
-                f"{cells} {'was' if one else 'were'} treated as missing: {named}. "
+                f"{counted(repaired, 'outlying value')} {'was' if repaired == 1 else 'were'} "
+                f"treated as missing: {self._named(self.is_repaired, labels, has_table)}. "
                 'If the values are real, keep them with outliers="ignore".'
             )
-        elif self.cells_decide and not is_robust:
+        if self.cells_decide and kept and not is_robust:
             found.append(
-                f"{cells} {'dominates' if one else 'dominate'} this fit: {named}. To "
-                'treat such values as missing, use outliers="repair".'
+                f"{counted(kept, 'outlying value')} {'dominates' if kept == 1 else 'dominate'} "
+                f"this fit: {self._named(~self.is_repaired, labels, has_table)}. If such values "
+                'are errors, treat them as missing with outliers="repair". If they are real, the '
+                "data are far from normal: consider a transformation."
             )
         if len(self.erratic):
             remedy = "Consider leaving such columns out with columns="
-            if not self.repaired and np.isin(self.erratic, self.cells.columns).any():
+            if np.isin(self.erratic, self.cells.columns[~self.is_repaired]).any():
                 remedy += ', or treat their worst values as missing with outliers="repair"'
             found.append(
                 f"{columns_phrase(labels[self.erratic], 'is', 'are')} erratic: much noisier than "

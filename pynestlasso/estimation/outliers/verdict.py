@@ -11,6 +11,7 @@ import numpy as np
 
 from ...support.arrays import Bools, Floats, Ints
 from ...support.parallel import Workers
+from .errors import clear_errors, measure_heights
 from .neighbours import NeighbourModel
 from .spikes import LEAST_Z, Cells, SpikeScreen
 from .survey import RowSizes, survey
@@ -25,6 +26,8 @@ CLEAR_RATIO = 2.0
 # Outliers decide a fit once their squares are this share of all other cells' together. Tuning then
 # gains about as much from giving way to them as it loses on the rest.
 DECISIVE_SHARE = 0.5
+# Many errors make a tail of their own, so that none is beyond it. They need this larger share.
+DECISIVE_SHARE_IN_TAIL = 1.0
 # A column is erratic if it has spikes in this share of the rows, and in this many.
 ERRATIC_SHARE, ERRATIC_COUNT = 0.1, 5
 # A strange row is this many times as far out as the median row, and this many as any ordinary one.
@@ -38,25 +41,36 @@ FEWEST_MARKED, MARKER_LEVEL = 3, 0.05
 
 class Verdict(NamedTuple):
     cells: Cells
+    is_error: Bools  # by cell: whether it is clearly one
     erratic: Ints
     strange: Ints
     strangeness: Floats  # of each strange row: its size over the median row's
     clear_z: float  # beyond it, a cell is clearly no feature of the data
-    cells_decide: bool
+    shares: Floats  # by cell: its square over those of all cells that are not listed
     rows_decide: bool
     model: NeighbourModel
     limits: Floats  # by column: the |z| beyond which a cell is flagged
     roughest: float  # a new row's root mean square innovation beyond which it is strange
 
-    @property
-    def clear_cells(self) -> Cells:
-        return self.cells.take(np.abs(self.cells.z) > self.clear_z)
+    def to_repair(self, policy: str | None) -> Bools:
+        """Which of the cells this value of the option ``outliers`` repairs."""
+        if policy == "auto":
+            return self.is_error
+        return np.full(len(self.is_error), policy == "repair")
 
-    def screen(self, takes_all: bool) -> SpikeScreen:
-        """For new rows. If the flagged cells were kept as real, so is all that is like them."""
-        if takes_all:
+    def cells_decide(self, is_kept: Bools) -> bool:
+        """Whether these cells, if they stay in the data, decide a fit."""
+        shares, is_clear = self.shares[is_kept], np.abs(self.cells.z[is_kept]) > self.clear_z
+        return bool(
+            shares[is_clear].sum() > DECISIVE_SHARE or shares.sum() > DECISIVE_SHARE_IN_TAIL
+        )
+
+    def screen(self, policy: str | None) -> SpikeScreen:
+        """For new rows. All that is like the cells which were kept as real is kept too."""
+        is_repaired = self.to_repair(policy)
+        if policy == "repair" or (is_repaired.any() and is_repaired.all()):
             return SpikeScreen(self.model, self.limits, self.roughest)
-        least = max(self.clear_z, np.abs(self.cells.z).max(initial=0.0))
+        least = np.abs(self.cells.z[~is_repaired]).max(initial=self.clear_z)
         return SpikeScreen(self.model, np.maximum(self.limits, least), self.roughest)
 
 
@@ -123,23 +137,26 @@ def judge(values: Floats, design: Floats, workers: Workers) -> Verdict:
         limits[cells.columns[shared]] = np.inf
         cells = cells.take(~shared)
     counts = np.bincount(cells.columns, minlength=p)
-    erratic = np.flatnonzero(unlike | (counts >= max(ERRATIC_SHARE * n, ERRATIC_COUNT)))
     cells = cells.take(np.abs(cells.z) > limit)
+    heights, clear_z = measure_heights(values, cells, model, workers), CLEAR_RATIO * tail
+    is_error = clear_errors(cells, heights, tail, clear_z)
+    # The rare values of a column that takes few are not held against it.
+    is_rare_value = heights.is_few_valued & ~is_error
+    counts[cells.columns[is_rare_value]] = 0
+    erratic = np.flatnonzero(unlike | (counts >= max(ERRATIC_SHARE * n, ERRATIC_COUNT)))
 
     others = max(sizes.squares[is_ordinary].sum(), sizes.observed.sum())
-    clear_z = CLEAR_RATIO * tail
-    clear = cells.z[np.abs(cells.z) > clear_z]
-    cells_decide = bool(clear @ clear > DECISIVE_SHARE * others)
     of_rows = np.square(strangeness).sum()  # in median rows
     rows_decide = bool(of_rows > DECISIVE_SHARE * max(n, others / p))
     roughness = np.sqrt(sizes.squares / np.maximum(sizes.observed, 1))[is_ordinary]
     return Verdict(
         cells,
+        is_error,
         erratic,
         strange,
         strangeness[strange],
         clear_z,
-        cells_decide,
+        np.where(is_rare_value, 0.0, np.square(cells.z) / others),
         rows_decide,
         model,
         limits,

@@ -340,8 +340,8 @@ def decode_model(entry: Any, read: ReadArray, version: int, budget: Budget) -> M
     if version > 3:
         outliers = decode_outliers(entry["outliers"], read, nobs, p, budget)
         dropped = decode_dropped(entry["dropped"], read, p, budget)
-    if outliers is not None and outliers.repaired and repairs_by_em(options):
-        require(outliers.n_cells <= entry["n_gaps"], "the outliers")
+    if outliers is not None and outliers.n_repaired and repairs_by_em(options):
+        require(outliers.n_repaired <= entry["n_gaps"], "the outliers")
         options = replace(options, has_repairs=True)
     distances = None
     if entry.get("has_distances") is True:

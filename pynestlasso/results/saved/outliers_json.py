@@ -12,7 +12,7 @@ from ...storage.index_json import decode_distinct, decode_index, encode_index, i
 from ...support.arrays import Ints
 from ...support.budget import Budget
 
-_FLAGS = ("cells_decide", "rows_decide", "repaired")
+_FLAGS = ("cells_decide", "rows_decide")
 
 
 def encode_outliers(outliers: Outliers | None) -> tuple[dict[str, Any] | None, Arrays]:
@@ -24,6 +24,7 @@ def encode_outliers(outliers: Outliers | None) -> tuple[dict[str, Any] | None, A
     entry = {name: getattr(outliers, name) for name in _FLAGS}
     arrays = outliers.cells._asdict()
     arrays |= {name: getattr(outliers, name) for name in ("erratic", "strange", "strangeness")}
+    arrays["repaired"] = np.flatnonzero(outliers.is_repaired)
     named = {f"outlier_{name}": array for name, array in arrays.items()}
     return entry | {"rows": encode_index(outliers.row_labels)}, named
 
@@ -44,6 +45,11 @@ def decode_outliers(entry: Any, read: ReadArray, n: int, p: int, budget: Budget)
     numbers = [finite_array(read, f"outlier_{x}", rows.shape) for x in ("values", "expected", "z")]
     strange = _positions(read, "outlier_strange", None, n)
     flags = {name: typed(entry, name, bool) for name in _FLAGS}
+    if "repaired" in entry:  # Format 4 repaired all cells or none.
+        is_repaired = np.full(len(rows), typed(entry, "repaired", bool))
+    else:
+        repaired = _positions(read, "outlier_repaired", None, len(rows))
+        is_repaired = np.isin(np.arange(len(rows)), repaired)
     require(index_length(entry["rows"]) == len(rows) + len(strange), "the outliers")
     require(len(strange) or not flags["rows_decide"], "the outliers")
     return Outliers(
@@ -52,6 +58,7 @@ def decode_outliers(entry: Any, read: ReadArray, n: int, p: int, budget: Budget)
         strange,
         finite_array(read, "outlier_strangeness", strange.shape, 0.0),
         decode_index(entry["rows"], budget),
+        is_repaired=is_repaired,
         **flags,
     )
 

@@ -1,0 +1,118 @@
+"""Which outlying values are clearly errors, and which may be real. The rules are this package's own.
+
+A real event, such as smog or a heartbeat's peak, also has a large z, above all in a quiet column.
+But it is wide, or other rows have events as high nearby, or it belongs to a continuous tail. So an
+error must stand out in two ways. Its *height* above the running median of its row, in the data's
+own units, is far above that of the other rows nearby. And its z is far beyond the data's own tail.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ...core.few_values import value_steps
+from ...support.arrays import Bools, Floats, row_chunks
+from ...support.lazy import ColumnTask, column_slices
+from ...support.parallel import Workers
+from .neighbours import LAGS, NeighbourModel
+from .spikes import LONGEST_RUN, Cells
+
+# The running median is not moved by the longest run that can be listed.
+MEDIAN_WIDTH = 2 * LONGEST_RUN + 1
+# Real events shift from row to row, so heights are compared over this many columns on each side.
+NEARBY = 8
+# The usual height is that of the row with this rank, so that a few errors cannot hide each other.
+# In a long table, the rank rises by this share of the rows.
+USUAL_RANK, RANK_SHARE = 6, 0.02
+# An error is this many times the usual height.
+ISOLATED = 4.0
+# That ratio times its z over the own tail is at least this. Real events that were isolated reached
+# 30 in some forty public sets, and in t data with 3 degrees of freedom one sample in 100 has 50.
+CLEAR = 50.0
+# Once this many rows have such errors, something makes them, and either sign marks a smaller one.
+FAULTY_ROWS = 2
+# Data are rough if this share of the rows have outlying values that are not isolated.
+ROUGH_SHARE = 0.15
+
+
+class Heights(NamedTuple):
+    of_cells: Floats
+    usual: Floats  # by cell: of the other rows nearby
+    is_few_valued: Bools  # by cell: whether its column is
+    of_rows: Floats  # the largest in each row
+
+
+def _usual(by_row: Floats) -> Floats:
+    n = len(by_row)
+    rank = min(USUAL_RANK + int(RANK_SHARE * n), n // 2)
+    return np.partition(by_row, -rank, axis=0)[-rank]
+
+
+def _above_running_median(rows: Floats) -> Floats:
+    """Near an end the window stays inside the row, or a run there would fill half of it."""
+    width = min(MEDIAN_WIDTH, rows.shape[1])
+    heights = np.empty_like(rows)
+    for chunk in row_chunks(len(rows), width * rows.shape[1]):
+        windows = sliding_window_view(rows[chunk], width, axis=1)
+        medians = np.partition(windows, width // 2, axis=2)[:, :, width // 2]
+        medians = np.pad(medians, ((0, 0), (width // 2, (width - 1) // 2)), "edge")
+        heights[chunk] = np.abs(rows[chunk] - medians)
+    return heights
+
+
+def _block_heights(model: NeighbourModel, cells: Cells, values: Floats) -> Heights:
+    values = np.asarray(values, np.float64)
+    filled = model.filled(values)
+    heights = _above_running_median(filled - np.median(filled, axis=0))
+    columns, position = np.unique(cells.columns, return_inverse=True)
+    nearby = [heights[:, max(j - NEARBY, 0) : j + NEARBY + 1].max(axis=1) for j in columns]
+    return Heights(
+        heights[cells.rows, cells.columns],
+        _usual(np.column_stack(nearby))[position],
+        value_steps(values[:, columns])[position] > 0,
+        heights.max(axis=1),
+    )
+
+
+def measure_heights(
+    values: Floats, cells: Cells, model: NeighbourModel, workers: Workers
+) -> Heights:
+    """Only the blocks of columns that have some of the cells are read."""
+    (n, p), margin = values.shape, NEARBY + MEDIAN_WIDTH + LAGS
+    tasks, members = [], []
+    for block in column_slices(n, p):
+        inside = np.flatnonzero((block.start <= cells.columns) & (cells.columns < block.stop))
+        if len(inside):
+            part = slice(max(block.start - margin, 0), block.stop + margin)
+            own = cells.take(inside).moved(0, -part.start)
+            work = partial(_block_heights, model.part(part), own)
+            tasks.append(ColumnTask(work, [values[:, part]]))
+            members.append(inside)
+    count = len(cells.z)
+    whole = Heights(np.zeros(count), np.zeros(count), np.zeros(count, bool), np.zeros(n))
+    for inside, found in zip(members, workers.run(tasks), strict=True):
+        whole.of_cells[inside], whole.usual[inside] = found.of_cells, found.usual
+        whole.is_few_valued[inside] = found.is_few_valued
+        np.maximum(whole.of_rows, found.of_rows, out=whole.of_rows)
+    return whole
+
+
+def _ratio(heights: Floats, usual: Floats) -> Floats:
+    """Where hardly a row has any height, there is nothing to judge by."""
+    return heights / np.where(usual > 0, usual, np.inf)
+
+
+def clear_errors(cells: Cells, heights: Heights, tail: float, clear_z: float) -> Bools:
+    """``tail`` is the data's own, in conditional standard deviations."""
+    ratios = _ratio(heights.of_cells, heights.usual)
+    eventful_rows = len(np.unique(cells.rows[ratios < ISOLATED]))
+    is_rough = eventful_rows > max(ROUGH_SHARE * len(heights.of_rows), USUAL_RANK)
+    # Such data can have an event anywhere, so an error must top those of all columns.
+    is_wary = heights.is_few_valued | is_rough
+    ratios[is_wary] = _ratio(heights.of_cells[is_wary], _usual(heights.of_rows))
+    is_error = (ratios > ISOLATED) & (ratios * np.abs(cells.z) > CLEAR * tail)
+    if len(np.unique(cells.rows[is_error])) >= FAULTY_ROWS:
+        is_error |= ~is_wary & ((ratios > ISOLATED) | (np.abs(cells.z) > clear_z))
+    return is_error
