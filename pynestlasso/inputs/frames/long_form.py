@@ -12,7 +12,7 @@ from ...support.arrays import Bools, Floats, Ints
 from ...support.wording import counted, listing, quoted, row_name
 from ..column_lookup import positions_of
 from .numeric import numeric_values
-from .times import implied_order
+from .times import are_accessions, implied_order
 
 
 def _in_given_order(levels: pd.Index, given: Any, name: Hashable) -> pd.Index:
@@ -53,12 +53,16 @@ def ordered_times(
         found = levels.sort_values()
     elif (order := implied_order(list(levels))) is not None:
         found, doubt = levels[np.argsort(order.keys)], order.doubt
+    by_accession = found is not None and are_accessions(list(levels))
+    if by_accession:
+        doubt = "They look like identifiers, whose numbers may say nothing of their order."
     # Unordered categories in alphabetical order were most likely never put in order at all.
     if coded and not levels.is_monotonic_increasing:
-        if found is not None and not found.equals(levels):
-            doubt = "Its categories are unordered, and listed in another order than they imply."
-        elif found is None:
-            found = levels
+        if found is not None and not by_accession:
+            differ = "Its categories are unordered, and listed in another order than they imply."
+            doubt = "" if found.equals(levels) else differ
+        else:
+            found, doubt = levels, ""
             if list(levels) == list(times.unique()) and _subjects_disagree(times, subjects):
                 doubt = "Its categories are unordered, and merely listed as they first appear."
     if found is None:

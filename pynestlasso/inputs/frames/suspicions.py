@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ import pandas as pd
 from pandas.api import types
 
 from ...support.wording import columns_phrase, label_text, listing, quoted
-from .times import MONTHS, implied_order, wording_of
+from .spans import OVERNIGHT, Order
+from .times import MONTHS, are_accessions, implied_order, wording_of
 
 # Of very many labels, this many at each end are looked at.
 _ENDS = 2_000
@@ -24,31 +26,31 @@ _A_TIME = re.compile(
 _WEEKDAYS = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 
 
-def _keys(labels: pd.Index) -> Any:
+def _order_of(labels: pd.Index) -> Order | None:
     if types.is_numeric_dtype(labels) or labels.dtype.kind in "mM":
-        return None if labels.hasnans else labels.argsort().argsort()
+        return None if labels.hasnans else Order(labels)
     if isinstance(labels, pd.MultiIndex) or getattr(labels, "ordered", False):
         return None
     texts = list(map(label_text, labels))
     for cycle in (MONTHS, _WEEKDAYS):
         starts = [text[:3].lower() for text in texts]
         if set(starts) <= set(cycle) and len(set(starts)) == len(texts):
-            return np.array(list(map(cycle.index, starts)))
-    order = implied_order(texts)
-    return None if order is None else order.keys.argsort().argsort()
+            return Order(np.array(list(map(cycle.index, starts))))
+    return None if are_accessions(texts) else implied_order(texts)
 
 
 def _order_note(labels: pd.Index) -> list[str]:
-    keys = _keys(labels) if len(labels) > 2 else None
-    if keys is None:
+    order = _order_of(labels) if len(labels) > 2 else None
+    if order is None:
         return []
+    keys = order.keys.argsort().argsort()
     falls = np.diff(keys) < 0
     if falls.all() or not falls.any():
         return []
     texts = list(map(label_text, labels))
     alphabetical = texts == sorted(texts) or texts == sorted(texts, key=str.lower)
     # Hours 22, 23, 0, 1 and months from July to June go round once, and are in order.
-    if falls.sum() == 1 and keys[-1] < keys[0] and not alphabetical:
+    if order.may_wrap and falls.sum() == 1 and keys[-1] < keys[0] and not alphabetical:
         return []
     how = ", which is alphabetical" if alphabetical else ""
     at = int(np.argmax(falls != (falls.mean() > 0.5)))
@@ -60,8 +62,16 @@ def _order_note(labels: pd.Index) -> list[str]:
     ]
 
 
+def _lead(label: Any) -> str:
+    """The text up to and with the first digit, such as "DGS#" for both DGS3MO and DGS10."""
+    return re.sub(r"\d.*", "#", label_text(label))
+
+
 def _metadata_note(labels: pd.Index, numbered: np.ndarray) -> list[str]:
-    named = [label for label in labels[~numbered] if not _A_TIME.search(label_text(label))]
+    usual = _lead(labels[numbered.argmax()])
+    named = [
+        x for x in labels[~numbered] if not _A_TIME.search(label_text(x)) and _lead(x) != usual
+    ]
     if not named or numbered.sum() < max(4, 2 * len(named)):
         return []
     if implied_order(list(map(label_text, labels))) is not None:
@@ -75,13 +85,15 @@ def _metadata_note(labels: pd.Index, numbered: np.ndarray) -> list[str]:
 
 
 def _is_numbered(labels: pd.Index) -> np.ndarray:
-    """Whether each label has the commonest wording that holds a number."""
+    """Whether each label is of one series: failing that, of the commonest wording with a number."""
     if types.is_numeric_dtype(labels) or isinstance(labels, pd.MultiIndex):
         return np.ones(len(labels), bool)
-    texts = [
-        re.sub(r"(?<=\d)[._,](?=\d)|(?<=[a-z])[-+](?=\d)", "", label_text(x).lower())
-        for x in labels
-    ]
+    texts = list(map(label_text, labels))
+    counting = np.array([bool(re.search(r"\d", x) or OVERNIGHT.fullmatch(x)) for x in texts])
+    series = list(compress(texts, counting))
+    if series and (are_accessions(series) or implied_order(series) is not None):
+        return counting
+    texts = [re.sub(r"(?<=\d)[._,](?=\d)|(?<=[a-z])[-+](?=\d)", "", x.lower()) for x in texts]
     wordings = np.array(list(map(wording_of, texts)), object)
     counts = Counter(wording for wording in wordings if "#" in wording)
     return wordings == counts.most_common(1)[0][0] if counts else np.ones(len(labels), bool)

@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from .spans import DAYS_IN, Order, durations, ranges
 
 # A minus is a sign, and a point starts a fraction, only at the start of a word: "day -7" and
 # ".5h", but "visit-2" and "x.10".
@@ -20,20 +22,13 @@ _CLOCK = re.compile(
 )
 _BASELINE = re.compile(r"(?i)base[ _-]?line|bl|pre[ _-]?(dose|treatment)")
 _SCREENING = re.compile(r"(?i)screening|screen")
-_DAYS_IN = {
-    "s|sec|second": 1 / 86_400,
-    "min|minute": 1 / 1_440,
-    "h|hr|hour": 1 / 24,
-    "d|day": 1.0,
-    "w|wk|week": 7.0,
-    "mo|month": 365.25 / 12,
-    "y|yr|year": 365.25,
-}
+# Of variants, probes and genes.
+_ACCESSION = re.compile(r"(?i)(?<![a-z])(rs|kgp|ilmn_|affx-|(cg|ax-|ens[a-z]+)\d{5})\d")
 
 
-class Order(NamedTuple):
-    keys: Any  # one for each label, rising with time
-    doubt: str = ""  # the guess that was made, if any
+def are_accessions(labels: Sequence[Any]) -> bool:
+    """Whether most are identifiers such as rs123, whose numbers say nothing of their order."""
+    return 2 * sum(bool(_ACCESSION.search(str(label))) for label in labels) > len(labels)
 
 
 def _as_dates(texts: Sequence[str], form: str) -> Any:
@@ -68,21 +63,6 @@ def _clock_times(parts: Sequence[tuple[Any, ...]]) -> Any:
     return None if wraps or len(halves) > 1 else hours
 
 
-def _durations(texts: Sequence[str]) -> Any:
-    """Such as "30 min" and "2 h". "Day 3" and "Week 1" are not these: week 1 may hold day 3."""
-    days = []
-    for text in texts:
-        match = re.fullmatch(r"([-+]?(?:\d+\.?\d*|\.\d+))[ _]?([a-z]*)\.?", text.lower())
-        units = (
-            x for unit, x in _DAYS_IN.items() if match and re.fullmatch(f"({unit})s?", match[2])
-        )
-        unit = 0.0 if match and float(match[1]) == 0 else next(units, None)
-        if match is None or unit is None:
-            return None
-        days.append(round(float(match[1]) * unit, 9))
-    return np.array(days)
-
-
 def wording_of(text: str) -> str:
     """A label without its numbers, such as "week#"."""
     return re.sub(r"s\b|\s", "", _NUMBER.sub("#", text).lower())
@@ -107,7 +87,7 @@ def _hyphenated(texts: Sequence[str]) -> Order | None:
         return None if signed is None else Order(signed)
     word = texts[0].partition("-")[0].lower()
     counts_down = word == "day" or (len(word) == 1 and word not in "vsp")
-    if (signed == 0).any() or not (counts_down or any(re.fullmatch(x, word) for x in _DAYS_IN)):
+    if (signed == 0).any() or not (counts_down or any(re.fullmatch(x, word) for x in DAYS_IN)):
         return Order(-signed)
     return (
         None
@@ -125,7 +105,7 @@ def _numbered(texts: Sequence[str]) -> Order | None:
     elif any(map(_GLUED_SIGN.match, texts)):
         return _hyphenated(texts)
     elif (keys := varying_number(texts)) is None:
-        keys = _durations(texts)
+        return durations(texts) or ranges(texts)
     return None if keys is None else Order(keys)
 
 
