@@ -17,7 +17,7 @@ from ..numeric_response import no_regression
 from .layout import Layout, LongForm, Table, as_slice, is_name, with_index_as_columns
 from .long_form import ordered_times
 from .numeric import as_table
-from .suspicions import suspicions
+from .suspicions import matrix_note, suspicions
 
 
 def formula_and_data(
@@ -147,8 +147,10 @@ def read_first(
         listed = formula is not None and not has_dot(split_formula(formula)[0])
     else:
         listed = not isinstance(columns, slice)
-    if layout.long is None and not listed:
-        notes = suspicions(layout.labels, table.values, table.index, chosen=columns is not None)
+    if layout.long is None:
+        notes = matrix_note(table.values)  # Listing the columns says nothing about the rows.
+        if not (notes or listed):
+            notes = suspicions(layout.labels, table.values, table.index, chosen=columns is not None)
         layout = replace(layout, notes=[*layout.notes, *notes])
     return layout, right, table
 

@@ -1,4 +1,4 @@
-"""Signs that a wide table's columns are not the ordered variables, in their order."""
+"""Signs that a wide table does not hold observations of the ordered variables, in their order."""
 
 import re
 from collections import Counter
@@ -16,6 +16,8 @@ from .times import MONTHS, are_accessions, implied_order, wording_of
 # Of very many labels, this many at each end are looked at.
 _ENDS = 2_000
 _FEWEST_ROWS = 8
+# Of a square table, this many rows and columns are read to see whether it is symmetric.
+_CORNER = 100
 _AXIS = re.compile(
     r"(?i)wave[ _]?(length|number)|raman|chemical[ _]?shift|freq"
     r"|(?<![a-z])(nm|cm\W{0,3}1|m/?z|ppm|lambda|wl|wn|hz|2\W?theta)(?![a-z])"
@@ -137,6 +139,34 @@ def _axis_note(labels: pd.Index, values: np.ndarray, rows: pd.Index) -> list[str
         f"{what} steadily from {ends[0]:g} to {ends[1]:g}, like the axis of a transposed table, "
         "with a column for each sample. If so, read the file with transpose=True, or transpose "
         f"the table.{more}"
+    ]
+
+
+def _is_like_a_covariance(square: np.ndarray) -> bool:
+    """Rounding keeps these signs, whereas it can make an eigenvalue negative."""
+    if not np.isfinite(square).all():
+        return False
+    larger = np.maximum.outer(square.diagonal(), square.diagonal())
+    # The second limit is for data that vary little about a large mean.
+    mirrored = np.abs(square - square.T) <= np.minimum(1e-5 * larger, 0.01 * np.ptp(square))
+    # Sliding windows of one series are symmetric too.
+    slides = np.array_equal(square[1:, :-1], square[:-1, 1:])
+    # A few pairs may have been rounded apart.
+    return bool(mirrored.mean() >= 0.99 and (np.abs(square) <= 1.001 * larger).all() and not slides)
+
+
+def matrix_note(values: np.ndarray) -> list[str]:
+    n, p = values.shape
+    first = p - n  # A first column may hold the rows' labels, as numbers.
+    if n < 3 or first not in (0, 1):
+        return []
+    if not _is_like_a_covariance(np.asarray(values[:_CORNER, first : first + _CORNER], float)):
+        return []
+    but = ", but for its first column," if first else ""
+    return [
+        f"The table{but} is square ({n:,} x {n:,}) and symmetric, and looks like a covariance or "
+        "correlation matrix. Its rows were fitted as observations, which they must be. Pass the "
+        "data from which the matrix was computed."
     ]
 
 

@@ -3,8 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
-from pynestlasso import CovNestWarning, compare, covnest, discrim
+from pynestlasso import CovNestWarning, compare, covnest, discrim, read_table
+from pynestlasso.inputs.frames.suspicions import matrix_note
 
 
 def named(labels, n=30):
@@ -70,6 +73,48 @@ def test_named_columns_among_numbered_ones(extra, form):
         covnest(table, penalty="diagonal")
     res = covnest(table, penalty="diagonal", columns=slice(605, 615))
     assert list(res.mean.index) == list(map(form, (606, 610, 614)))
+
+
+MATRIX = "square .* symmetric, and looks like a covariance or correlation matrix"
+
+
+@pytest.mark.parametrize("digits", [2, 17])
+@pytest.mark.parametrize("kind", ["corr", "cov"])
+def test_a_covariance_matrix_is_not_data(kind, digits, tmp_path):
+    matrix = getattr(named(range(900, 930), n=60), kind)().round(digits)
+    lettered = matrix.add_prefix("v").add_prefix("v", axis=0)
+    lettered.to_csv(tmp_path / "matrix.csv")
+    for table, columns in [
+        (matrix, None),
+        (matrix.to_numpy(np.float32), None),
+        (matrix.reset_index(), None),
+        (lettered.reset_index(), list(lettered)),
+        (read_table(tmp_path / "matrix.csv"), None),
+    ]:
+        with pytest.warns(CovNestWarning, match=MATRIX):
+            covnest(table, columns=columns, penalty="diagonal")
+
+
+@given(st.integers(6, 130), st.integers(0, 99))
+def test_only_a_covariance_matrix_looks_like_one(n, seed):
+    random = np.random.default_rng(seed)
+    x = random.normal(size=(n, n))
+    assert matrix_note(np.corrcoef(x))
+    assert matrix_note(np.cov(x * random.lognormal(0, 2, (n, 1))).round(2))
+    windows = np.lib.stride_tricks.sliding_window_view(np.arange(2.0 * n - 1), n)
+    for data in (x, 1e9 + x, x.cumsum(axis=1), x > 0, np.abs(x) + 9 * np.eye(n), windows):
+        assert matrix_note(data) == []
+
+
+def test_only_a_corner_of_a_large_table_is_read():
+    from dask import array
+
+    read = []
+    huge = array.zeros((20_000, 20_000), chunks=1_000)
+    huge = huge.map_blocks(lambda x: read.append(x.shape) or x, meta=np.zeros((0, 0)))
+    assert matrix_note(huge[:, :500]) == read == []
+    assert matrix_note(huge) == []
+    assert len(read) == 1
 
 
 def test_every_door_warns():
