@@ -64,7 +64,7 @@ def durations(texts: Sequence[str]) -> Order | None:
     around = {f"{part['lead']}#{part['tail'] or ''}" for part in parts}
     if len(parts) + overnight.sum() < len(texts) or len(around) != 1:
         return None
-    if _COUNTS_BACK.search(*around):
+    if any(map(_COUNTS_BACK.search, around)):
         return None
     units = [part["unit"] for part in parts]
     guesses = [] if around == {"#"} else ["They were read as lengths of time."]
@@ -75,7 +75,7 @@ def durations(texts: Sequence[str]) -> Order | None:
         guesses = [f"The unit of {example!r} was read as {meaning}."]
         units = [meaning if unit.lower() == "m" else unit for unit in units]
     if overnight.any():
-        guesses.append(f"{texts[overnight.argmax()]!r} was read as overnight.")
+        guesses.append(f"{texts[int(overnight.argmax())]!r} was read as overnight.")
     counts = np.array([float(part["count"]) for part in parts])
     days = np.full(len(texts), 0.75)  # A night is shorter than "1D", and longer than "12 h".
     days[~overnight] = np.where(counts, counts * np.array(list(map(days_in, units)), float), 0)
