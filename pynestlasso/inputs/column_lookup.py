@@ -12,6 +12,15 @@ import pandas as pd
 from ..support.arrays import Floats, Ints
 from ..support.wording import label_text, listing, quoted
 
+# The names of columns that label the rows.
+ROW_NOUNS = (
+    "rownames?|obs|observation|subj|subject|patient|participant|animal|sample|specimen|name|key"
+)
+IDENTIFIER = re.compile(
+    rf"(?i:(^|[\W_])(id|no|nr|number|index|row|case|unit|year|yr|date|code|{ROW_NOUNS})s?\W*$)"
+    r"|[a-z]I[dD]$|^#$|^Unnamed: \d$|^$"
+)
+
 
 def positions_of(wanted: Iterable[Any], columns: pd.Index) -> Ints:
     """Where each label is, or -1. A label also matches its text, so "900" finds 900.0."""

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ...support.wording import columns_phrase, listing, quoted
+from ..column_lookup import IDENTIFIER
 from .bulk import plain_numbers
 from .delimited import TextLine
 from .header import has_header
-from .identifiers import IDENTIFIER
 from .lines import Line, Remarks, require_width, sample_size, table_width, trimmed
 from .numerals import (
     MISSING,

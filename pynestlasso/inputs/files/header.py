@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .identifiers import IDENTIFIER
+from ..column_lookup import IDENTIFIER
 from .numerals import MISSING, as_number
 
 

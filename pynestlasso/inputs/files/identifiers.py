@@ -8,17 +8,10 @@ import pandas as pd
 from pandas.api import types
 
 from ...support.wording import columns_phrase, quoted
-from ..column_lookup import locate
+from ..column_lookup import IDENTIFIER, ROW_NOUNS, locate
 from .lines import Remarks
 
-_NOUNS = (
-    "rownames?|obs|observation|subj|subject|patient|participant|animal|sample|specimen|name|key"
-)
-IDENTIFIER = re.compile(
-    rf"(?i:(^|[\W_])(id|no|nr|number|index|row|case|unit|year|yr|date|code|{_NOUNS})s?\W*$)"
-    r"|[a-z]I[dD]$|^#$|^Unnamed: \d$|^$"
-)
-_SURELY = re.compile(rf"(?i:(\w+[ _.-])?id|{_NOUNS})|\w+I[dD]")
+_SURELY = re.compile(rf"(?i:(\w+[ _.-])?id|{ROW_NOUNS})|\w+I[dD]")
 _CLASS = re.compile(r"(?i)labels?|class|group")
 _UNNAMED = re.compile(r"|Unnamed: \d")
 _COLUMNS_TO_COMPARE = 50

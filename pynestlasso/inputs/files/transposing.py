@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ...support.wording import label_text, listing, were
+from ..column_lookup import IDENTIFIER
 from ..frames.suspicions import is_named_like_an_axis
 from .axes import Columns, find_axis
 from .columns import frame_from_lines, numbered_names
-from .identifiers import IDENTIFIER, has_labels
+from .identifiers import has_labels
 from .lines import CellLine, Line, Reading, Remarks, require_width, table_width, trimmed
 from .numerals import as_numbers, is_numeric
 from .totals import count_summaries
