@@ -1,7 +1,7 @@
-"""Matching columns whose place on a numeric axis was saved to fewer digits."""
+"""Matching columns whose place on an axis was padded otherwise, or saved to fewer digits."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,11 @@ SPACING_SHARE = 0.1
 # Single precision keeps about seven digits.
 SINGLE_PRECISION = 2e-7
 _NUMBERED = re.compile(r"(\D*?)((?:^-)?\d+(?:\.(\d*))?)(\D*|\s*cm-1)")
+_PADDING = re.compile(
+    r"(?<![\d.,])(?<!\d_)0+(?=\d)"  # Not the zeros of a fraction, as in 1.05 or 1_05.
+    r"|(?<!\d)\s+|\s+(?![\s\d])"  # Not a space that parts two numbers.
+    r"|(?<=:\d\d):00$"  # Spreadsheets add seconds to a time of day.
+)
 
 
 class _Axis(NamedTuple):
@@ -59,9 +64,34 @@ def _rounded_positions(wanted: pd.Index, columns: pd.Index) -> Ints:
     return found
 
 
-def positions_on_axis(wanted: pd.Index, columns: pd.Index, argument: str) -> Ints:
-    """As `positions_of`, but a number also finds itself rounded, which draws a note."""
+def _unpadded(labels: pd.Index) -> dict[str, int]:
+    """Of the names that stay apart: a table with both "01" and "1" means two things by them."""
+    names = [_PADDING.sub("", label_text(label)) for label in labels]
+    counts = Counter(names)
+    return {name: at for at, name in enumerate(names) if counts[name] == 1}
+
+
+def positions_unpadded(wanted: pd.Index, columns: pd.Index) -> Ints:
+    """As `positions_of`, but "7:00" also finds "07:00"."""
     found = positions_of(wanted, columns)
+    if (found < 0).any():
+        given = _unpadded(columns)
+        for name, at in _unpadded(wanted).items():
+            if found[at] < 0:
+                found[at] = given.get(name, -1)
+    return found
+
+
+def not_among(labels: pd.Index, known: pd.Index) -> pd.Index:
+    """The labels that are none of the known, however they are padded or rounded."""
+    return labels[(positions_unpadded(labels, known) < 0) & (_rounded_positions(labels, known) < 0)]
+
+
+def positions_on_axis(
+    wanted: pd.Index, columns: pd.Index, argument: str, unpad: bool = True
+) -> Ints:
+    """As `positions_unpadded`, but a number also finds itself rounded, which draws a note."""
+    found = (positions_unpadded if unpad else positions_of)(wanted, columns)
     if (found >= 0).all():
         return found
     rounded = _rounded_positions(wanted, columns)

@@ -10,9 +10,11 @@ import pandas as pd
 
 from ...support.arguments import is_many
 from ...support.arrays import Floats, Ints
+from ...support.warning import warn_once
 from ...support.wording import columns_phrase, listing
 from ..column_lookup import find_column, locate, positions_of
-from ..rounded_axis import positions_on_axis
+from ..rounded_axis import not_among, positions_on_axis, positions_unpadded
+from ..unused_columns import could_be_variables, unused_note
 from .foreign import as_pandas
 from .long_form import Subjects
 from .numeric import as_table, numeric_values, with_quiet_nans
@@ -146,6 +148,8 @@ class Layout:
     long: LongForm | None = None
     notes: Sequence[str] = ()  # guesses and doubts about the table
     dropped: Dropped | None = None
+    # The fitted table's other columns and times. New data may have them without a warning.
+    others: Iterable[Hashable] = ()
 
     @property
     def kept_positions(self) -> Ints:
@@ -187,24 +191,33 @@ class Layout:
         subjects = Subjects(table, self.long.subject, self.long.time)
         codes, times = pd.factorize(table[self.long.time])
         positions = (
-            positions_of(times, self.labels)
+            positions_unpadded(times, self.labels)
             if other_times
             else positions_on_axis(times, self.labels, argument)
         )
-        is_unknown = positions < 0
+        unknown = times[positions < 0]
         if self.dropped is not None:
-            is_unknown &= positions_of(times, self.dropped.labels) < 0
-        if is_unknown.any() and not other_times:
+            unknown = not_among(unknown, self.dropped.labels)
+        if len(unknown) and not other_times:
             raise ValueError(
-                f"{argument} has times that the fit lacks: {listing(times[is_unknown])}. "
+                f"{argument} has times that the fit lacks: {listing(unknown)}. "
                 "Leave those rows out."
             )
+        absent = self.labels.delete(positions[positions >= 0])
+        if len(absent) and len(unused := self._unknown(unknown)):
+            warn_once([unused_note("time", unused, absent, argument)])
         return Table(
             subjects.spread(self.long.value, positions[codes], len(self.labels)),
             subjects.index,
             pd.DataFrame({n: subjects.constant(c) for n, c in covariates.items()}, subjects.index),
             {role: subjects.constant(column, role) for role, column in extras.items()},
         )
+
+    def _unknown(self, labels: pd.Index) -> pd.Index:
+        """Those that had no part in the fit, and that it did not leave out either."""
+        dropped = () if self.dropped is None else self.dropped.labels
+        known = [*self.covariates, *(self.long or ()), *dropped, *self.others]
+        return not_among(labels, pd.Index(known, dtype=object, tupleize_cols=False))
 
     def _covariates(self, table: Any, index: pd.Index, argument: str) -> pd.DataFrame:
         if not self.covariates:
@@ -227,7 +240,7 @@ class Layout:
         if columns.equals(self.labels):
             return _columns_at(table, np.arange(p))
         if isinstance(table, pd.DataFrame):
-            positions = positions_on_axis(self.labels, columns, argument)
+            positions = positions_on_axis(self.labels, columns, argument, unpad=self.named)
         else:
             positions = positions_of(self.labels, columns)
         if not isinstance(table, pd.DataFrame) or (not self.named and (positions < 0).all()):
@@ -244,11 +257,16 @@ class Layout:
         absent = positions < 0
         if not absent.any():
             return _columns_at(table, positions)
+        unknown = self._unknown(columns.delete(positions[~absent]))
+        unused = could_be_variables(unknown, pd.DataFrame(table))
         if not partial or (absent.all() and len(columns) > len(self.covariates)):
+            instead = f" It has {listing(unused)}, which the fit lacks." if len(unused) else ""
             raise ValueError(
                 f"{columns_phrase(self.labels[absent], 'is', 'are')} missing from {argument}. "
-                "Columns are matched by name: rename them, or add them."
+                f"Columns are matched by name: rename them, or add them.{instead}"
             )
+        if len(unused):
+            warn_once([unused_note("column", unused, self.labels[absent], argument)])
         values = np.full((len(table), p), np.nan)
         values[:, ~absent] = _columns_at(table, positions[~absent])
         return values

@@ -93,7 +93,8 @@ def _find_layout(
         covariates = parse_right_side(right).columns
         _refuse_attributes(covariates, names)
     used = [*taken.values(), *names[locate(covariates, names, "The formula")]]
-    labels = names[as_slice(select_variables(left, names, used) if chosen is None else chosen)]
+    chosen = select_variables(left, names, used) if chosen is None else chosen
+    labels = names[as_slice(chosen)]
     twice = labels[positions_of(labels, pd.Index(used, dtype=object)) >= 0] if used else ()
     if len(twice):
         raise ValueError(
@@ -101,7 +102,7 @@ def _find_layout(
             "covariate, key, weight or group. Give each column one part."
         )
     if subject is None:
-        return Layout(labels, True, covariates, notes=notes), right
+        return Layout(labels, True, covariates, notes=notes, others=names.delete(chosen)), right
     if len(labels) != 1:
         raise ValueError(
             f"Long data has one column of measurements, but {len(labels)} could be it: "
@@ -122,7 +123,8 @@ def _find_layout(
         )
     else:
         times, notes = ordered_times(timed[long.time], timed[long.subject], time_order)
-    return _narrowed(Layout(times.rename(long.time), True, covariates, long, notes), columns), right
+    layout = Layout(times.rename(long.time), True, covariates, long, notes, others=names)
+    return _narrowed(layout, columns), right
 
 
 def read_first(
@@ -158,7 +160,9 @@ def read_first(
 def _narrowed(layout: Layout, columns: Any) -> Layout:
     if columns is None:
         return layout
-    return replace(layout, labels=layout.labels[select_columns(columns, layout.labels)])
+    chosen = select_columns(columns, layout.labels)
+    others = [*layout.others, *layout.labels.delete(chosen)]
+    return replace(layout, labels=layout.labels[chosen], others=others)
 
 
 def _refuse_attributes(covariates: Sequence[str], columns: pd.Index) -> None:
