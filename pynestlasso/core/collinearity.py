@@ -30,7 +30,7 @@ NO_VARIANCE = VARIANCE_FLOOR / 10
 FEWEST_COMBINATIONS = 2
 
 
-def is_collinear(band: Floats, columns: Ints, lags: int) -> bool:
+def is_collinear(band: Floats, columns: Ints, lags: int, fewest: int = FEWEST_COMBINATIONS) -> bool:
     """Whether these columns, each with ``lags`` predecessors, have combinations of no variance.
 
     ``band[c, lag]`` is the covariance of c and c - lag. Windows that overlap by half are looked at.
@@ -46,7 +46,7 @@ def is_collinear(band: Floats, columns: Ints, lags: int) -> bool:
     except np.linalg.LinAlgError:
         combinations = (np.linalg.eigvalsh(windows) < 0).sum(axis=1)
         # Every other window shares no column, so no combination is counted twice.
-        return bool(max(combinations[::2].sum(), combinations[1::2].sum()) >= FEWEST_COMBINATIONS)
+        return bool(max(combinations[::2].sum(), combinations[1::2].sum()) >= fewest)
     return False
 
 

@@ -218,6 +218,12 @@ class Factor:
         total_variances(self.coef, self.k, reach, np.zeros((side, side)), variance)
         return variance
 
+    def covariance_band(self, lags: int) -> Floats:
+        """``[c, lag]`` is the covariance of c and c - lag. No row may have more than ``lags``."""
+        band, reach = np.zeros((self.p, lags + 1)), np.minimum(np.arange(self.p), lags)
+        total_variances(self.coef, self.k, reach, band, self.variance.copy())
+        return band
+
     def _variances_by_innovation(self) -> Floats:
         """Add up what each innovation gives to each variable, in memory that is linear in p."""
         variance, negated = np.zeros(self.p), -self.coef

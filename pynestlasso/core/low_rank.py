@@ -3,10 +3,10 @@
 First ``C = band B + share S``, for the sample covariance S. Then, with V the leading principal
 axes of S, ``M = V'CV`` and ``K = C V M^-1``, C becomes ``C + K (V'SV - M) K'``. That gives those
 components their sample covariance, and leaves the distribution of the rest, given them, as it was.
-The construction is this package's own.
+The construction is this package's own. B may first get some noise: see `added_noise`.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import linalg
@@ -36,8 +36,14 @@ POWER_ITERATIONS = 3
 SMALLEST_VARIANCE_RATIO = 1e-12
 
 
-class LowRank(NamedTuple):
-    """What is added to the banded estimate.
+class _Weights(NamedTuple):
+    share: float
+    components: int
+    band: float
+
+
+class LowRank(_Weights):
+    """What is added to the banded estimate. It unpacks as ``share, components, band``.
 
     Attributes
     ----------
@@ -47,11 +53,36 @@ class LowRank(NamedTuple):
         Leading principal components that get exactly their sample covariance.
     band : float
         Weight of the banded estimate.
+    noise : float
+        Share of each variance in the banded estimate that is first made independent noise.
     """
 
-    share: float
-    components: int
-    band: float
+    # It is no field of the tuple, because released programs unpack exactly three values.
+    noise: float = 0.0
+
+    def __new__(cls, share: float, components: int, band: float, noise: float = 0.0) -> Self:
+        part = super().__new__(cls, share, components, band)
+        part.noise = noise
+        return part
+
+    def _asdict(self) -> dict[str, Any]:
+        """With the noise, if there is any."""
+        return super()._asdict() | ({"noise": self.noise} if self.noise else {})
+
+    def _replace(self, **changes: Any) -> Self:
+        return type(self)(**self._asdict() | changes)
+
+    def __eq__(self, other: object) -> bool:
+        is_same = tuple.__eq__(self, other) is True
+        return is_same and getattr(other, "noise", self.noise) == self.noise
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = tuple.__hash__
+
+    def __repr__(self) -> str:
+        return f"LowRank({', '.join(f'{name}={x!r}' for name, x in self._asdict().items())})"
 
 
 def leading_eigen(root: Root, most: int) -> tuple[Floats, Floats]:

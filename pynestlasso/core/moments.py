@@ -40,7 +40,8 @@ class Moments:
 
     Tile t serves ``TILE_ROWS`` rows of the factor and, for smoothing, ``halo`` more on each side.
     ``lags`` is how many the rows are expected to need. If the columns are collinear, the training
-    moments have ``noise``, a share of each variance, on their diagonal.
+    moments have ``noise``, a share of each variance, on their diagonal. If some take few values
+    and are so by chance, they have ``step_noise``.
     """
 
     def __init__(
@@ -76,6 +77,7 @@ class Moments:
         is_small = size < SMALL_SHARE * len(first.values)
         self.is_held = not is_elsewhere or (self._is_reused and is_small)
         self.noise = 0.0
+        self.step_noise: Floats | None = None
         self._make_first_tiles()
         self.coefficients: Floats = self._joined([t.coefficients for t in self.tiles.values()])
         self.variance: Floats = self._joined([t.variance for t in self.tiles.values()])
@@ -144,6 +146,7 @@ class Moments:
                 hidden=None,
                 observed=None,
                 error_of_means=None,
+                steps=None,
             )
             for x in self.folds.pieces
         ]
@@ -155,6 +158,7 @@ class Moments:
             width,
             self.standardize,
             self.noise,
+            None if self.step_noise is None else self.step_noise[:, part],
         )
         return ColumnTask(recipe, [values[:, part] for values in sources.values()])
 
@@ -175,15 +179,27 @@ class Moments:
         return np.arange(rows.start, rows.stop) - self.tiles[tile].first
 
     def _make_first_tiles(self) -> None:
-        """Make all tiles, and add the noise if the first fold's columns are collinear."""
+        """Make all tiles, and add the noise that collinear columns need."""
         count = -(-self.p // TILE_ROWS)
         checked = np.linspace(0, count - 1, min(count, CHECKED_TILES)).astype(int).tolist()
         widths = dict.fromkeys(range(count), self.lags if self.is_held else 1)
+        steps = self.folds.pieces[0].steps
         if not self.is_held:
             widths |= dict.fromkeys(checked, NARROW_BAND)
         self.widen(widths)
         # With nearly as many lags as degrees of freedom, any data are collinear.
         lags = min(NARROW_BAND, self.p - 1, max(int(self.dof[0].max()), 0) // 2)
+        if steps is not None and steps.any():
+            # Chance acts on single columns and folds, so one combination anywhere is enough.
+            wide = range(count) if self.is_held else checked
+            if any(
+                is_collinear(band, self.columns_in_tile(t), lags, fewest=1)
+                for t in wide
+                for band in self.tiles[t].train
+            ):
+                self.step_noise = np.square(steps) / self.nobs[:, None]
+                self.tiles.clear()
+                self.widen(widths)
         if any(
             is_collinear(self.tiles[t].train[0], self.columns_in_tile(t), lags) for t in checked
         ):

@@ -59,6 +59,8 @@ class Observations:
     # For REML: rows whose cross-products, which are already weighted, the residuals lack because
     # their means were estimated. They have NaN where their subjects do.
     error_of_means: Floats | None = None
+    # (p,) for a fit that allows for columns of few values, their steps; see `few_values`.
+    steps: Floats | None = None
 
     @classmethod
     def centred(cls, values: Floats, design: Floats, weights: Floats | None = None) -> Self:

@@ -92,25 +92,32 @@ def read_low_rank(argument: str, value: Any) -> LowRank | Literal["auto"] | None
         return "auto" if value else None
     if isinstance(value, str):
         return "auto" if one_of(argument, value, ("auto", "none")) == "auto" else None
+    if isinstance(value, LowRank):
+        value = value._asdict()
     given: dict[str, Any]
     try:
         if isinstance(value, Mapping):
             given = {"share": 0.0, "components": 0} | dict(value)
         elif is_many(value):
-            given = {"components": 0} | dict(zip(LowRank._fields[: len(value)], value, strict=True))
+            names = (*LowRank._fields, "noise")[: len(value)]
+            given = {"components": 0} | dict(zip(names, value, strict=True))
         else:
             given = (
                 {"share": value, "components": 0}
                 if 0 <= value < 1
                 else {"share": 0, "components": value}
             )
-        share, count, band = map(float, LowRank(**{"band": 1 - given["share"]} | given))
+        part = LowRank(**{"band": 1 - given["share"]} | given)
+        share, count, band, noise = map(float, (*part, part.noise))
     except (TypeError, ValueError, KeyError):
-        share = count = band = np.nan
-    if not (0 <= share < np.inf and 0 < band < np.inf and count in range(MOST_COMPONENTS + 1)):
+        share = count = band = noise = np.nan
+    are_weights = 0 <= share < np.inf and 0 < band < np.inf and 0 <= noise < 1
+    if not (are_weights and count in range(MOST_COMPONENTS + 1)):
         raise ValueError(
             f'low_rank={value!r} is not understood. Give "auto", or (share, components) with a '
             f"share of the sample covariance from 0 to below 1 and up to {MOST_COMPONENTS} "
-            "components, optionally followed by the weight of the band (above 0)."
+            "components, optionally followed by the weight of the band (above 0) and the share of "
+            "independent noise (from 0 to below 1)."
         )
-    return None if (share, count, band) == (0, 0, 1) else LowRank(share, int(count), band)
+    part = LowRank(share, int(count), band, noise)
+    return None if part == LowRank(0, 0, 1) else part

@@ -109,7 +109,7 @@ class Options:
     outliers: str | None = _option(
         None,
         _choice(OutlierPolicy),
-        "for outlying values: warn (default), repair, ignore, or auto to repair if that helps",
+        "for outlying values: warn (default), repair, ignore, or auto to repair clear errors",
     )
     constant: str = _option(
         "raise",

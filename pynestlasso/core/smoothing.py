@@ -106,14 +106,15 @@ def kernel_sums(values: Floats, width: float, power: int = 0) -> Floats:
     return correlate1d(values, _kernel(distance, width) * distance**power, mode="constant")
 
 
-def pooled_variances(variance: Floats, smoothing: Smoothing) -> Floats:
+def pooled_variances(variance: Floats, smoothing: Smoothing, scale: Floats | float = 1.0) -> Floats:
     """Move log variances toward their kernel mean along the last axis.
 
     With s for ``smoothing.variance``, log d[j] becomes
-    ``(1 - s) log d[j] + s sum(K[j, i] log d[i])``.
+    ``(1 - s) log d[j] + s sum(K[j, i] log d[i])``. They are pooled in the units of ``scale``.
     """
     if smoothing.variance == 0:
         return variance
-    logs = np.log(variance)
+    logs = np.log(variance / np.square(scale))
     total = kernel_sums(np.ones(logs.shape[-1]), smoothing.width)
-    return np.exp(logs + smoothing.variance * (kernel_sums(logs, smoothing.width) / total - logs))
+    shift = smoothing.variance * (kernel_sums(logs, smoothing.width) / total - logs)
+    return np.exp(logs + shift) * np.square(scale)

@@ -112,12 +112,15 @@ class TileRecipe:
     width: int
     standardize: bool
     noise: float  # added to the training variances, as a share of each; see `collinearity`
+    step_noise: Floats | None  # (F, m) added too, in the data's units; see `few_values`
 
     def __call__(self, *columns: Floats) -> Tile:
         pairs = zip(self.folds.pieces, self.sources, strict=True)
         folds = replace(self.folds, pieces=[replace(x, values=columns[i]) for x, i in pairs])
         tile = _make_tile(folds, self.hidden, self.first, self.width, self.standardize)
         tile.train[:, :, 0] *= 1.0 + self.noise
+        if self.step_noise is not None:
+            tile.train[:, :, 0] += self.step_noise / (tile.variance if self.standardize else 1.0)
         return tile
 
 

@@ -36,6 +36,8 @@ def _flags(model: Model) -> dict[str, Bools]:
     if estimate.noise:  # A row's floor is then the noise of its variable and of its lags.
         floor = noise_in_residuals(estimate.factor, estimate.noise * estimate.variance)
     is_at_floor = estimate.in_sample <= floor * FLOOR_MARGIN
+    if (part := model.setting.low_rank) is not None and part.noise > VARIANCE_FLOOR:
+        is_at_floor[:] = False  # The noise that tuning chose has lifted them.
     return {
         "at_limit": estimate.status == CAPPED,
         "unconverged": estimate.status == UNCONVERGED,
@@ -121,8 +123,8 @@ def _fit_notes(model: Model, topics: Topics) -> list[str]:
         found.append(f"EM did not converge in {model.estimate.iterations} iterations.")
     if model.estimate.em_status == "collapsed":
         found.append(
-            "EM did not converge: the t weights were collapsing onto one observation, as they can "
-            "with very few observations. Fix a larger t_df, or use a stronger penalty."
+            "EM did not converge: the t weights were collapsing onto tied values, so that the "
+            'scale fell toward zero. Fix a larger t_df, or use family="gaussian".'
         )
     return found
 

@@ -20,9 +20,11 @@ from functools import partial
 
 import numpy as np
 
+from ..core.added_noise import with_noise
 from ..core.collinearity import noise_in_residuals
 from ..core.corrected_factor import AnyFactor, CorrectedFactor
 from ..core.factor import Conditional, Factor
+from ..core.few_values import steps_of
 from ..core.likelihood import estimate_df, log_density, t_weights
 from ..core.low_rank import (
     LowRank,
@@ -42,6 +44,7 @@ from ..solvers.batch import VARIANCE_FLOOR
 from ..solvers.moment_kernels import subtract_band_of_product
 from ..support.arrays import Floats, Ints, row_chunks
 from ..support.parallel import Workers
+from .collapse import least_variances, means_collapse, rows_collapse, with_error_of_means
 from .fold_solver import FoldSolver
 
 # EM starts from banding, which needs no tuning. A narrow band is cheap, and with several degrees of
@@ -60,9 +63,6 @@ SEARCHES = 2
 # A non-convex solver can hop between equally good solutions for ever. This many steps without a
 # lower objective also end the iteration.
 PATIENCE = 4
-# With p far above n the t likelihood has no bound: one observation can take all the weight. EM
-# stops when one has more than this share, and more than twice what the user's weights gave it.
-COLLAPSED_SHARE = 0.5
 # The number of steps is not known, so each takes a fixed share of what is left of the progress bar.
 ROUGH_PROGRESS, LOCAL_PROGRESS, SEARCH_PROGRESS = 0.01, 0.04, 0.15
 
@@ -82,6 +82,7 @@ class Estimate:
     t_weights: Floats | None = None
     iterations: int = 0  # of EM
     em_status: str = "converged"  # or "unconverged" or "collapsed"
+    steadied: bool = False  # whether the t weights allow for the error of the means; see `collapse`
     effective: Floats | None = None  # (p,) coefficients of each row, where a penalty counts so
     # (p,) what allowing for overfitting multiplies the variances by. EM must not see it, as each
     # step would inflate the missing values' variances again, so it is applied at the end.
@@ -113,6 +114,14 @@ def needs_em(data: Observations, options: Options) -> bool:
     return allows_missing and any(np.isnan(data.values[rows]).any() for rows in chunks)
 
 
+def with_steps(data: Observations, options: Options) -> Observations:
+    """Our own estimators allow for columns of few values. The paper's stay as it defines them."""
+    is_own = options.penalty in ("auto", "lag-ridge") or options.smooth or options.low_rank
+    if not is_own or data.steps is not None:
+        return data
+    return replace(data, steps=steps_of(data.values))
+
+
 def _solve_once(
     data: Observations,
     options: Options,
@@ -128,16 +137,18 @@ def _solve_once(
     name, smoothing = setting.penalty or options.penalty, setting.smoothing
     fits = solver.solve(name, [setting.point], smoothing, keep=True, quick=quick, start=start)
     factor, in_sample = fits.factor(0, 0), fits.in_sample[0, 0]
-    coefficients, variance = solver.moments.coefficients[0], solver.moments.variance[0]
+    moments = solver.moments
+    coefficients, variance, scale = moments.coefficients[0], moments.variance[0], moments.scale[0]
 
     def pooled(variances: Floats) -> Floats:
-        return variances if smoothing is None else pooled_variances(variances, smoothing)
+        return variances if smoothing is None else pooled_variances(variances, smoothing, scale)
 
     final = uncorrected = pooled(factor.variance)
     if PENALTIES[name].corrects_variances:
         uncorrected = pooled(np.maximum(in_sample, VARIANCE_FLOOR * variance))
-    if noise := solver.moments.noise:  # The likelihood is that of the data as they are.
-        in_sample = np.maximum(in_sample - noise_in_residuals(factor, noise * variance), 0.0)
+    added = moments.noise * variance + (0 if moments.step_noise is None else moments.step_noise[0])
+    if added.any():  # The likelihood is that of the data as they are.
+        in_sample = np.maximum(in_sample - noise_in_residuals(factor, added), 0.0)
     return Estimate(
         replace(factor, variance=uncorrected),
         coefficients,
@@ -149,7 +160,7 @@ def _solve_once(
         effective=fits.effective[0, 0] if fits.effective.size else None,
         allowance=final / uncorrected,
         remark=fits.remark,
-        noise=noise,
+        noise=moments.noise,
     )
 
 
@@ -176,6 +187,7 @@ def _complete(
         design,
         estimate.coefficients,
         weights if estimate.t_df is None else weights * t_weights(given, estimate.t_df),
+        steps=data.steps,
     )
     if missing.any():
         hidden = partial(estimate.for_e_step.missing_covariances, residuals, weights)
@@ -186,10 +198,21 @@ def _complete(
     return _with_error_of_means(completed, filled)
 
 
-def expected_data(data: Observations, estimate: Estimate) -> Observations:
+def _conditional(data: Observations, estimate: Estimate, residuals: Floats) -> Conditional:
+    """A steadied estimate's own rows get the distances that allow for the error of their means."""
+    given = estimate.for_e_step.condition(residuals)
+    if not estimate.steadied or estimate.t_weights is None:
+        return given
+    weights = data.row_weights() / data.row_weights().mean() * estimate.t_weights
+    return with_error_of_means(given, data.row_design(), weights)
+
+
+def expected_data(data: Observations, estimate: Estimate, are_new: bool = False) -> Observations:
     """The E step: data whose moments are the expected complete-data moments."""
+    if are_new:
+        estimate = replace(estimate, t_weights=None)
     residuals = data.residuals(estimate.coefficients)
-    return _complete(data, estimate, residuals, estimate.for_e_step.condition(residuals))
+    return _complete(data, estimate, residuals, _conditional(data, estimate, residuals))
 
 
 def _first_guess(data: Observations, options: Options) -> Estimate:
@@ -212,10 +235,12 @@ def _e_step(
 ) -> tuple[Estimate, Observations]:
     """The estimate with its likelihood and degrees of freedom, and the data expected under it."""
     residuals = data.residuals(estimate.coefficients)
-    given = estimate.for_e_step.condition(residuals)
+    given = _conditional(data, estimate, residuals)
     if options.family == "t":
         t_df = options.t_df or estimate_df(given, weights)
         estimate = replace(estimate, t_df=t_df, t_weights=t_weights(given, t_df))
+        if rows_collapse(given, weights * t_weights(given, t_df)):
+            estimate = replace(estimate, em_status="collapsed")
     llf = float(weights @ log_density(given, estimate.t_df))
     if data.error_of_means is not None:  # EM then raises the likelihood's mean over the means.
         llf -= float(estimate.for_e_step.condition(data.error_of_means).distance.sum()) / 2
@@ -243,9 +268,10 @@ def _m_step(
     return replace(estimate, imputer=imputer)
 
 
-def _has_collapsed(expected: Observations, weights: Floats) -> bool:
-    shares = expected.row_weights() / expected.row_weights().sum()
-    return bool(shares.max() > max(COLLAPSED_SHARE, 2 * weights.max() / expected.n))
+def _needs_steadying(data: Observations, estimate: Estimate, weights: Floats) -> bool:
+    if estimate.t_weights is None or estimate.steadied or estimate.iterations == 0:
+        return False
+    return means_collapse(data.row_design(), weights, estimate.t_weights)
 
 
 def _tolerance(data: Observations, setting: Setting, estimate: Estimate, loose: bool) -> float:
@@ -272,12 +298,17 @@ def _run_em(
         searches_left = 1 if rough else SEARCHES
     last_step = MAX_ROUGH_ITERATIONS if rough else MAX_ITERATIONS
     previous, lowest, last_objective, steps_without_gain = estimate, np.inf, np.inf, 0
+    least = least_variances(data) if options.family == "t" else 0.0
     local = False
     for step in range(last_step + 1):
         estimate, expected = _e_step(data, options, estimate, weights)
-        # Before step 2, the previous estimate is the start and not a fit at this setting.
-        if step > 1 and _has_collapsed(expected, weights):
-            return replace(previous, em_status="collapsed")
+        # Before step 1, the estimate is the start and not a fit at this setting.
+        if step > 0 and (estimate.em_status == "collapsed" or (estimate.variance < least).any()):
+            return replace(estimate, em_status="collapsed")
+        if _needs_steadying(data, estimate, weights):
+            estimate = replace(estimate, steadied=True)
+            estimate, expected = _e_step(data, options, estimate, weights)
+            lowest = last_objective = np.inf
 
         if step > 0:
             objective = estimate.cost - 2 * estimate.llf
@@ -298,6 +329,7 @@ def _run_em(
             searches_left -= 1
         previous, start = estimate, Start(estimate.factor, local)
         estimate = _m_step(expected, options, setting, workers, start, rough)
+        estimate = replace(estimate, steadied=previous.steadied, t_weights=previous.t_weights)
         estimate = replace(estimate, iterations=previous.iterations + 1)
     return replace(estimate, em_status="unconverged")
 
@@ -335,6 +367,11 @@ def _add_low_rank(
         assert not isinstance(root, BlockedRoot)
         seen = np.square(factor.whiten_columns(root)).sum(axis=1) * factor.variance
         unseen = np.maximum(estimate.in_sample - seen, 0.0)
+    if part.noise:
+        # The noise's many small coefficients follow from the band's, so they are not counted.
+        effective = factor.terms() * 1.0 if estimate.effective is None else estimate.effective
+        factor = with_noise(factor, estimate.variance, part.noise, options.max_bandwidth)
+        estimate = replace(estimate, effective=effective)
     return estimate.with_whole(with_low_rank(factor, root, axes, unseen, part))
 
 
@@ -350,10 +387,11 @@ def fit(
 
     EM goes on from ``start``, a fit to nearly the same data.
     """
+    data = with_steps(data, options)
     iterative, expected = needs_em(data, options), data
     if iterative:
         if start is not None:
-            start = replace(start, imputer=start.corrected, corrected=None)
+            start = replace(start, imputer=start.corrected, corrected=None, t_weights=None)
         estimate = loose_em_fit(
             data, options, workers, setting, start or loose_em_fit(data, options, workers)
         )

@@ -14,7 +14,9 @@ from ..inputs.frames.layout import Layout, Table
 from ..support.arrays import Floats
 from ..support.lazy import gathered
 from ..support.parallel import Workers
+from ..support.wording import columns_phrase
 from .coefficient_errors import coefficient_errors
+from .collapse import least_variances
 from .fitting import Estimate, fit
 from .model import Model
 from .outliers.repair import check_outliers, repairs_by_em
@@ -103,6 +105,18 @@ def tuning_folds(
     return None
 
 
+def _collapse_text(dataset: Dataset, estimate: Estimate) -> str:
+    labels = dataset.layout.labels.delete(dataset.coverage.rare[:, 0])
+    tied = labels[estimate.variance < least_variances(dataset.observations)]
+    cause = "Many rows are equal, or equal to their fitted means"
+    if 0 < len(tied) < len(labels):
+        cause = f"{columns_phrase(tied, 'has', 'have')} one value in most rows"
+    return (
+        f'family="t" has no fit to these data. {cause}, so the likelihood grows without bound as '
+        'the scale shrinks to zero. Use family="gaussian", or fix a larger t_df.'
+    )
+
+
 def tune_and_fit(
     dataset: Dataset, held_out: Table | None, options: Options, cv: Any, workers: Workers, call: str
 ) -> tuple[Model, Dataset]:
@@ -119,6 +133,8 @@ def tune_and_fit(
     chosen = choose_setting(options, tuning_folds(dataset, validation, options, cv), workers)
     with workers.progress.step(1.0, "fitting"):
         estimate = fit(dataset.observations, options, chosen.setting, workers)
+    if estimate.em_status == "collapsed":
+        raise ValueError(_collapse_text(dataset, estimate))
     model = labelled_model(dataset, options, chosen, estimate, call)
     return replace(model, outliers=outliers), dataset
 

@@ -14,6 +14,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
+from ..core.low_rank import LowRank
 from ..core.observations import Observations
 from ..estimation.fitting import fit
 from ..estimation.model import Model
@@ -53,8 +54,10 @@ def _refit(
             fold_seed = int(random.integers(2**32))
             tuning = cross_validation_folds(resample, None, units[rows], fold_seed)
             setting = choose_setting(model.options, tuning, workers).setting
-        # Only the band is reported, so the low-rank part is not fitted.
-        factor = fit(resample, model.options, setting._replace(low_rank=None), workers).factor
+        # Only the band is reported, so of the low-rank part only the noise is fitted.
+        noise = setting.low_rank and setting.low_rank.noise
+        setting = setting._replace(low_rank=LowRank(0.0, 0, 1.0, noise) if noise else None)
+        factor = fit(resample, model.options, setting, workers).factor
     if len(rare := model.coverage.rare[:, 0]):
         factor = factor.with_independent(rare, np.ones(len(rare)))
     return factor.k, sparse.coo_array(factor.padded() != 0)

@@ -62,6 +62,8 @@ def estimator_text(fits: Sequence[Model]) -> str:
         additions.append("combined with part of the sample covariance")
     elif any(part.components for part in parts):
         additions.append("matched to the sample in its leading principal components")
+    if any(part.noise for part in parts):
+        additions.append("given some independent noise")
     text = penalty.method or f"by {penalty.title}"
     return f"{text}, {' and '.join(additions)}" if additions else text
 
@@ -136,6 +138,11 @@ def _smoothing_sentences(smoothing: Smoothing, shrinks: bool) -> list[str]:
 
 def _low_rank_sentences(part: LowRank) -> list[str]:
     sentences = []
+    if part.noise:
+        sentences.append(
+            f"A share of {part.noise:g} of each variance was made independent noise, which "
+            "spreads each regression over more lags."
+        )
     if part.share > 0:
         sentences.append(
             f"The banded estimate, with a weight of {part.band:.3g}, was added to the sample "
@@ -162,7 +169,7 @@ def brief_tuning_text(model: Model) -> str:
     """For a paper: how the penalty was chosen, and the arguments that repeat the rest."""
     further = {"smooth": model.setting.smoothing, "low_rank": model.setting.low_rank}
     arguments = " and ".join(
-        f"{name} = ({', '.join(f'{x:.3g}' for x in values)})"
+        f"{name} = ({', '.join(f'{x:.3g}' for x in values._asdict().values())})"
         for name, values in further.items()
         if values is not None
     )
@@ -202,6 +209,11 @@ def family_text(fits: Sequence[Model]) -> str:
     if how == "estimated" and STABLE_DF in found:
         sentences.append(
             f"An estimate just below {STABLE_DF} was raised to it, to keep the covariance stable."
+        )
+    if any(fit.estimate.steadied for fit in fits):
+        sentences.append(
+            "The weights allow for the error of the fitted means, because maximum likelihood "
+            "would have put the means on single observations."
         )
     if min(found) == DF_RANGE[1]:
         sentences.append("With so many degrees of freedom it is in effect normal.")

@@ -73,7 +73,7 @@ def _half_widths(model: Model, new: NewData, given: Conditional, level: float) -
     # The limit keeps the factor at 3 or less.
     used = np.minimum(np.isfinite(model.coefficients[:, 0]).sum() + terms, n // 2)
     # Lag ridge and a low-rank part have had their variances fitted to new observations already.
-    if not model.penalty.corrects_variances and model.options.low_rank != "auto":
+    if not model.penalty.corrects_variances and model.setting.low_rank is None:
         factor = factor.inflated((n + used) / (n - used))
     variance = factor.missing_variances(new.residuals)
     dof = np.full(len(variance), n - used.mean())

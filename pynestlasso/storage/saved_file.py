@@ -18,7 +18,7 @@ from . import prices
 from .archive import Archive, add_padding, write_archive
 from .fields import Arrays, ReadArray, count, require, typed
 
-FORMAT, FORMAT_VERSION = "pynestlasso", 4
+FORMAT, FORMAT_VERSION = "pynestlasso", 5
 _KIND_OF_FORMAT_1 = "covariance"  # It had no other, and did not name it.
 # A padded file gets this many bytes more than it needs, to pay for the padding's own entry.
 _SPARE_PADDING = 1_000

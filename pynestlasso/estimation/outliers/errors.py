@@ -1,4 +1,4 @@
-"""Which outlying values are clearly errors, and which may be real. The rules are this package's own.
+"""Which outlying values are clearly errors. The rules are this package's own.
 
 A real event, such as smog or a heartbeat's peak, also has a large z, above all in a quiet column.
 But it is wide, or other rows have events as high nearby, or it belongs to a continuous tail. So an

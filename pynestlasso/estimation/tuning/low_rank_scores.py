@@ -16,11 +16,13 @@ So two eigenproblems score all weights.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ...core.added_noise import with_noise
 from ...core.factor import Factor
 from ...core.low_rank import (
     MOST_DIRECTIONS,
@@ -79,6 +81,12 @@ class _Components(NamedTuple):
     held_out: Floats  # (r, r) and in the held-out part
 
 
+def _mean_squares(factor: Factor, root: Root) -> Floats:
+    """Of each row's residuals."""
+    assert not isinstance(root, BlockedRoot)
+    return np.square(factor.whiten_columns(root)).sum(axis=1) * factor.variance
+
+
 class LowRankScorer:
     """Scores the grid of parts, or only the ``given`` one."""
 
@@ -91,6 +99,34 @@ class LowRankScorer:
         self._shares = SHARES if given is None else np.array([given.share])
         self._kept: dict[int, _FoldData] = {}
         self._by_blocks = not tuner.iterative and suits_blocks(tuner.folds.pieces[0].values)
+
+    @property
+    def given_noise(self) -> float:
+        return 0.0 if self._given is None else self._given.noise
+
+    def noisy(self, fits: Solutions, noise: float) -> Solutions:
+        """One point's fits with this share of independent noise."""
+        if noise == 0:
+            return fits
+        before = [fits.factor(fold, 0) for fold in range(self._tuner.count)]
+        most = self._tuner.options.max_bandwidth
+        after = [
+            with_noise(factor, variance, noise, most)
+            for factor, variance in zip(before, self._moments.variance, strict=True)
+        ]
+        in_sample, held_out = fits.in_sample.copy(), fits.held_out.copy()
+        if self._tuner.iterative:  # `_unseen` must still find what the missing values add.
+            for fold, (old, new) in enumerate(zip(before, after, strict=True)):
+                data = self._data(fold)
+                for squares, root in ((in_sample, data.train), (held_out, data.test)):
+                    squares[fold, 0] += _mean_squares(new, root) - _mean_squares(old, root)
+        return replace(
+            fits,
+            coef=[[(x.coef, x.k)] for x in after],
+            variance=np.array([[x.variance] for x in after]),
+            in_sample=in_sample,
+            held_out=held_out,
+        )
 
     def scores(self, fits: Solutions) -> Floats:
         """By fold, number of components, weight of the band and share, for one point's fits."""

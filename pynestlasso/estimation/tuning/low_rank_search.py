@@ -3,11 +3,15 @@
 1. The best point under each penalty and blend gets its best part, unless it is hopeless.
 2. A part favours stronger penalties, so from each contender the search walks up the grid.
 3. The winner's part is checked for keeping the sample's variances, and replaced if it does not.
+4. Under ``penalty="auto"`` the winner tries independent noise, with its part chosen anew each time.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from ...core.low_rank import LowRank
 from ...core.moments import NARROW_BAND
 from ...core.options import Point, Setting
 from ...core.smoothing import Smoothing
@@ -29,6 +33,12 @@ MOST_CHECKS = 2
 COEFFICIENTS_AT_ONCE = 1 << 23
 COEFFICIENTS_KEPT = COEFFICIENTS_AT_ONCE // 16
 
+# Shares of independent noise. Interpolated spectra need the least, and lightning's bursts the most.
+NOISES = [float(f"{digit}e{power}") for power in range(-9, 0) for digit in (1, 3)]
+# Their search starts where the noise is this share of the median variance given all other
+# variables. Much less changes nothing for typical rows, and much more costs them.
+FIRST_NOISE = 0.03
+
 Key = tuple[Point, Smoothing | None]  # a point and a blend
 
 
@@ -36,6 +46,7 @@ class _BandedFit(NamedTuple):
     setting: Setting  # without a part
     fits: Solutions
     part_scores: Floats  # as `LowRankScorer.scores` returns them
+    noise: float  # that the fits have
 
 
 class _PartsTried:
@@ -44,6 +55,7 @@ class _PartsTried:
     def __init__(self, scorer: PenaltyScorer, parts: LowRankScorer, tolerance: float) -> None:
         self._scorer, self._parts, self._tolerance = scorer, parts, tolerance
         self.scored: dict[Key, ScoredSetting] = {}
+        self.with_noise: list[ScoredSetting] = []
         self._kept: dict[Key, _BandedFit] = {}
         self._coefficients = NARROW_BAND * scorer.tuners[0].solver.moments.variance.size
 
@@ -51,7 +63,7 @@ class _PartsTried:
         new = [point for point in points if (point, blend) not in self.scored]
         size = max(1, COEFFICIENTS_AT_ONCE // self._coefficients)
         for at in range(0, len(new), size):
-            self._solve(new[at : at + size], blend, checked=False)
+            self._solve(new[at : at + size], blend)
         return self._scorer.means([self.scored[point, blend] for point in points])
 
     def explore(self, start: Point, blend: Smoothing | None) -> None:
@@ -63,21 +75,50 @@ class _PartsTried:
 
     def check_variances(self, key: Key) -> None:
         """Choose this setting's part again, among those that keep the sample's variances."""
-        if key in self._kept:
-            self.scored[key] = self._with_best_part(self._kept[key], checked=True)
-        else:
-            point, blend = key
-            self._solve([point], blend, checked=True)
+        self.scored[key] = self._with_best_part(self._banded(key), checked=True)
 
-    def _solve(self, points: Sequence[Point], blend: Smoothing | None, checked: bool) -> None:
-        scorer = self._scorer
+    def add_noise(self, best: ScoredSetting, is_needed: bool) -> ScoredSetting:
+        """``best`` with the share of noise that scores lowest, unless it gains too little."""
+        plain = self._banded(next(key for key, x in self.scored.items() if x is best))
+        banded: dict[int, _BandedFit] = {}
+        scored: dict[int, ScoredSetting] = {}
+
+        def score(at: int) -> float:
+            if at not in scored:
+                fits = self._parts.noisy(plain.fits, NOISES[at])
+                banded[at] = _BandedFit(plain.setting, fits, self._parts.scores(fits), NOISES[at])
+                scored[at] = self._with_best_part(banded[at], checked=False)
+            return self._scorer.mean(scored[at])
+
+        variance = self._scorer.tuners[0].solver.moments.variance[0]
+        first = FIRST_NOISE / np.median(variance * plain.fits.factor(0, 0).precision_diagonal())
+        at = min(int(np.searchsorted(NOISES, first)), len(NOISES) - 2)
+        while at + 1 < len(NOISES) and score(at + 1) < score(at):
+            del banded[at]
+            at += 1
+        enough = self._scorer.mean(best) - self._tolerance
+        if is_needed or score(at) < enough:
+            scored[at] = self._with_best_part(banded[at], checked=True)
+        self.with_noise = list(scored.values())
+        return scored[at] if is_needed or score(at) < enough else best
+
+    def _banded(self, key: Key) -> _BandedFit:
+        point, blend = key
+        return self._kept[key] if key in self._kept else next(self._fits([point], blend))
+
+    def _fits(self, points: Sequence[Point], blend: Smoothing | None) -> Iterator[_BandedFit]:
+        scorer, noise = self._scorer, self._parts.given_noise
         smoothings, (batch,) = scorer.with_smoothed_variances(
             scorer.solve(points, blend, keep=True), blend
         )
         for i, point in enumerate(points):
-            setting, fits = Setting(point, smoothings[i], None, scorer.name), batch.at(i)
-            banded = _BandedFit(setting, fits, self._parts.scores(fits))
-            self.scored[point, blend] = self._with_best_part(banded, checked)
+            setting = Setting(point, smoothings[i], None, scorer.name)
+            fits = self._parts.noisy(batch.at(i), noise)
+            yield _BandedFit(setting, fits, self._parts.scores(fits), noise)
+
+    def _solve(self, points: Sequence[Point], blend: Smoothing | None) -> None:
+        for point, banded in zip(points, self._fits(points, blend), strict=True):
+            self.scored[point, blend] = self._with_best_part(banded, checked=False)
             if self._coefficients < COEFFICIENTS_KEPT:
                 self._kept[point, blend] = banded
 
@@ -86,6 +127,8 @@ class _PartsTried:
         terms = float(banded.fits.terms.mean())
         if part is not None:  # About the free entries in the components' covariance.
             terms += part.components**2 / 2
+        if banded.noise:
+            part = (part or LowRank(0.0, 0, 1.0))._replace(noise=banded.noise)
         return ScoredSetting(banded.setting._replace(low_rank=part), scores, terms)
 
 
@@ -109,7 +152,12 @@ def search_low_rank(
         for own, point, blend in _near_best(with_part, CONTENDER_MARGIN * p):
             own.explore(point, blend)
     best = _best_checked(list(tried.values()), first)
-    return best, {scorer: list(own.scored.values()) for scorer, own in tried.items()}
+    options, steps = first.options, first.tuners[0].steps
+    if options.penalty == "auto" and options.low_rank == "auto" and not options.tunes_briefly:
+        winner = next(own for x, own in tried.items() if x.name == best.setting.penalty)
+        # Columns of few values always get some, so that a refit at this setting allows for them.
+        best = winner.add_noise(best, is_needed=steps is not None and bool(steps.any()))
+    return best, {x: [*own.scored.values(), *own.with_noise] for x, own in tried.items()}
 
 
 Start = tuple[_PartsTried, Point, Smoothing | None]

@@ -59,11 +59,13 @@ class PenaltyScorer:
         count = solved[0].terms.shape[1]
         if blend is None:
             return [None] * count, solved
+        scales = [tuner.solver.moments.scale for tuner in self.tuners]
         if self.options.smooth == "auto":
-            smoothings = best_variances(solved, blend, self.criterion.weights)
+            smoothings = best_variances(solved, scales, blend, self.criterion.weights)
         else:
             smoothings = [blend] * count
-        return smoothings, [with_variances(fits, smoothings) for fits in solved]
+        pairs = zip(solved, scales, strict=True)
+        return smoothings, [with_variances(fits, smoothings, scale) for fits, scale in pairs]
 
     def score(
         self, points: Sequence[Point], solved: Sequence[Solutions], blend: Smoothing | None

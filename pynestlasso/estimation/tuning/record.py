@@ -15,6 +15,7 @@ from ...support.arrays import Floats
 SMOOTHING_COLUMNS = [f"smooth_{name}" for name in Smoothing._fields]
 NO_SMOOTHING = Smoothing(0.0, 0.0)
 LOW_RANK_COLUMNS = [f"low_rank_{name}" for name in LowRank._fields]
+NOISE_COLUMN = "low_rank_noise"
 NO_LOW_RANK = LowRank(0.0, 0, 1.0)
 # Scores that differ by rounding alone are ties, or the choice would depend on the units.
 TIE = 1e-9
@@ -178,6 +179,10 @@ def record_search(
     if any(x.low_rank is not None for x in settings):
         columns += LOW_RANK_COLUMNS
         blocks.append(np.array([x.low_rank or NO_LOW_RANK for x in settings], float))
+    noises = [[(x.low_rank or NO_LOW_RANK).noise] for x in settings]
+    if np.any(noises):
+        columns.append(NOISE_COLUMN)
+        blocks.append(np.array(noises))
     scores = np.array([scored.fold_scores for scored in tried])
     terms = np.array([scored.terms for scored in tried])
     at = next(i for i, scored in enumerate(tried) if scored is best)

@@ -1,6 +1,7 @@
 """The folds of one covariance matrix during a search, and their held-out likelihood."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Protocol
 
@@ -14,7 +15,7 @@ from ...core.tiles import Folds
 from ...rows.solutions import Solutions
 from ...support.arrays import Floats
 from ...support.parallel import Workers
-from ..fitting import Estimate, expected_data, loose_em_fit, needs_em
+from ..fitting import Estimate, expected_data, loose_em_fit, needs_em, with_steps
 from ..fold_solver import FoldSolver
 
 # Estimating m parameters from n observations is expected to add about m / n to the deviance of a
@@ -33,7 +34,7 @@ def _fit_fold(
     """The EM fit to the training part, and both parts after an E step under it."""
     with Workers(1) as workers:
         fit = loose_em_fit(train, options, workers, setting, start)
-    return fit, expected_data(train, fit), expected_data(test, fit)
+    return fit, expected_data(train, fit), expected_data(test, fit, are_new=True)
 
 
 class Tuner:
@@ -44,6 +45,8 @@ class Tuner:
     """
 
     def __init__(self, folds: Folds, options: Options, workers: Workers) -> None:
+        self.steps = with_steps(folds.pieces[0], options).steps
+        folds = replace(folds, pieces=[replace(x, steps=self.steps) for x in folds.pieces])
         self.folds, self.options, self.workers = folds, options, workers
         self.count = len(folds.train)
         sources = {id(piece.values): piece for piece in folds.pieces}.values()

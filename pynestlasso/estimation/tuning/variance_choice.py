@@ -16,19 +16,23 @@ POOLING = (0.0, 0.5, 1.0)
 MOST_INFLATION = 4.0
 
 
-def with_variances(solutions: Solutions, smoothings: Sequence[Smoothing]) -> Solutions:
-    """Pool and inflate each point's variances."""
+def with_variances(
+    solutions: Solutions, smoothings: Sequence[Smoothing], scale: Floats
+) -> Solutions:
+    """Pool and inflate each point's variances. ``scale`` has the solvers' units in each fold."""
     variance = np.empty_like(solutions.variance)
     # Points that differ only in their inflation are pooled together, in one pass.
     for pooling in {smoothing._replace(inflation=1.0) for smoothing in smoothings}:
         points = [i for i, s in enumerate(smoothings) if s._replace(inflation=1.0) == pooling]
-        variance[:, points] = pooled_variances(solutions.variance[:, points], pooling)
+        variance[:, points] = pooled_variances(
+            solutions.variance[:, points], pooling, scale[:, None]
+        )
     variance *= np.array([smoothing.inflation for smoothing in smoothings])[:, None]
     return replace(solutions, variance=variance)
 
 
 def best_variances(
-    solved: Sequence[Solutions], blend: Smoothing, weights: Floats
+    solved: Sequence[Solutions], scales: Sequence[Floats], blend: Smoothing, weights: Floats
 ) -> list[Smoothing]:
     """For each point, the pooling and inflation that fit the held-out residuals best.
 
@@ -42,8 +46,9 @@ def best_variances(
     share, scores, inflations = weights / weights.sum(), [], []
     for amount in POOLING:
         log_variance, ratio = np.zeros((2, solved[0].terms.shape[1]))
-        for solutions in solved:
-            pooled = pooled_variances(solutions.variance, blend._replace(variance=amount))
+        pooling = blend._replace(variance=amount)
+        for solutions, scale in zip(solved, scales, strict=True):
+            pooled = pooled_variances(solutions.variance, pooling, scale[:, None])
             log_variance += share @ np.log(pooled).mean(axis=2) / len(solved)
             ratio += share @ (solutions.held_out / pooled).mean(axis=2) / len(solved)
         inflation = np.clip(np.round(ratio, 2), 1.0, MOST_INFLATION)

@@ -9,7 +9,13 @@ from matplotlib import colors, ticker
 from matplotlib.axes import Axes
 
 from ...display.canvas import ACCENT
-from ...estimation.tuning.record import LOW_RANK_COLUMNS, NO_LOW_RANK, SMOOTHING_COLUMNS, CVResult
+from ...estimation.tuning.record import (
+    LOW_RANK_COLUMNS,
+    NO_LOW_RANK,
+    NOISE_COLUMN,
+    SMOOTHING_COLUMNS,
+    CVResult,
+)
 from ...support.arrays import Floats
 
 # By a penalty's parameters. Any others are labelled with their names.
@@ -86,7 +92,8 @@ def _surface(ax: Axes, table: pd.DataFrame, names: list[str], measure: str) -> N
 def draw_tuning(ax: Axes, cv: CVResult, parameters: tuple[str, ...]) -> None:
     """Over the penalty's own parameters, among the settings that are otherwise like the best."""
     table, title = cv.table, textwrap.fill(f"Tuning: {cv.method}", 42)
-    names = [name for name in cv.grid if name not in SMOOTHING_COLUMNS + LOW_RANK_COLUMNS]
+    extras = [*SMOOTHING_COLUMNS, *LOW_RANK_COLUMNS, NOISE_COLUMN]
+    names = [name for name in cv.grid if name not in extras]
     if not names:
         raise ValueError('This penalty has no parameter, so there is no "cv" plot. See res.cv.')
     if "smooth_amount" in table:

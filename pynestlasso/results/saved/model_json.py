@@ -21,6 +21,7 @@ from ...estimation.outliers.repair import repairs_by_em
 from ...estimation.stability import label_bootstrap
 from ...estimation.tuning.record import (
     LOW_RANK_COLUMNS,
+    NOISE_COLUMN,
     SMOOTHING_COLUMNS,
     CVResult,
     Gain,
@@ -67,7 +68,12 @@ def _pick(source: Any, *names: str) -> dict[str, Any]:
     return {name: getattr(source, name) for name in names}
 
 
+def _with_noise(value: Any) -> Any:
+    return tuple(value._asdict().values()) if isinstance(value, LowRank) else value
+
+
 def _encode_option(value: Any) -> Any:
+    value = _with_noise(value)
     return (
         {"grid": list(map(encode_label, value))} if isinstance(value, list) else encode_label(value)
     )
@@ -83,18 +89,20 @@ def encode_model(model: Model) -> tuple[dict[str, Any], Arrays]:
     entry = _pick(model, "call", "nobs", "n_dropped") | {"n_gaps": model.n_missing}
     entry |= _pick(model, "weighted", "grouped", "n_weightless")
     entry |= _pick(estimate, "cost", "llf", "t_df", "iterations", "em_status", "remark")
+    entry |= _pick(estimate, "steadied", "noise")
     entry |= {
         "options": {name: _encode_option(x) for name, x in model.options.as_arguments().items()},
         "limit_is_intended": model.options.limit_is_intended,
         "point": model.setting.point,
         "smoothing": model.setting.smoothing,
-        "low_rank": model.setting.low_rank,
+        "low_rank": _with_noise(model.setting.low_rank),
         "penalty": model.penalty_name,
         "gain": model.gain,
         "has_correction": estimate.corrected is not None,
         "labels": encode_index(layout.labels),
         "named": layout.named,
         "notes": list(layout.notes),
+        "other_columns": [name for name in layout.others if isinstance(name, str)],
         "member_of": encode_label(model.member_of),
         "long": layout.long and list(map(encode_label, layout.long)),
         "mean_model": encode_mean_model(model.mean_model),
@@ -216,10 +224,15 @@ def _estimate(entry: Any, read: ReadArray, options: Options, p: int) -> Estimate
 
 def _with_extensions(entry: Any, read: ReadArray, estimate: Estimate, setting: Setting) -> Estimate:
     p = estimate.factor.p
-    if PENALTIES[str(setting.penalty)].counts_effective:
+    has_noise = setting.low_rank is not None and setting.low_rank.noise > 0
+    if PENALTIES[str(setting.penalty)].counts_effective or has_noise:
         estimate = replace(estimate, effective=finite_array(read, "effective", (p,), 0.0))
     if "remark" in entry:
         estimate = replace(estimate, remark=typed(entry, "remark", str))
+    if "steadied" in entry:
+        noise = number(entry, "noise")
+        require(0 <= noise < 1, "noise")
+        estimate = replace(estimate, steadied=typed(entry, "steadied", bool), noise=noise)
     if "has_correction" not in entry or not typed(entry, "has_correction", bool):
         return estimate
     excess = finite_array(read, "excess", (None,), np.nextafter(-1, 0))
@@ -237,7 +250,9 @@ def _gain(stored: Any) -> Gain | None:
 
 def _tuning_record(stored: Any, read: ReadArray, options: Options, penalty: str) -> CVResult:
     columns, parameters = texts(stored, "columns"), list(PENALTIES[penalty].parameters)
-    extras = product(([], SMOOTHING_COLUMNS), ([], LOW_RANK_COLUMNS))
+    extras = product(
+        ([], SMOOTHING_COLUMNS), ([], LOW_RANK_COLUMNS, [*LOW_RANK_COLUMNS, NOISE_COLUMN])
+    )
     require(columns in [parameters + a + b for a, b in extras], "the grid's parameters")
     weights, terms = (
         finite_array(read, "cv_weights", (None,), 0.0),
@@ -347,13 +362,14 @@ def decode_model(entry: Any, read: ReadArray, version: int, budget: Budget) -> M
     if entry.get("has_distances") is True:
         distances = finite_array(read, "held_out_distances", (nobs,), 0.0)
     named = typed(entry, "named", bool)
+    others = texts(entry, "other_columns") if version > 4 else []
     return Model(
         options=options,
         outliers=outliers,
         held_out_distances=distances,
         cv=cv,
         estimate=estimate,
-        layout=Layout(labels, named, list(means.covariates), long, notes, dropped),
+        layout=Layout(labels, named, list(means.covariates), long, notes, dropped, others),
         coverage=coverage,
         mean_model=means,
         coefficients=estimate.coefficients,
