@@ -61,6 +61,11 @@ class CorrectedFactor:
         part = (loadings * self.excess) @ loadings.T
         return self.band.covariance(subset) + 0.5 * (part + part.T)
 
+    def covariance_times(self, columns: Floats) -> Floats:
+        white = self.band.on_innovations(columns)
+        white += self.directions @ (self.excess[:, None] * (self.directions.T @ white))
+        return self.band.colour(white)
+
     def total_variances(self) -> Floats:
         loadings = self._loadings()
         return self.band.total_variances() + np.square(loadings, out=loadings) @ self.excess

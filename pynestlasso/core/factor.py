@@ -209,6 +209,9 @@ class Factor:
         solve_transposed(self.coef, self.k, work)
         return np.multiply(work, np.sqrt(self.variance)[:, None], out=work)
 
+    def covariance_times(self, columns: Floats) -> Floats:
+        return self.colour(self.on_innovations(columns))
+
     def total_variances(self) -> Floats:
         """The diagonal of the covariance matrix."""
         reach, variance = self._precision_reach(), self.variance.copy()

@@ -32,11 +32,11 @@ def report_classifier(
 ) -> None:
     require_writable(path)
     drawers, body = drawers_for(model, tested, points), []
+    kinds = [kind for kind in KINDS_BY_INTEREST if kind in drawers][:MOST_PANELS]
+    panels = draw_panels([drawers[kind] for kind in kinds], Figure())
+    body += [heading("Plots"), picture(panels, f"Plots: {', '.join(kinds)}")]
     if model.outliers is not None and not model.outliers.is_empty:
         has_rows = training_values is not None and model.preprocessing is None
         figure = draw_outliers(model, training_values, Figure()) if has_rows else None
         body += outlier_section(model.outliers.table(model.layout.labels), figure)
-    kinds = [kind for kind in KINDS_BY_INTEREST if kind in drawers][:MOST_PANELS]
-    figure = draw_panels([drawers[kind] for kind in kinds], Figure())
-    body += [heading("Plots"), picture(figure, f"Plots: {', '.join(kinds)}")]
     write_page(path, describe_classifier(model, tested, details=True), body)

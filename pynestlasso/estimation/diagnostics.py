@@ -3,21 +3,18 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from ..core.collinearity import noise_in_residuals
 from ..solvers.batch import CAPPED, UNCONVERGED, VARIANCE_FLOOR
 from ..support.arrays import Bools
 from ..support.wording import columns_phrase, counted, listing, quoted
+from .checks.words import check_notes
 from .model import Model
 
-# Fitted variances are far from the sample's if the median ratio is beyond the first factor, or a
-# tenth of the ratios are beyond the second. These are rules of thumb: any penalty moves the
-# variances somewhat, so tighter ones would warn of sound fits.
-FAR_MEDIAN, FAR_TENTH = 1.5, 4.0
 # A variance that was set to the floor may lie above it by rounding.
 FLOOR_MARGIN = 1 + 1e-6
+_BY_CHANCE = 'Columns of few values can be equal by chance, which penalty="auto" allows for.'
 
 
 class Topics(NamedTuple):
@@ -82,22 +79,6 @@ def _floor_note(model: Model, labels: pd.Index) -> str:
     )
 
 
-def _variance_notes(model: Model) -> list[str]:
-    ratios = np.nan_to_num(model.variance_ratios, nan=np.inf, posinf=np.inf)
-    low, median, high = np.quantile(ratios, (0.1, 0.5, 0.9), method="nearest")
-    if 1 / FAR_MEDIAN <= median <= FAR_MEDIAN and low >= 1 / FAR_TENTH and high <= FAR_TENTH:
-        return []
-    remedy = 'Use penalty="auto" if the covariance itself matters.'
-    if model.options.low_rank == "auto":
-        remedy = 'Outliers do this: see plot("residuals"), and try family="t".'
-    elif "low_rank" in model.penalty.takes:
-        remedy = 'If the covariance itself matters, add low_rank="auto" or use penalty="auto".'
-    return [
-        f"The fitted variances are far from the sample's: their ratio is {median:.2g} in the "
-        f"median, and {low:.2g} to {high:.2g} for the middle 80% of the variables. {remedy}"
-    ]
-
-
 def formula_notes(model: Model) -> list[str]:
     return model.mean_model.rules.notes(model.mean_model.formula)
 
@@ -113,11 +94,12 @@ def _fit_notes(model: Model, topics: Topics) -> list[str]:
         remedy = 'solver="auto"' if model.options.solver != "auto" else "standardize=True"
         found.append(f"The fit did not converge for {_variables(unconverged)}. Try {remedy}.")
     if len(floored) and topics.exact_columns:
-        found.append(_floor_note(model, floored))
+        note = _floor_note(model, floored)
+        found.append(note if model.options.allows_for_steps else f"{note} {_BY_CHANCE}")
     if model.estimate.remark and model.options.fixed is not None:
         found.append(f"The {model.penalty.title} was {model.estimate.remark}.")
     if topics.variances:
-        found += _variance_notes(model)
+        found += check_notes(model)
     found += formula_notes(model)
     if model.estimate.em_status == "unconverged":
         found.append(f"EM did not converge in {model.estimate.iterations} iterations.")

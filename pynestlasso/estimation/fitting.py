@@ -115,9 +115,7 @@ def needs_em(data: Observations, options: Options) -> bool:
 
 
 def with_steps(data: Observations, options: Options) -> Observations:
-    """Our own estimators allow for columns of few values. The paper's stay as it defines them."""
-    is_own = options.penalty in ("auto", "lag-ridge") or options.smooth or options.low_rank
-    if not is_own or data.steps is not None:
+    if not options.allows_for_steps or data.steps is not None:
         return data
     return replace(data, steps=steps_of(data.values))
 

@@ -19,6 +19,7 @@ from ..penalties.penalty import Penalty
 from ..penalties.table import PENALTIES
 from ..solvers.batch import UNCONVERGED
 from ..support.arrays import Bools, Floats, Ints
+from .checks.record import Checks
 from .coefficient_errors import CoefficientErrors
 from .fitting import Estimate
 from .outliers.record import Outliers
@@ -52,6 +53,7 @@ class Model:
     stability: BootstrapResult | None = None
     held_out_distances: Floats | None = None  # what `screen` compares with, once it is needed
     outliers: Outliers | None = None  # None if they were not looked for
+    checks: Checks | None = None  # None in classifiers, in `gls`, and from files before format 5
     member_of: tuple[Hashable, Hashable] | None = None  # the name of the by column, and the group
 
     @property

@@ -15,6 +15,7 @@ from ..support.arrays import Floats
 from ..support.lazy import gathered
 from ..support.parallel import Workers
 from ..support.wording import columns_phrase
+from .checks.compare import check_fit
 from .coefficient_errors import coefficient_errors
 from .collapse import least_variances
 from .fitting import Estimate, fit
@@ -106,7 +107,7 @@ def tuning_folds(
 
 
 def _collapse_text(dataset: Dataset, estimate: Estimate) -> str:
-    labels = dataset.layout.labels.delete(dataset.coverage.rare[:, 0])
+    labels = dataset.layout.labels[dataset.fitted_columns]
     tied = labels[estimate.variance < least_variances(dataset.observations)]
     cause = "Many rows are equal, or equal to their fitted means"
     if 0 < len(tied) < len(labels):
@@ -136,7 +137,11 @@ def tune_and_fit(
     if estimate.em_status == "collapsed":
         raise ValueError(_collapse_text(dataset, estimate))
     model = labelled_model(dataset, options, chosen, estimate, call)
-    return replace(model, outliers=outliers), dataset
+    checks = check_fit(
+        dataset.observations, dataset.groups, estimate, dataset.n_missing > 0, workers
+    )
+    checks = checks._replace(far_variables=dataset.fitted_columns[checks.far_variables])
+    return replace(model, outliers=outliers, checks=checks), dataset
 
 
 def fit_arrays(values: Floats, validation: Floats | None, options: Options) -> Model:

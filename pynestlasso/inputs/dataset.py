@@ -35,6 +35,11 @@ class Dataset:
     rare: Observations | None  # the columns that coverage sets apart; observations has the others
     rows: Table  # without its values, for the covariates and to place the caller's splits
 
+    @property
+    def fitted_columns(self) -> Ints:
+        """The positions, among all variables, of those in `observations`."""
+        return np.delete(np.arange(len(self.layout.labels)), self.coverage.rare[:, 0])
+
     def held_out(self, table: Table, missing: str) -> Observations:
         """Further observations, in the same basis."""
         table = usable_rows(table, self.layout, missing, " of validation")[0]

@@ -55,6 +55,11 @@ class GroupedResult(Mapping[Any, CovNestResult]):
         return pd.concat({key: fit.bandwidths for key, fit in self.items()}, names=[self.by])
 
     @property
+    def checks(self) -> pd.DataFrame:
+        """The groups' `CovNestResult.checks`, stacked."""
+        return pd.concat({key: fit.checks for key, fit in self.items()}, names=[self.by])
+
+    @property
     def outliers(self) -> pd.DataFrame:
         """The groups' `CovNestResult.outliers`, stacked."""
         return pd.concat({key: fit.outliers for key, fit in self.items()}, names=[self.by])

@@ -22,7 +22,7 @@ from .plots.residuals import draw_residuals
 from .summary import MOST_VARIABLES, bandwidth_grid, bandwidth_legend, describe_fit, describe_groups
 
 # Nobody reads more in a report, and `outliers` has them all.
-MOST_OUTLIERS = 100
+MOST_OUTLIERS = 10
 _OUTLIER_LEGEND = (
     "For a cell, the expected value is the one that its neighbours imply, and z is the difference "
     "in standard deviations. For a row, z says how many times as far out it is as a typical row."
@@ -35,7 +35,12 @@ _RESIDUAL_LEGEND = (
 
 def outlier_section(found: pd.DataFrame, figure: Figure | None, level: int = 2) -> list[str]:
     """Without the rows, a figure would show only crosses, so there is none."""
-    shown = found.head(MOST_OUTLIERS)
+    # The few erratic columns and outlying rows come last in the table, but must not be cut off.
+    others = found.index[found["kind"] != "cell"]
+    cells = found.index[found["kind"] == "cell"][
+        : max(MOST_OUTLIERS - len(others), MOST_OUTLIERS // 2)
+    ]
+    shown = found.loc[[*cells, *others][:MOST_OUTLIERS]]
     form = number_format(
         np.r_[shown["value"], shown["expected"], shown["value"] - shown["expected"]]
     )
@@ -48,7 +53,7 @@ def outlier_section(found: pd.DataFrame, figure: Figure | None, level: int = 2) 
         "z": numbers_text(shown["z"], ",.0f"),
         "repaired": ["yes" if repaired else "no" for repaired in shown["repaired"]],
     }
-    title = f"The first {len(shown)} of {len(found):,}" if len(shown) < len(found) else ""
+    title = f"The worst {len(shown)} of {len(found):,}" if len(shown) < len(found) else ""
     pictures = [] if figure is None else [picture(figure, "Plots: outliers")]
     return [
         heading("Outliers", level),
@@ -60,10 +65,10 @@ def outlier_section(found: pd.DataFrame, figure: Figure | None, level: int = 2) 
 
 def fit_sections(model: Model, data: Dataset | None, level: int = 2) -> list[str]:
     """The plots of one covariance fit, under headings of this level."""
-    parts = []
+    parts, outliers = [], []
     if model.outliers is not None and not model.outliers.is_empty:
         figure = None if data is None else draw_outliers([(model, data, "")], Figure())
-        parts += outlier_section(model.outliers.table(model.labels), figure, level)
+        outliers = outlier_section(model.outliers.table(model.labels), figure, level)
     if model.errors is not None:
         figure = draw_coefficients([(model, data, "")], Figure())
         parts += [heading("The model for the means", level), picture(figure, "Plots: coefficients")]
@@ -80,6 +85,7 @@ def fit_sections(model: Model, data: Dataset | None, level: int = 2) -> list[str
         heading("What the fit misses", level),
         picture(draw_residuals([(model, data, "")], Figure()), "Plots: residuals"),
         note(_RESIDUAL_LEGEND),
+        *outliers,
     ]
 
 

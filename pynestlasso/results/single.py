@@ -16,6 +16,7 @@ from ..core.likelihood import covariance_multiplier, log_density
 from ..core.low_rank import LowRank
 from ..core.smoothing import Smoothing
 from ..display.summary import Summary
+from ..estimation.checks.words import check_table
 from ..estimation.diagnostics import flags_of, notes_on
 from ..estimation.model import Model
 from ..estimation.outliers.record import outlier_table
@@ -59,7 +60,7 @@ class CovNestResult:
     smooth : tuple or None
         The smoothing used: ``amount``, ``width``, ``variance`` and ``inflation``.
     low_rank : tuple or None
-        The low-rank part: ``share``, ``components`` and ``band``.
+        The low-rank part: ``share``, ``components`` and ``band``, with the attribute ``noise``.
     t_df : float or None
         Degrees of freedom of the t family.
     cv : CVResult or None
@@ -250,6 +251,12 @@ class CovNestResult:
     def flags(self) -> pd.DataFrame:
         """For each variable, whether its row is ``at_limit``, ``unconverged`` or ``floored``."""
         return flags_of(self._model)
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """The ``fitted`` and ``sample`` variance, and their ``ratio``, of the rows' "total", the
+        "first component" and the "worst variable". `notes` warns of those that are far off."""
+        return check_table(self._model)
 
     @property
     def outliers(self) -> pd.DataFrame:

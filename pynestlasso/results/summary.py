@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..display.document import Document, Fact, Section, paragraph
 from ..display.tables import Grid, grid_of, numbers_text
+from ..estimation.checks.words import check_text
 from ..estimation.diagnostics import flags_of, notes_on, notes_on_groups
 from ..estimation.model import GroupedModels, Model
 from ..support.wording import counted, in_words, label_text, quoted
@@ -69,24 +70,13 @@ def _outlier_text(model: Model) -> str:
     return "" if model.outliers is None else model.outliers.text()
 
 
-def _ratio_name(model: Model) -> str:
-    if model.t_df is None:
-        return "fitted to sample variance"
-    return "the fitted squared scale to the t-weighted sample variance"
-
-
-def _median_variance_ratio(model: Model) -> float:
-    return float(np.median(np.nan_to_num(model.variance_ratios, nan=np.inf, posinf=np.inf)))
-
-
 def _quality_text(model: Model) -> str:
     sentences = [structure_text(model)]
     if model.k.any():
         explained = float(model.bandwidth_table()["r_squared"].iloc[1:].median())
         share = _percent(explained, 1).replace(">", "over ")
         sentences.append(f"Typically, the preceding variables explain {share} of the variance.")
-    ratio = _median_variance_ratio(model)
-    sentences.append(f"The median ratio of {_ratio_name(model)} is {ratio:.2f}.")
+    sentences.append(check_text([model]))
     if model.cv is not None and model.cv.measure == "held-out deviance":
         deviance = model.cv.scores[model.cv.best] / len(model.k)
         sentences.append(f"The held-out deviance (lower is better) is {deviance:.3f} per variable.")
@@ -258,12 +248,8 @@ def describe_groups(groups: GroupedModels) -> Document:
         _means_text(first),
         data_text(models),
     )
-    ratios = list(map(_median_variance_ratio, models))
     bandwidths = range_text([fit.k.mean() for fit in models], ".2f")
-    quality = (
-        f"Over the groups, the mean bandwidth is {bandwidths}, and the median ratio of "
-        f"{_ratio_name(first)} is {range_text(ratios, '.2f')}."
-    )
+    quality = f"Over the groups, the mean bandwidth is {bandwidths}. {check_text(models)}"
     described = list(fits.items())[:MOST_FITS_IN_WORDS]
     outliers = [
         f"For {label_text(groups.by)} = {label_text(key)}: {text}"

@@ -56,8 +56,8 @@ def check_outliers(
         validation = validation and replace(validation, centre=data.centre)
     if validation is not None:
         dataset, validation = _check_validation(dataset, validation, verdict, options)
-    variables = np.delete(np.arange(len(dataset.layout.labels)), dataset.coverage.rare[:, 0])
-    return dataset, validation, Outliers.of(verdict, dataset.index, variables, is_repaired)
+    outliers = Outliers.of(verdict, dataset.index, dataset.fitted_columns, is_repaired)
+    return dataset, validation, outliers
 
 
 def _check_validation(

@@ -38,6 +38,8 @@ NOISES = [float(f"{digit}e{power}") for power in range(-9, 0) for digit in (1, 3
 # Their search starts where the noise is this share of the median variance given all other
 # variables. Much less changes nothing for typical rows, and much more costs them.
 FIRST_NOISE = 0.03
+# Noise gives up the narrow band, so it must gain this many times what the search otherwise follows.
+NOISE_PRICE = 3
 
 Key = tuple[Point, Smoothing | None]  # a point and a blend
 
@@ -93,10 +95,12 @@ class _PartsTried:
         variance = self._scorer.tuners[0].solver.moments.variance[0]
         first = FIRST_NOISE / np.median(variance * plain.fits.factor(0, 0).precision_diagonal())
         at = min(int(np.searchsorted(NOISES, first)), len(NOISES) - 2)
-        while at + 1 < len(NOISES) and score(at + 1) < score(at):
+        without = self._scorer.mean(best)
+        is_promising = is_needed or score(at) < without + self._tolerance
+        while is_promising and at + 1 < len(NOISES) and score(at + 1) < score(at):
             del banded[at]
             at += 1
-        enough = self._scorer.mean(best) - self._tolerance
+        enough = without - NOISE_PRICE * self._tolerance
         if is_needed or score(at) < enough:
             scored[at] = self._with_best_part(banded[at], checked=True)
         self.with_noise = list(scored.values())

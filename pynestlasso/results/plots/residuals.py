@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...display.canvas import Ruler, add_legend, new_panels, trace
-from ...estimation.diagnostics import FAR_MEDIAN
+from ...estimation.checks.compare import FAR
 from ...estimation.model import Model
 from ...inputs.dataset import Dataset
 from ..residuals import Residuals, find_residuals
@@ -19,7 +19,7 @@ LOG_SCALE_RATIO = 30
 
 def _variances(ax: Axes, model: Model) -> None:
     ruler, ratios = Ruler(model.labels), model.variance_ratios
-    ax.axhspan(1 / FAR_MEDIAN, FAR_MEDIAN, color="0.92")
+    ax.axhspan(1 / FAR, FAR, color="0.92")
     ax.axhline(1, color="0.4", lw=1)
     trace(ax, ruler, ratios)
     ax.set_yscale("log", base=2)

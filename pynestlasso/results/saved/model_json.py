@@ -54,7 +54,14 @@ from ...support.arguments import one_of
 from ...support.arrays import Floats, Ints
 from ...support.budget import Budget
 from .format_1 import upgraded_mean_model, upgraded_options
-from .outliers_json import decode_dropped, decode_outliers, encode_dropped, encode_outliers
+from .outliers_json import (
+    decode_checks,
+    decode_dropped,
+    decode_outliers,
+    encode_checks,
+    encode_dropped,
+    encode_outliers,
+)
 
 _EM_ENDS = ("converged", "unconverged", "collapsed")
 # The first files of format 2 lack these.
@@ -123,7 +130,8 @@ def encode_model(model: Model) -> tuple[dict[str, Any], Arrays]:
     }
     entry["outliers"], of_outliers = encode_outliers(model.outliers)
     entry["dropped"], of_dropped = encode_dropped(layout.dropped)
-    arrays |= of_outliers | of_dropped
+    entry["checks"], of_checks = encode_checks(model.checks)
+    arrays |= of_outliers | of_dropped | of_checks
     entry["has_coverage"] = any(map(len, vars(model.coverage).values()))
     if entry["has_coverage"]:
         arrays |= {f"coverage_{name}": array for name, array in vars(model.coverage).items()}
@@ -366,6 +374,7 @@ def decode_model(entry: Any, read: ReadArray, version: int, budget: Budget) -> M
     return Model(
         options=options,
         outliers=outliers,
+        checks=decode_checks(entry["checks"], read, p) if version > 4 else None,
         held_out_distances=distances,
         cv=cv,
         estimate=estimate,

@@ -1,13 +1,14 @@
-"""A fit's outliers and dropped columns as entries of the manifest and some arrays."""
+"""A fit's outliers, checks and dropped columns as entries of the manifest and some arrays."""
 
 from typing import Any
 
 import numpy as np
 
+from ...estimation.checks.record import Checks
 from ...estimation.outliers.record import Outliers
 from ...estimation.outliers.spikes import Cells
 from ...inputs.frames.layout import Dropped
-from ...storage.fields import Arrays, ReadArray, finite_array, require, typed
+from ...storage.fields import Arrays, ReadArray, finite_array, numbers_in, require, typed
 from ...storage.index_json import decode_distinct, decode_index, encode_index, index_length
 from ...support.arrays import Ints
 from ...support.budget import Budget
@@ -61,6 +62,31 @@ def decode_outliers(entry: Any, read: ReadArray, n: int, p: int, budget: Budget)
         is_repaired=is_repaired,
         **flags,
     )
+
+
+def encode_checks(checks: Checks | None) -> tuple[dict[str, Any] | None, Arrays]:
+    if checks is None:
+        return None, {}
+    entry: dict[str, Any] = {
+        "variances": [checks.fitted.tolist(), checks.sample.tolist()],
+        "far": np.flatnonzero(checks.is_far).tolist(),
+        "held_out": checks.is_held_out,
+        "has_far_variables": len(checks.far_variables) > 0,
+    }
+    return entry, {"far_variables": checks.far_variables} if entry["has_far_variables"] else {}
+
+
+def decode_checks(entry: Any, read: ReadArray, p: int) -> Checks | None:
+    if entry is None:
+        return None
+    variances = numbers_in(typed(entry, "variances", list), "checks")
+    far: Ints = np.zeros(0, np.int64)
+    require(variances.shape == (2, 2) and (variances >= 0).all(), "checks")
+    require(typed(entry, "far", list) in ([], [0], [1], [0, 1]), "checks")
+    if typed(entry, "has_far_variables", bool):
+        far = _positions(read, "far_variables", None, p)
+    is_far = np.isin([0, 1], entry["far"])
+    return Checks(variances[0], variances[1], is_far, typed(entry, "held_out", bool), far)
 
 
 def encode_dropped(dropped: Dropped | None) -> tuple[Any, Arrays]:
