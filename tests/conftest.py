@@ -21,6 +21,12 @@ settings.register_profile("long", max_examples=2_500, **COMMON)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
 
 
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.get_closest_marker("misfit"):
+            item.add_marker(pytest.mark.filterwarnings("ignore:The fitted variances are far"))
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("public_data"):
         absent = [s.file for s in sources.SOURCES.values() if sources.find_local(s) is None]

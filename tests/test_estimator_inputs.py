@@ -66,6 +66,7 @@ def test_a_failed_fit_does_not_leave_the_last_result_under_new_names(frame):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("weights", [np.linspace(0.5, 2, 80), [1.0] * 80], ids=["varied", "equal"])
+@pytest.mark.misfit
 def test_weights_in_the_place_of_groups_draw_a_warning(frame, kind, weights):
     with pytest.warns(CovNestWarning, match="look like weights.*sample_weight=") as caught:
         kind("diagonal").fit(frame, Y, weights)

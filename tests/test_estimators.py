@@ -59,6 +59,7 @@ def test_the_wrappers_add_nothing(frame, wide):
         assert_allclose(kind().fit(x, y).predict_proba(x), method(x, y).predict_proba(x))
 
 
+@pytest.mark.misfit
 def test_in_pipelines_and_searches(frame, wide):
     search = GridSearchCV(NestedLassoCovariance(), {"penalty": ["diagonal", "J2"]}, cv=2).fit(frame)
     assert search.best_params_ == {"penalty": "J2"}

@@ -1,9 +1,9 @@
 """Adding independent noise to a banded estimate B, so that it stays banded.
 
 Smooth rows leave B directions of hardly any variance, and one rough new row then lies very far out.
-With the sample variances s, the remedy is ``(1 - w) B + w diag(s)``. The precision of that sum is
-not banded, so each variable is regressed on a fixed number of predecessors under it. That keeps the
-sum's covariances up to that lag, and costs time linear in p. The method is this package's own.
+With the sample's variances v, the remedy is ``(1 - w) B + w diag(v)``. That sum has no banded
+precision, so each variable is regressed on a fixed number of predecessors under it. This keeps its
+covariances up to that lag, and costs time linear in p. The method is this package's own.
 """
 
 import numpy as np
@@ -17,7 +17,7 @@ NOISE_LAGS = 32
 
 
 def with_noise(factor: Factor, variance: Floats, share: float, most_lags: int | None) -> Factor:
-    """``variance`` is s, and ``share`` is w."""
+    """``share`` is w."""
     lags = NOISE_LAGS if most_lags is None else min(NOISE_LAGS, most_lags)
     lags = min(max(lags, int(factor.k.max())), factor.p - 1)
     band = (1 - share) * factor.covariance_band(lags)

@@ -147,11 +147,6 @@ class Options:
         return self.family == "t" or allows_missing
 
     @property
-    def allows_for_steps(self) -> bool:
-        """Our own estimators allow for columns of few values. The paper's stay as it has them."""
-        return self.penalty in ("auto", "lag-ridge") or bool(self.smooth or self.low_rank)
-
-    @property
     def scans_plainly(self) -> bool:
         """Whether tuning is one search of our own grid, for its lowest score alone."""
         given = self.fixed, self.grid, self.smooth, self.low_rank

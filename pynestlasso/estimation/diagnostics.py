@@ -10,6 +10,7 @@ from ..solvers.batch import CAPPED, UNCONVERGED, VARIANCE_FLOOR
 from ..support.arrays import Bools
 from ..support.wording import columns_phrase, counted, listing, quoted
 from .checks.words import check_notes
+from .fitting import allows_for_steps
 from .model import Model
 
 # A variance that was set to the floor may lie above it by rounding.
@@ -95,7 +96,7 @@ def _fit_notes(model: Model, topics: Topics) -> list[str]:
         found.append(f"The fit did not converge for {_variables(unconverged)}. Try {remedy}.")
     if len(floored) and topics.exact_columns:
         note = _floor_note(model, floored)
-        found.append(note if model.options.allows_for_steps else f"{note} {_BY_CHANCE}")
+        found.append(note if allows_for_steps(model.options) else f"{note} {_BY_CHANCE}")
     if model.estimate.remark and model.options.fixed is not None:
         found.append(f"The {model.penalty.title} was {model.estimate.remark}.")
     if topics.variances:

@@ -114,8 +114,13 @@ def needs_em(data: Observations, options: Options) -> bool:
     return allows_missing and any(np.isnan(data.values[rows]).any() for rows in chunks)
 
 
+def allows_for_steps(options: Options) -> bool:
+    """Our own estimators allow for columns of few values. The paper's stay as it has them."""
+    return PENALTIES[options.penalty].allows_for_steps or bool(options.smooth or options.low_rank)
+
+
 def with_steps(data: Observations, options: Options) -> Observations:
-    if not options.allows_for_steps or data.steps is not None:
+    if not allows_for_steps(options) or data.steps is not None:
         return data
     return replace(data, steps=steps_of(data.values))
 

@@ -19,6 +19,7 @@ AUTO = Penalty(
     _solve,
     takes=SHRINKING - {"lam"},
     candidates=("J2", "lag-ridge"),
+    allows_for_steps=True,
     defaults={"smooth": "auto", "low_rank": "auto", "outliers": "auto"},
     method="by the better of the nested Lasso J2 and lag ridge",
 )

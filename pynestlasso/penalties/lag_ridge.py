@@ -129,6 +129,7 @@ LAG_RIDGE = Penalty(
     SHRINKING,
     check=_check,
     corrects_variances=True,
+    allows_for_steps=True,
     counts_effective=True,
     method="by lag ridge (a ridge penalty on the Cholesky factor that grows with the lag)",
 )

@@ -70,6 +70,8 @@ class Penalty:
     corrects_variances
         Its innovation variances already allow for overfitting. Smoothing then gives each row a
         centre to shrink toward, in place of a blended Gram matrix.
+    allows_for_steps
+        Columns of few values that are equal by chance get some noise, and not the variance floor.
     counts_effective
         Its size is measured in effective coefficients, which `solve` returns, not in nonzero ones.
     structure
@@ -90,6 +92,7 @@ class Penalty:
     is_nested: bool = False
     needs_n_above_p: bool = False
     corrects_variances: bool = False
+    allows_for_steps: bool = False
     counts_effective: bool = False
     structure: Structure | None = None
     candidates: tuple[str, ...] = ()

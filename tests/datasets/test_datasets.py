@@ -114,6 +114,7 @@ def test_the_prostate_split_never_changes():
 
 
 @pytest.mark.public_data
+@pytest.mark.misfit
 def test_the_other_sets_load_and_fit():
     phonemes, gasoline = datasets.load_phoneme(), datasets.load_gasoline()
     assert (phonemes.shape, phonemes["phoneme"].nunique()) == ((4509, 258), 5)
@@ -126,6 +127,7 @@ def test_the_other_sets_load_and_fit():
 
 @pytest.mark.public_data
 @pytest.mark.filterwarnings("ignore:.*stopped at")
+@pytest.mark.misfit
 def test_the_further_sets_load_and_draw_no_doubts():
     mayonnaise, weather, tablets = (
         datasets.load_mayonnaise(),
@@ -136,4 +138,5 @@ def test_the_further_sets_load_and_draw_no_doubts():
     assert (mayonnaise.groupby("sample")["oil"].nunique() == 1).all()
     assert weather.loc["St. Johns", 1] == -3.6
     for table in (mayonnaise.iloc[:, :351], weather, tablets, datasets.load_gasoline()):
-        assert covnest(table, penalty="diagonal").notes == []
+        (note,) = covnest(table, penalty="diagonal").notes
+        assert note.startswith("The fitted variances are far")

@@ -151,7 +151,7 @@ def test_zeros_inside_a_band_are_not_counted_as_lags():
     ("options", "said", "not_said"),
     [
         ({"low_rank": (0, 2, 1)}, "leading principal components", "part of the sample covariance"),
-        ({"low_rank": (0.9, 0, 0.1)}, "multiplied by its weight of 0.1", "principal"),
+        ({"low_rank": (0.9, 0, 0.1)}, "multiplied by its weight of 0.1", "principal components"),
         (
             {"penalty": "diagonal", "low_rank": (0, 1)},
             "comes from the low-rank",

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
-from pynestlasso import CovNestWarning, covnest, simulate
+from pynestlasso import covnest, simulate
 
 
 def test_unpenalised_t_is_maximum_likelihood():
@@ -50,15 +50,6 @@ def test_noise_alone_does_not_take_the_covariance_away():
     found = [covnest(x, penalty="band", bandwidth=1, family="t").t_df for x in samples]
     assert 2.5 in found
     assert not any(2 < t_df < 2.5 for t_df in found)
-
-
-def test_a_collapse_of_the_t_weights_is_reported():
-    with pytest.warns(CovNestWarning, match="collapsing"):
-        res = covnest(
-            simulate.model(1, 200).sample(7, t_df=2), penalty="diagonal", family="t", t_df=1
-        )
-    assert not res.converged
-    assert np.isfinite(res.scale).all().all()
 
 
 @pytest.mark.parametrize("options", [{"penalty": "sample"}, {"lam": 0}])

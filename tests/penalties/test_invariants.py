@@ -14,6 +14,7 @@ quiet = pytest.mark.filterwarnings("ignore::pynestlasso.CovNestWarning")
 
 @pytest.mark.parametrize("penalty", PENALTIES)
 @pytest.mark.parametrize(("times", "plus"), [(1e-12, 0), (1e12, 0), (1, 1e6)])
+@pytest.mark.misfit
 def test_units_and_origin_leave_t_alone(frame, penalty, times, plus):
     moved, res = covnest(frame * times + plus, penalty=penalty), covnest(frame, penalty=penalty)
     assert_allclose(moved.cholesky, res.cholesky, atol=1e-5)

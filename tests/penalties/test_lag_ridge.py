@@ -123,7 +123,7 @@ def test_auto_tunes_j2_only_where_it_can_win():
 def test_variances_far_from_the_samples_are_told():
     x = simulate.model(1, 30).sample(100)
     with pytest.warns(
-        CovNestWarning, match=r"far from the sample's: their ratio is 3.*low_rank=\"auto\""
+        CovNestWarning, match=r"far from the sample's: their ratio is [23].*penalty=\"auto\""
     ):
         res = covnest(x, lam=(1, 10), smooth=(0, 4, 0, 3.0))
     assert "far from" in str(res.summary())

@@ -75,6 +75,7 @@ def test_a_weak_penalty_cannot_interpolate(penalty):
     assert res.innovation_variance.min() > 1e-3
 
 
+@pytest.mark.misfit
 def test_ledoit_wolf_and_diagonal(frame):
     assert_allclose(
         covnest(frame, penalty="Ledoit-Wolf").covariance, LedoitWolf().fit(frame).covariance_
@@ -97,6 +98,7 @@ def test_band_smooth_is_a_local_linear_fit_of_each_subdiagonal():
 
 
 @pytest.mark.parametrize("criterion", ["aic", "bic"])
+@pytest.mark.misfit
 def test_band_smooth_takes_its_bandwidth_from_the_criterion(criterion):
     x = simulate.model(2, 25).sample(100)
     scores = [getattr(covnest(x, penalty="band", bandwidth=k), criterion) for k in range(12)]

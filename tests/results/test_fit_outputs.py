@@ -81,6 +81,7 @@ def test_every_kind_draws_on_given_axes(odd, kind):
 
 @pytest.mark.parametrize("p", [1, 2, 700])
 @pytest.mark.parametrize("penalty", ["J2", "diagonal"])
+@pytest.mark.misfit
 def test_plots_at_other_sizes(p, penalty):
     res = covnest(simulate.model(1, p).sample(60), penalty=penalty)
     for kind in ("overview", "precision", "covariance", "partial_correlation"):
@@ -144,6 +145,7 @@ def test_the_tuning_surface_is_painted(elnino):
 @pytest.mark.parametrize(
     "options", [{"penalty": "auto"}, {"family": "t"}, {"missing": "em"}, {"penalty": "diagonal"}]
 )
+@pytest.mark.misfit
 def test_the_residuals_show_what_is_missed(frame, options, tmp_path):
     frame.iloc[:9, 4] = np.nan if "missing" in options else frame.iloc[:9, 4]
     res = covnest(frame, **options)
@@ -159,6 +161,7 @@ def test_the_residuals_show_what_is_missed(frame, options, tmp_path):
     assert len(load(tmp_path / "fit").plot("residuals").axes) == 1
 
 
+@pytest.mark.misfit
 def test_durations_and_local_times_are_the_axis(frame):
     hours = [0, 1, 2, 4, 8, 12, 24, 30, 44, 72]
     times = pd.to_timedelta(hours, "h").rename("time")

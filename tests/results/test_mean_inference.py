@@ -138,6 +138,7 @@ def test_it_finds_the_term_that_has_an_effect(options):
     assert pvalues["group"] <= 0.01 < pvalues["age"]
 
 
+@pytest.mark.misfit
 def test_the_test_is_valid_with_more_variables_than_observations():
     pvalues = [
         covnest(". ~ group", curves(16, 50, seed)).anova(199).iloc[0, 2] for seed in range(60)
@@ -146,6 +147,7 @@ def test_the_test_is_valid_with_more_variables_than_observations():
     assert covnest(". ~ group", curves(16, 50, 0, 0.6)).anova(999).iloc[0, 2] <= 0.01
 
 
+@pytest.mark.misfit
 def test_groups_are_flipped_whole():
     """Copies of each subject would otherwise make any difference significant."""
     pvalues = {}

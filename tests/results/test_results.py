@@ -19,6 +19,7 @@ def res(request, frame):
     return covnest(frame, penalty=request.param)
 
 
+@pytest.mark.misfit
 def test_the_matrices_agree(res):
     t, precision = res.cholesky.to_numpy(), res.precision.to_numpy()
     assert_allclose(t.T @ np.diag(1 / res.innovation_variance) @ t, precision, atol=1e-9)
@@ -34,6 +35,7 @@ def test_the_matrices_agree(res):
     assert f"Zeros in precision: {zeros:.1%}" in " ".join(str(res.summary()).split())
 
 
+@pytest.mark.misfit
 def test_likelihood_is_scipys(res, frame):
     density = stats.multivariate_normal(res.mean, res.covariance).logpdf(frame)
     assert_allclose(res.loglik(frame[frame.columns[::-1]].assign(extra="x")), density)
@@ -43,6 +45,7 @@ def test_likelihood_is_scipys(res, frame):
     assert res.bic == pytest.approx(-2 * res.llf + np.log(80) * count)
 
 
+@pytest.mark.misfit
 def test_whitening_and_distance(res, frame):
     centred = (frame - res.mean).to_numpy()
     assert_allclose(
@@ -58,6 +61,7 @@ def test_whitening_and_distance(res, frame):
 
 
 @given(seed=st.integers(0, 10**6), share=st.floats(0.05, 0.95), bandwidth=st.integers(0, 13))
+@pytest.mark.misfit
 def test_gaps_get_the_gaussian_conditional(seed, share, bandwidth):
     x = simulate.model(3, 14).sample(60, seed)
     res = covnest(x, penalty="band", bandwidth=bandwidth)

@@ -9,6 +9,7 @@ from pynestlasso import CovNestWarning, covnest, cv, load
 
 @pytest.mark.parametrize("standardize", [False, True])
 @pytest.mark.parametrize(("penalty", "lam"), [("J2", (2, 8)), ("J1", 8), ("varband", 0.1)])
+@pytest.mark.misfit
 def test_each_row_is_least_squares_on_the_same_bandwidth(frame, penalty, lam, standardize):
     options = {"penalty": penalty, "lam": lam, "standardize": standardize}
     res, k = covnest(frame, refit=True, **options), covnest(frame, **options).bandwidths["k"]

@@ -52,8 +52,8 @@ def test_damage_is_always_noticed(saved):
 
 
 def test_a_newer_file(saved):
-    rewrite(saved, "manifest.json", lambda text: text.replace(b'"version": 4', b'"version": 5'))
-    with pytest.raises(ValueError, match="format 5.*Upgrade"):
+    rewrite(saved, "manifest.json", lambda text: text.replace(b'"version": 5', b'"version": 6'))
+    with pytest.raises(ValueError, match="format 6.*Upgrade"):
         load(saved)
 
 

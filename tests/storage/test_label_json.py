@@ -147,6 +147,7 @@ def test_a_label_that_cannot_be_saved_is_refused(frame, tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.misfit
 def test_a_level_may_mix_tuples_with_other_labels(frame, tmp_path):
     labels = pd.Index([("a", 1), ("b", 2, 3), "", b"o"], dtype=object, tupleize_cols=False)
     rows = pd.MultiIndex([range(80), labels], [range(80), np.arange(80) % 4], names=["n", "kind"])

@@ -18,7 +18,7 @@ from ..fitting import Estimate
 from .record import Checks
 from .sample import measure
 
-# A ratio within this factor of 1 draws no warning, however well it is known.
+# A ratio draws a warning only if it is beyond this factor by one standard error of its logarithm.
 FAR = 2.0
 # The chance, on each side, that sampling error passes its limit. The variables share theirs.
 LEVEL = 0.005
@@ -30,7 +30,8 @@ ALWAYS_FAR, FEWEST_DOF = 3.75, 20
 def _limits(dof: Floats | float, level: float) -> tuple[Floats, Floats]:
     """The ratios of fitted to sample variance between which no warning is due."""
     low, high = dof / chdtri(dof, level), dof / chdtri(dof, 1 - level)
-    return np.minimum(low, 1 / FAR), np.maximum(high, FAR)
+    far = FAR * np.exp(np.sqrt(2 / dof))
+    return np.minimum(low, 1 / far), np.maximum(high, far)
 
 
 def far_variables(ratios: Floats, kurtosis: Floats | None, dof: float) -> Ints:
@@ -108,7 +109,7 @@ def check_fit(
     low, high = _limits(np.array([total_dof, own_dof]), LEVEL)
     is_far = [
         not low[0] * total <= variances[0] <= high[0] * total * unbiased,
-        not min(sample / FAR, low[1] * least) <= fitted <= high[1] * most * unbiased,
+        not low[1] * least <= fitted <= high[1] * most * unbiased,
     ]
     ratios = factor.total_variances() / estimate.variance
     far = far_variables(

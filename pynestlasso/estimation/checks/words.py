@@ -9,7 +9,7 @@ from ...core.likelihood import covariance_multiplier
 from ...support.arrays import Floats, Ints
 from ...support.wording import listing, quoted
 from ..model import Model
-from .compare import far_variables
+from .compare import FAR, far_variables
 
 ROWS = pd.Index(["total", "first component", "worst variable"], name="variance of")
 _NAMES = ("the rows' total", "the first principal component")
@@ -59,9 +59,12 @@ def check_text(models: Sequence[Model]) -> str:
     if model.checks is None:
         return f"The ratio of fitted to {sample} is {variable}."
     is_held_out = any(x.checks is not None and x.checks.is_held_out for x in models)
+    remark = " (in held-out rows)" if is_held_out else ""
+    if not is_held_out and ratios[0, 1] < 1 / FAR and not model.checks.is_far[1]:
+        remark = " (which so few rows overstate)"
     return (
         f"The ratio of fitted to {sample} is {total} for {_NAMES[0]}, {first} for "
-        f"{_NAMES[1]}{' (in held-out rows)' if is_held_out else ''}, and {variable}."
+        f"{_NAMES[1]}{remark}, and {variable}."
     )
 
 
@@ -73,6 +76,8 @@ def _remedy(model: Model, has_far_sums: bool) -> str:
         if not options.standardize:
             remedy += ", or standardize=True if they are in different units"
         return f"Each variable borrows from its neighbours. If they truly differ, use {remedy}."
+    if options.low_rank == "auto" and has_far_sums:
+        return "With low_rank=(0, 3), the first three components get their variances in the sample."
     if options.low_rank == "auto":
         return (
             'Heavy tails and outliers do this: see plot("residuals"), and try a transformation '

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...core.few_values import value_steps
-from ...support.arrays import Bools, Floats, row_chunks
+from ...support.arrays import Bools, Floats, Ints, row_chunks
 from ...support.lazy import ColumnTask, column_slices
 from ...support.parallel import Workers
 from .neighbours import LAGS, NeighbourModel
@@ -28,11 +28,12 @@ NEARBY = 8
 USUAL_RANK, RANK_SHARE = 6, 0.02
 # An error is this many times the usual height.
 ISOLATED = 4.0
-# That ratio times its z over the own tail is at least this. Real events that were isolated reached
-# 30 in some forty public sets, and in t data with 3 degrees of freedom one sample in 100 has 50.
+# Its clarity, which is about that ratio times its z over the own tail, is at least this. The limit
+# was set on some forty public sets, with and without added spikes.
 CLEAR = 50.0
-# Once this many rows have such errors, something makes them, and either sign marks a smaller one.
-FAULTY_ROWS = 2
+# If several rows and places together are that clear, something makes errors. Other outlying values are then
+# errors too if they have this share of the height of those.
+LIKE_SHARE = 1 / 8
 # Data are rough if this share of the rows have outlying values that are not isolated.
 ROUGH_SHARE = 0.15
 
@@ -40,6 +41,7 @@ ROUGH_SHARE = 0.15
 class Heights(NamedTuple):
     of_cells: Floats
     usual: Floats  # by cell: of the other rows nearby
+    in_column: Floats  # by cell: its distance from its column's median, over the third largest
     is_few_valued: Bools  # by cell: whether its column is
     of_rows: Floats  # the largest in each row
 
@@ -65,12 +67,15 @@ def _above_running_median(rows: Floats) -> Floats:
 def _block_heights(model: NeighbourModel, cells: Cells, values: Floats) -> Heights:
     values = np.asarray(values, np.float64)
     filled = model.filled(values)
-    heights = _above_running_median(filled - np.median(filled, axis=0))
+    centred = filled - np.median(filled, axis=0)
+    heights = _above_running_median(centred)
     columns, position = np.unique(cells.columns, return_inverse=True)
     nearby = [heights[:, max(j - NEARBY, 0) : j + NEARBY + 1].max(axis=1) for j in columns]
+    third = np.sort(np.abs(centred[:, columns]), axis=0)[-min(3, len(values))]
     return Heights(
         heights[cells.rows, cells.columns],
         _usual(np.column_stack(nearby))[position],
+        _ratio(np.abs(centred[cells.rows, cells.columns]), third[position]),
         value_steps(values[:, columns])[position] > 0,
         heights.max(axis=1),
     )
@@ -91,10 +96,10 @@ def measure_heights(
             tasks.append(ColumnTask(work, [values[:, part]]))
             members.append(inside)
     count = len(cells.z)
-    whole = Heights(np.zeros(count), np.zeros(count), np.zeros(count, bool), np.zeros(n))
+    whole = Heights(*np.zeros((3, count)), np.zeros(count, bool), np.zeros(n))
     for inside, found in zip(members, workers.run(tasks), strict=True):
         whole.of_cells[inside], whole.usual[inside] = found.of_cells, found.usual
-        whole.is_few_valued[inside] = found.is_few_valued
+        whole.in_column[inside], whole.is_few_valued[inside] = found.in_column, found.is_few_valued
         np.maximum(whole.of_rows, found.of_rows, out=whole.of_rows)
     return whole
 
@@ -104,15 +109,36 @@ def _ratio(heights: Floats, usual: Floats) -> Floats:
     return heights / np.where(usual > 0, usual, np.inf)
 
 
-def clear_errors(cells: Cells, heights: Heights, tail: float, clear_z: float) -> Bools:
+def _largest_by(keys: Ints, sizes: Floats, count: int) -> Floats:
+    largest = np.zeros(count)
+    np.maximum.at(largest, keys, sizes)
+    return largest
+
+
+def _fall_anywhere(cells: Cells, clarity: Floats) -> bool:
+    """Whether isolated cells in several rows and places are clear together."""
+    columns, position = np.unique(cells.columns, return_inverse=True)
+    places = np.cumsum(np.diff(columns, prepend=columns[:1]) > LONGEST_RUN)[position]
+    by_row, by_place = (_largest_by(x, clarity, x.max(initial=0) + 1) for x in (cells.rows, places))
+    return all(np.count_nonzero(x) > 1 and x.sum() > CLEAR for x in (by_row, by_place))
+
+
+def clear_errors(cells: Cells, heights: Heights, tail: float) -> Bools:
     """``tail`` is the data's own, in conditional standard deviations."""
+    n, sizes = len(heights.of_rows), np.abs(cells.z)
     ratios = _ratio(heights.of_cells, heights.usual)
-    eventful_rows = len(np.unique(cells.rows[ratios < ISOLATED]))
-    is_rough = eventful_rows > max(ROUGH_SHARE * len(heights.of_rows), USUAL_RANK)
-    # Such data can have an event anywhere, so an error must top those of all columns.
+    events = _largest_by(cells.rows, np.where(ratios > ISOLATED, 0.0, sizes), n)
+    # Rough data can have an event anywhere, so an error must top those of all columns.
+    is_rough = np.count_nonzero(events) > max(ROUGH_SHARE * n, USUAL_RANK)
     is_wary = heights.is_few_valued | is_rough
-    ratios[is_wary] = _ratio(heights.of_cells[is_wary], _usual(heights.of_rows))
-    is_error = (ratios > ISOLATED) & (ratios * np.abs(cells.z) > CLEAR * tail)
-    if len(np.unique(cells.rows[is_error])) >= FAULTY_ROWS:
-        is_error |= ~is_wary & ((ratios > ISOLATED) | (np.abs(cells.z) > clear_z))
+    overall = _ratio(heights.of_cells, _usual(heights.of_rows))
+    ratios = np.where(is_wary, overall, ratios)
+    is_isolated, beyond_tail = ratios > ISOLATED, sizes / max(tail, float(_usual(events)))
+    # A cell is the clearer if no row has its like anywhere, or no value of its column comes near.
+    unlike = np.where(is_wary, overall, np.maximum(overall, heights.in_column))
+    clarity = np.where(is_isolated, np.sqrt(ratios * unlike) * beyond_tail, 0.0)
+    is_error = clarity > CLEAR
+    if _fall_anywhere(cells.take(is_isolated), clarity[is_isolated]):
+        typical = np.median(heights.of_cells[is_isolated])
+        is_error |= (is_isolated | ~is_wary) & (heights.of_cells > LIKE_SHARE * typical)
     return is_error

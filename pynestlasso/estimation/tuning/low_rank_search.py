@@ -15,6 +15,7 @@ from ...core.low_rank import LowRank
 from ...core.moments import NARROW_BAND
 from ...core.options import Point, Setting
 from ...core.smoothing import Smoothing
+from ...penalties.table import PENALTIES
 from ...rows.solutions import Solutions
 from ...support.arrays import Floats
 from .lattice import walk_up
@@ -157,7 +158,8 @@ def search_low_rank(
             own.explore(point, blend)
     best = _best_checked(list(tried.values()), first)
     options, steps = first.options, first.tuners[0].steps
-    if options.penalty == "auto" and options.low_rank == "auto" and not options.tunes_briefly:
+    is_automatic = bool(PENALTIES[options.penalty].candidates)
+    if is_automatic and options.low_rank == "auto" and not options.tunes_briefly:
         winner = next(own for x, own in tried.items() if x.name == best.setting.penalty)
         # Columns of few values always get some, so that a refit at this setting allows for them.
         best = winner.add_noise(best, is_needed=steps is not None and bool(steps.any()))

@@ -24,6 +24,7 @@ def test_a_sample_of_the_variables_chooses_as_well_as_all(x, monkeypatch, held_o
     assert 2 * (full.loglik(x[120:]) - sampled.loglik(x[120:])).mean() / 2200 < 0.005
 
 
+@pytest.mark.misfit
 def test_a_low_rank_part_that_suits_the_sample_suits_all(x, monkeypatch):
     x = x + np.random.default_rng(0).normal(size=(200, 2)) @ np.sin(np.outer([0.3, 1], range(2200)))
     sampled, banded = (covnest(x[:60], penalty="band", low_rank=y) for y in ("auto", None))

@@ -22,6 +22,7 @@ from pynestlasso import CovNestWarning, compare, covnest, cv, discrim, simulate
 @pytest.mark.parametrize(
     "splitter", [KFold(3), ShuffleSplit(2, test_size=0.3, random_state=0), TimeSeriesSplit(2)]
 )
+@pytest.mark.misfit
 def test_fold_scores_are_those_of_fits_to_the_folds(frame, options, splitter):
     record = cv.cross_validate(frame, cv=splitter, **options)
     argument = "bandwidth" if "bandwidth" in options else "lam"
@@ -41,6 +42,7 @@ def test_the_mean_model_and_weights_act_inside_each_fold(wide):
     assert record.fold_scores.iloc[0, 0] == pytest.approx(expected)
 
 
+@pytest.mark.misfit
 def test_validation_picks_the_best_held_out_likelihood(frame):
     train, held_out, grid = frame[:50], frame[50:], [0.5, 2, 8, 32]
     scores = [covnest(train, penalty="J1", lam=lam).loglik(held_out).mean() for lam in grid]
@@ -59,6 +61,7 @@ def test_the_tuned_fit_is_the_fit_at_the_chosen_value(frame, penalty):
 
 @pytest.mark.parametrize("penalty", ["J2", "J1", "lasso", "ridge", "band"])
 @pytest.mark.parametrize("held_out", [False, True])
+@pytest.mark.misfit
 def test_one_standard_error_rule(penalty, held_out):
     x = simulate.model(2, 20).sample(150)
     options = {"penalty": penalty, "validation": x[100:] if held_out else None}

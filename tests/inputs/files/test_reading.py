@@ -228,6 +228,7 @@ def test_two_unnamed_coordinates_label_the_rows(read):
 
 @pytest.mark.parametrize("axis", [(4000 - 3.857 * np.arange(80)).round(1), 900 + 2 * np.arange(80)])
 @pytest.mark.parametrize("name", ["Wavenumber", "x"])
+@pytest.mark.misfit
 def test_a_transposed_file(read, frame, axis, name):
     sideways = frame.add_prefix("S").set_axis(pd.Index(axis, name=name))
     with pytest.warns(CovNestWarning, match="transposed table.*transpose=True"):

@@ -41,6 +41,7 @@ def test_the_mean_model_is_least_squares(wide, right):
         ("t1 + `900` ~ .", ["t1", 900.0]),
     ],
 )
+@pytest.mark.misfit
 def test_left_sides(wide, formula, labels):
     names = {"group": "my group", "t4": "odd ~ name", "t5": "x.1", "t6": 900.0}
     res = covnest(formula, data=wide.iloc[:, :8].rename(columns=names), penalty="diagonal")

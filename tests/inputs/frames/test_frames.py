@@ -97,6 +97,7 @@ def test_other_libraries_frames_keep_names_and_the_order_of_categories(wide):
 
 
 @pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.misfit
 def test_only_an_enum_brings_its_own_order_of_levels(wide, step):
     rows = wide.iloc[::step]
     text = pl.DataFrame(rows.to_dict("list"))

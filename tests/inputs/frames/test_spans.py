@@ -28,7 +28,7 @@ RS = ["rs123", "rs45", "rs9001", "rs7", "rs5550", "rs61"]
 
 
 def named(labels):
-    values = np.random.default_rng(0).normal(size=(30, len(labels))).cumsum(axis=1)
+    values = np.random.default_rng(0).normal(size=(30, len(labels)))
     return pd.DataFrame(values, columns=labels)
 
 

@@ -11,7 +11,7 @@ from pynestlasso.inputs.frames.suspicions import matrix_note
 
 
 def named(labels, n=30):
-    values = np.random.default_rng(0).normal(size=(n, len(labels))).cumsum(axis=1)
+    values = np.random.default_rng(0).normal(size=(n, len(labels)))
     return pd.DataFrame(values, columns=labels)
 
 
