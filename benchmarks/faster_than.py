@@ -50,8 +50,12 @@ def cases() -> dict[str, tuple]:
     for name, (x, training) in curves().items():
         train, test = (x[rows] for rows in split(len(x), training, 0))
         found[f"small {name}"] = (train, test, {})
+        found[f"auto on {name}"] = (train, test, {"penalty": "auto"})
         found[f"small {name}, fixed"] = (train, test, {"lam": (1, 8)})
     found["small model 3"] = (simulate.model(3, 100).sample(100), None, {})
+    for model in (1, 2, 3):
+        rows = np.split(simulate.model(model, 100).sample(1100), [100])
+        found[f"auto on model {model}"] = (*rows, {"penalty": "auto"})
     return found
 
 

@@ -23,6 +23,7 @@ import public_tables
 import reading
 import real_data
 import rivals
+import rough_data
 import scaling
 import screening
 import spikes
@@ -31,6 +32,8 @@ import wide_test
 
 SECTIONS = {
     "real": real_data.section,
+    "rough": rough_data.section,
+    "self-check": rough_data.check_section,
     "rivals": rivals.section,
     "models": real_data.models_section,
     "classifiers": classifying.section,

@@ -32,7 +32,7 @@ def _median_deviance(res, test) -> float:
 
 
 def _warns(res) -> bool:
-    return any(word in note for note in res.notes for word in ("suspect", "erratic", "unlike all"))
+    return any(word in note for note in res.notes for word in ("dominate", "erratic", "unlike all"))
 
 
 def _seconds(x: np.ndarray, **options) -> float:

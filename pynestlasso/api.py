@@ -205,7 +205,8 @@ def covnest(
         Add what no band captures, such as a random intercept: tuned, or fixed at ``(share,
         components)`` or ``(share, components, band)``. The estimate is then ``band`` times the
         banded one plus ``share`` times the sample covariance, with the leading principal
-        ``components`` as in the sample. Under ``penalty="auto"``, False turns it off.
+        ``components`` as in the sample. A fourth value is the share of each variance that is first
+        made independent noise. Under ``penalty="auto"``, False turns all of that off.
     family : {"gaussian", "t"}, default "gaussian"
     t_df : float, optional
         Degrees of freedom of the t family; estimated by default.

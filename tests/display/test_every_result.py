@@ -82,7 +82,7 @@ def test_only_the_nested_lasso_is_called_so(penalty):
 def test_the_opening_has_the_fit_s_own_figures():
     res = covnest(SST)
     text, explained = words_of(res), res.bandwidths["r_squared"].iloc[1:].median()
-    ratio = np.median(np.diag(res.covariance) / SST.var(ddof=0))
+    ratio = res.covariance.sum().sum() / SST.sum(axis=1).var(ddof=0)
     assert f"explain {explained:.1%} of" in text and f"variance is {ratio:.2f}" in text
     assert f"is {res.cv.scores.min() / 12:.3f} per variable" in text
 

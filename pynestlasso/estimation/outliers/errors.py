@@ -31,8 +31,8 @@ ISOLATED = 4.0
 # Its clarity, which is about that ratio times its z over the own tail, is at least this. The limit
 # was set on some forty public sets, with and without added spikes.
 CLEAR = 50.0
-# If several rows and places together are that clear, something makes errors. Other outlying values are then
-# errors too if they have this share of the height of those.
+# If cells in several rows and places are that clear together, something makes errors. Other
+# outlying values are then errors too if they have this share of the height of those.
 LIKE_SHARE = 1 / 8
 # Data are rough if this share of the rows have outlying values that are not isolated.
 ROUGH_SHARE = 0.15
