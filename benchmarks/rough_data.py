@@ -94,11 +94,12 @@ def _share_of_time(x: np.ndarray) -> tuple[float, float]:
     for _ in range(9):
         start = time.perf_counter()
         res = covnest(x)
-        middle = time.perf_counter()
+        whole = time.perf_counter() - start
+        data, estimate = res.__dataset__().observations, res.__model__().estimate
         with Workers() as workers:
-            data, estimate = res.__dataset__().observations, res.__model__().estimate
+            start = time.perf_counter()
             check_fit(data, None, estimate, False, workers)
-        runs.append([middle - start, time.perf_counter() - middle])
+            runs.append([whole, time.perf_counter() - start])
     return tuple(np.min(runs, axis=0))
 
 

@@ -16,6 +16,8 @@ from ..support.parallel import by_columns
 MOST_VALUES, REPEATS = 11, 3
 # This many rows clear an ordinary column, so that it need not be sorted whole.
 ROWS_SCREENED = 100
+# A relation is usual if this share of the rows obey it, to this share of a column's range.
+USUAL_SHARE, EXACT = 0.8, 2e-6
 
 
 def _takes_few(ordered: Floats) -> tuple[Bools, Floats]:
@@ -45,3 +47,22 @@ def value_steps(values: Floats) -> Floats:
 def steps_of(values: Floats) -> Floats:
     """The same for an array that may be of Dask."""
     return np.concatenate(by_columns(values, value_steps))
+
+
+def _has_usual_relation(values: Floats) -> bool:
+    rows = np.asarray(values[:: -(-len(values) // ROWS_SCREENED)], np.float64)
+    spread = np.fmax.reduce(rows, axis=0) - np.fmin.reduce(rows, axis=0)
+    for order in (1, 2):
+        sizes = np.abs(np.diff(rows, order, axis=1))
+        obey, seen = (sizes <= EXACT * spread[order:]).sum(axis=0), (sizes >= 0).sum(axis=0)
+        if ((obey > USUAL_SHARE * seen) & (obey < seen)).any():
+            return True
+    return False
+
+
+def has_flat_stretches(values: Floats) -> bool:
+    """Whether most rows, but not all, repeat a value or go straight on at some column.
+
+    Another column can then do so in all training rows by chance, however many values it takes.
+    """
+    return any(by_columns(values, _has_usual_relation))

@@ -15,7 +15,7 @@ from scipy import linalg
 
 from ...core.observations import Observations
 from ...support.arrays import Floats, Ints
-from ...support.lazy import ColumnTask, column_slices
+from ...support.lazy import ColumnTask, column_slices, is_lazy
 from ...support.parallel import Workers
 
 # The matrix of products has at most this many rows, which bounds the check's time and memory.
@@ -50,6 +50,8 @@ def _by_blocks(data: Observations, work: Callable[[Observations], Any], workers:
     for block in column_slices(len(data.values), data.p, fewest=LARGEST_SIDE):
         bare = Observations(np.zeros(0), data.design, data.centre[:, block], data.weights)
         tasks.append(ColumnTask(partial(_on_block, work, bare), [data.values[:, block]]))
+    if len(tasks) == 1 and not is_lazy(data.values):  # A thread would take longer to wake.
+        return [tasks[0]()]
     return workers.run(tasks)
 
 

@@ -9,11 +9,12 @@ from ...core.likelihood import covariance_multiplier
 from ...support.arrays import Floats, Ints
 from ...support.wording import listing, quoted
 from ..model import Model
-from .compare import FAR, far_variables
+from .compare import ALWAYS_FAR, FAR, far_variables
 
 ROWS = pd.Index(["total", "first component", "worst variable"], name="variance of")
 _NAMES = ("the rows' total", "the first principal component")
-MOST_NAMED = 30
+# A warning names a few of the variables that are far off, and all the very far ones within reason.
+FEW_NAMED, MOST_NAMED = 6, 150
 
 
 def _far_variables(model: Model) -> Ints:
@@ -77,7 +78,10 @@ def _remedy(model: Model, has_far_sums: bool) -> str:
             remedy += ", or standardize=True if they are in different units"
         return f"Each variable borrows from its neighbours. If they truly differ, use {remedy}."
     if options.low_rank == "auto" and has_far_sums:
-        return "With low_rank=(0, 3), the first three components get their variances in the sample."
+        return (
+            "For the variance of a total or a component, trust the sample's own, which .checks "
+            "has. With low_rank=(0, 3), the fit keeps those of the first three components."
+        )
     if options.low_rank == "auto":
         return (
             'Heavy tails and outliers do this: see plot("residuals"), and try a transformation '
@@ -102,7 +106,9 @@ def check_notes(model: Model) -> list[str]:
     ratios = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
     others = ""
     if len(far) > 1:
-        others = f" It is also far off for {listing(model.labels[far[1:]], MOST_NAMED)}."
+        very_far = np.count_nonzero(np.abs(np.log(model.variance_ratios[far])) > np.log(ALWAYS_FAR))
+        count = int(np.clip(very_far, FEW_NAMED, MOST_NAMED))
+        others = f" It is also far off for {listing(model.labels[far[1:]], count)}."
     return [
         f"The fitted variances are far from the sample's: their ratio is {ratios}.{others} "
         f"{_remedy(model, has_far_sums)}"

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.few_values import has_flat_stretches
 from ...core.low_rank import LowRank
 from ...core.moments import NARROW_BAND
 from ...core.options import Point, Setting
@@ -23,6 +24,7 @@ from .low_rank_scores import LowRankScorer
 from .penalty_scores import PenaltyScorer
 from .penalty_search import Findings, least_gain
 from .record import ScoredSetting, choose
+from .tuner import Tuner
 
 # How far behind the best a fit may be, in deviance for each variable, and still take step 1 and
 # step 2. These are rules of thumb: wider margins cost solves, and narrow ones can drop the winner.
@@ -157,13 +159,21 @@ def search_low_rank(
         for own, point, blend in _near_best(with_part, CONTENDER_MARGIN * p):
             own.explore(point, blend)
     best = _best_checked(list(tried.values()), first)
-    options, steps = first.options, first.tuners[0].steps
+    options = first.options
     is_automatic = bool(PENALTIES[options.penalty].candidates)
     if is_automatic and options.low_rank == "auto" and not options.tunes_briefly:
         winner = next(own for x, own in tried.items() if x.name == best.setting.penalty)
-        # Columns of few values always get some, so that a refit at this setting allows for them.
-        best = winner.add_noise(best, is_needed=steps is not None and bool(steps.any()))
+        best = winner.add_noise(best, is_needed=_can_be_exact_by_chance(first.tuners[0]))
     return best, {x: [*own.scored.values(), *own.with_noise] for x, own in tried.items()}
+
+
+def _can_be_exact_by_chance(tuner: Tuner) -> bool:
+    """No fold shows what such a chance costs, so these data always get some noise.
+
+    That also gives them a part, with which a refit at this setting allows for their steps.
+    """
+    has_steps = tuner.steps is not None and bool(tuner.steps.any())
+    return has_steps or has_flat_stretches(tuner.folds.pieces[0].values)
 
 
 Start = tuple[_PartsTried, Point, Smoothing | None]
