@@ -117,10 +117,10 @@ class Options:
         "for constant columns: raise, or drop as classify does by default",
     )
     smooth: Smoothing | Literal["auto"] | None = _option(
-        None, read_smooth, "auto, or AMOUNT,WIDTH", "auto", True
+        None, read_smooth, "auto, or AMOUNT,WIDTH[,VARIANCE,INFLATION]", "auto", True
     )
     low_rank: LowRank | Literal["auto"] | None = _option(
-        None, read_low_rank, "auto, or SHARE,COMPONENTS", "auto", True
+        None, read_low_rank, "auto, or SHARE,COMPONENTS[,BAND,NOISE]", "auto", True
     )
     solver: str = _option(
         "auto", _choice(SolverName), "auto (default), lqa or shooting", special=True

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..support.arrays import Bools, Floats, Ints
-from ..support.wording import columns_phrase, listing, quoted
+from ..support.wording import columns_phrase, counted, listing, quoted
 
 # A column or a pair with fewer residual degrees of freedom than this was hardly seen, provided
 # that it also lacks most rows. Below it, EM can make such a column an exact copy of a neighbour.
@@ -68,7 +68,7 @@ class Coverage:
                 f"{quoted(labels[a])} and {quoted(labels[b])} ({n})" for a, b, n in self.apart[:3]
             ]
             others = len(self.apart) - len(pairs)
-            more = f" and {others:,} more pairs" if others else ""
+            more = f" and {counted(others, 'more pair')}" if others else ""
             found.append(
                 f"Few or no rows have both of {', '.join(pairs)}{more}. The data cannot determine "
                 "these covariances: they follow from the model alone."

@@ -55,6 +55,20 @@ def read_new(model: Model, new: Any, partial: bool = False) -> NewData:
     return rows
 
 
+def _allowance(model: Model, used: Floats) -> Floats | float:
+    """For the ``used`` coefficients of each row, less what the fit has allowed for already."""
+    n, smoothing = model.nobs, model.setting.smoothing
+    if model.setting.low_rank is not None:
+        # Tuning has fitted the band's weight to new rows, but kept the variances near the sample's,
+        # which do not allow for the means.
+        means = min(np.isfinite(model.coefficients[:, 0]).sum(), n // 2)
+        allowed = max(float(np.median(model.variance_ratios)), 1.0)
+        return float((n + means) / (n - means) / allowed)
+    if model.penalty.corrects_variances:
+        return 1.0
+    return (n + used) / (n - used) / (1.0 if smoothing is None else smoothing.inflation)
+
+
 def _half_widths(model: Model, new: NewData, given: Conditional, level: float) -> Floats:
     """Of prediction intervals for the missing values: a t quantile times the conditional SD.
 
@@ -72,9 +86,7 @@ def _half_widths(model: Model, new: NewData, given: Conditional, level: float) -
     terms = model.estimate.factor.terms() if effective is None else effective
     # The limit keeps the factor at 3 or less.
     used = np.minimum(np.isfinite(model.coefficients[:, 0]).sum() + terms, n // 2)
-    # Lag ridge and a low-rank part have had their variances fitted to new observations already.
-    if not model.penalty.corrects_variances and model.setting.low_rank is None:
-        factor = factor.inflated((n + used) / (n - used))
+    factor = factor.inflated(np.maximum(_allowance(model, used), 1.0))
     variance = factor.missing_variances(new.residuals)
     dof = np.full(len(variance), n - used.mean())
     if t_df is not None:

@@ -43,7 +43,8 @@ def far_variables(ratios: Floats, kurtosis: Floats | None, dof: float) -> Ints:
     widest = (1 / ALWAYS_FAR, ALWAYS_FAR) if dof >= FEWEST_DOF else _limits(dof, level)
     is_far = _is_outside(ratios[suspects], *widest)
     if kurtosis is not None:
-        own_dof = dof * 2 / np.maximum(kurtosis[suspects] - 1, 2)
+        # A column whose variance is too small by chance has missed its tail, which others show.
+        own_dof = dof * 2 / (np.maximum(kurtosis[suspects], max(kurtosis.mean(), 3)) - 1)
         is_far |= _is_outside(ratios[suspects], *_limits(own_dof, level))
     far = suspects[is_far]
     return far[np.argsort(-sizes[far], kind="stable")]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...core.few_values import value_steps
+from ...core.few_values import MOST_VALUES, value_steps
 from ...support.arrays import Bools, Floats, Ints, row_chunks
 from ...support.lazy import ColumnTask, column_slices
 from ...support.parallel import Workers
@@ -28,11 +28,12 @@ NEARBY = 8
 USUAL_RANK, RANK_SHARE = 6, 0.02
 # An error is this many times the usual height.
 ISOLATED = 4.0
-# Its clarity, which is about that ratio times its z over the own tail, is at least this. The limit
-# was set on some forty public sets, with and without added spikes.
-CLEAR = 50.0
-# If cells in several rows and places are that clear together, something makes errors. Other
-# outlying values are then errors too if they have this share of the height of those.
+# Its clarity is about that ratio times its z over the own tail. One cell needs the first of these,
+# and cells in several rows and places the second between them. The limits were set on 50 public and
+# simulated sets, with and without added spikes.
+CLEAR_ALONE, CLEAR_TOGETHER = 100.0, 50.0
+# In the second case something makes errors. Other outlying values are then errors too if they have
+# this share of the height of those.
 LIKE_SHARE = 1 / 8
 # Data are rough if this share of the rows have outlying values that are not isolated.
 ROUGH_SHARE = 0.15
@@ -42,7 +43,7 @@ class Heights(NamedTuple):
     of_cells: Floats
     usual: Floats  # by cell: of the other rows nearby
     in_column: Floats  # by cell: its distance from its column's median, over the third largest
-    is_few_valued: Bools  # by cell: whether its column is
+    is_rare_value: Bools  # by cell: whether it is one of the few values that its column takes
     of_rows: Floats  # the largest in each row
 
 
@@ -71,12 +72,13 @@ def _block_heights(model: NeighbourModel, cells: Cells, values: Floats) -> Heigh
     heights = _above_running_median(centred)
     columns, position = np.unique(cells.columns, return_inverse=True)
     nearby = [heights[:, max(j - NEARBY, 0) : j + NEARBY + 1].max(axis=1) for j in columns]
+    distances = np.abs(centred[cells.rows, cells.columns])
     third = np.sort(np.abs(centred[:, columns]), axis=0)[-min(3, len(values))]
     return Heights(
         heights[cells.rows, cells.columns],
         _usual(np.column_stack(nearby))[position],
-        _ratio(np.abs(centred[cells.rows, cells.columns]), third[position]),
-        value_steps(values[:, columns])[position] > 0,
+        _ratio(distances, third[position]),
+        distances < MOST_VALUES * value_steps(values[:, columns])[position],
         heights.max(axis=1),
     )
 
@@ -96,10 +98,11 @@ def measure_heights(
             tasks.append(ColumnTask(work, [values[:, part]]))
             members.append(inside)
     count = len(cells.z)
-    whole = Heights(*np.zeros((3, count)), np.zeros(count, bool), np.zeros(n))
+    of_cells, usual, in_column = np.zeros((3, count))
+    whole = Heights(of_cells, usual, in_column, np.zeros(count, bool), np.zeros(n))
     for inside, found in zip(members, workers.run(tasks), strict=True):
         whole.of_cells[inside], whole.usual[inside] = found.of_cells, found.usual
-        whole.in_column[inside], whole.is_few_valued[inside] = found.in_column, found.is_few_valued
+        whole.in_column[inside], whole.is_rare_value[inside] = found.in_column, found.is_rare_value
         np.maximum(whole.of_rows, found.of_rows, out=whole.of_rows)
     return whole
 
@@ -118,26 +121,30 @@ def _largest_by(keys: Ints, sizes: Floats, count: int) -> Floats:
 def _fall_anywhere(cells: Cells, clarity: Floats) -> bool:
     """Whether isolated cells in several rows and places are clear together."""
     columns, position = np.unique(cells.columns, return_inverse=True)
-    places = np.cumsum(np.diff(columns, prepend=columns[:1]) > LONGEST_RUN)[position]
+    places: Ints = np.cumsum(np.diff(columns, prepend=columns[:1]) > LONGEST_RUN, dtype=np.int64)
+    places = places[position]
     by_row, by_place = (_largest_by(x, clarity, x.max(initial=0) + 1) for x in (cells.rows, places))
-    return all(np.count_nonzero(x) > 1 and x.sum() > CLEAR for x in (by_row, by_place))
+    return all(np.count_nonzero(x) > 1 and x.sum() > CLEAR_TOGETHER for x in (by_row, by_place))
 
 
-def clear_errors(cells: Cells, heights: Heights, tail: float) -> Bools:
-    """``tail`` is the data's own, in conditional standard deviations."""
+def clear_errors(cells: Cells, heights: Heights, tail: float, least_z: float) -> Bools:
+    """``tail`` is the data's own, and cells are listed from ``least_z`` on."""
     n, sizes = len(heights.of_rows), np.abs(cells.z)
     ratios = _ratio(heights.of_cells, heights.usual)
     events = _largest_by(cells.rows, np.where(ratios > ISOLATED, 0.0, sizes), n)
     # Rough data can have an event anywhere, so an error must top those of all columns.
     is_rough = np.count_nonzero(events) > max(ROUGH_SHARE * n, USUAL_RANK)
-    is_wary = heights.is_few_valued | is_rough
+    is_wary = heights.is_rare_value | is_rough
     overall = _ratio(heights.of_cells, _usual(heights.of_rows))
     ratios = np.where(is_wary, overall, ratios)
-    is_isolated, beyond_tail = ratios > ISOLATED, sizes / max(tail, float(_usual(events)))
-    # A cell is the clearer if no row has its like anywhere, or no value of its column comes near.
+    # The events are part of the tail. In one as heavy as t's with 2 degrees of freedom, the
+    # largest of m is about sqrt(m) times the least.
+    reach = np.sqrt(np.count_nonzero(events)) * least_z
+    is_isolated, beyond_tail = ratios > ISOLATED, sizes / max(tail, reach, float(_usual(events)))
+    is_error = is_isolated & (np.sqrt(ratios * overall) * beyond_tail > CLEAR_ALONE)
+    # Beside others, it also counts that no value of a cell's own column comes near it.
     unlike = np.where(is_wary, overall, np.maximum(overall, heights.in_column))
-    clarity = np.where(is_isolated, np.sqrt(ratios * unlike) * beyond_tail, 0.0)
-    is_error = clarity > CLEAR
+    clarity = np.sqrt(ratios * unlike) * beyond_tail
     if _fall_anywhere(cells.take(is_isolated), clarity[is_isolated]):
         typical = np.median(heights.of_cells[is_isolated])
         is_error |= (is_isolated | ~is_wary) & (heights.of_cells > LIKE_SHARE * typical)

@@ -12,6 +12,7 @@ from ...support.arrays import Floats
 from ...support.lazy import can_gather
 from ...support.parallel import Workers
 from ...support.wording import counted, listing
+from .codes import code_notes
 from .record import Outliers
 from .spikes import Cells
 from .verdict import DECISIVE_SHARE, Verdict, judge
@@ -54,6 +55,9 @@ def check_outliers(
         data = _without(data, verdict.cells.take(is_repaired), by_em)
         dataset = replace(dataset, observations=data, n_missing=n_missing)
         validation = validation and replace(validation, centre=data.centre)
+    if notes := code_notes(data.values, dataset.layout.labels[dataset.fitted_columns]):
+        layout = replace(dataset.layout, notes=[*dataset.layout.notes, *notes])
+        dataset = replace(dataset, layout=layout)
     if validation is not None:
         dataset, validation = _check_validation(dataset, validation, verdict, options)
     outliers = Outliers.of(verdict, dataset.index, dataset.fitted_columns, is_repaired)

@@ -139,9 +139,9 @@ def judge(values: Floats, design: Floats, workers: Workers) -> Verdict:
     counts = np.bincount(cells.columns, minlength=p)
     cells = cells.take(np.abs(cells.z) > limit)
     heights, clear_z = measure_heights(values, cells, model, workers), CLEAR_RATIO * tail
-    is_error = clear_errors(cells, heights, max(tail, 1.0))
+    is_error = clear_errors(cells, heights, max(tail, 1.0), limit)
     # The rare values of a column that takes few are not held against it.
-    is_rare_value = heights.is_few_valued & ~is_error
+    is_rare_value = heights.is_rare_value & ~is_error
     counts[cells.columns[is_rare_value]] = 0
     erratic = np.flatnonzero(unlike | (counts >= max(ERRATIC_SHARE * n, ERRATIC_COUNT)))
 

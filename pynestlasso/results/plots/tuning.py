@@ -101,12 +101,17 @@ def draw_tuning(ax: Axes, cv: CVResult, parameters: tuple[str, ...]) -> None:
         table = table[(table[blend] == cv.choice[blend]).all(axis=1)]
         title += "\nat the chosen smoothing"
     chosen, has_part = table.loc[cv.best], False
+    if NOISE_COLUMN in table:  # Tuning tries noise only at one point, which cannot be drawn.
+        table = table[table[NOISE_COLUMN] == table[NOISE_COLUMN].min()]
     if "low_rank_share" in table:
         plain = (table[LOW_RANK_COLUMNS] == list(NO_LOW_RANK)).all(axis=1)
-        table = table[plain == plain[cv.best]]
+        is_plain = list(chosen[LOW_RANK_COLUMNS]) == list(NO_LOW_RANK)
+        has_part = not is_plain and not plain.all()
+        table = table[plain != has_part]
         title += ", " if "\n" in title else "\n"
-        has_part = not plain[cv.best]
         title += "with a low-rank part" if has_part else "of the band alone"
+    if cv.best not in table.index and NOISE_COLUMN in table:
+        title += ",\nbefore the noise was added"
     if len(names) == 2:
         _surface(ax, table, names, cv.measure)
     else:
