@@ -9,7 +9,7 @@ from ..core.collinearity import noise_in_residuals
 from ..solvers.batch import CAPPED, UNCONVERGED, VARIANCE_FLOOR
 from ..support.arrays import Bools
 from ..support.wording import columns_phrase, counted, listing, quoted
-from .checks.words import check_notes
+from .check_words import check_notes
 from .fitting import allows_for_steps
 from .model import Model
 

@@ -16,7 +16,7 @@ from ..core.likelihood import covariance_multiplier, log_density
 from ..core.low_rank import LowRank
 from ..core.smoothing import Smoothing
 from ..display.summary import Summary
-from ..estimation.checks.words import check_table
+from ..estimation.check_words import check_table
 from ..estimation.diagnostics import flags_of, notes_on
 from ..estimation.model import Model
 from ..estimation.outliers.record import outlier_table

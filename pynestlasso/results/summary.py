@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..display.document import Document, Fact, Section, paragraph
 from ..display.tables import Grid, grid_of, numbers_text
-from ..estimation.checks.words import check_text
+from ..estimation.check_words import check_text
 from ..estimation.diagnostics import flags_of, notes_on, notes_on_groups
 from ..estimation.model import GroupedModels, Model
 from ..support.wording import counted, in_words, label_text, quoted

@@ -1,1 +1,1 @@
-"""The check of every fit against its own data: measure the sample, compare, and say so."""
+"""The check of every fit against its own data: measure the sample, and compare."""

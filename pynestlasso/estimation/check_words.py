@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ...core.likelihood import covariance_multiplier
-from ...support.arrays import Floats, Ints
-from ...support.wording import listing, quoted
-from ..model import Model
-from .compare import ALWAYS_FAR, FAR, far_variables
+from ..core.likelihood import covariance_multiplier
+from ..support.arrays import Floats, Ints
+from ..support.wording import listing, quoted
+from .checks.compare import ALWAYS_FAR, FAR, far_variables
+from .model import Model
 
 ROWS = pd.Index(["total", "first component", "worst variable"], name="variance of")
 _NAMES = ("the rows' total", "the first principal component")
