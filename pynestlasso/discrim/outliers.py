@@ -59,7 +59,7 @@ def check_training_rows(
     if options.outliers == "ignore":
         return data, None, None
     values, design = data.table.values, np.eye(len(data.classes))[data.codes]
-    verdict = judge(values, design, workers)
+    verdict = judge(values, design, options.outliers, workers)
     is_repaired = verdict.to_repair(options.outliers)
     if is_repaired.any():
         cells = verdict.cells.take(is_repaired)

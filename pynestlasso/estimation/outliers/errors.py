@@ -43,8 +43,19 @@ class Heights(NamedTuple):
     of_cells: Floats
     usual: Floats  # by cell: of the other rows nearby
     in_column: Floats  # by cell: its distance from its column's median, over the third largest
-    is_rare_value: Bools  # by cell: whether it is one of the few values that its column takes
     of_rows: Floats  # the largest in each row
+
+
+def rare_values(values: Floats, cells: Cells) -> Bools:
+    """Whether each cell is one of the few values that its column takes."""
+    columns, position = np.unique(cells.columns, return_inverse=True)
+    reach, medians = np.zeros((2, len(columns)))
+    for chunk in row_chunks(len(columns), len(values)):
+        own = np.asarray(values[:, columns[chunk]], np.float64)
+        reach[chunk] = MOST_VALUES * value_steps(own)
+        if reach[chunk].any():
+            medians[chunk] = np.nanmedian(own, axis=0)
+    return np.abs(cells.values - medians[position]) < reach[position]
 
 
 def _usual(by_row: Floats) -> Floats:
@@ -78,7 +89,6 @@ def _block_heights(model: NeighbourModel, cells: Cells, values: Floats) -> Heigh
         heights[cells.rows, cells.columns],
         _usual(np.column_stack(nearby))[position],
         _ratio(distances, third[position]),
-        distances < MOST_VALUES * value_steps(values[:, columns])[position],
         heights.max(axis=1),
     )
 
@@ -99,10 +109,10 @@ def measure_heights(
             members.append(inside)
     count = len(cells.z)
     of_cells, usual, in_column = np.zeros((3, count))
-    whole = Heights(of_cells, usual, in_column, np.zeros(count, bool), np.zeros(n))
+    whole = Heights(of_cells, usual, in_column, np.zeros(n))
     for inside, found in zip(members, workers.run(tasks), strict=True):
         whole.of_cells[inside], whole.usual[inside] = found.of_cells, found.usual
-        whole.in_column[inside], whole.is_rare_value[inside] = found.in_column, found.is_rare_value
+        whole.in_column[inside] = found.in_column
         np.maximum(whole.of_rows, found.of_rows, out=whole.of_rows)
     return whole
 
@@ -127,14 +137,16 @@ def _fall_anywhere(cells: Cells, clarity: Floats) -> bool:
     return all(np.count_nonzero(x) > 1 and x.sum() > CLEAR_TOGETHER for x in (by_row, by_place))
 
 
-def clear_errors(cells: Cells, heights: Heights, tail: float, least_z: float) -> Bools:
+def clear_errors(
+    cells: Cells, heights: Heights, is_rare: Bools, tail: float, least_z: float
+) -> Bools:
     """``tail`` is the data's own, and cells are listed from ``least_z`` on."""
     n, sizes = len(heights.of_rows), np.abs(cells.z)
     ratios = _ratio(heights.of_cells, heights.usual)
     events = _largest_by(cells.rows, np.where(ratios > ISOLATED, 0.0, sizes), n)
     # Rough data can have an event anywhere, so an error must top those of all columns.
     is_rough = np.count_nonzero(events) > max(ROUGH_SHARE * n, USUAL_RANK)
-    is_wary = heights.is_rare_value | is_rough
+    is_wary = is_rare | is_rough
     overall = _ratio(heights.of_cells, _usual(heights.of_rows))
     ratios = np.where(is_wary, overall, ratios)
     # The events are part of the tail. In one as heavy as t's with 2 degrees of freedom, the

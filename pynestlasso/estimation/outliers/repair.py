@@ -46,7 +46,7 @@ def check_outliers(
     if options.outliers == "ignore":
         return dataset, validation, None
     data = dataset.observations
-    verdict = judge(data.values, data.design, workers)
+    verdict = judge(data.values, data.design, options.outliers, workers)
     # A repair needs EM, so a Dask array that is too large to gather only gets the warning.
     cannot_repair = options.outliers == "auto" and not can_gather(data.values)
     is_repaired = verdict.to_repair("warn" if cannot_repair else options.outliers)

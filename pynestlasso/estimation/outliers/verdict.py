@@ -11,7 +11,7 @@ import numpy as np
 
 from ...support.arrays import Bools, Floats, Ints
 from ...support.parallel import Workers
-from .errors import clear_errors, measure_heights
+from .errors import clear_errors, measure_heights, rare_values
 from .neighbours import NeighbourModel
 from .spikes import LEAST_Z, Cells, SpikeScreen
 from .survey import RowSizes, survey
@@ -41,7 +41,7 @@ FEWEST_MARKED, MARKER_LEVEL = 3, 0.05
 
 class Verdict(NamedTuple):
     cells: Cells
-    is_error: Bools  # by cell: whether it is clearly one
+    is_error: Bools  # by cell: whether it is clearly one; judged only under "auto"
     erratic: Ints
     strange: Ints
     strangeness: Floats  # of each strange row: its size over the median row's
@@ -121,7 +121,7 @@ def _strangeness(sizes: RowSizes, basis: Floats | None) -> Floats:
     return ratios
 
 
-def judge(values: Floats, design: Floats, workers: Workers) -> Verdict:
+def judge(values: Floats, design: Floats, policy: str | None, workers: Workers) -> Verdict:
     """``design`` is that of the model for the means, and has full rank."""
     (n, p), (model, cells, sizes, unlike) = values.shape, survey(values, design, workers)
     basis = np.linalg.qr(design)[0] if design.shape[1] > 1 else None
@@ -138,10 +138,12 @@ def judge(values: Floats, design: Floats, workers: Workers) -> Verdict:
         cells = cells.take(~shared)
     counts = np.bincount(cells.columns, minlength=p)
     cells = cells.take(np.abs(cells.z) > limit)
-    heights, clear_z = measure_heights(values, cells, model, workers), CLEAR_RATIO * tail
-    is_error = clear_errors(cells, heights, max(tail, 1.0), limit)
+    clear_z, is_rare_value = CLEAR_RATIO * tail, rare_values(values, cells)
+    is_error = np.zeros(len(cells.z), bool)
+    if policy == "auto":
+        heights = measure_heights(values, cells, model, workers)
+        is_error = clear_errors(cells, heights, is_rare_value, max(tail, 1.0), limit)
     # The rare values of a column that takes few are not held against it.
-    is_rare_value = heights.is_rare_value & ~is_error
     counts[cells.columns[is_rare_value]] = 0
     erratic = np.flatnonzero(unlike | (counts >= max(ERRATIC_SHARE * n, ERRATIC_COUNT)))
 
