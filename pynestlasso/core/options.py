@@ -135,6 +135,7 @@ class Options:
     grid: tuple[Point, ...] | None = None  # the user's; if this and fixed are None, it is searched
     limit_is_intended: bool = False  # so rows that reach max_bandwidth call for no warning
     has_repairs: bool = False  # outliers were made missing, so EM is needed whatever `missing` says
+    steps: tuple[int, ...] | None = None  # for ar1, from each variable to the next, if not all 1
     tunes_briefly: bool = False  # rows are not blended, and a low-rank part moves no penalty
 
     @property

@@ -123,11 +123,14 @@ class Model:
 
     @property
     def common_correlation(self) -> float | None:
-        """Of neighbours, under a structure that has only this one."""
+        """Of the nearest neighbours, under a structure that has only this one."""
         structure, k = self.penalty.structure, self.k
         if structure is None or len(k) < 3 or structure.correlations(len(k)) != 1 or not k.any():
             return None
         first = int(np.argmax(k > 0))  # A rare column has no correlations.
+        if k.max() < len(k) - 1:  # Under AR(1), some neighbours may be several steps apart.
+            explained = 1 - self.band.variance / self.band.total_variances()
+            first = int(np.argmax(np.where(k > 0, explained, -1.0)))
         pair = self.scale_factor.covariance(np.array([first - k[first], first]))
         return float(pair[0, 1] / np.sqrt(pair[0, 0] * pair[1, 1]))
 

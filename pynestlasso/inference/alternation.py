@@ -179,7 +179,9 @@ def _maximum(
     if design.p > MOST_TIMES_FOR_SPEED and not method.needs_maximum:
         return None
     start = last.estimate.factor.covariance()
-    maximum = maximise(design, last.coefficients, structure, start, method.reml)
+    maximum = maximise(
+        design, last.coefficients, structure.with_steps(options.steps), start, method.reml
+    )
     if maximum is None and method.needs_maximum:
         raise ValueError(
             f'The likelihood of penalty="{options.penalty}" has no maximum that could be found, as '

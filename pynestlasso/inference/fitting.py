@@ -24,10 +24,10 @@ from .fitted_rows import FittedRows
 from .lack_of_fit import LackOfFit, fit_visit_means, lack_of_fit, residual_ratio
 from .left_out import covariance_as_given, with_left_out_coefficients, with_missed_times
 from .means.grids import mean_grids
-from .methods import Method, check_method, require_errors_apply
+from .methods import Method, check_method, refuse_foreign_name, require_errors_apply
 from .model import GlsModel
 from .model_errors import AnyErrors, ModelErrors, model_errors
-from .ordering import DescribedSplits, count_units, users_splits, visits_to_fit
+from .ordering import DescribedSplits, count_units, steps_between, users_splits, visits_to_fit
 from .reml import restricted
 from .result import GLSResult
 from .sandwich import Sandwich, sandwich
@@ -198,7 +198,8 @@ def gls(
         One row for each subject and time.
     subject, time : column names
     time_order, columns : optional
-        The times in order, and those to use, as for `covnest`.
+        The times in order, and those to use, as for `covnest`. Under "ar1", each time in
+        ``time_order`` is one step, even if nobody attended it.
     penalty : str, optional
         As for `covnest`. By default it is "J2" with ``low_rank="auto"``, which copes with a random
         intercept; and if the formula does not fit the visit means, the coefficients are those of
@@ -248,6 +249,7 @@ def gls(
     for name, remedy in NOT_OPTIONS.items():
         if name in options:
             raise TypeError(f"gls has no option {name}. {remedy}")
+    refuse_foreign_name(penalty)
     is_default = penalty is None
     if is_default:
         penalty, low_rank = "J2", "auto" if low_rank is None else low_rank
@@ -260,7 +262,7 @@ def gls(
     given = read_visits(formula, data, keys, per_row, columns, policy, visits)
     used = visits_to_fit(given)
     require_errors_apply(method, used)
-    dataset = used.dataset
+    dataset, checked = used.dataset, replace(checked, steps=steps_between(used))
     if dataset.n_missing:
         if "missing" not in PENALTIES[checked.penalty].takes:
             raise ValueError(

@@ -1,5 +1,6 @@
-"""The arguments ``reml`` and ``errors``, and what each kind of errors needs."""
+"""The arguments ``penalty``, ``reml`` and ``errors``, and what each kind of errors needs."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple, get_args
 
@@ -11,6 +12,25 @@ from ..support.wording import label_text, listing
 from .likelihood import MOST_DESIGN_VALUES, MOST_TIMES, is_small_enough
 from .visits import Visits
 from .whitening import LongDesign
+
+# What SAS, nlme, mmrm and GEE programs call the structures, in lower case and without punctuation.
+_FOREIGN_NAMES = {
+    "sample": ("unstructured", "un unr us unstructured corsymm"),
+    "ar1": ("AR(1)", "ar ar1 ar1h arh1 autoregressive corar1"),
+    "exchangeable": ("compound symmetry", "cs csh compoundsymmetry corcompsymm"),
+    "diagonal": ("independence", "independence independent vc"),
+}
+
+
+def refuse_foreign_name(penalty: Any) -> None:
+    if not isinstance(penalty, str) or penalty.lower() in PENALTIES:
+        return
+    for name, (structure, others) in _FOREIGN_NAMES.items():
+        if re.sub(r"[\W_]", "", penalty.lower()) in others.split():
+            raise ValueError(
+                f'There is no penalty {penalty!r}. Use penalty="{name}", which is {structure}, '
+                "with a variance for each time."
+            )
 
 
 class Method(NamedTuple):

@@ -1,7 +1,8 @@
 """One data set, one answer: an order of the subjects, and folds, that follow from the data alone.
 
 Folds are cut by position. If subjects were sorted by name, a new name would move a subject to
-another fold, and so change the tuned penalty and the standard errors.
+another fold, and so change the tuned penalty and the standard errors. So would ``100 - y`` in place
+of y, if they were simply sorted by their responses.
 """
 
 from dataclasses import replace
@@ -12,12 +13,15 @@ import pandas as pd
 
 from ..estimation.tuning.folds import DEFAULT_FOLDS, Split, make_splits
 from ..inputs.dataset import Dataset, make_dataset
-from ..support.arrays import Ints
+from ..support.arrays import Floats, Ints
 from .visits import Visits, with_design
 
 # Up to this many units, each is a fold of its own, so that no choice of folds is made at all. With
 # more, that choice matters less, and each fold costs a covariance fit.
 LEAVE_ONE_OUT = 20
+# Responses closer than this share of their range are tied, and a skewness below it is none. A shift
+# or a new unit changes them by rounding error, which must not change their order.
+TIED = 1e-9
 DescribedSplits = tuple[list[Split], str]  # and their description
 
 
@@ -25,13 +29,34 @@ def _sorted_codes(column: pd.Series) -> Ints:
     return pd.factorize(column, sort=True)[0]
 
 
+def _ranks(values: Floats) -> Floats:
+    """Within each time, centred so that reversing the values changes only the sign."""
+    order = np.argsort(values, axis=0)
+    rises = np.diff(np.take_along_axis(values, order, 0), axis=0, prepend=np.nan)
+    in_order = np.cumsum(rises > TIED * np.nansum(rises, axis=0), axis=0)
+    ranks = np.empty_like(values)
+    np.put_along_axis(ranks, order, in_order - in_order[-1] / 2, 0)
+    return np.where(np.isnan(values), np.nan, ranks)
+
+
+def _sorting_keys(values: Floats, others: Floats) -> Floats:
+    """The responses' ranks, in the direction in which they are skewed, and then the other keys."""
+    ranks, deviations = _ranks(values), values - np.nanmean(values, axis=0)
+    up, down = (np.hstack([np.nan_to_num(x, nan=len(x)), others]) for x in (ranks, -ranks))
+    skewness = np.nanmean((deviations / np.nanstd(deviations)) ** 3)
+    if abs(skewness) > TIED:
+        return up if skewness > 0 else down
+    return min(up, down, key=lambda keys: sorted(keys.tolist()))
+
+
 def _subject_order(visits: Visits, times: Ints) -> tuple[Ints, Ints | None]:
     """By the responses at these times, then weights and covariates. Also the groups, renumbered."""
     data, groups = visits.dataset.observations, visits.dataset.groups
-    keys = [np.nan_to_num(data.values[:, times], nan=np.inf), data.row_weights()[:, None]]
+    keys = [data.row_weights()[:, None]]
     keys += [visits.as_wide(_sorted_codes(x), -1)[:, times] for _, x in visits.covariates.items()]
     # Subjects of one rank are alike in all that is fitted, so their order makes no difference.
-    ranks = np.unique(np.hstack(keys), axis=0, return_inverse=True)[1].ravel()
+    table = _sorting_keys(data.values[:, times], np.hstack(keys))
+    ranks = np.unique(table, axis=0, return_inverse=True)[1].ravel()
     if groups is None:
         return np.argsort(ranks, kind="stable"), None
     members: list[list[int]] = [[] for _ in range(groups.max() + 1)]
@@ -62,8 +87,15 @@ def visits_to_fit(visits: Visits) -> Visits:
         subjects=subjects[rows],
         times=np.searchsorted(times, visits.times[rows]),
         left_out=visits.left_out[:0],
+        places=visits.places[times],
     )
     return with_design(ordered)
+
+
+def steps_between(visits: Visits) -> tuple[int, ...] | None:
+    """`Options.steps` for the times that are fitted together, which rare ones are not."""
+    steps = np.abs(np.diff(np.delete(visits.places, visits.dataset.coverage.rare[:, 0])))
+    return tuple((steps // np.gcd.reduce(steps)).tolist()) if len(set(steps)) > 1 else None
 
 
 def count_units(dataset: Dataset) -> int:

@@ -1,6 +1,7 @@
 """The left side of a formula for long data: a column, or an expression such as ``log(y)``."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from ..inputs.formulas.mean_model import MeanModel
 from ..inputs.formulas.sides import has_dot, single_name
 from ..inputs.formulas.syntax import BACKTICKED
 from ..inputs.formulas.terms import parse_right_side
+from ..support.arrays import Ints
 from ..support.wording import listing
 
 _PIECE = re.compile(rf"{BACKTICKED}|[\w.]+|\S")
@@ -41,8 +43,25 @@ def _require_one_response(left: str, columns: pd.Index) -> None:
         raise ValueError(f"{one} {computed} {wide}" if "+" in left else computed)
 
 
-def read_response(left: str, frame: pd.DataFrame) -> tuple[str, pd.Series, list[str]]:
-    """The name and values of a formula's left side, and the columns that it uses."""
+def _first_failing(model: MeanModel, used: pd.DataFrame, rows: Ints) -> int:
+    """By bisection, as a design is refused as a whole."""
+    while len(rows) > 1:
+        first, second = np.array_split(rows, 2)
+        try:
+            model.design(used.iloc[first])
+            rows = second
+        except ValueError:
+            rows = first
+    return int(rows[0])
+
+
+def read_response(
+    left: str, frame: pd.DataFrame, where: Callable[[int], str]
+) -> tuple[str, pd.Series, list[str]]:
+    """The name and values of a formula's left side, and the columns that it uses.
+
+    ``where`` names a row's subject and time.
+    """
     name = single_name(left)
     is_column = positions_of([name], frame.columns)[0] >= 0
     if not is_column:
@@ -60,8 +79,9 @@ def read_response(left: str, frame: pd.DataFrame) -> tuple[str, pd.Series, list[
     try:
         values[seen] = model.design(used[seen])[:, 0]
     except ValueError:
+        example = where(_first_failing(model, used, np.flatnonzero(seen)))
         raise ValueError(
-            f"The response {left} is missing or infinite for some rows. Check "
-            f"{listing(names)}, for instance for the logarithm of 0."
+            f"The response {left} is missing or infinite for some rows, for example {example}. "
+            f"Check {listing(names)}, for instance for the logarithm of 0."
         ) from None
     return left, pd.Series(values, frame.index), names

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,8 +21,9 @@ from ..inputs.formulas.terms import parse_right_side
 from ..inputs.frames.layout import Layout, Table, is_name, with_index_as_columns
 from ..inputs.frames.numeric import is_rounding
 from ..inputs.frames.roles import formula_and_data, read_first
+from ..support.arguments import is_many
 from ..support.arrays import Bools, Floats, Ints
-from ..support.wording import label_text, quoted
+from ..support.wording import counted, label_text, quoted
 from .own_times import Moves, on_grid
 from .response import read_response
 
@@ -53,6 +55,8 @@ class Visits:
     left_out: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     # Those of them whose values are all one, and which the fitted curve passes by.
     missed_times: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    # Each time's position among the planned ones, of which nobody may have attended some.
+    places: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     moves: Moves | None = None  # if subjects have their own times, and `times` are on a grid
 
     @property
@@ -236,6 +240,18 @@ def _refuse_time_as_factor(rows: _Rows, time: str, count: int) -> None:
         )
 
 
+def _places(times: pd.Index, planned: list[Any] | None) -> Ints:
+    places = np.arange(len(times))
+    if planned is not None:
+        found = positions_of(planned, times)
+        places[found[found >= 0]] = np.flatnonzero(found >= 0)
+    return places
+
+
+def _where(keys: pd.DataFrame, row: int) -> str:
+    return " at ".join(f"{label_text(name)} = {quoted(x.iloc[row])}" for name, x in keys.items())
+
+
 def read_visits(
     formula: Any,
     data: Any,
@@ -255,13 +271,16 @@ def read_visits(
             'gls takes a formula and then the data, as in gls("y ~ group * day", data).'
         )
     frame: Any = formula_and_data(formula, data)[1]
+    planned, grid = (list(x) if is_many(x) else x for x in (keys["time_order"], grid))
+    keys = {**keys, "time_order": planned}
     roles = {"subject": keys["subject"], "time": keys["time"], **per_row}
     frame = with_index_as_columns(frame, roles.values(), formula)
     named = {r: find_column(x, frame.columns, r) for r, x in roles.items() if is_name(x)}
     if "subject" not in named or "time" not in named:
         raise ValueError("subject= and time= must each name a column of the data.")
     left, right = split_formula(formula)
-    response, values, used = read_response(left, frame)
+    who_and_when = frame[[named["subject"], named["time"]]]
+    response, values, used = read_response(left, frame, partial(_where, who_and_when))
     if has_dot(right):
         taken = {*used, *(label_text(x) for role, x in named.items() if role != "time")}
         right = expand_dot(right, [x for x in frame.columns if label_text(x) not in taken])
@@ -281,9 +300,11 @@ def read_visits(
         if not has_value.any():
             raise ValueError(f"No row has both {quoted(response)} and all covariates.")
         keyed, covariates = keyed[has_value].copy(), covariates[has_value]
+        who_and_when = who_and_when[has_value]
         per_row = {role: _on_rows(x, frame.index, has_value) for role, x in per_row.items()}
         placed, moves = on_grid(keyed[[named["subject"], named["time"], response]], grid)
         keyed[named["time"]] = placed.array
+        planned = None if moves.is_automatic else sorted(map(float, grid))
     layout, _, table = read_first(keyed, f"{backticked(response)} ~ 0", columns, per_row, **keys)
     # Rows without a value are as good as absent, and so is a time that has no others.
     asked, has_values = layout.labels, ~np.isnan(table.values).all(axis=0)
@@ -295,6 +316,12 @@ def read_visits(
     time_codes, distinct_times = pd.factorize(keyed[named["time"]])
     times = positions_of(distinct_times, layout.labels)[time_codes]
     rows = _Rows(response, right, covariates, keyed[named["subject"]], times)
+    numbers = table.values[table.index.get_indexer(rows.subjects), times]
+    if len(infinite := np.flatnonzero(np.isinf(numbers) & (times >= 0))):
+        raise ValueError(
+            f"The response {quoted(response)} is infinite in {counted(len(infinite), 'row')}, for "
+            f"example {_where(who_and_when, infinite[0])}. Correct such values, or make them NA."
+        )
     asked_times = positions_of(distinct_times, asked)[time_codes]
     is_dropped = is_empty[table.index.get_indexer(rows.subjects), asked_times] & (asked_times >= 0)
     if moves is not None:
@@ -307,5 +334,6 @@ def read_visits(
         visits,
         dataset=replace(visits.dataset, layout=layout),
         n_dropped=int(is_dropped.sum()) + len(frame) - len(keyed),
+        places=_places(layout.labels, planned),
         moves=moves,
     )

@@ -5,6 +5,9 @@ The correlation of two variables d places apart is ``rho^d``. So T has one lag, 
 the correlations is tridiagonal, which keeps the fit linear in p::
 
     (1 - rho^2) inv(R) has -rho beside its diagonal, 1 + rho^2 on it, and 1 at both its ends
+
+If two neighbours are s places apart, as when nobody attended the visits between them, ``r = rho^s``
+takes the place of rho for that pair.
 """
 
 from dataclasses import dataclass
@@ -19,7 +22,7 @@ from ..rows.request import SolveRequest
 from ..rows.solutions import Solutions
 from ..rows.unpenalised import solve_banded
 from ..solvers.batch import SOLVED
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Ints
 from .one_correlation import fit_correlation
 from .penalty import REWEIGHTING, Penalty
 from .structure import OneCorrelation
@@ -28,12 +31,13 @@ from .structure import OneCorrelation
 @dataclass(frozen=True)
 class _Tridiagonal:
     neighbours: Floats  # (p - 1,) the sample correlations at lag 1
+    steps: Ints  # (p - 1,)
     rho: float
 
     def _bands(self) -> tuple[Floats, Floats]:
-        diagonal = np.full(len(self.neighbours) + 1, 1 + self.rho**2)
-        diagonal[[0, -1]] = 1.0
-        return diagonal / (1 - self.rho**2), -self.rho * self.neighbours / (1 - self.rho**2)
+        r = self.rho**self.steps
+        odds = r**2 / (1 - r**2)
+        return 1 + np.append(odds, 0.0) + np.append(0.0, odds), -r * self.neighbours / (1 - r**2)
 
     def times(self, u: Floats) -> Floats:
         diagonal, beside = self._bands()
@@ -48,19 +52,23 @@ class _Tridiagonal:
         return np.asarray(solveh_banded(bands, right, lower=True, check_finite=False))
 
     def slope(self, u: Floats) -> float:
-        """With ``log|R| = (p - 1) log(1 - rho^2)``."""
-        rho, inner, cross = self.rho, u[1:-1] @ u[1:-1], self.neighbours @ (u[1:] * u[:-1])
-        return float(2 * (rho * (u @ self.times(u) - len(u) + 1 + inner) - cross) / (1 - rho**2))
+        """With ``log|R| = sum(log(1 - r^2))``."""
+        r, cross = self.rho**self.steps, self.neighbours * u[1:] * u[:-1]
+        squares = u[1:] ** 2 + u[:-1] ** 2
+        by_r = 2 * ((r * squares - (1 + r**2) * cross) / (1 - r**2) - r) / (1 - r**2)
+        return float(by_r @ (self.steps * self.rho ** (self.steps - 1)))
 
 
-def _fit_fold(variance: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+def _fit_fold(steps: Ints, variance: Floats, covariance: Floats) -> tuple[Floats, Floats]:
     """The coefficients, with a zero for the first variable, and the innovation variances."""
     scale = np.sqrt(variance)
     neighbours = np.clip(covariance[1:] / (scale[1:] * scale[:-1]), -1.0, 1.0)
-    rho, u = fit_correlation(partial(_Tridiagonal, neighbours), len(scale), lowest=-1.0)
-    fitted = scale / u
-    innovations = np.append(fitted[0] ** 2, fitted[1:] ** 2 * (1 - rho**2))
-    return np.append(0.0, rho * fitted[1:] / fitted[:-1]), innovations
+    # Without a step of 1, the likelihood is flat at 0, and the search could not leave it.
+    lowest = -1.0 if steps.min() == 1 else 0.0
+    rho, u = fit_correlation(partial(_Tridiagonal, neighbours, steps), len(scale), lowest)
+    fitted, r = scale / u, rho**steps
+    innovations = np.append(fitted[0] ** 2, fitted[1:] ** 2 * (1 - r**2))
+    return np.append(0.0, r * fitted[1:] / fitted[:-1]), innovations
 
 
 def _mean_squares(coef: Floats, variance: Floats, covariance: Floats) -> Floats:
@@ -70,8 +78,8 @@ def _mean_squares(coef: Floats, variance: Floats, covariance: Floats) -> Floats:
 def _solve(moments: Moments, options: Options, request: SolveRequest) -> Solutions:
     if moments.p == 1:
         return solve_banded(moments, [0], request)
-    train = moments.first_lags()
-    coef, innovations = map(np.array, zip(*map(_fit_fold, *train), strict=True))
+    train, steps = moments.first_lags(), np.array(options.steps or [1] * (moments.p - 1))
+    coef, innovations = map(np.array, zip(*map(partial(_fit_fold, steps), *train), strict=True))
     held_out: Floats = np.zeros(0)
     if moments.folds.test:
         held_out = _mean_squares(coef, *moments.first_lags(held_out=True))

@@ -71,7 +71,8 @@ def fit_correlation(
         return quadratic.slope(u)
 
     # Walk downhill from independence until the slope turns, or a limit is reached.
-    inner, limit = float(np.log(-lowest)), -float(np.log(MARGIN))
+    # If independence is itself the limit, start halfway.
+    inner, limit = float(np.log(-lowest)) if lowest else 0.0, -float(np.log(MARGIN))
     direction = -1.0 if slope(inner) > 0 else 1.0
     while abs(inner) < limit:
         outer = float(np.clip(inner + direction, -limit, limit))

@@ -5,7 +5,7 @@ parameters are those of SAS's PROC MIXED, on which the second-order term of the 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -15,6 +15,9 @@ from ..support.arrays import Floats, Ints
 
 class Structure(Protocol):
     """A p x p covariance C as a function of m parameters."""
+
+    def with_steps(self, steps: tuple[int, ...] | None) -> "Structure":
+        """For variables that are so many places apart, as in `Options.steps`."""
 
     def correlations(self, p: int) -> int:
         """How many parameters it has beyond the variances."""
@@ -41,6 +44,9 @@ def _side(count: int) -> int:
 
 class Unstructured:
     """The parameters are the entries of the lower triangle."""
+
+    def with_steps(self, steps: tuple[int, ...] | None) -> Structure:
+        return self
 
     def correlations(self, p: int) -> int:
         return p * (p - 1) // 2
@@ -72,14 +78,22 @@ class OneCorrelation:
     """``C[i, j] = sqrt(v[i] v[j]) rho^power(|i - j|)``. The parameters are v, and then rho."""
 
     power: Callable[[Ints], Ints]
+    steps: tuple[int, ...] | None = None  # from each variable's place i to the next, if not 1
+
+    def with_steps(self, steps: tuple[int, ...] | None) -> Structure:
+        return replace(self, steps=steps)
 
     def correlations(self, p: int) -> int:
         return min(p - 1, 1)
 
     def parameters(self, covariance: Floats) -> Floats:
         variances = np.diag(covariance)
-        rho = covariance[0, 1] / np.sqrt(variances[:2].prod()) if len(variances) > 1 else 0.0
-        return np.append(variances, rho)
+        if len(variances) == 1:
+            return np.append(variances, 0.0)
+        powers = self._powers(len(variances)).diagonal(1)
+        j = int(powers.argmin())
+        nearest = covariance[j, j + 1] / np.sqrt(variances[j : j + 2].prod())
+        return np.append(variances, np.sign(nearest) * abs(nearest) ** (1 / powers[j]))
 
     def matrix(self, parameters: Floats) -> Floats:
         return self._by_rho(parameters, 0)
@@ -104,10 +118,13 @@ class OneCorrelation:
         of_variances = relative / 2 - np.add.outer(relative.diagonal(), relative.diagonal()) / 4
         return of_variances * plain + np.add.outer(mixed, mixed) * once + weights[-1, -1] * twice
 
+    def _powers(self, p: int) -> Ints:
+        places = np.arange(p) if self.steps is None else np.cumsum([0, *self.steps])
+        return self.power(np.abs(places[:, None] - places))
+
     def _by_rho(self, parameters: Floats, order: int) -> Floats:
         """C, or its first or second derivative by rho."""
         scale, rho = np.sqrt(parameters[:-1]), parameters[-1]
-        places = np.arange(len(scale))
-        power = self.power(np.abs(places[:, None] - places))
+        power = self._powers(len(scale))
         factor = (1, power, power * (power - 1))[order]
         return np.outer(scale, scale) * factor * rho ** np.maximum(power - order, 0)
