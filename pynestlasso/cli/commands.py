@@ -3,6 +3,7 @@
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from .messages import in_flags
 
 _OUTPUTS = {"save": "save", "bandwidths": "to_csv", "report": "report", "output": ""}
 _GLS_TABLES = ("coefficients", "means", "differences")
+_OF_MEANS = {"by": "by", "mean_weights": "weights", "average": "average", "alpha": "alpha"}
 _INPUTS = ("file", "validation", "test", "model")
 
 
@@ -104,22 +106,50 @@ def run_fit(arguments: dict[str, Any]) -> None:
     files.tell(sys.stdout)
 
 
+def _as_in(column: pd.Series | None, text: str) -> Any:
+    """A number if the column has numbers. Labels are matched by their text."""
+    if column is not None and column.dtype.kind in "iuf":
+        with suppress(ValueError):  # `means` says what it takes.
+            return int(text) if text.isdigit() else float(text)
+    return text
+
+
+def _of_means(arguments: dict[str, Any], table: pd.DataFrame) -> dict[str, Any]:
+    """Take the arguments of `GLSResult.means` out of those of `gls`."""
+    asked = {name: arguments.pop(flag) for flag, name in _OF_MEANS.items() if flag in arguments}
+    for name, texts in arguments.pop("at", ()):
+        values = [_as_in(table.get(name), text) for text in texts]
+        if name in asked.setdefault("at", {}):
+            raise ValueError(f"--at names {quoted(name)} twice. Put commas between its values.")
+        asked["at"][name] = values if len(values) > 1 else values[0]
+    return asked
+
+
 def run_gls(arguments: dict[str, Any]) -> None:
     files, details = _Files(arguments), arguments.pop("details", False)
-    table = _table(arguments, files)
+    table, kind = _table(arguments, files), arguments.pop("type", 2)
+    asked = _of_means(arguments, table)
+    if asked and not {"means", "differences", "report"} & set(files.outputs):
+        raise ValueError(
+            "--by, --at, --mean-weights, --average and --alpha apply to --means, --differences "
+            "and --report. Ask for one of those."
+        )
     fit = gls(arguments.pop("formula"), table, **arguments)
     makers = {
         "coefficients": lambda: fit.coefficients,
-        "means": fit.means,
-        "differences": fit.differences,
+        "means": lambda: fit.means(**asked),
+        "differences": lambda: fit.differences(**asked),
     }
+    summary = fit.summary(details=details, type=kind)
     tables = {name: make() for name, make in makers.items() if name in files.outputs}
     for name, path in files.outputs.items():
         if name in tables:
             write_csv(path, tables[name])
+        elif name == "report":
+            fit.report(path, **asked, type=kind)
         else:
-            getattr(fit, name)(path)
-    _print_summary(fit.summary(details=details), details)
+            fit.save(path)
+    _print_summary(summary, details)
     files.tell(sys.stdout)
 
 

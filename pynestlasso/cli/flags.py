@@ -53,6 +53,13 @@ def _planned_times(text: str) -> Any:
     return [times] if isinstance(times, float) else times
 
 
+def _held_at(text: str) -> tuple[str, list[str]]:
+    name, _, values = text.partition("=")
+    if not (name.strip() and values.strip()):
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE, such as age=60")
+    return name.strip(), names_in(values)
+
+
 _TYPED: dict[str, dict[str, Any]] = {
     "text": {},
     "whole": {"type": int, "metavar": "N"},
@@ -173,6 +180,31 @@ def _add_gls(command: Any) -> None:
     add = _add_outputs(command)
     for table in ("coefficients", "means", "differences"):
         add(f"--{table}", metavar="FILE", help=f"the table of {table}, as CSV")
+    add("--type", type=int, choices=(2, 3), help="of the tests of the terms; 2 by default")
+    add = command.add_argument_group("for --means, --differences and --report").add_argument
+    add("--by", metavar="FACTORS", type=names_in, help="the groups, and after commas any subgroups")
+    add(
+        "--at",
+        metavar="NAME=VALUES",
+        type=_held_at,
+        action="extend",
+        nargs="+",
+        help="hold covariates at values, as in --at sex=F age=50,70",
+    )
+    add(
+        "--mean-weights",
+        choices=("proportional", "equal"),
+        help="how other factors are averaged; proportional by default, and equal as in emmeans",
+    )
+    add(
+        "--average",
+        metavar="TIMES",
+        type=names_in,
+        nargs="?",
+        const=True,
+        help="average over these times, with commas between them, or else over all",
+    )
+    add("--alpha", type=float, metavar="X", help="0.05 by default, for 95%% intervals")
 
 
 def _add_fit(command: Any) -> None:

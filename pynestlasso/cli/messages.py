@@ -13,6 +13,7 @@ _SWITCHES = {
     "center=False": "--no-center",
     "standardize=True": "--standardize",
     "reml=True": "--reml",
+    'weights="equal"': "--mean-weights equal",
     "refit=True": "--refit",
     "calibrate=True": "--calibrate",
     "use pynestlasso.gls": "use pynestlasso gls",
@@ -35,7 +36,7 @@ _SWITCHES |= {
 }
 _OTHERS = (
     "cv groups columns subject time time_order by weights validation n_jobs index sep decimal "
-    "encoding sheet skip footer shrinkage preprocess priors scoring visits errors"
+    "encoding sheet skip footer shrinkage preprocess priors scoring visits errors at average"
 )
 _ARGUMENTS = "|".join([*DECLARED, *_OTHERS.split()])
 # Messages quote users' text as repr does, and formulas use backticks. An apostrophe follows a

@@ -20,6 +20,8 @@ MARGIN = 0.12  # Inches around a panel. With less, its title reads as part of th
 ACCENT = "C3"
 # A longer legend would cover the data, so it stands beside the panel.
 MOST_KEYS_INSIDE, MOST_KEYS_IN_A_COLUMN = 7, 18
+LONGEST_KEY_IN_TWO_COLUMNS = 22  # characters
+LEGEND_ROOM = 1.15  # times its height, as the layout may yet shrink the panel
 # Markers run together above the first, and above the second a panel has fewer pixels than points.
 FEW_VARIABLES, MANY_VARIABLES = 40, 600
 # Text labels: all are shown while they fit along an axis, and otherwise some. They are slanted once
@@ -61,8 +63,14 @@ def new_panels(
     return figure, [figure.add_subplot(grid[i]) for i in range(count)]
 
 
-def add_legend(ax: Axes, handles: Sequence[Any], names: Sequence[Any], title: Any = None) -> None:
+def add_legend(
+    ax: Axes, handles: Sequence[Any], names: Sequence[Any], title: Any = None, above: bool = False
+) -> None:
+    """With ``above``, the vertical axis grows so that the legend clears all that has been drawn."""
     style: dict[str, Any] = {"fontsize": "small"}
+    if above:
+        is_short = max(len(literal(name)) for name in names) <= LONGEST_KEY_IN_TWO_COLUMNS
+        style |= {"loc": "upper left", "ncols": 2 if is_short else 1}
     if len(handles) > MOST_KEYS_INSIDE:
         style = {"fontsize": "x-small", "loc": "upper left", "bbox_to_anchor": (1, 1)}
         style["ncols"] = math.ceil(len(handles) / MOST_KEYS_IN_A_COLUMN)
@@ -73,6 +81,11 @@ def add_legend(ax: Axes, handles: Sequence[Any], names: Sequence[Any], title: An
     if title is not None:
         legend.set_title(literal(title))
         legend.get_title().set_fontsize("small")
+    if above and len(handles) <= MOST_KEYS_INSIDE:
+        share = min(LEGEND_ROOM * legend.get_window_extent().height / ax.bbox.height + 0.02, 0.7)
+        scale = ax.yaxis.get_transform()
+        low, high = scale.transform(np.array(ax.get_ylim()))
+        ax.set_ylim(*scale.inverted().transform(np.array([low, low + (high - low) / (1 - share)])))
 
 
 _SECONDS_IN = {"days": 86_400, "hours": 3_600, "minutes": 60, "seconds": 1}

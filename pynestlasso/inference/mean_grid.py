@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import pandas as pd
 
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Ints
 
 Effect = Literal["refuse", "warn", "none"]
 
@@ -27,6 +27,7 @@ class MeanGrid(NamedTuple):
     reference: int = 0  # the position of the level that the others are compared with
     held: Sequence[str] = ()  # a sentence for each covariate that the means are adjusted for
     unusable: Sequence[Unusable] = ()  # the first grid has those of the whole fit
+    subjects: Ints | None = None  # (levels, p + 1) at each time, and at any; None in an older file
 
 
 def notes_on_grids(grids: Sequence[MeanGrid]) -> list[str]:

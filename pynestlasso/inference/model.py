@@ -11,7 +11,7 @@ from ..core.contrasts import CANCELLED, TWO_SIDED, Hypothesis, t_table
 from ..estimation.diagnostics import notes_on
 from ..estimation.model import Model
 from ..inputs.formulas.mean_model import MeanModel
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Bools, Floats, Ints
 from ..support.wording import listing
 from .lack_of_fit import MOST_RESIDUAL_RATIO, LackOfFit
 from .mean_grid import MeanGrid, notes_on_grids
@@ -128,6 +128,17 @@ class GlsModel:
             coverage = replace(coverage, apart=coverage.apart[:0])
         return found + notes_on(replace(self.covariance, coverage=coverage))
 
+    def cancelled(self, rows: Floats, sizes: Floats) -> tuple[Bools, Bools]:
+        """Whether each row's error, and its estimate, is rounding beside terms of these sizes."""
+        params, of_params = (
+            np.nan_to_num(self.params),
+            np.linalg.norm(self.uncertainty.root, axis=1),
+        )
+        return (
+            self.uncertainty.standard_errors(rows) <= CANCELLED * sizes @ of_params,
+            np.abs(rows @ params) <= CANCELLED * sizes @ np.abs(params),
+        )
+
     def table_of(
         self, rows: Floats, alpha: float, is_estimable: bool = False, tested: Hypothesis = TWO_SIDED
     ) -> pd.DataFrame:
@@ -138,15 +149,11 @@ class GlsModel:
             unknown |= self.mean_model.undetermined(rows)
         estimate = np.where(unknown, np.nan, rows @ np.nan_to_num(self.params))
         se, df = self.uncertainty.standard_errors(rows), self.uncertainty.degrees_of_freedom(rows)
-        if len(self.left_out) == 0:
-            return t_table(estimate, se, df, alpha, tested)
-        # At a time without variance, an estimate and its error cancel but for rounding.
-        of_params = np.linalg.norm(self.uncertainty.root, axis=1)
-        is_exact = se <= CANCELLED * np.abs(rows) @ of_params
-        is_zero = np.abs(estimate) <= CANCELLED * np.abs(rows) @ np.abs(np.nan_to_num(self.params))
-        table = t_table(
-            np.where(is_zero, 0.0, estimate), np.where(is_exact, 0.0, se), df, alpha, tested
-        )
+        is_exact = ~rows.any(axis=1)
+        if len(self.left_out):  # At such a time, an estimate and its error cancel but for rounding.
+            is_exact, is_zero = self.cancelled(rows, np.abs(rows))
+            estimate = np.where(is_zero & ~unknown, 0.0, estimate)
+        table = t_table(estimate, np.where(is_exact, 0.0, se), df, alpha, tested)
         table.loc[is_exact, ["df", "t", "pvalue"]] = np.nan
         return table
 

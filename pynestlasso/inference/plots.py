@@ -1,6 +1,6 @@
 """Mean curves, their differences, and the whitened residuals."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import ticker
@@ -12,43 +12,64 @@ from ..display.canvas import FEW_VARIABLES, Ruler, add_legend, literal, new_axes
 from ..display.heat_maps import draw_dense, evenly_spaced
 from ..support.arguments import one_of
 from ..support.arrays import Floats
+from ..support.wording import label_text
 from .fitted_rows import FittedRows
 from .mean_grid import MeanGrid
 from .means.choice import grid_by
 from .means.margins import Margins
 from .means.tables import differences, means
 from .model import GlsModel
+from .summary import level_text
 from .whitened import Correlations, correlations, whitened_residuals
 
 
-def _means(ax: Axes, model: GlsModel, grid: MeanGrid) -> None:
-    ruler = Ruler(model.covariance.labels)
-    table, p, lines = means(model, Margins.of(model, grid), 0.05), len(ruler.at), []
+class Curves(NamedTuple):
+    """What the panels of means and differences show."""
+
+    margins: Margins  # by group, if there are groups, and by time
+    observed: Floats  # (groups, p), or without rows
+    alpha: float = 0.05
+
+    @classmethod
+    def of(cls, model: GlsModel, grid: MeanGrid) -> "Curves":
+        return cls(Margins.of(model, grid), grid.observed)
+
+
+def _means(ax: Axes, model: GlsModel, curves: Curves) -> None:
+    *groups, times = curves.margins.axes
+    ruler, table, p, lines = (
+        Ruler(times),
+        means(model, curves.margins, curves.alpha),
+        len(times),
+        [],
+    )
     dot_size = 3.5 if p <= FEW_VARIABLES else 1.2
-    for i, observed in enumerate(grid.observed):
+    for i in range(len(table) // p):
         curve, colour = table.iloc[i * p : (i + 1) * p], f"C{i % 10}"
         draw_band(ax, ruler, curve["lower"], curve["upper"], colour, 0.2)
         lines += ax.plot(ruler.at, curve["estimate"].to_numpy(), color=colour)
-        ax.plot(ruler.at, observed, "o", color=colour, ms=dot_size, alpha=0.8)
-    if grid.levels.name is not None:
-        add_legend(ax, lines, list(grid.levels), grid.levels.name)
+        if len(curves.observed):
+            ax.plot(ruler.at, curves.observed[i], "o", color=colour, ms=dot_size, alpha=0.8)
+    if groups:
+        add_legend(ax, lines, list(groups[0]), groups[0].name, above=True)
     ruler.mark(ax.xaxis)
+    dots = "\n(dots are the observed means)" if len(curves.observed) else ""
     ax.set(
-        title="Least-squares means with 95% bands\n(dots are the observed means)",
+        title=f"Least-squares means with {level_text(curves.alpha)} bands{dots}",
         ylabel=literal(model.response),
     )
 
 
-def _differences(ax: Axes, model: GlsModel, grid: MeanGrid) -> None:
-    table, levels = differences(model, Margins.of(model, grid), 0.05), grid.levels
-    ruler, drawn = Ruler(model.covariance.labels), []
-    others = [i for i in range(len(levels)) if i != grid.reference]
+def _differences(ax: Axes, model: GlsModel, curves: Curves) -> None:
+    (levels, times), reference = curves.margins.axes, curves.margins.reference
+    table, ruler, drawn = differences(model, curves.margins, curves.alpha), Ruler(times), []
+    others = [i for i in range(len(levels)) if i != reference]
     for at, i in enumerate(others):
         curve = table.iloc[at * len(ruler.at) : (at + 1) * len(ruler.at)]
         drawn.append(draw_curve_with_bands(ax, ruler, curve, f"C{i % 10}"))
-    names = [f"{levels[i]} minus {levels[grid.reference]}" for i in others]
-    lines, first_bands = [line for line, *_ in drawn], drawn[0][1:]
-    add_legend(ax, lines + first_bands, [*names, "95% pointwise", "95% simultaneous"])
+    names = [f"{label_text(levels[i])} minus {label_text(levels[reference])}" for i in others]
+    names += [f"{level_text(curves.alpha)} {kind}" for kind in ("pointwise", "simultaneous")]
+    add_legend(ax, [line for line, *_ in drawn] + drawn[0][1:], names, above=True)
     ax.set(
         title=f"Differences by {literal(levels.name, 36)}",
         ylabel=f"difference in {literal(model.response)}",
@@ -58,10 +79,10 @@ def _differences(ax: Axes, model: GlsModel, grid: MeanGrid) -> None:
 _DRAWERS = {"means": _means, "differences": _differences}
 
 
-def overview(model: GlsModel, grid: MeanGrid, where: Any) -> Figure:
-    figure, panels = new_panels(1 if grid.levels.name is None else 2, where)
+def overview(model: GlsModel, curves: Curves, where: Any) -> Figure:
+    figure, panels = new_panels(len(curves.margins.axes), where)
     for draw, panel in zip(_DRAWERS.values(), panels, strict=False):
-        draw(panel, model, grid)
+        draw(panel, model, curves)
     return figure
 
 
@@ -73,8 +94,8 @@ def _by_lag(ax: Axes, before: Correlations, after: Correlations) -> None:
         *ax.plot(lags, after.by_lag, color="C0", **style),
         ax.bar(lags, 2 * chance, 1, -chance, color="C0", alpha=0.15),
     ]
-    add_legend(ax, handles, ["residuals", "whitened residuals", "95% range by chance"])
     ax.axhline(0, color="0.3", lw=0.8)
+    add_legend(ax, handles, ["residuals", "whitened residuals", "95% range by chance"], above=True)
     ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
     ax.set(title="Correlation within subjects", xlabel="lag, in visits", ylabel="correlation")
 
@@ -111,9 +132,9 @@ def plot_gls(
         if rows is None:
             raise ValueError("A loaded fit does not hold its residuals. Fit the model again.")
         return residual_panels(model, rows, where)
-    grid = grid_by(model, by, compares=kind == "differences")
+    curves = Curves.of(model, grid_by(model, by, compares=kind == "differences"))
     if kind == "overview":
-        return overview(model, grid, where)
+        return overview(model, curves, where)
     ax = new_axes(where)
-    _DRAWERS[kind](ax, model, grid)
+    _DRAWERS[kind](ax, model, curves)
     return ax

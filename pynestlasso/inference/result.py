@@ -28,7 +28,7 @@ from .means.margins import Margins, Request, margins
 from .means.tables import differences, means
 from .model import GlsModel
 from .saved import read_gls, save_gls
-from .summary import describe_gls
+from .summary import describe_gls, tests_of
 from .visits import covariates_in
 from .whitened import whitened_residuals
 
@@ -166,16 +166,7 @@ class GLSResult:
         DataFrame
             By term: ``df``, ``df_denom``, ``F`` and ``pvalue``.
         """
-        kind = {"2": 2, "II": 2, "3": 3, "III": 3}.get(str(type).upper())
-        if kind is None:
-            raise ValueError(f"type must be 2 or 3, not {type!r}.")
-        if kind == 2:
-            return self._model.tests.copy()
-        if self._rows is not None:
-            return self._rows.tests.table(3)
-        if self._model.tests_of_type_3 is None:
-            raise ValueError("This file holds no tests of type 3. Fit the model again.")
-        return self._model.tests_of_type_3.copy()
+        return tests_of(self._model, self._rows, type).table.copy()
 
     def contrast(
         self,
@@ -237,9 +228,9 @@ class GLSResult:
     ) -> pd.DataFrame:
         """Least-squares means, by group and time.
 
-        Other numeric covariates are set to their mean, and other factors are averaged. A covariate
-        that follows the visits, such as a measured time, is taken at each visit's own mean. A
-        factor nested in ``by`` is averaged within each group.
+        Other numeric covariates are set to their mean, and other factors are averaged. By default,
+        a covariate that follows the visits, such as a measured time, is taken at each visit's own
+        mean. A factor nested in ``by`` is averaged within each group.
 
         Parameters
         ----------
@@ -247,14 +238,15 @@ class GLSResult:
             A factor of the formula, or several for subgroups. By default it is the first with one
             level for each subject, of those in an interaction if there are any. The table's index
             names it. If a factor that changes within subjects is passed over, a warning says so.
-            If that one looks miscoded, no other takes its place unless you name it.
+            If that one looks miscoded, no other takes its place unless you name it. A number with
+            up to 8 values, such as a dose, can be named too; passing it over draws a warning.
         at : dict, optional
             Values at which to hold covariates, such as ``{"age": 60, "sex": "F"}``. A list of
             values gives rows for each. For the time, it selects visits or gives others between.
         weights : {"proportional", "equal"}, default "proportional"
             Average other factors in the subjects' proportions, and take numbers at their mean over
-            the subjects. Or, as SAS and emmeans do, give all levels equal weight, and take numbers
-            at their mean over the rows.
+            the subjects. Or, as emmeans does, give all levels equal weight, and take numbers at
+            their mean over the rows, also those that follow the visits if the formula has the time.
         average : bool or list of times, default False
             Give the mean over these visits, or with True over all, in place of a row for each.
         alpha : float, default 0.05
@@ -286,10 +278,10 @@ class GLSResult:
         ----------
         by, at, weights, average, alpha : as for `means`
             With several factors in ``by``, the first is compared within each level of the others.
-            If the first is the time, the visits are compared.
+            If the first is the time, or the time is the only factor, the visits are compared.
         reference : label, optional
             By default the formula's: the first level, or the one that ``relevel`` or a contrast
-            such as ``Treatment("b")`` sets.
+            such as ``Treatment("b")`` sets. For the time, it is the earliest unless they set one.
         pairs : {"reference", "all"}, default "reference"
             With "all", every two groups are compared, and the index has a level ``minus``.
         alternative : {"two-sided", "greater", "less"}, default "two-sided"
@@ -346,16 +338,17 @@ class GLSResult:
         table = self._model.table_of(rows, alpha).set_axis(frame.index)
         return table[["estimate", "se", "lower", "upper"]].rename(columns={"estimate": "fit"})
 
-    def summary(self, *, details: bool = False) -> Summary:
+    def summary(self, *, details: bool = False, type: Literal[2, 3] = 2) -> Summary:
         """The tests of the terms, the coefficients, and the covariance that was chosen.
 
         Parameters
         ----------
         details : bool, default False
             Show all coefficients with their intervals, all settings, and a methods paragraph.
+        type : as for `anova`
         """
-        details = true_or_false("details", details)
-        return Summary(describe_gls(self._model, details), details)
+        details, tests = true_or_false("details", details), tests_of(self._model, self._rows, type)
+        return Summary(describe_gls(self._model, details, tests), details)
 
     def plot(
         self,
@@ -373,11 +366,32 @@ class GLSResult:
 
         return plot_gls(self._model, self._rows, kind, ax, by)
 
-    def report(self, path: PathLike) -> None:
-        """Write one self-contained HTML page: summary, curves, differences and the covariance."""
+    def report(
+        self,
+        path: PathLike,
+        by: str | Sequence[str] | None = None,
+        *,
+        at: Mapping[str, Any] | None = None,
+        weights: MeanWeights = "proportional",
+        average: bool | Iterable[Hashable] = False,
+        alpha: float = 0.05,
+        type: Literal[2, 3] = 2,
+    ) -> None:
+        """Write one self-contained HTML page, which opens with the difference at the last visit.
+
+        The subjects by group and visit follow, with the means, the tests and the covariance.
+
+        Parameters
+        ----------
+        path : str or Path
+        by, at, weights, average, alpha : as for `means`
+        type : as for `anova`
+        """
         from .report import report_gls
 
-        report_gls(path, self._model, self._rows, self.covariance_fit.__dataset__())
+        asked, alpha = Request(by, at, weights, average), proportion("alpha", alpha)
+        residuals = self.covariance_fit.__dataset__()
+        report_gls(path, self._model, self._rows, residuals, asked, alpha, type)
 
     def to_csv(self, path: PathLike) -> None:
         """Write the `coefficients` table, so that a spreadsheet reads no name as a formula."""

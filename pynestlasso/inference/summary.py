@@ -1,10 +1,13 @@
 """What the summary of a model for long data says."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from ..display.document import Document, Section, paragraph
 from ..display.tables import MISSING, Grid, grid_of, number_format, numbers_text
+from ..inputs.formulas.syntax import backticked
 from ..results.descriptions import (
     brief_tuning_text,
     chosen_settings,
@@ -16,8 +19,10 @@ from ..results.descriptions import (
     structure_text,
     tuning_text,
 )
-from ..support.wording import counted, in_words, label_text, were
+from ..support.wording import counted, in_words, label_text, quoted, were
+from .fitted_rows import FittedRows
 from .lack_of_fit import LARGE_GAP, SMALLEST_P, pvalue_text
+from .means.levels import reference_times
 from .model import GlsModel
 
 TITLE = "Generalised least squares"
@@ -29,7 +34,10 @@ _ERRORS = {
     "satterthwaite": "Standard errors are model-based, with Satterthwaite's degrees of freedom.",
     "kenward-roger": "Standard errors and degrees of freedom are Kenward and Roger's.",
 }
-_TESTS = "Each term is tested after all others that do not contain it (type 2)."
+_TESTS = {
+    2: "Each term is tested after all others that do not contain it (type 2).",
+    3: "Each term is tested after all others (type 3).",
+}
 MOST_COEFFICIENTS = 25  # A summary is about one screen.
 USUAL_LEVEL = 0.05
 # The covariance's settings that gls lacks. Its rounds take the place of EM's steps.
@@ -41,6 +49,27 @@ _HEADINGS = {
     "df_denom": "denominator df",
 }
 _IN_UNITS_OF_THE_RESPONSE = ("estimate", "se", "lower", "upper")
+
+
+class Tests(NamedTuple):
+    """Of the terms."""
+
+    kind: int  # 2 or 3
+    table: pd.DataFrame
+
+
+def tests_of(model: GlsModel, rows: FittedRows | None, given: Any) -> Tests:
+    """For the argument ``type``."""
+    kind = {"2": 2, "II": 2, "3": 3, "III": 3}.get(str(given).upper())
+    if kind is None:
+        raise ValueError(f"type must be 2 or 3, not {given!r}.")
+    if kind == 2:
+        return Tests(2, model.tests)
+    if rows is not None:
+        return Tests(3, rows.tests.table(3))
+    if model.tests_of_type_3 is None:
+        raise ValueError("This file holds no tests of type 3. Fit the model again.")
+    return Tests(3, model.tests_of_type_3)
 
 
 def _df_format(values: pd.Series) -> str:
@@ -60,8 +89,12 @@ def _column_text(table: pd.DataFrame, name: str) -> list[str]:
     return ["NaN" if name == "estimate" and text == MISSING else text for text in texts]
 
 
-def statistics_grid(table: pd.DataFrame, most: int | None = None) -> Grid:
-    title = "With 95% confidence intervals" if "lower" in table else ""
+def level_text(alpha: float) -> str:
+    return f"{100 * (1 - alpha):.6g}%"
+
+
+def statistics_grid(table: pd.DataFrame, most: int | None = None, alpha: float = 0.05) -> Grid:
+    title = f"With {level_text(alpha)} confidence intervals" if "lower" in table else ""
     shown = pd.DataFrame({_HEADINGS.get(x, x): _column_text(table, x) for x in table}, table.index)
     return grid_of(title, shown, label_text(tuple(table.index.names)), most)
 
@@ -154,23 +187,39 @@ def _fit_section(model: GlsModel) -> Section:
     return Section("Fit", [structure] if structure else [], figures)
 
 
-def _coefficient_section(model: GlsModel, details: bool) -> Section:
-    table, notes = model.coefficient_table(), [_ERRORS[model.errors]]
+def _reference_notes(model: GlsModel) -> list[str]:
+    """As text, "week 12" sorts before "week 2"."""
+    times = model.covariance.labels
+    own, compared = reference_times(model.mean_model, times) or (0, 0)
+    if own == compared:
+        return []
+    time, first = label_text(times.name), quoted(times[compared])
+    typed = time if time.isidentifier() else backticked(time)
+    return [
+        f"The coefficients' reference is {time} = {quoted(times[own])}, the factor's first level, "
+        f"but differences between the times are from the earliest, {first}. To make that the "
+        f"reference of both, write relevel({typed}, ref={first}) in the formula."
+    ]
+
+
+def _coefficient_section(model: GlsModel, details: bool, alpha: float) -> Section:
+    table = model.coefficient_table(alpha)
+    notes = [_ERRORS[model.errors], *_reference_notes(model)]
     if details:
-        return Section("Coefficients", grids=[statistics_grid(table)], notes=notes)
+        return Section("Coefficients", grids=[statistics_grid(table, alpha=alpha)], notes=notes)
     if len(table) > MOST_COEFFICIENTS:
         notes.append(f"To see all {len(table):,} coefficients, use details=True.")
     grid = statistics_grid(table.drop(columns=["lower", "upper"]), MOST_COEFFICIENTS)
     return Section("Coefficients", grids=[grid], notes=[paragraph(*notes)])
 
 
-def describe_gls(model: GlsModel, details: bool) -> Document:
+def describe_gls(model: GlsModel, details: bool, tests: Tests, alpha: float = 0.05) -> Document:
     """With ``details``, all coefficients are shown, with their intervals."""
     fit, results = model.covariance, []
-    if len(model.tests):
-        grid = statistics_grid(model.tests)
-        results.append(Section("Tests of the terms", grids=[grid], notes=[_TESTS]))
-    results += [_coefficient_section(model, details), _fit_section(model)]
+    if len(tests.table):
+        grid = statistics_grid(tests.table)
+        results.append(Section("Tests of the terms", grids=[grid], notes=[_TESTS[tests.kind]]))
+    results += [_coefficient_section(model, details, alpha), _fit_section(model)]
     fitted, tuning = _fitted_text(model), tuning_text(fit)
     settings = given_settings(fit) | chosen_settings(fit) | dict.fromkeys(_NOT_OF_GLS)
     if not (fit.n_missing or fit.n_dropped):  # The covariance's own option then says "raise".
@@ -178,11 +227,13 @@ def describe_gls(model: GlsModel, details: bool) -> Document:
     return Document(
         TITLE,
         model.call,
-        lead=[fitted, paragraph(_tests_text(model.tests), _misfit_text(model))],
+        lead=[fitted, paragraph(_tests_text(tests.table), _misfit_text(model))],
         warnings=model.notes(),
         results=results,
         tuning=Section("Tuning", [paragraph(tuning, gain_text(fit))]) if tuning else None,
         settings=settings
         | {"reml": model.reml, "errors": model.errors, "rounds": model.iterations},
-        methods=paragraph(fitted, brief_tuning_text(fit), _ERRORS[model.errors], _TESTS),
+        methods=paragraph(
+            fitted, brief_tuning_text(fit), _ERRORS[model.errors], _TESTS[tests.kind]
+        ),
     )

@@ -1,5 +1,6 @@
 """Which of a fit's grids of means a call gets."""
 
+from collections.abc import Container
 from typing import Any
 
 from ...support.warning import warn_once
@@ -24,18 +25,24 @@ def _named_grid(model: GlsModel, by: Any) -> MeanGrid:
     )
 
 
-def grid_by(model: GlsModel, by: Any, compares: bool = False) -> MeanGrid:
-    """The grid that a user asks for. A default that passes over a factor says so, or is refused."""
+def grid_by(
+    model: GlsModel, by: Any, compares: bool = False, held: Container[str] = ()
+) -> MeanGrid:
+    """The grid that a user asks for. A default that passes over a factor says so, or is refused.
+
+    What the user has ``held`` at some value was not passed over, unless it looks miscoded.
+    """
     if by is not None:
         return _named_grid(model, by)
     grid = model.grids[0]
     name, passed_over = grid.levels.name, [x for x in grid.unusable if x.effect != "none"]
+    passed_over = [x for x in passed_over if x.effect == "refuse" or x.factor not in held]
     reasons = " ".join(x.reason for x in passed_over)
     # Without another factor, a refusal would leave no way to ask for the means of all subjects.
     if name is not None and any(x.effect == "refuse" for x in passed_over):
         raise ValueError(f"{reasons} For the groups of another factor, pass by={name!r}.")
     if compares and name is None and len(model.grids) > 1:
-        return model.grids[1]  # The only groups are those of a factor that changes in subjects.
+        return model.grids[1]  # The only groups are doses, or those of a factor that changes.
     if compares and name is None:
         raise ValueError(
             reasons

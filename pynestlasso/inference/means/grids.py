@@ -17,8 +17,9 @@ has a scope, the visits over which its mean or its shares are taken:
 Factors of one scope have joint shares, and those of different scopes multiply. A subject counts by
 its weight, however many visits it has.
 
-With equal weights they are those of SAS and emmeans. Factors then count their levels alike, a
-nested one within the other's, and a mean over all visits counts each visit alike.
+With equal weights they are those of emmeans. Factors then count their levels alike, a nested one
+within the other's, and a mean over all visits counts each visit alike. A covariate that merely
+follows the visits has all visits as its scope, unless it is the formula's only measure of time.
 """
 
 from collections.abc import Mapping
@@ -42,6 +43,7 @@ from .covariates import (
 )
 from .groupings import groupings
 from .levels import ordered_levels
+from .visit_labels import as_labelled
 
 
 class Holding(NamedTuple):
@@ -107,6 +109,12 @@ def _scopes(
         scope = _Scope(f"within each {outer.name}", outer.codes, of_levels[cells // p], spread)
         nested += [(x, scope) for x in steady if _is_nested(x, outer)]
 
+    time_name = label_text(visits.dataset.layout.labels.name)
+    has_time = any(
+        x.name == time_name or (not x.is_steady and is_constant_within(x.codes, visits.times))
+        for x in covariates
+    )
+
     def scope_of(covariate: Covariate) -> _Scope:
         if is_constant_within(covariate.codes, level):
             return group
@@ -114,9 +122,13 @@ def _scopes(
             # What a nested factor fixes, such as the size of a site, must go with that factor.
             found = (scope for x, scope in nested if is_constant_within(covariate.codes, x.codes))
             return next(found, everyone)
-        for scope in (time, both):
-            if is_constant_within(covariate.codes, scope.of_visits):
-                return scope
+        if is_constant_within(covariate.codes, visits.times):
+            return time
+        as_emmeans = holding.is_equal and has_time
+        if is_constant_within(covariate.codes, cell) and (covariate.is_factor or not as_emmeans):
+            return both
+        if as_emmeans:
+            return everyone
         left = unexplained(covariate, subjects, visits.times)
         if left > NEGLIGIBLE and unexplained(covariate, subjects, cell) < NEARLY_FIXED * left:
             return both
@@ -229,7 +241,11 @@ def _design_rows(
     return rows
 
 
-def _held(covariate: Covariate, scope: _Scope) -> str:
+def _held(covariate: Covariate, scope: _Scope, is_equal: bool) -> str:
+    if is_equal and not scope.follows_visits:
+        how = "averaged with equal weights" if covariate.is_factor else "held at its mean"
+        where = scope.wording.replace("over all subjects", "over all rows")
+        return f"{quoted(covariate.name)} is {how} {where}."
     if covariate.is_factor:
         return f"{quoted(covariate.name)} is averaged in its proportions {scope.wording}."
     return f"{quoted(covariate.name)} is held at its mean {scope.wording}."
@@ -241,9 +257,14 @@ def _levels(visits: Visits, by: str | None) -> tuple[Ints, pd.Index, int]:
     return ordered_levels(visits.mean_model, by, visits.covariates[by])
 
 
-def design_rows(visits: Visits, by: str | None, holding: Holding) -> Floats:
-    """By level of the factor and by time."""
-    return _grid(visits, covariates_of(visits), by, holding).rows
+def grid_with(visits: Visits, by: str | None, holding: Holding) -> MeanGrid:
+    visits, told = as_labelled(visits)
+    grid = _grid(visits, covariates_of(visits), by, holding)
+    return grid._replace(held=[*told, *grid.held])
+
+
+def _subjects_in(cells: Ints, subjects: Ints, n_cells: int) -> Ints:
+    return np.bincount(np.unique(subjects * n_cells + cells) % n_cells, minlength=n_cells)
 
 
 def _grid(
@@ -256,20 +277,27 @@ def _grid(
     rows = _design_rows(visits, covariates, scopes, n_cells, holding)
     time = label_text(visits.dataset.layout.labels.name) if visits.moves is not None else None
     held = [
-        _held(x, scopes[x.name])
+        _held(x, scopes[x.name], holding.is_equal)
         for x in covariates
-        if not is_constant_within(x.codes, scopes[x.name].of_visits) and x.name != time
+        if not is_constant_within(x.codes, scopes[x.name].of_visits)
+        and x.name not in (time, *holding.fixed)
     ]
     # There the curve could show a difference between groups whose values are all the same.
     rows.reshape(-1, p, q)[:, visits.missed_times] = np.nan
     counts = np.bincount(cell, minlength=n_cells)
     observed = np.bincount(cell, visits.values, n_cells) / np.where(counts > 0, counts, np.nan)
-    return MeanGrid(levels, rows.reshape(-1, p, q), observed.reshape(-1, p), reference, held)
+    by_time = _subjects_in(cell, visits.subjects, n_cells).reshape(-1, p)
+    subjects = np.column_stack([by_time, _subjects_in(level, visits.subjects, len(levels))])
+    return MeanGrid(
+        levels, rows.reshape(-1, p, q), observed.reshape(-1, p), reference, held, subjects=subjects
+    )
 
 
 def mean_grids(visits: Visits) -> list[MeanGrid]:
     """One for each factor. The first is for all subjects if no factor groups them."""
+    visits, told = as_labelled(visits)
     covariates = covariates_of(visits)
     names, unusable = groupings(visits, covariates)
-    first, *others = (_grid(visits, covariates, by) for by in names)
+    grids = (_grid(visits, covariates, by) for by in names)
+    first, *others = (grid._replace(held=[*told, *grid.held]) for grid in grids)
     return [first._replace(unusable=unusable), *others]

@@ -15,12 +15,14 @@ MOST_LEVELS, MOST_VALUES = 50, 1 << 22
 # A factor that changes in one subject, or in up to this share of them, is likely to be miscoded.
 # In a crossover it changes in nearly all.
 FEW_SUBJECTS = 0.1
+# A number may be a dose if it has at most so many values, with so many subjects each on average.
+MOST_DOSES, FEWEST_PER_DOSE = 8, 3
 
 
 def _changing_subjects(visits: Visits, covariate: Covariate) -> Bools:
     last = np.zeros(visits.shape[0], np.int64)
     last[visits.subjects] = covariate.codes
-    return np.bincount(visits.subjects, last[visits.subjects] != covariate.codes) > 0
+    return np.bincount(visits.subjects, last[visits.subjects] != covariate.codes, len(last)) > 0
 
 
 def _looks_miscoded(visits: Visits, covariate: Covariate) -> bool:
@@ -35,7 +37,10 @@ def _looks_miscoded(visits: Visits, covariate: Covariate) -> bool:
 def _could_be_groups(visits: Visits, covariate: Covariate) -> bool:
     """Whether a user might expect means by its levels. The time, in any form, is no such factor."""
     if covariate.is_steady:
-        return covariate.is_factor and covariate.codes.max() > 0
+        count = covariate.codes.max() + 1
+        is_few = count <= min(MOST_DOSES, visits.shape[0] / FEWEST_PER_DOSE)
+        could_be_dose = is_few and pd.api.types.is_numeric_dtype(covariate.column)
+        return count > 1 and (covariate.is_factor or could_be_dose)
     if is_constant_within(covariate.codes, visits.times):
         return False
     if _looks_miscoded(visits, covariate):
@@ -78,6 +83,13 @@ def _why_not_the_default(visits: Visits, covariate: Covariate) -> str:
     )
 
 
+def _may_be_a_dose(covariate: Covariate) -> str:
+    return (
+        f"Column {quoted(covariate.name)} is a number with only {covariate.codes.max() + 1} "
+        f"values, as a dose is. If those are the groups to compare, pass by={covariate.name!r}."
+    )
+
+
 def groupings(
     visits: Visits, covariates: list[Covariate]
 ) -> tuple[list[str | None], list[Unusable]]:
@@ -90,9 +102,18 @@ def groupings(
         (x for x in covariates if _could_be_groups(visits, x)), key=lambda x: not x.interacts
     )
     usable: list[Covariate] = []
-    changing, unusable = [], []
+    changing: list[str] = []
+    doses, unusable = [], []
+    has_factor = any(x.is_factor for x in ranked)
     for covariate in ranked:
         reason = _reason(visits, covariate)
+        if covariate.is_steady and not covariate.is_factor:
+            # It may as well be a baseline score, so it is never the default in a factor's place.
+            if reason is None:
+                doses.append(covariate.name)
+                if has_factor and not (usable or changing):
+                    unusable.append(Unusable(covariate.name, _may_be_a_dose(covariate), "warn"))
+            continue
         if reason is None and covariate.is_steady:
             usable.append(covariate)
             continue
@@ -105,4 +126,4 @@ def groupings(
             effect = "refuse" if _looks_miscoded(visits, covariate) else "warn"
         unusable.append(Unusable(covariate.name, reason, effect))
     steady: list[str | None] = [x.name for x in usable]
-    return [*(steady or [None]), *changing], unusable
+    return [*(steady or [None]), *changing, *doses], unusable

@@ -1,11 +1,13 @@
 """The order of a factor's levels, and its reference, as the formula sets them."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ...inputs.column_lookup import positions_of
 from ...inputs.dataset import codes_of
 from ...inputs.formulas.coding import as_coded
 from ...inputs.formulas.covariates import value_of
@@ -15,6 +17,9 @@ from ...inputs.formulas.mean_model import MeanModel
 from ...inputs.formulas.syntax import Column
 from ...support.arrays import Ints
 from ...support.budget import Budget
+from ...support.wording import label_text
+
+_SETS_REFERENCE = re.compile(r"relevel\(|levels\s*=|Treatment\(|contr\.(treatment|SAS)")
 
 
 def _codings(model: MeanModel, name: str, values: pd.Series) -> Iterator[tuple[Ints, int]]:
@@ -58,3 +63,31 @@ def ordered_levels(model: MeanModel, name: str, column: pd.Series) -> tuple[Ints
         if reference > 0 or (np.diff(places) < 0).any():
             return np.argsort(order)[codes], levels[order], reference
     return codes, levels, 0
+
+
+def reference_times(model: MeanModel, times: pd.Index) -> tuple[int, int] | None:
+    """The positions of the coefficients' reference among the times, and of that of `differences`.
+
+    Text is coded in alphabetical order, but compared with the first time, unless the formula sets
+    another reference. None if the formula does not give each time a level.
+    """
+    name = label_text(times.name)
+    if name not in model.factor_columns():
+        return None
+    right = model.right_side(None)
+    for stand_in, node in right.factors.items():
+        text, is_bare = right.titles[stand_in], isinstance(node, Column)
+        levels = model.levels.get(f"`{text}`" if is_bare else text)
+        if levels is None or set(columns_in(node)) != {name}:
+            continue
+        at = positions_of(levels.coded, times)
+        if len(at) != len(times) or (at < 0).any():
+            continue
+        if is_bare or "," not in text:
+            return int(at[0]), 0
+        if not _SETS_REFERENCE.search(text):
+            return 0, 0
+        codes, _, reference = ordered_levels(model, name, pd.Series(times))
+        chosen = int(np.argmax(codes == reference))
+        return chosen, chosen
+    return None

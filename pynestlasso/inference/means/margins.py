@@ -1,6 +1,6 @@
 """Which means a user asks for: by which factors, at which values, and averaged over what."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -16,8 +16,8 @@ from ..model import GlsModel
 from ..visits import Visits, is_constant_within
 from .choice import grid_by
 from .covariates import Covariate, covariates_of
-from .grids import Holding, design_rows
-from .levels import ordered_levels
+from .grids import Holding, grid_with
+from .levels import ordered_levels, reference_times
 
 
 class Margins(NamedTuple):
@@ -26,12 +26,13 @@ class Margins(NamedTuple):
     axes: list[pd.Index]
     rows: Floats  # an axis for each of those, and then the coefficients
     reference: int = 0  # a position on the first axis
+    held: Sequence[str] = ()  # as in `MeanGrid`
 
     @classmethod
     def of(cls, model: GlsModel, grid: MeanGrid) -> "Margins":
         if grid.levels.name is None:
-            return cls([model.covariance.labels], grid.rows[0])
-        return cls([grid.levels, model.covariance.labels], grid.rows, grid.reference)
+            return cls([model.covariance.labels], grid.rows[0], held=grid.held)
+        return cls([grid.levels, model.covariance.labels], grid.rows, grid.reference, grid.held)
 
 
 class Request(NamedTuple):
@@ -41,6 +42,10 @@ class Request(NamedTuple):
     at: Any
     weights: Any
     average: Any
+
+    @property
+    def factors(self) -> list[Any]:
+        return [] if self.by is None else _listed(self.by)
 
 
 def _listed(value: Any) -> list[Any]:
@@ -112,14 +117,17 @@ def _from_the_rows(
     values |= {name: _values_of(visits, covariates[name], x) for name, x in at.items()}
     shown = [name for name in values if name in others or is_many(at[name])]
     by: Any = grid.levels.name
-    rows = [
-        design_rows(visits, by, Holding(dict(zip(values, each, strict=True)), is_equal))
+    grids = [
+        grid_with(visits, by, Holding(dict(zip(values, each, strict=True)), is_equal))
         for each in product(*values.values())
     ]
+    rows = [each.rows for each in grids]
+    held = [f"{quoted(x)} is held at {listing(values[x])}." for x in at if x not in shown]
     axes, plain = [values[name] for name in shown], Margins.of(model, grid)
     crossed = np.stack(rows, axis=1).reshape(len(grid.levels), *map(len, axes), *rows[0].shape[1:])
     axes = [*plain.axes[:-1], *axes, plain.axes[-1]]
-    return plain._replace(axes=axes, rows=crossed[0] if by is None else crossed)
+    crossed = crossed[0] if by is None else crossed
+    return Margins(axes, crossed, plain.reference, [*held, *grids[0].held])
 
 
 def _over_time(found: Margins, average: Any, at_times: Any) -> Margins:
@@ -134,16 +142,27 @@ def _over_time(found: Margins, average: Any, at_times: Any) -> Margins:
     return found._replace(axes=others, rows=found.rows[..., kept, :].mean(axis=-2))
 
 
+def time_is_the_treatment(model: GlsModel) -> bool:
+    """Whether the times are all that there is to compare, as when each subject has each drug."""
+    first, times = model.grids[0], model.covariance.labels
+    if len(model.grids) > 1 or first.levels.name is not None or first.unusable:
+        return False
+    is_indicator = len(times) == 2 and label_text(times.name) in model.mean_model.covariates
+    return is_indicator or reference_times(model.mean_model, times) is not None
+
+
 def margins(model: GlsModel, visits: Visits | None, asked: Request, compares: bool) -> Margins:
     """``visits`` is None for a fit that was loaded, which has only its grids."""
     is_equal = one_of("weights", asked.weights, ("proportional", "equal")) == "equal"
     if asked.at is not None and not isinstance(asked.at, Mapping):
         raise TypeError(f'at must be a dict such as {{"age": 60}}, not {asked.at!r}.')
     at, average, times = dict(asked.at or {}), asked.average, model.covariance.labels
-    time, names = label_text(times.name), [] if asked.by is None else _listed(asked.by)
+    time, names = label_text(times.name), asked.factors
     if len(set(names)) < len(names):
         raise ValueError(f"by={asked.by!r} names a factor twice. Name each once.")
     is_averaged = average is not False and average is not None
+    if compares and not (names or is_averaged) and time_is_the_treatment(model):
+        names = [time]
     by_time = names[:1] == [time]  # The visits themselves are then compared.
     if time in names and is_averaged:
         raise ValueError(
@@ -166,7 +185,7 @@ def margins(model: GlsModel, visits: Visits | None, asked: Request, compares: bo
     if over_groups:
         grid = model.grids[0]._replace(levels=pd.Index(["all"]))
     else:
-        grid = grid_by(model, names[0] if names else None, compares and not by_time)
+        grid = grid_by(model, names[0] if names else None, compares and not by_time, at)
     if not (at or names[1:] or is_equal or over_groups):
         found = Margins.of(model, grid)
     elif visits is None:
@@ -178,5 +197,8 @@ def margins(model: GlsModel, visits: Visits | None, asked: Request, compares: bo
         found = _from_the_rows(model, visits, grid, names[1:], at, is_equal)
     found = _over_time(found, average, at_times)
     if by_time:
-        return Margins([found.axes[-1], *found.axes[:-1]], np.moveaxis(found.rows, -2, 0))
+        shown, references = found.axes[-1], reference_times(model.mean_model, times)
+        reference = 0 if references is None else int(np.argmax(shown == times[references[1]]))
+        rows = np.moveaxis(found.rows, -2, 0)
+        return Margins([shown, *found.axes[:-1]], rows, reference, found.held)
     return found

@@ -14,7 +14,7 @@ from ...support.wording import printable
 from ..mean_grid import Effect, MeanGrid, Unusable
 
 # Files of earlier releases lack these parts of a grid's entry.
-_OPTIONAL: dict[str, Any] = {"reference": 0, "held": [], "unusable": []}
+_OPTIONAL: dict[str, Any] = {"reference": 0, "held": [], "unusable": [], "has_subjects": False}
 
 
 def grid_entries(grids: Sequence[MeanGrid]) -> list[Any]:
@@ -24,6 +24,7 @@ def grid_entries(grids: Sequence[MeanGrid]) -> list[Any]:
             "reference": grid.reference,
             "held": list(grid.held),
             "unusable": [list(x) for x in grid.unusable],
+            "has_subjects": grid.subjects is not None,
         }
         for grid in grids
     ]
@@ -33,6 +34,8 @@ def grid_arrays(grids: Sequence[MeanGrid]) -> dict[str, Floats]:
     arrays: dict[str, Floats] = {}
     for i, grid in enumerate(grids):
         arrays |= {f"grid_{i}_rows": grid.rows, f"grid_{i}_observed": grid.observed}
+        if grid.subjects is not None:
+            arrays[f"grid_{i}_subjects"] = grid.subjects.astype(float)
     return arrays
 
 
@@ -53,7 +56,12 @@ def _grid(stored: Any, read: ReadArray, i: int, p: int, q: int, budget: Budget) 
     prices.pay_for_values(parts, budget)
     reference, held = count(parts, "reference", 0, size - 1), texts(parts, "held")
     unusable = [_unusable(x) for x in typed(parts, "unusable", list)]
-    return MeanGrid(levels, rows, observed, reference, held, unusable)
+    subjects = None
+    if typed(parts, "has_subjects", bool):
+        counts = read(f"grid_{i}_subjects", (size, p + 1))
+        require(((counts >= 0) & (counts < 2**53) & (counts == counts.round())).all(), "subjects")
+        subjects = counts.astype(np.int64)
+    return MeanGrid(levels, rows, observed, reference, held, unusable, subjects)
 
 
 def read_grids(

@@ -43,7 +43,11 @@ def differences(
         raise ValueError(f"reference={quoted(reference)} is not one of {listing(levels)}.")
     order = [base, *np.delete(np.arange(len(levels)), base)]
     minus, own = np.array(list(combinations(order, 2))[: None if all_pairs else len(order) - 1]).T
-    rows = (found.rows[own] - found.rows[minus]).reshape(-1, len(model.params))
+    first, second = (found.rows[at].reshape(-1, len(model.params)) for at in (own, minus))
+    rows = first - second
+    # Where the formula gives two groups one mean, a test would be a ratio of rounding errors.
+    is_exact, is_zero = model.cancelled(rows, np.abs(first) + np.abs(second))
+    rows[is_exact & is_zero & ~model.mean_model.undetermined(rows)] = 0.0
     table = model.table_of(rows, alpha, tested=tested)
     root = rows[table["estimate"].notna().to_numpy()] @ model.uncertainty.root
     table = with_simultaneous(table, smallest_pvalues(root, tested), alpha, tested)

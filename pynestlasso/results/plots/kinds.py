@@ -86,8 +86,8 @@ def _variance(ax: Axes, model: Model) -> None:
         trace(ax, ruler, total, color="0.55"),
         trace(ax, ruler, model.band.variance, color="C0"),
     ]
-    add_legend(ax, lines, ["total, in the sample", f"innovation{_of_the_band(model)}"])
     _finish_variance_axes(ax, ruler, model, "Total and innovation variance")
+    add_legend(ax, lines, ["total, in the sample", f"innovation{_of_the_band(model)}"], above=True)
 
 
 def _of_the_band(model: Model) -> str:
