@@ -41,7 +41,7 @@ standard = gls(formula, trial, **KEYS, penalty="sample", reml=True, errors="kenw
 standard.anova(type=3).round(4)
 
 # %% [markdown]
-# `weights="equal"` gives the least-squares means of SAS and emmeans.
+# `weights="equal"` gives the least-squares means of emmeans.
 
 # %%
 standard.means(weights="equal").round(2)
@@ -102,9 +102,9 @@ by_sex.differences(["THERAPY", "GENDER"], **late)[columns].round(3)
 # %% [markdown]
 # ## The report
 #
-# `report` writes one HTML page with the summary, the means, their differences, the residuals and a
-# methods paragraph.
+# `report` writes one HTML page that opens with the difference at the last visit. It has the
+# patients by arm and visit, the means, the tests, the residuals and a methods paragraph.
 
 # %%
 standard.plot()
-standard.report("trial.html")
+standard.report("trial.html", weights="equal", type=3)
