@@ -38,8 +38,8 @@ def mean_and_se(values):
 # %% [markdown]
 # ## The best estimate, on real data
 #
-# `penalty="auto"` chooses between J2 and lag ridge, and adds smoothing and a low-rank part where
-# they pay. Here is what it does with 40 gasoline spectra, and how it fares on the other 20.
+# `penalty="auto"` chooses between J2 and lag ridge, and adds smoothing, a low-rank part and noise
+# where they pay. Here is what it does with 40 gasoline spectra, and how it fares on the other 20.
 
 # %%
 shuffled = SPECTRA["gasoline"][0].sample(frac=1, random_state=0)
@@ -177,7 +177,7 @@ print(textwrap.fill(covnest(spiked[:40]).notes[0], 78))
 # about 10 standard deviations out, which alone would draw no warning.
 #
 # `outliers="repair"` treats those values as missing, and `penalty="auto"` does so by itself if
-# cross-validation shows that this helps. The table has the median deviance per variable of the
+# they are clearly errors. The table has the median deviance per variable of the
 # other 20 spectra. The [guide](../../docs/outliers.md) says how outliers are listed, and what can
 # be mistaken for a spike.
 
