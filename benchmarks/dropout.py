@@ -109,12 +109,12 @@ def _lack_of_fit(data: pd.DataFrame) -> float:
         return fit_visit_means(visits, find_cells(visits), Options(), workers).test[-1]
 
 
-def _outcomes(number: int, seed: int) -> list[float]:
+def outcomes(number: int, seed: int) -> list[float]:
     data = trial_with_dropout(TRIALS[number], seed)
     return [*last_visit(data), *last_visit(data, **STANDARD), _lack_of_fit(data)]
 
 
-def _unequal_outcomes(seed: int) -> list[list[float]]:
+def unequal_outcomes(seed: int) -> list[list[float]]:
     data = unequal_trial(seed)
     return [last_visit(data, **x) for x in ({}, STANDARD, BY_ARM, STANDARD | BY_ARM)]
 
@@ -138,7 +138,7 @@ def section(replications: int = REPLICATIONS, keep: str | None = None) -> str:
     rows = []
     for number, trial in enumerate(TRIALS):
         first = FIRST_SEED + 1_000 * number
-        found = replicated(_outcomes, (number,), range(first, first + replications), keep)
+        found = replicated(outcomes, (number,), range(first, first + replications), keep)
         ours, theirs = found[:, :4], found[:, 4:8]
         rows.append(
             [
@@ -151,7 +151,7 @@ def section(replications: int = REPLICATIONS, keep: str | None = None) -> str:
             ]
         )
     first = FIRST_SEED + 1_000 * len(TRIALS)
-    found = replicated(_unequal_outcomes, (), range(first, first + replications), keep)
+    found = replicated(unequal_outcomes, (), range(first, first + replications), keep)
     names = ["default", "unstructured", "default, by arm", "unstructured, by arm"]
     unequal = [[name, *figures(found[:, i])] for i, name in enumerate(names)]
     measures = ["bias", "standard error over spread", "size"]

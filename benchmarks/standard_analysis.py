@@ -35,20 +35,17 @@ def _fitted(formula: str, data: pd.DataFrame, **options):
         return gls(formula, data, subject="id", time="time", n_jobs=1, **options)
 
 
-def _effects(name: str, p: int, seed: int) -> np.ndarray:
-    """By question and method, the estimate, its error and df; NaN for a fit that fails."""
-    data, found = (
-        trial(true_covariance(name, p), SUBJECTS, DROPOUT, seed),
-        np.full((2, 2, 3), np.nan),
-    )
-    for (i, formula), (j, options) in product(enumerate((LINE, FREE)), enumerate(({}, STANDARD))):
+def effects(name: str, p: int, options: dict, seed: int) -> np.ndarray:
+    """By question, the estimate, its error and df; NaN for a fit that fails."""
+    data, found = trial(true_covariance(name, p), SUBJECTS, DROPOUT, seed), np.full((2, 3), np.nan)
+    for i, formula in enumerate((LINE, FREE)):
         try:
             fit = _fitted(formula, data, **options)
         except ValueError:
             continue
         if fit.converged:
             table = fit.coefficients if formula == LINE else fit.differences()
-            found[i, j] = table[["estimate", "se", "df"]].iloc[-1]
+            found[i] = table[["estimate", "se", "df"]].iloc[-1]
     return found
 
 
@@ -74,10 +71,11 @@ def unstructured_section(replications: int = REPLICATIONS, keep: str | None = No
     rows = []
     for number, (name, p) in enumerate(product(COVARIANCES, VISITS)):
         first = FIRST_SEED + 1_000 * number
-        found = replicated(_effects, (name, p), range(first, first + replications), keep)
+        seeds = range(first, first + replications)
+        found = [replicated(effects, (name, p, x), seeds, keep) for x in ({}, STANDARD)]
         errors = _best_errors(true_covariance(name, p))
         for i, question in enumerate(("slopes", "last visit")):
-            ours, theirs = (_cells(found[:, i, j], EFFECT * errors[i]) for j in range(2))
+            ours, theirs = (_cells(x[:, i], EFFECT * errors[i]) for x in found)
             rows.append([question, name, p, *map(", ".join, zip(ours, theirs, strict=True))])
     rows.sort(key=lambda row: row[0] != "slopes")
     return (

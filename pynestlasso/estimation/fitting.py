@@ -115,13 +115,16 @@ def needs_em(data: Observations, options: Options) -> bool:
     return allows_missing and any(np.isnan(data.values[rows]).any() for rows in chunks)
 
 
-def allows_for_steps(options: Options) -> bool:
+def allows_for_steps(options: Options, setting: Setting | None = None) -> bool:
     """Our own estimators allow for columns of few values. The paper's stay as it has them."""
-    return PENALTIES[options.penalty].allows_for_steps or bool(options.smooth or options.low_rank)
+    is_extended = options.smooth or options.low_rank or (setting and setting.smoothing)
+    return PENALTIES[options.penalty].allows_for_steps or bool(is_extended)
 
 
-def with_steps(data: Observations, options: Options) -> Observations:
-    if not allows_for_steps(options) or data.steps is not None:
+def with_steps(
+    data: Observations, options: Options, setting: Setting | None = None
+) -> Observations:
+    if not allows_for_steps(options, setting) or data.steps is not None:
         return data
     return replace(data, steps=steps_of(data.values))
 
@@ -394,7 +397,7 @@ def fit(
 
     EM goes on from ``start``, a fit to nearly the same data.
     """
-    data = with_steps(data, options)
+    data = with_steps(data, options, setting)
     iterative, expected = needs_em(data, options), data
     if iterative:
         if start is not None:

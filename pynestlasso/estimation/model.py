@@ -28,6 +28,10 @@ from .stability import BootstrapResult
 from .tuning.record import CVResult, Gain
 
 
+def is_preset(options: Options, penalty: str) -> bool:
+    return penalty not in (PENALTIES[options.penalty].candidates or [options.penalty])
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     """One covariance fit, without its data."""
@@ -62,6 +66,11 @@ class Model:
     def penalty_name(self) -> str:
         """Of the penalty that was used, which tuning may have chosen."""
         return self.setting.penalty or self.options.penalty
+
+    @property
+    def is_preset(self) -> bool:
+        """Whether a rule of the analysis chose a penalty in place of the default, untuned."""
+        return is_preset(self.options, self.penalty_name)
 
     @property
     def penalty(self) -> Penalty:

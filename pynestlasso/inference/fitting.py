@@ -265,7 +265,7 @@ def gls(
     check_strata(used, method.errors)
     dataset = used.dataset
     if is_open and has_heavy_dropout(used):
-        checked = borrowing(checked, used)
+        method = method._replace(preset=borrowing(used))
     if dataset.n_missing:
         if "missing" not in PENALTIES[checked.penalty].takes:
             raise ValueError(

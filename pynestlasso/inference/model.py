@@ -13,6 +13,7 @@ from ..estimation.diagnostics import notes_on, notes_on_groups
 from ..estimation.model import GroupedModels, Model
 from ..inputs.dataset import Dataset
 from ..inputs.formulas.mean_model import MeanModel
+from ..inputs.notes import Note
 from ..support.arrays import Bools, Floats, Ints
 from ..support.wording import listing
 from .checks.design import notes_on_size, notes_on_times
@@ -30,7 +31,7 @@ class Unusable(NamedTuple):
     """A factor that has no means, or none by default. A file holds these fields, in this order."""
 
     factor: str
-    reason: str  # whole sentences, with the remedy
+    reason: Note
     effect: Effect  # on a call that names no factor
 
 
@@ -41,14 +42,14 @@ class MeanGrid(NamedTuple):
     rows: Floats  # (levels, p, q); NaN where a covariate has no value
     observed: Floats  # (levels, p) plain means of the response
     reference: int = 0  # the position of the level that the others are compared with
-    held: Sequence[str] = ()  # a sentence for each covariate that the means are adjusted for
+    held: Sequence[Note] = ()  # one for each covariate that the means are adjusted for
     unusable: Sequence[Unusable] = ()  # the first grid has those of the whole fit
     subjects: Ints | None = None  # (levels, p + 1) at each time, and at any; None in an older file
 
 
 def notes_on_grids(grids: Sequence[MeanGrid]) -> list[str]:
     """What the fit itself should warn of, as the coefficients suffer from a wrong code too."""
-    return [x.reason for x in grids[0].unusable if x.effect == "refuse"]
+    return [x.reason.words() for x in grids[0].unusable if x.effect == "refuse"]
 
 
 @dataclass(frozen=True, eq=False)

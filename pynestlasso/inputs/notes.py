@@ -89,6 +89,30 @@ WORDS = {
     # Its parts:
     "constant in every class": "Column{s} {names} {is} constant within every class.",
     "constant in a class": "Column{s} {names} {is} constant within class {label}.",
+    # Of a factor of `gls` that has no means, or none by default:
+    "too many levels": "Column {name} has {values:,} values, and this fit keeps means for at most "
+    "{most} groups. Put fewer groups in a column of their own, or use predict() or contrast().",
+    "miscoded": "Column {name} changes within subject{s} {names}, so it does not divide the "
+    "subjects into groups. If that is a mistake, correct it and fit again. If not, compare its "
+    "levels with contrast() or predict().",
+    "crossover": "Column {name} changes within {changing:,} of the {subjects:,} subjects, as the "
+    "treatment does in a crossover. For its means, pass by={name}.",
+    "dose": "Column {name} is a number with only {values} values, as a dose is. If those are the "
+    "groups to compare, pass by={name}.",
+    # Of a covariate that its means are adjusted for:
+    "held at its mean": "{name} is held at its mean {parts}.",
+    "in its proportions": "{name} is averaged in its proportions {parts}.",
+    "with equal weights": "{name} is averaged with equal weights {parts}.",
+    "held at its commonest": "{name} is held at its commonest value at each visit: {values}.",
+    "held at values": "{name} is held at {values}.",
+    # Their parts:
+    "all rows": "over all rows",
+    "all subjects": "over all subjects",
+    "each group": "within each group",
+    "each visit": "at each visit",
+    "each group and visit": "within each group at each visit",
+    "each level": "within each {name}",
+    "and each level": "{parts}, {name}",
     # Files before format 5 have only the words.
     "text": "{text}",
 }

@@ -76,7 +76,7 @@ def run_bootstrap(
     units = np.arange(data.n) if dataset.groups is None else dataset.groups
     if units.max() == 0:
         raise ValueError("groups has one group only, so there is nothing to resample.")
-    if retune and not model.options.needs_tuning:
+    if retune and (model.is_preset or not model.options.needs_tuning):
         raise ValueError("retune=True does not apply, as nothing in this fit was tuned.")
     seeds = np.random.SeedSequence(seed).spawn(n_resamples)
     tasks = [partial(_refit, model, data, units, retune, s) for s in seeds]

@@ -296,7 +296,7 @@ def chosen_settings(model: Model, suffix: str = "") -> dict[str, Any]:
         "penalty": model.penalty_name if model.penalty_name != options.penalty else None,
         "lam": None if model.lam is None else lam_text(model),
         "bandwidth": model.bandwidth,
-        "smooth": options.smooth and (_named_values(setting.smoothing) or "none"),
+        "smooth": _named_values(setting.smoothing) or (options.smooth and "none"),
         "low_rank": options.low_rank and (_named_values(setting.low_rank) or "none"),
     }
     settings = {f"{name} as used{suffix}": value for name, value in chosen.items()}
@@ -306,6 +306,7 @@ def chosen_settings(model: Model, suffix: str = "") -> dict[str, Any]:
 def given_settings(model: Model) -> dict[str, Any]:
     """The options of the call, with their defaults."""
     options, settings = model.options, model.options.as_arguments()
-    if options.fixed is None and options.grid is None and model.penalty.parameters:
+    is_tuned = options.fixed is None and options.grid is None and not model.is_preset
+    if is_tuned and model.penalty.parameters:
         settings[model.penalty.fixed_by] = "tuned"
     return settings

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..inputs.formulas.syntax import abridged
+from ..inputs.notes import WORDS, Note
 from ..support.arrays import Floats, row_chunks
+from ..support.wording import printable
 from .archive import Shape
 
 Arrays = dict[str, np.ndarray]
@@ -55,6 +57,16 @@ def number(stored: Any, name: str, above: float = -math.inf, below: float = math
 def texts(stored: Any, name: str) -> list[str]:
     require(all(isinstance(item, str) for item in typed(stored, name, list)), name)
     return list(stored[name])
+
+
+def read_note(stored: Any) -> Note:
+    require([type(x) for x in stored] == [str, dict, list], "a note")
+    code, facts, parts = stored
+    require(all(type(x) in (str, int, float) for x in facts.values()), "a note")
+    facts = {name: printable(x) if type(x) is str else x for name, x in facts.items()}
+    note = Note(known(code, WORDS, "note"), facts, tuple(map(read_note, parts)))
+    note.words()  # A fact that is absent must not wait for the summary to fail.
+    return note
 
 
 def numbers_in(value: Any, name: str) -> Floats:

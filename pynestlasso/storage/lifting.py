@@ -101,8 +101,12 @@ def splitting_from_words(method: str) -> dict[str, Any]:
     }
 
 
+def _as_note(text: str) -> list[Any]:
+    return ["text", {"text": text}, []]
+
+
 def _facts_from_words(fit: Any) -> None:
-    fit["notes"] = [["text", {"text": text}, []] for text in texts(fit, "notes")]
+    fit["notes"] = list(map(_as_note, texts(fit, "notes")))
     shrunk = _SHRUNK.fullmatch(typed(fit, "remark", str))
     # A share that was written as 0.0% still had its sentence.
     fit["forced_shrinkage"] = max(float(shrunk[1]) / 100, 1e-9) if shrunk else 0.0
@@ -121,7 +125,9 @@ def from_format_4(manifest: Any, archive: Archive) -> None:
     for entry in _own_entry(manifest, "gls"):
         entry["borrows"] = False
         for grid in typed(entry, "grids", list):
-            grid["has_subjects"] = False
+            grid |= {"has_subjects": False, "held": list(map(_as_note, texts(grid, "held")))}
+            for unusable in typed(grid, "unusable", list):
+                unusable[1] = _as_note(unusable[1])
     for entry in _own_entry(manifest, "classifier"):
         _list_repairs(entry["outliers"], archive, "classifier")
         entry |= {"has_held_out_groups": False, "has_differences": False, "is_nested": False}

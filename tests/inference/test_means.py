@@ -224,8 +224,8 @@ def test_spoilt_parts_of_a_grid_are_refused(tmp_path):
         members = {name: archive.read(name) for name in archive.namelist()}
     spoilt = {
         "reference": [2, -1, 0.0, True, None],
-        "held": ["text", [1], None],
-        "unusable": [{}, ["abc"], [["a", "b"]], [["a", "b", "c"]], [["a", 1, "warn"]]],
+        "held": ["text", ["text"], [1], [["dose", {}, []]], None],
+        "unusable": [{}, ["abc"], [["a", "b"]], [["a", "b", "warn"]], [["a", 1, "warn"]]],
     }
     for name, values in spoilt.items():
         for value in values:

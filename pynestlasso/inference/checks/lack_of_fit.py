@@ -19,6 +19,7 @@ from ...support.parallel import Workers
 from ...support.wording import label_text, quoted
 from ..covariance.alternation import pilot_fit, plain_options, quick_rounds
 from ..covariance.dropout import borrowing, has_heavy_dropout
+from ..covariance.methods import Method
 from ..covariance.whitening import LongDesign
 from ..data.visits import Visits
 from ..uncertainty.cross_fitting import cross_fitted
@@ -177,8 +178,8 @@ def fit_visit_means(
     wider = with_visit_means(visits, cells, columns)
     design = LongDesign(wider)
     if has_heavy_dropout(visits):
-        plain = borrowing(plain_options(options), visits)
-        found = quick_rounds(wider, design, plain, False, None, workers)[0]
+        plain, method = plain_options(options), Method(False, "sandwich", borrowing(visits))
+        found = quick_rounds(wider, design, plain, method, None, workers)[0]
     else:
         found, plain = pilot_fit(wider, design, len(cells.groups), options, workers)
     folds = cross_fitted(wider, design, found, plain, workers)

@@ -14,7 +14,6 @@ from ...core.contrasts import TINY
 from ...core.corrected_factor import AnyFactor
 from ...core.options import Options
 from ...estimation.fitting import fit
-from ...estimation.steps import choose_setting
 from ...penalties.table import PENALTIES
 from ...support.arrays import Floats, Ints
 from ...support.parallel import Workers
@@ -48,10 +47,8 @@ def cut_off_times(visits: Visits, found: Alternated, options: Options, workers: 
         return fitted[:0]
     if is_borrowing(visits, found.chosen.setting):
         return fitted[:0]
-    default = borrowing(plain_options(options), visits)
-    setting = choose_setting(default, None, workers).setting
-    data = found.residuals.observations
-    usual = _explained(fit(data, default, setting, workers, True, found.estimate).whole)
+    data, plain = found.residuals.observations, plain_options(options)
+    usual = _explained(fit(data, plain, borrowing(visits), workers, True, found.estimate).whole)
     # An arm may rightly have little correlation, so the strongest arm's counts.
     own = np.max([_explained(x.whole) for x in found.estimates], axis=0)
     return fitted[

@@ -206,6 +206,19 @@ def _tuning_folds(
     return TuningFolds(folds_from_splits(dataset.observations, splits[0]), splits[1])
 
 
+def _chosen_setting(
+    dataset: Dataset,
+    options: Options,
+    preset: Setting | None,
+    splits: DescribedSplits | None,
+    workers: Workers,
+) -> ChosenSetting:
+    if preset is not None:  # It is the only candidate, which a user's folds still score.
+        point, smoothing, part, name = preset
+        options = replace(options, penalty=str(name), fixed=point, smooth=smoothing, low_rank=part)
+    return choose_setting(options, _tuning_folds(dataset, options, splits), workers)
+
+
 def _at_maximum(
     visits: Visits, design: LongDesign, last: Alternated, options: Options, method: Method
 ) -> Alternated:
@@ -336,7 +349,7 @@ def quick_rounds(
     visits: Visits,
     design: LongDesign,
     options: Options,
-    reml: bool,
+    method: Method,
     splits: DescribedSplits | None,
     workers: Workers,
 ) -> tuple[Alternated, Floats | None]:
@@ -344,10 +357,10 @@ def quick_rounds(
     first, pilot = _first_step(visits, design, options, workers)
     dataset = residual_dataset(visits, design, first.change)
     with workers.progress.step(0.7):
-        chosen = choose_setting(options, _tuning_folds(dataset, options, splits), workers)
+        chosen = _chosen_setting(dataset, options, method.preset, splits, workers)
     found = Alternated(first.change, dataset, chosen, pilot, 0, False)
     found, root = _rounds(
-        visits, design, options, found, first.root if reml else None, True, workers
+        visits, design, options, found, first.root if method.reml else None, True, workers
     )
     if visits.strata is None:
         return found, root
@@ -363,7 +376,7 @@ def alternate(
     workers: Workers,
 ) -> Alternated:
     """`quick_rounds`, and then rounds with full covariance fits."""
-    found, root = quick_rounds(visits, design, options, method.reml, splits, workers)
+    found, root = quick_rounds(visits, design, options, method, splits, workers)
     found = _at_maximum(visits, design, found, options, method)
     if found.maximum is not None and method.reml:
         root = found.maximum.root

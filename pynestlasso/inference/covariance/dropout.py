@@ -13,10 +13,9 @@ from typing import Any
 import numpy as np
 
 from ...core.factor import Factor
-from ...core.options import Options, Setting
+from ...core.options import Setting
 from ...core.smoothing import Smoothing
 from ...estimation.fitting import Estimate
-from ...estimation.option_checks import check_options
 from ...penalties.table import PENALTIES
 from ...solvers.lag_ridge import lag_weights
 from ...support.arrays import Bools, Floats
@@ -72,20 +71,13 @@ def may_borrow(given: dict[str, Any]) -> bool:
     return all(given.get(name) is None for name in _OF_J2)
 
 
-def borrowing(options: Options, visits: Visits) -> Options:
-    """These options, with the penalty that borrows from the neighbouring visits."""
-    changes = {
-        "penalty": "lag-ridge",
-        "lam": _point(visits),
-        "smooth": NEIGHBOURS,
-        "low_rank": None,
-    }
-    return check_options(options.as_arguments() | changes)
+def borrowing(visits: Visits) -> Setting:
+    """The setting that borrows from the neighbouring visits."""
+    return Setting(_point(visits), NEIGHBOURS, None, "lag-ridge")
 
 
 def is_borrowing(visits: Visits, setting: Setting) -> bool:
-    own = Setting(_point(visits), NEIGHBOURS, None, "lag-ridge")
-    return has_heavy_dropout(visits) and setting == own
+    return has_heavy_dropout(visits) and setting == borrowing(visits)
 
 
 def carried_forward(estimate: Estimate, residuals: Floats, last: int) -> Estimate:

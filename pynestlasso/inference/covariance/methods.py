@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple, get_args
 
-from ...core.options import Options
+from ...core.options import Options, Setting
 from ...penalties.table import PENALTIES
 from ...support.arguments import one_of, true_or_false
 from ...support.hints import Errors
@@ -36,6 +36,7 @@ def refuse_foreign_name(penalty: Any) -> None:
 class Method(NamedTuple):
     reml: bool
     errors: str
+    preset: Setting | None = None  # what a rule chose, which leaves nothing to tune
 
     @property
     def needs_maximum(self) -> bool:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ...inputs.formulas.functions import columns_in
+from ...inputs.notes import Note, note
 from ...support.arrays import Floats, Ints
 from ...support.wording import label_text, listing, quoted
 from ..data.visits import Visits, is_constant_within
@@ -131,8 +132,8 @@ def _names_the_visit(visits: Visits, covariate: VisitCovariate) -> bool:
     return unexplained(covariate, visits.subjects, visits.times) <= 1 - FOLLOWS_VISITS
 
 
-def as_labelled(visits: Visits) -> tuple[Visits, list[str]]:
-    """Each grid point with the rows of its commonest label alone, and a sentence that says so."""
+def as_labelled(visits: Visits) -> tuple[Visits, list[Note]]:
+    """Each grid point with the rows of its commonest label alone, and a note that says so."""
     covariates = [] if visits.moves is None else covariates_of(visits)
     label = next((x for x in covariates if _names_the_visit(visits, x)), None)
     if label is None:
@@ -153,4 +154,4 @@ def as_labelled(visits: Visits) -> tuple[Visits, list[str]]:
         design_rows=visits.design_rows[kept],
     )
     shown = listing(levels[commonest], 40)
-    return moved, [f"{quoted(label.name)} is held at its commonest value at each visit: {shown}."]
+    return moved, [note("held at its commonest", name=quoted(label.name), values=shown)]

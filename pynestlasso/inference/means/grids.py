@@ -29,6 +29,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...inputs.notes import Note, note
 from ...support.arrays import Floats, Ints, row_chunks
 from ...support.wording import label_text, quoted
 from ..data.visits import Visits, distinct_rows, is_constant_within
@@ -59,7 +60,7 @@ AS_USUAL = Holding({}, False)
 class _Scope(NamedTuple):
     """A cell of the grid takes a covariate's values from the visits that have the cell's key."""
 
-    wording: str
+    name: Note
     of_visits: Ints
     of_cells: Ints
     weights: Floats  # of the visits
@@ -95,11 +96,11 @@ def _scopes(
     cell, cells = level * p + visits.times, np.arange((level.max() + 1) * p)
     weights = visits.dataset.observations.row_weights()[subjects]
     spread = weights if holding.is_equal else weights / np.bincount(subjects)[subjects]
-    whole = "over all rows" if holding.is_equal else "over all subjects"
+    whole = note("all rows" if holding.is_equal else "all subjects")
     everyone = _Scope(whole, np.zeros_like(cell), np.zeros_like(cells), spread)
-    group = _Scope("within each group", level, cells // p, spread)
-    time = _Scope("at each visit", visits.times, cells % p, weights, True)
-    both = _Scope("within each group at each visit", cell, cells, weights, True)
+    group = _Scope(note("each group"), level, cells // p, spread)
+    time = _Scope(note("each visit"), visits.times, cells % p, weights, True)
+    both = _Scope(note("each group and visit"), cell, cells, weights, True)
 
     # Each factor that the group fixes, itself first, has a scope for the factors nested in it.
     steady = [x for x in covariates if x.is_steady and x.is_factor and x.codes.max() > 0]
@@ -107,7 +108,8 @@ def _scopes(
     nested: list[tuple[VisitCovariate, _Scope]] = []
     for outer in sorted(outers, key=lambda x: (x.name != by, -x.codes.max())):
         of_levels = outer.codes[np.unique(level, return_index=True)[1]]
-        scope = _Scope(f"within each {outer.name}", outer.codes, of_levels[cells // p], spread)
+        name = note("each level", name=outer.name)
+        scope = _Scope(name, outer.codes, of_levels[cells // p], spread)
         nested += [(x, scope) for x in steady if _is_nested(x, outer)]
 
     time_name = label_text(visits.dataset.layout.labels.name)
@@ -143,7 +145,7 @@ def _scopes(
             scope = scopes[other.name]
             keys = np.where(has_value, scope.of_visits, max(cells.max(), scope.of_visits.max()) + 1)
             scopes[other.name] = scope._replace(
-                wording=f"{scope.wording}, {fixed.name}", of_visits=keys
+                name=note("and each level", scope.name, name=fixed.name), of_visits=keys
             )
     return scopes
 
@@ -181,7 +183,7 @@ def _blocks(
         joined = [
             block
             for block in blocks
-            if scopes[block[0].name].wording == scope.wording
+            if scopes[block[0].name].name == scope.name
             and (not is_equal or scope.follows_visits or any(_are_tied(x, factor) for x in block))
         ]
         blocks = [block for block in blocks if not any(block is x for x in joined)]
@@ -242,13 +244,12 @@ def _design_rows(
     return rows
 
 
-def _held(covariate: VisitCovariate, scope: _Scope, is_equal: bool) -> str:
-    if is_equal and not scope.follows_visits:
-        how = "averaged with equal weights" if covariate.is_factor else "held at its mean"
-        return f"{quoted(covariate.name)} is {how} {scope.wording}."
+def _held(covariate: VisitCovariate, scope: _Scope, is_equal: bool) -> Note:
+    code = "held at its mean"
     if covariate.is_factor:
-        return f"{quoted(covariate.name)} is averaged in its proportions {scope.wording}."
-    return f"{quoted(covariate.name)} is held at its mean {scope.wording}."
+        is_even = is_equal and not scope.follows_visits
+        code = "with equal weights" if is_even else "in its proportions"
+    return note(code, scope.name, name=quoted(covariate.name))
 
 
 def _levels(visits: Visits, by: str | None) -> tuple[Ints, pd.Index, int]:

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from ...inputs.notes import Note, note, note_naming
 from ...support.arrays import Bools
-from ...support.wording import listing, quoted
+from ...support.wording import quoted
 from ..data.visits import Visits, is_constant_within
 from ..model import Effect, Unusable
 from .covariates import FOLLOWS_VISITS, NEARLY_FIXED, VisitCovariate, unexplained
@@ -53,41 +54,26 @@ def _could_be_groups(visits: Visits, covariate: VisitCovariate) -> bool:
     return left > NEARLY_FIXED
 
 
-def _reason(visits: Visits, covariate: VisitCovariate) -> str | None:
+def _reason(visits: Visits, covariate: VisitCovariate) -> Note | None:
     """Why there are no means by this factor's levels, if there are none."""
     name = quoted(covariate.name)
     if covariate.is_steady or not _looks_miscoded(visits, covariate):
-        count = covariate.codes.max() + 1
+        count = int(covariate.codes.max()) + 1
         most = min(MOST_LEVELS, max(2, MOST_VALUES // (visits.shape[1] * len(visits.basis))))
         if count <= most:
             return None
-        return (
-            f"Column {name} has {count:,} values, and this fit keeps means for at most {most} "
-            "groups. Put fewer groups in a column of their own, or use predict() or contrast()."
-        )
-    subjects: pd.Index = visits.dataset.index[_changing_subjects(visits, covariate)]
-    noun = "subject" if len(subjects) == 1 else "subjects"
-    return (
-        f"Column {name} changes within {noun} {listing(subjects)}, so it does not divide the "
-        "subjects into groups. If that is a mistake, correct it and fit again. If not, compare "
-        "its levels with contrast() or predict()."
-    )
+        return note("too many levels", name=name, values=count, most=most)
+    subjects = visits.dataset.index[_changing_subjects(visits, covariate)]
+    return note_naming("miscoded", subjects, name=name)
 
 
-def _why_not_the_default(visits: Visits, covariate: VisitCovariate) -> str:
-    changes = _changing_subjects(visits, covariate)
-    return (
-        f"Column {quoted(covariate.name)} changes within {changes.sum():,} of the {len(changes):,} "
-        "subjects, as the treatment does in a crossover. For its means, pass "
-        f"by={covariate.name!r}."
-    )
+def _why_not_the_default(visits: Visits, covariate: VisitCovariate) -> Note:
+    changes, name = _changing_subjects(visits, covariate), quoted(covariate.name)
+    return note("crossover", name=name, changing=int(changes.sum()), subjects=len(changes))
 
 
-def _may_be_a_dose(covariate: VisitCovariate) -> str:
-    return (
-        f"Column {quoted(covariate.name)} is a number with only {covariate.codes.max() + 1} "
-        f"values, as a dose is. If those are the groups to compare, pass by={covariate.name!r}."
-    )
+def _may_be_a_dose(covariate: VisitCovariate) -> Note:
+    return note("dose", name=quoted(covariate.name), values=int(covariate.codes.max()) + 1)
 
 
 def groupings(

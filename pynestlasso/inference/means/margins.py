@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...inputs.column_lookup import positions_of
+from ...inputs.notes import Note, note
 from ...support.arguments import is_many, is_real_number, one_of
 from ...support.arrays import Floats
 from ...support.warning import warn_once
@@ -25,7 +26,7 @@ def _named_grid(model: GlsModel, by: Any) -> MeanGrid:
         return model.grids[names.index(by)]
     for unusable in model.grids[0].unusable:
         if unusable.factor == by:
-            raise ValueError(unusable.reason)
+            raise ValueError(unusable.reason.words())
     others = [name for name in names if name is not None]
     raise ValueError(
         f"by={by!r} is not a factor of the formula that makes groups"
@@ -47,7 +48,7 @@ def grid_by(
     grid = model.grids[0]
     name, passed_over = grid.levels.name, [x for x in grid.unusable if x.effect != "none"]
     passed_over = [x for x in passed_over if x.effect == "refuse" or x.factor not in held]
-    reasons = " ".join(x.reason for x in passed_over)
+    reasons = " ".join(x.reason.words() for x in passed_over)
     # Without another factor, a refusal would leave no way to ask for the means of all subjects.
     if name is not None and any(x.effect == "refuse" for x in passed_over):
         raise ValueError(f"{reasons} For the groups of another factor, pass by={name!r}.")
@@ -73,7 +74,7 @@ class Margins(NamedTuple):
     axes: list[pd.Index]
     rows: Floats  # an axis for each of those, and then the coefficients
     reference: int = 0  # a position on the first axis
-    held: Sequence[str] = ()  # as in `MeanGrid`
+    held: Sequence[Note] = ()  # as in `MeanGrid`
 
     @classmethod
     def of(cls, model: GlsModel, grid: MeanGrid) -> "Margins":
@@ -169,7 +170,8 @@ def _from_the_rows(
         for each in product(*values.values())
     ]
     rows = [each.rows for each in grids]
-    held = [f"{quoted(x)} is held at {listing(values[x])}." for x in at if x not in shown]
+    hidden = [name for name in at if name not in shown]
+    held = [note("held at values", name=quoted(x), values=listing(values[x])) for x in hidden]
     axes, plain = [values[name] for name in shown], Margins.of(model, grid)
     crossed = np.stack(rows, axis=1).reshape(len(grid.levels), *map(len, axes), *rows[0].shape[1:])
     axes = [*plain.axes[:-1], *axes, plain.axes[-1]]

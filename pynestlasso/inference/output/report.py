@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from ...display.document import Section, paragraph
 from ...display.report import heading, picture, sections, small_print, table, write_page
 from ...display.tables import grid_of, number_format, numbers_text
+from ...inputs.notes import Note
 from ...results.report import all_bandwidths, fit_sections
 from ...support.arguments import is_many
 from ...support.hints import PathLike
@@ -129,7 +130,7 @@ def _one_factor(
     title = "Least-squares means" + (f" by {label_text(tuple(names))}" if names else "")
     parts = [
         *_subjects_section(model, grid),
-        *sections([Section(title, [" ".join(found.held)] if found.held else [])]),
+        *sections([Section(title, [" ".join(map(Note.words, found.held))] if found.held else [])]),
         *_plots(model, visits, grid, asked, alpha),
         table(statistics_grid(tables.means(model, found, alpha), alpha=alpha)),
     ]
@@ -172,7 +173,7 @@ def reported_means(
     names, with_means = _candidates(model, asked), [grid.levels.name for grid in model.grids]
     lacking = [x for x in model.grids[0].unusable if x.factor not in with_means]
     lacking = [x for x in lacking if x.effect != "none"]
-    parts = sections([Section(f"No means by {x.factor}", [x.reason]) for x in lacking])
+    parts = sections([Section(f"No means by {x.factor}", [x.reason.words()]) for x in lacking])
     if names == [None]:  # The sections above say what a warning would.
         model = replace(model, grids=[model.grids[0]._replace(unusable=())])
     for name in names:

@@ -10,13 +10,22 @@ from ...core.contrasts import TEST_COLUMNS, Uncertainty
 from ...estimation.model import GroupedModels, Model
 from ...inputs.formulas.limits import DESIGN_COLUMNS
 from ...results.saved.fits import contents_with_fits, read_fits
-from ...storage.fields import ReadArray, count, finite_array, known, number, require, texts, typed
+from ...storage.fields import (
+    ReadArray,
+    count,
+    finite_array,
+    known,
+    number,
+    read_note,
+    require,
+    texts,
+    typed,
+)
 from ...storage.index_json import decode_distinct, encode_index, index_length
 from ...storage.mean_model_json import decode_mean_model, encode_mean_model
 from ...storage.saved_file import SavedFile, write_saved
 from ...support.arrays import Floats
 from ...support.hints import Errors, PathLike
-from ...support.wording import printable
 from ..checks.lack_of_fit import NUMBERS, LackOfFit
 from ..checks.missed_visits import UnequalCovariances
 from ..checks.visit_means import MOST_COLUMNS
@@ -53,9 +62,9 @@ def grid_arrays(grids: Sequence[MeanGrid]) -> dict[str, Floats]:
 
 
 def _unusable(stored: Any) -> Unusable:
-    has_texts = isinstance(stored, list) and [type(x) for x in stored] == [str, str, str]
-    require(has_texts and stored[2] in get_args(Effect), "a factor without means")
-    return Unusable(stored[0], printable(stored[1]), stored[2])
+    has_form = isinstance(stored, list) and [type(x) for x in stored] == [str, list, str]
+    require(has_form and stored[2] in get_args(Effect), "a factor without means")
+    return Unusable(stored[0], read_note(stored[1]), stored[2])
 
 
 def _grid(stored: Any, read: ReadArray, i: int, p: int, q: int) -> MeanGrid:
@@ -65,7 +74,8 @@ def _grid(stored: Any, read: ReadArray, i: int, p: int, q: int) -> MeanGrid:
     levels = decode_distinct(stored, "a grid of means")
     counted = size == 1 if levels.name is None else size > 1 and isinstance(levels.name, str)
     require(counted and not np.isinf(rows).any(), "a grid of means")
-    reference, held = count(stored, "reference", 0, size - 1), texts(stored, "held")
+    reference = count(stored, "reference", 0, size - 1)
+    held = list(map(read_note, typed(stored, "held", list)))
     unusable = [_unusable(x) for x in typed(stored, "unusable", list)]
     subjects = None
     if typed(stored, "has_subjects", bool):

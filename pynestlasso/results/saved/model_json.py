@@ -28,7 +28,6 @@ from ...estimation.tuning.record import (
 from ...inputs.coverage import Coverage
 from ...inputs.formulas.limits import DESIGN_COLUMNS
 from ...inputs.frames.layout import Layout, LongForm
-from ...inputs.notes import WORDS, Note
 from ...penalties.table import PENALTIES
 from ...solvers.batch import CAPPED, SOLVED, UNCONVERGED
 from ...storage.archive import Shape
@@ -40,6 +39,7 @@ from ...storage.fields import (
     known,
     number,
     orthonormal_array,
+    read_note,
     require,
     texts,
     typed,
@@ -192,13 +192,6 @@ def _gain(stored: Any) -> Gain | None:
     return Gain(typed(gain, "baseline", str), number(gain, "mean"), typed(gain, "se", float))
 
 
-def _note(code: Any, facts: Any, parts: Any) -> Note:
-    require(all(type(x) in (str, int, float) for x in facts.values()), "a note")
-    note = Note(known(code, WORDS, "note"), facts, tuple(_note(*part) for part in parts))
-    note.words()  # A fact that is absent must not wait for the summary to fail.
-    return note
-
-
 def _splitting(stored: Any) -> Splitting:
     known(stored["kind"], ("folds", "splits", "validation"), "kind of folds")
     blank = Splitting("folds", 0)._asdict()
@@ -276,7 +269,7 @@ def decode_model(entry: Any, read: ReadArray) -> Model:
     if typed(entry, "has_errors", bool):
         facts["errors"] = _errors(read, estimate.coefficients.shape)
     member_of = decode_label(entry["member_of"])
-    notes = [_note(*stored) for stored in typed(entry, "notes", list)]
+    notes = list(map(read_note, typed(entry, "notes", list)))
     require(member_of is None or (type(member_of) is tuple and len(member_of) == 2), "member_of")
     facts |= {"member_of": member_of, "n_weightless": count(entry, "n_weightless")}
     cv = (

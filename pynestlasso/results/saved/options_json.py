@@ -10,6 +10,7 @@ from typing import Any, get_args
 from ...core.low_rank import LowRank
 from ...core.options import Options, Setting
 from ...core.smoothing import Smoothing
+from ...estimation.model import is_preset
 from ...estimation.option_checks import points_of
 from ...penalties.table import PENALTIES
 from ...storage.fields import Newer, numbers_in, require, typed
@@ -124,10 +125,12 @@ def decode_options(entry: Any) -> Options:
 
 def decode_setting(entry: Any, options: Options) -> Setting:
     name = _decode_option("penalty", entry["penalty"])
-    require(name in (PENALTIES[options.penalty].candidates or [options.penalty]), "the penalty")
+    # A rule may choose only where the user has fixed nothing.
+    by_rule = is_preset(options, name)
+    require(not by_rule or (options.fixed is None and entry["smoothing"]), "the penalty")
     point = _sizes(typed(entry, "point", list), "point", len(PENALTIES[name].parameters))
     smoothing, part = (typed(entry, key, list, None) for key in ("smoothing", "low_rank"))
-    require(smoothing is None or options.smooth is not None, "smoothing")
+    require(smoothing is None or options.smooth is not None or by_rule, "smoothing")
     require(part is None or options.low_rank is not None, "low_rank")
     return Setting(
         point,
