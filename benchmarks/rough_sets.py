@@ -23,30 +23,30 @@ def _path(name: str) -> Path:
     return Path(os.environ["PYNESTLASSO_DATA"], name)
 
 
-def _r_object(file: str, name: str | None = None) -> Any:
+def r_object(file: str, name: str | None = None) -> Any:
     with warnings.catch_warnings(action="ignore"):  # rdata remarks on R classes that it lacks.
         return rdata.read_rda(_path(file))[name or Path(file).stem]
 
 
-def _pedestrians() -> pd.DataFrame:
-    counts = _r_object("rough/pedestrian.rda").query("Sensor == 'Southern Cross Station'")
+def pedestrians(sensor: str = "Southern Cross Station") -> pd.DataFrame:
+    counts = r_object("rough/pedestrian.rda").query("Sensor == @sensor")
     return counts.pivot_table(index="Date", columns="Time", values="Count").dropna()
 
 
 def _oil_returns() -> np.ndarray:
     """The first column is always the nearest contract, so it changes contract every month."""
-    prices = _r_object("rough/SS_oil.rda")["contracts"].to_numpy(float)
+    prices = r_object("rough/SS_oil.rda")["contracts"].to_numpy(float)
     nearest = np.array([week[~np.isnan(week)][:NEAREST_CONTRACTS] for week in prices])
     return np.diff(np.log(nearest), axis=0)
 
 
 def _mortality_changes() -> np.ndarray:
-    rates = np.asarray(_r_object("rough/france.rda", "fr.mort")["rate"]["male"])
+    rates = np.asarray(r_object("rough/france.rda", "fr.mort")["rate"]["male"])
     return np.diff(np.log(rates[:101].T), axis=0)
 
 
 def genotypes(columns: int = 300) -> np.ndarray:
-    centred = _r_object("rough/N3finemapping.RData")["X"][:, :columns]
+    centred = r_object("rough/N3finemapping.RData")["X"][:, :columns]
     return centred - centred.min(axis=0)
 
 
@@ -62,19 +62,19 @@ def _toolbox_data(file: str, name: str) -> np.ndarray:
 @cache
 def rough() -> dict[str, tuple[np.ndarray, int]]:
     """By name: all rows, and how many are for training."""
-    calls = _r_object("bank_calls.rda")["Calls"].to_numpy()
+    calls = r_object("bank_calls.rda")["Calls"].to_numpy()
     sets = {
         "calls": (calls.reshape(-1, CALL_PERIODS), 80),
-        "PM10": (_r_object("rough/pm_10_GR.rda")["y"].T, 80),
-        "pedestrians": (_pedestrians(), 80),
-        "yields": (np.diff(_r_object("rough/ECBYieldCurve.rda"), axis=0), 100),
+        "PM10": (r_object("rough/pm_10_GR.rda")["y"].T, 80),
+        "pedestrians": (pedestrians(), 80),
+        "yields": (np.diff(r_object("rough/ECBYieldCurve.rda"), axis=0), 100),
         "oil futures": (_oil_returns(), 100),
         "mortality": (_mortality_changes(), 80),
         "genotypes": (genotypes(), 100),
         "ECGFiveDays": (read_ts(_path("rough"), "ECGFiveDays")[0], 100),
         "Lightning7": (read_ts(_path("rough"), "Lightning7")[0], 95),
         "HPLC": (_stretch(_toolbox_data("HPLCforweb.mat", "HPLCforweb")), 80),
-        "serum": (_stretch(_r_object("raw-spectra/HumanSerum.RData", "HumanSerumSpectra")), 21),
+        "serum": (_stretch(r_object("raw-spectra/HumanSerum.RData", "HumanSerumSpectra")), 21),
         "pork fat": (_stretch(_toolbox_data("ramanporkfat.mat", "X")), 70),
     }
     return {name: (np.asarray(x, float), n) for name, (x, n) in sets.items()}

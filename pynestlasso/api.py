@@ -7,17 +7,22 @@ from dataclasses import replace
 from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from .core.options import DECLARED
+from .estimation.from_matrix import as_from_matrix, refuse_what_needs_rows
 from .estimation.option_checks import check_options, require_penalty_takes
 from .estimation.steps import tune_and_fit
 from .inputs.constant_columns import without_constant_columns
+from .inputs.covariance_matrix import read_matrix
 from .inputs.dataset import codes_of, make_dataset, mean_formula
 from .inputs.frames.layout import Layout, Table, is_name
 from .inputs.frames.roles import formula_and_data, read_first
 from .penalties.table import PenaltyName
 from .results.grouped import GroupedResult
 from .results.single import CovNestResult
+from .support.arguments import is_many
 from .support.calls import Call, with_call
 from .support.hints import (
     Bandwidth,
@@ -54,6 +59,9 @@ class _Keywords(TypedDict, total=False):
     groups: PerRow | None
     rule: ChoiceRule
     seed: int | None
+    covariance: TableLike | None
+    nobs: int | None
+    mean: ArrayLike | None
     columns: Columns | None
     subject: Hashable | None
     time: Hashable | None
@@ -107,6 +115,9 @@ def covnest(
     groups: PerRow | None = None,
     rule: ChoiceRule = "min",
     seed: int | None = 0,
+    covariance: TableLike | None = None,
+    nobs: int | None = None,
+    mean: ArrayLike | None = None,
     columns: Columns | None = None,
     subject: Hashable | None = None,
     time: Hashable | None = None,
@@ -158,8 +169,9 @@ def covnest(
         How "band-smooth" chooses its bandwidth; "bic" by default.
     solver : {"auto", "lqa", "shooting"}, default "auto"
         A search over bandwidths, or one of the paper's two algorithms.
-    cv : int, splitter or list of splits, optional
-        5 folds by default. Given when nothing is left to tune, it scores the fixed setting.
+    cv : int, "blocks", splitter or list of splits, optional
+        5 shuffled folds by default. "blocks" makes 5 folds of consecutive rows, for rows that
+        follow each other in time. Given when nothing is left to tune, it scores the fixed setting.
     validation : DataFrame or array, optional
         Held-out observations to tune on, in place of cross-validation.
     groups : column name or array, optional
@@ -167,7 +179,14 @@ def covnest(
     rule : {"min", "1se"}, default "min"
         The best score, or the sparsest fit within one standard error of it.
     seed : int or None, default 0
-        Shuffles the folds.
+        Shuffles the folds. Another order of the rows also changes them, and so the fit.
+    covariance : DataFrame or array, optional
+        In place of the data, their covariance or correlation matrix, with the divisor
+        ``nobs - 1`` as in ``DataFrame.cov``. Tuning then assumes normal data.
+    nobs : int, optional
+        The number of observations behind ``covariance``.
+    mean : Series, array or float, optional
+        Their means. Without them, a fit to a matrix cannot score, predict or draw rows.
     columns : list or slice of labels, optional
         The variables to use; a list also gives their order. A slice includes both ends, which
         on a rising or falling axis of numbers or dates need not be columns themselves.
@@ -236,6 +255,12 @@ def covnest(
     >>> res.bandwidths.loc["MAR", "reaches_back_to"]
     'JAN'
     """
+    if covariance is not None:
+        return _fit_matrix(call)
+    if nobs is not None or mean is not None:
+        raise ValueError(
+            "nobs= and mean= go with covariance=. Give the matrix so, or leave them out."
+        )
     options = check_options({name: call.arguments[name] for name in DECLARED})
     require_penalty_takes(options.penalty, {"weights": weights})
     if validation is not None and (cv is not None or groups is not None):
@@ -261,7 +286,7 @@ def covnest(
             result = fit_part(table, held_out)
             warn_once(result.notes)
             return result
-        if np.iterable(cv):
+        if is_many(cv):
             raise ValueError("A list of splits cannot be shared among by= groups. Give a splitter.")
         fits: dict[Any, CovNestResult] = {}
         name, count = table.per_row["by"].name, table.per_row["by"].nunique()
@@ -274,6 +299,22 @@ def covnest(
     grouped = GroupedResult(fits, name)
     warn_once(grouped.notes)
     return grouped
+
+
+def _fit_matrix(call: Call) -> CovNestResult:
+    given = call.arguments
+    refuse_what_needs_rows(given)
+    options = check_options({name: given[name] for name in DECLARED} | {"outliers": "ignore"})
+    matrix = read_matrix(given["covariance"], given["nobs"], given["columns"], options.seed)
+    # The variables have been chosen. Saying so again keeps their order from being doubted.
+    columns = None if given["columns"] is None else list(pd.DataFrame(matrix.rows).columns)
+    layout, _, table = read_first(matrix.rows, None, columns, {})
+    dataset = make_dataset(table, layout, mean_formula(None, center=True), options.missing)
+    with Workers(given["n_jobs"], given["progress"], table.values.shape) as workers:
+        model = tune_and_fit(dataset, None, options, given["cv"], workers, call.text)[0]
+    result = CovNestResult(as_from_matrix(model, matrix, given["mean"]))
+    warn_once(result.notes)
+    return result
 
 
 def _read_validation(validation: Any, layout: Layout, weights: Any, by: Any) -> Table:

@@ -50,7 +50,7 @@ def make_folds(
     ----------
     n : int
         Number of observations.
-    cv : int, splitter or list of splits, default 5
+    cv : int, "blocks", splitter or list of splits, default 5
     groups : array, optional
         Rows of one group stay together.
     seed : int or None, default 0

@@ -76,7 +76,11 @@ def run_fit(arguments: dict[str, Any]) -> None:
     if "validation" in arguments:
         points = table.columns[numbered_labels(table.columns)[0]]
         arguments["validation"] = read(arguments["validation"], points)
-    if formula is None:
+    if arguments.pop("covariance", False) or "nobs" in arguments:
+        if formula is not None:
+            raise ValueError("--formula needs the observations. For a matrix, use --columns.")
+        result = covnest(covariance=table, **arguments)
+    elif formula is None:
         result = covnest(table, **arguments)
     else:
         result = covnest(formula, table, **arguments)

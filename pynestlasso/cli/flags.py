@@ -45,6 +45,12 @@ def _line_numbers(text: str) -> list[int]:
     return list(map(int, names_in(text)))
 
 
+def _folds(text: str) -> int | str:
+    if not (text.removeprefix("-").isdecimal() or text == "blocks"):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of folds, or the word blocks")
+    return text if text == "blocks" else int(text)
+
+
 def _word_or_numbers(text: str) -> Any:
     return text if text.isalpha() else _numbers(text)
 
@@ -148,7 +154,9 @@ def _add_rows(command: Any, title: str, formats: str = f"{_FORMATS}; or {_SPECTR
 
 def _add_tuning(command: Any) -> Any:
     add = command.add_argument_group("tuning").add_argument
-    add("--cv", type=int, metavar="FOLDS", help="5 by default")
+    add(
+        "--cv", type=_folds, metavar="FOLDS", help="5 by default; or blocks, for rows in time order"
+    )
     add("--groups", metavar="COLUMN", help="keep rows of one group in one fold")
     add("--n-jobs", type=int, metavar="N", help="threads; all cores by default")
     return add
@@ -234,6 +242,8 @@ def _add_fit(command: Any) -> None:
     add("--formula", help='variables ~ model for their means, such as ". - id ~ group"')
     _add_keys(add, required=False)
     add("--by", metavar="COLUMN", help="fit each group separately")
+    add("--covariance", action="store_true", help="the file is a covariance or correlation matrix")
+    add("--nobs", type=int, metavar="N", help="the number of observations behind that matrix")
     _add_options(command.add_argument_group("the estimator"))
     add = _add_tuning(command)
     add("--validation", metavar="FILE", help="tune on these observations instead")

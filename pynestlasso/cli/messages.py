@@ -31,7 +31,7 @@ _SWITCHES = {
 _OTHERS = (
     "cv groups columns subject time time_order by weights validation n_jobs index sep decimal "
     "encoding sheet skip footer shrinkage preprocess priors scoring visits errors at average "
-    "covariance_by labels key axis intensity transpose"
+    "covariance_by labels key axis intensity transpose covariance nobs"
 )
 _ARGUMENTS = "|".join([*DECLARED, *_OTHERS.split()])
 # Messages quote users' text as repr does, and formulas use backticks. An apostrophe follows a

@@ -1,6 +1,7 @@
 """Public data sets, as tidy DataFrames. Only El Niño is available without a download."""
 
 from .loaders import (
+    load_calls,
     load_cattle,
     load_elnino,
     load_gasoline,
@@ -12,6 +13,7 @@ from .loaders import (
 )
 
 __all__ = [
+    "load_calls",
     "load_cattle",
     "load_elnino",
     "load_gasoline",

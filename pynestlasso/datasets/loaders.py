@@ -191,3 +191,26 @@ def load_tablets(*, path: PathLike | None = None) -> pd.DataFrame:
     """
     raw = read_r_object("shootout", path, constructor_dict={})
     return pd.DataFrame(np.vstack([raw["calibrate.1"], raw["test.1"]]))
+
+
+def load_calls(*, weekday: bool = False, path: PathLike | None = None) -> pd.DataFrame:
+    """Calls to a bank in each five minutes of 164 weekdays (Weinberg, Brown and Stroud, 2007).
+
+    Parameters
+    ----------
+    weekday : bool, default False
+        Add each day's name as a last column.
+    path : str or Path, optional
+        bank_calls.rda or its folder; see `load_prostate`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each date, and 169 columns from "07:00" to "21:00".
+    """
+    raw = read_r_object("bank_calls", path)
+    start = pd.DatetimeIndex(pd.to_datetime(raw["DateTime"].to_numpy(float), unit="s"))
+    long = pd.DataFrame({"date": start.normalize(), "time": start.strftime("%H:%M")})
+    long["calls"] = raw["Calls"].to_numpy("int64")
+    table = long.pivot(index="date", columns="time", values="calls")
+    return table.assign(weekday=pd.DatetimeIndex(table.index).day_name()) if weekday else table

@@ -67,6 +67,12 @@ SOURCES = {
         "1.0-2",
         "dbcbb39aaaee8818f15a848d34abf60b906db80fcaa7df9c15bc015487732b1e",
     ),
+    "bank_calls": Source(
+        "bank_calls.rda",
+        "fpp3",
+        "1.0.3",
+        "cd82b9f2f9a2a03a8da190a267c987978643b97964d83409a04e813671a2b270",
+    ),
     "shootout": Source(
         "shootout.RData",
         "ChemometricsWithR",

@@ -12,6 +12,7 @@ from .checks.compare import ALWAYS_FAR, FAR, far_variables
 from .model import Model
 
 ROWS = pd.Index(["total", "first component", "worst variable"], name="variance of")
+TOTAL, COMPONENT = 0, 1  # their places in `Checks`
 _NAMES = ("the rows' total", "the first principal component")
 # A warning names a few of the variables that are far off, and all the very far ones within reason.
 FEW_NAMED, MOST_NAMED = 6, 150
@@ -89,6 +90,18 @@ def _remedy(model: Model, has_far_sums: bool) -> str:
             'or penalty="shrunk", which keeps the sample\'s variances.'
         )
     return 'Use penalty="auto" if the covariance itself matters.'
+
+
+def far_sum_notes(models: Sequence[Model], which: int, affected: str) -> list[str]:
+    """For a result that rests on a variance of which some of these fits have warned."""
+    for model in models:
+        if model.checks is not None and model.checks.is_far[which]:
+            ratio = _ratio_text(check_table(model)["ratio"].iloc[which])
+            return [
+                f"The fit's variance of {_NAMES[which]} is {ratio} times the sample's, so "
+                f"{affected} may be far off. {_remedy(model, has_far_sums=True)}"
+            ]
+    return []
 
 
 def check_notes(model: Model) -> list[str]:

@@ -61,6 +61,11 @@ class Model:
     outliers: Outliers | None = None  # None if they were not looked for
     checks: Checks | None = None  # None in classifiers, in `gls`, and from files before format 5
     member_of: tuple[Hashable, Hashable] | None = None  # the name of the by column, and the group
+    from_matrix: bool = False  # `mean` is then the user's, or NaN
+
+    @property
+    def lacks_means(self) -> bool:
+        return self.from_matrix and bool(np.isnan(self.mean).any())
 
     @property
     def penalty_name(self) -> str:
@@ -198,7 +203,7 @@ class Model:
 
     def coefficient_table(self) -> pd.DataFrame:
         """``coefficients`` keeps one solution where the data allow many; here those are NaN."""
-        unknown = self.coverage.unknown_coefficients(*self.coefficients.shape)
+        unknown = self.coverage.unknown_coefficients(*self.coefficients.shape) | self.lacks_means
         terms = pd.Index(self.mean_model.terms, name="term")
         return pd.DataFrame(np.where(unknown, np.nan, self.coefficients), terms, self.labels)
 

@@ -193,8 +193,10 @@ def make_dataset(
             replace(data, values=values[:, x], centre=data.centre[:, x])
             for x in (~is_rare, is_rare)
         )
-    rows = Table(
-        np.zeros((n, 0)), table.index, table.covariates.copy(), {}, table.kept, table.n_given
+    # A cluster may have rows in the fits of several groups, so its name is kept too.
+    names = {} if groups is None else {"groups": table.per_row["groups"].copy()}
+    rows = replace(
+        table, values=np.zeros((n, 0)), covariates=table.covariates.copy(), per_row=names
     )
     return Dataset(
         data,

@@ -22,8 +22,8 @@ _LIKE_AN_AXIS = (
 )
 _LIKE_A_MATRIX = (
     "is square ({n:,} x {n:,}) and symmetric, and looks like a covariance or correlation matrix. "
-    "Its rows were fitted as observations, which they must be. Pass the data from which the matrix "
-    "was computed."
+    "Its rows were fitted as observations. If it is such a matrix, give it as covariance=, with "
+    "the number of observations as nobs=."
 )
 _NO_REGRESSION = (
     "does not do regression. To predict {name} from a spectrum, use PLS (partial least squares), "
@@ -48,6 +48,9 @@ WORDS = {
     + " If the rows are observations, name the variables with columns=.",
     "matrix": "The table " + _LIKE_A_MATRIX,
     "labelled matrix": "The table, but for its first column, " + _LIKE_A_MATRIX,
+    "rounded matrix": "No observations have exactly this covariance matrix, perhaps because it "
+    "was rounded. It was replaced by one whose correlations differ by up to {change:.2g}. Where "
+    "variables are nearly collinear, that can decide the fit, so give more digits if you can.",
     "one variable": "The formula has {name} as its only ordered variable, and all other columns as "
     "terms for its mean. covnest "
     + _NO_REGRESSION

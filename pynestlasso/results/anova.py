@@ -69,7 +69,7 @@ def _innovations(
     return estimate.whole.whiten(given.filled) * root_weights, root_weights
 
 
-def _row_scales(squares: Floats, observed: Ints) -> Floats:
+def row_scales(squares: Floats, observed: Ints) -> Floats:
     """The module's s, from each row's sum of whitened squares, up to a factor, and its m."""
     observed = np.maximum(observed, 1)
     relative = squares / observed * (observed.sum() / max(squares.sum(), TINY))
@@ -90,7 +90,7 @@ def _scaled_innovations(
         innovations, root_weights = _innovations(data, options, setting, workers)
     observed = data.p - np.isnan(values).sum(axis=1)
     squares = mean_squares(innovations, _orthonormal(others * root_weights))
-    scales = _row_scales(squares, observed)[:, None]
+    scales = row_scales(squares, observed)[:, None]
     scaled = _centred(values / scales, others / scales, weights)
     return *_innovations(scaled, options, setting, workers), scales
 

@@ -15,6 +15,7 @@ from ..core.factor import unit_diagonal
 from ..estimation.coefficient_errors import CoefficientErrors, coefficient_errors
 from ..estimation.model import Model
 from ..inputs.dataset import Dataset
+from .refit_data import require_rows
 
 # The simulation decomposes a dense p x p matrix, in cubic time. With more variables the bands are
 # Bonferroni's, which cost nothing and are wider.
@@ -23,6 +24,7 @@ MOST_SIMULATED = 1_500
 
 def errors_of(model: Model, dataset: Dataset | None) -> CoefficientErrors:
     """As the model kept them, or else from its data; NaN for an undetermined coefficient."""
+    require_rows(model, "A standard error of the means")
     if not len(model.coefficients):
         raise ValueError("The means were taken to be zero, so there are no coefficients.")
     if model.errors is not None:

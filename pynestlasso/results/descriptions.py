@@ -13,7 +13,7 @@ from ..display.document import paragraph
 from ..estimation.diagnostics import forced_shrinkage_text
 from ..estimation.model import Model
 from ..penalties.table import PENALTIES
-from ..support.wording import counted, label_text, were
+from ..support.wording import counted, for_user, label_text, were
 
 
 def span_text(labels: pd.Index) -> str:
@@ -81,6 +81,11 @@ def _choice_sentences(model: Model) -> list[str]:
         f"Tuning by {splitting.in_sentence()} chose {chosen}, which had {best} among "
         f"{len(cv.grid)} settings."
     ]
+    if model.from_matrix:
+        sentences.append(
+            "The folds were cut from simulated rows with exactly the given covariance, which "
+            "assumes that the data were normal."
+        )
     if count := splitting.variables:
         sentences.append(f"To save time, the settings were scored on {count:,} of the variables.")
     if share := splitting.wide_share:
@@ -261,6 +266,24 @@ def gain_text(model: Model, subject: str = "The held-out deviance per variable")
     return (
         f"{subject} is {abs(gain) / p:.2g}{error} {'lower' if gain > 0 else 'higher'} than with "
         f"{name.replace('-', ' ')} alone."
+    )
+
+
+def neighbours_text(fits: Sequence[Model]) -> str:
+    """For fits that were tuned on shuffled rows, although those follow each other."""
+    found = [
+        fit.checks.neighbours
+        for fit in fits
+        if fit.checks and fit.checks.neighbours and fit.cv
+        if fit.cv.__facts__().splitting.kind == "folds"
+    ]
+    if not found:
+        return ""
+    blocks, groups = for_user('cv="blocks"', "--cv blocks"), for_user("groups=", "--groups")
+    return (
+        f"Neighbouring rows are correlated ({range_text(found, '.2f')} on average), so shuffled "
+        f"folds flatter the fit. If the rows follow each other in time, use {blocks}. If they are "
+        f"replicates, name them with {groups}."
     )
 
 

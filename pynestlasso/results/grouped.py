@@ -2,7 +2,7 @@
 
 from __future__ import annotations  # So that help() shows the names of the types.
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -12,10 +12,15 @@ from ..estimation.diagnostics import notes_on_groups
 from ..estimation.model import GroupedModels
 from ..inputs.dataset import Dataset
 from ..storage.saved_file import SavedFile
-from ..support.arguments import true_or_false
-from ..support.hints import PathLike, PlotKind
+from ..support.arguments import check_seed, true_or_false, whole_number
+from ..support.hints import PathLike, PerRow, PlotKind, TableLike
+from ..support.parallel import Workers
 from ..support.wording import listing, quoted
 from ..support.writing import write_csv
+from .equality.result import EqualityTest, run_equality_test
+from .forecasts.by_group import predictions_by_group
+from .forecasts.result import Forecast
+from .refit_data import dataset_to_resample
 from .saved.fits import read_covariance, save_covariance
 from .screening import ready_to_save
 from .single import CovNestResult
@@ -68,6 +73,107 @@ class GroupedResult(Mapping[Any, CovNestResult]):
     def notes(self) -> list[str]:
         """What the fits warned about."""
         return notes_on_groups(self._models().models)
+
+    def predict(
+        self, new: TableLike, interval: float | None = None, *, by: PerRow | None = None
+    ) -> pd.DataFrame:
+        """As `CovNestResult.predict`, with each row under the fit of its own group.
+
+        Parameters
+        ----------
+        new, interval
+            As there. ``new`` also has the column that the fit was grouped by.
+        by : column name or array, optional
+            The rows' groups, in place of that column.
+
+        Examples
+        --------
+        >>> from pynestlasso import covnest, datasets
+        >>> years = datasets.load_elnino().assign(late=lambda x: x.index >= 1980)
+        >>> covnest(years, by="late").predict(years.drop(columns="DEC")).shape
+        (61, 12)
+        """
+        return predictions_by_group(self._models(), new, by).table(interval)
+
+    def forecast(
+        self,
+        new: TableLike,
+        *,
+        inverse: Callable[[Any], Any] | None = None,
+        by: PerRow | None = None,
+    ) -> Forecast:
+        """As `CovNestResult.forecast`, with each row under the fit of its own group.
+
+        Parameters
+        ----------
+        new, inverse
+            As there.
+        by : column name or array, optional
+            As for `predict`.
+
+        Examples
+        --------
+        >>> from pynestlasso import covnest, datasets
+        >>> years = datasets.load_elnino().assign(late=lambda x: x.index >= 1980)
+        >>> covnest(years, by="late").forecast(years.drop(columns="DEC")).total().shape
+        (61, 3)
+        """
+        return Forecast(predictions_by_group(self._models(), new, by), inverse)
+
+    def equality_test(
+        self,
+        n_permutations: int = 999,
+        *,
+        seed: int | None = 0,
+        data: TableLike | None = None,
+        groups: PerRow | None = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> EqualityTest:
+        """Test whether the groups share a covariance, by permuting their residuals.
+
+        The means may differ, the tails may be heavy, and there may be more variables than rows.
+        The rows must be independent, except within the fit's ``groups``, which are permuted whole.
+
+        Parameters
+        ----------
+        n_permutations : int, default 999
+            The smallest p-value is ``1 / (n_permutations + 1)``.
+        seed : int or None, default 0
+        data, groups : optional
+            The whole table again and its clusters, which a loaded result needs.
+        n_jobs, progress
+            As for `covnest`.
+
+        Returns
+        -------
+        EqualityTest
+
+        Examples
+        --------
+        >>> from pynestlasso import covnest, datasets
+        >>> years = datasets.load_elnino()
+        >>> years.loc[1980:, "JUN"] *= 2
+        >>> test = covnest(years, by=years.index >= 1980).equality_test()
+        >>> test.pvalue < 0.01, test.variables["pvalue"].idxmin()
+        (True, 'JUN')
+        """
+        count, models = whole_number("n_permutations", n_permutations, 1), self._models()
+        if len(self) < 2:
+            raise ValueError(f"There is only the group {listing(self)}, so nothing to compare.")
+        if any(model.weighted for model in models.models.values()):
+            raise ValueError(
+                "equality_test permutes rows that count alike, so it cannot use weights. Fit "
+                "without them."
+            )
+        if data is None and groups is not None:
+            raise ValueError("To use other groups than the fit's, pass data= as well.")
+        datasets = [
+            dataset_to_resample(x.__model__(), x.__dataset__(), data, None, groups, "equality_test")
+            for x in self.values()
+        ]
+        with Workers(n_jobs, progress) as workers:
+            return run_equality_test(models, datasets, count, check_seed(seed), workers)
 
     def summary(self, *, details: bool = False) -> Summary:
         """The groups' fits and bandwidths, side by side.

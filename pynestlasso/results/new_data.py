@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.factor import Conditional
 from ..estimation.model import Model
+from ..inputs.frames.layout import Table
 from ..inputs.frames.numeric import refuse_columns, scan_values
-from ..support.arguments import proportion
 from ..support.arrays import Floats
 from ..support.hints import Seed
 
@@ -23,6 +22,15 @@ class NewData:
     @property
     def residuals(self) -> Floats:
         return self.values - self.means
+
+
+def require_means(model: Model) -> None:
+    if model.lacks_means:
+        raise ValueError(
+            "This fit is from a covariance matrix, which says nothing of the means, and rows "
+            "cannot be scored, predicted or drawn without them. Fit again with mean=, which may be "
+            "0 for centred rows."
+        )
 
 
 def _means_at(model: Model, covariates: pd.DataFrame) -> Floats:
@@ -41,7 +49,11 @@ def _means_at(model: Model, covariates: pd.DataFrame) -> Floats:
 
 def read_new(model: Model, new: Any, partial: bool = False) -> NewData:
     """The rows of ``new`` and their fitted means; with ``partial``, variables may be absent."""
-    table = model.layout.read(new, partial=partial)
+    return with_means(model, model.layout.read(new, partial=partial), partial)
+
+
+def with_means(model: Model, table: Table, partial: bool) -> NewData:
+    require_means(model)
     scan_values(table.values, model.layout.labels)
     means = _means_at(model, table.covariates)
     rows = NewData(table.index, np.asarray(table.values, np.float64), means)
@@ -55,61 +67,9 @@ def read_new(model: Model, new: Any, partial: bool = False) -> NewData:
     return rows
 
 
-def _allowance(model: Model, used: Floats) -> Floats | float:
-    """For the ``used`` coefficients of each row, less what the fit has allowed for already."""
-    n, smoothing = model.nobs, model.setting.smoothing
-    if model.setting.low_rank is not None:
-        # Tuning has fitted the band's weight to new rows, but kept the variances near the sample's,
-        # which do not allow for the means.
-        means = min(np.isfinite(model.coefficients[:, 0]).sum(), n // 2)
-        allowed = max(float(np.median(model.variance_ratios)), 1.0)
-        return float((n + means) / (n - means) / allowed)
-    if model.estimate.allows_for_overfitting:
-        return 1.0
-    return (n + used) / (n - used) / (1.0 if smoothing is None else smoothing.inflation)
-
-
-def _half_widths(model: Model, new: NewData, given: Conditional, level: float) -> Floats:
-    """Of prediction intervals for the missing values: a t quantile times the conditional SD.
-
-    Each innovation variance is raised by Akaike's final prediction error factor
-    ``(n + m) / (n - m)`` for its m coefficients, which allows for their being estimated. The
-    quantile has ``n - mean(m)`` degrees of freedom, which is this package's approximation.
-
-    Under the t family, given k values at the squared distance d, the others are t with
-    ``t_df + k`` degrees of freedom, and their scale matrix grows by ``(t_df + d) / (t_df + k)``.
-    """
-    from scipy import stats
-
-    factor, t_df, n = model.scale_factor, model.estimate.t_df, model.nobs
-    effective = model.estimate.effective
-    terms = model.estimate.factor.terms() if effective is None else effective
-    # The limit keeps the factor at 3 or less.
-    used = np.minimum(np.isfinite(model.coefficients[:, 0]).sum() + terms, n // 2)
-    factor = factor.inflated(np.maximum(_allowance(model, used), 1.0))
-    variance = factor.missing_variances(new.residuals)
-    dof = np.full(len(variance), n - used.mean())
-    if t_df is not None:
-        variance *= ((t_df + given.distance) / (t_df + given.observed))[:, None]
-        dof = np.minimum(dof, t_df + given.observed)
-    variance[~np.isnan(new.values)] = 0.0
-    return stats.t.ppf(0.5 + level / 2, dof)[:, None] * np.sqrt(variance)
-
-
-def predictions(model: Model, new: Any, interval: float | None) -> pd.DataFrame:
-    """The rows of ``new``, with each missing value replaced by its conditional mean."""
-    rows = read_new(model, new, partial=True)
-    given = model.scale_factor.condition(rows.residuals)
-    filled = np.where(np.isnan(rows.values), given.filled + rows.means, rows.values)
-    fit = pd.DataFrame(filled, rows.index, model.labels)
-    if interval is None:
-        return fit
-    half = _half_widths(model, rows, given, proportion("interval", interval))
-    return pd.concat({"fit": fit, "lower": fit - half, "upper": fit + half}, axis=1)
-
-
 def random_rows(model: Model, n: int, seed: Seed, covariates: Any) -> pd.DataFrame:
     """Draws from the fitted distribution, about the means at these covariates if there are any."""
+    require_means(model)
     means = model.mean[None]
     if covariates is not None:
         if model.mean_model.is_constant:

@@ -73,9 +73,18 @@ def _passed_anew(model: Model, kept: Dataset | None, data: Any, per_row: dict[st
     return dataset
 
 
+def require_rows(model: Model, what: str) -> None:
+    if model.from_matrix:
+        raise ValueError(
+            f"{what} needs the observations themselves, and this fit is from their covariance "
+            "matrix. Fit the rows, if you have them."
+        )
+
+
 def dataset_to_resample(
     model: Model, kept: Dataset | None, data: Any, weights: Any, groups: Any, method: str
 ) -> Dataset:
+    require_rows(model, method)
     if data is not None:
         return _passed_anew(model, kept, data, {"weights": weights, "groups": groups})
     if kept is None:

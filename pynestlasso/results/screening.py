@@ -29,8 +29,11 @@ def _fold_distances(model: Model, data: Observations, train: Ints, test: Ints) -
 def with_reference(model: Model, dataset: Dataset) -> Model:
     """With each training row's distance under a fit to the other folds, at the same setting."""
     data = dataset.observations
+    in_blocks = model.cv is not None and model.cv.__facts__().splitting.kind == "blocks"
     try:
-        splits = make_splits(data.n, None, dataset.groups, model.options.seed)[0]
+        splits = make_splits(
+            data.n, "blocks" if in_blocks else None, dataset.groups, model.options.seed
+        )[0]
         tasks = [partial(_fold_distances, model, data, *split) for split in splits]
         with Workers() as workers:
             distances = np.concatenate(list(workers.run_all(tasks, "cross-validating")))

@@ -2,21 +2,19 @@
 
 from __future__ import annotations  # So that help() shows the names of the types.
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from ..core.corrected_factor import AnyFactor
-from ..core.factor import unit_diagonal
-from ..core.likelihood import covariance_multiplier, log_density
+from ..core.likelihood import log_density
 from ..core.low_rank import LowRank
 from ..core.smoothing import Smoothing
 from ..display.summary import Summary
-from ..estimation.check_words import check_table
+from ..estimation.check_words import COMPONENT, check_table, far_sum_notes
 from ..estimation.diagnostics import flags_of, notes_on
 from ..estimation.model import Model
 from ..estimation.outliers.record import outlier_table
@@ -24,16 +22,20 @@ from ..estimation.stability import BootstrapResult
 from ..estimation.tuning.record import CVResult
 from ..inputs.dataset import PRIVATE_COPY_BYTES, Dataset
 from ..inputs.frames.numeric import refuse_columns
-from ..support.arguments import check_seed, one_of, proportion, true_or_false, whole_number
-from ..support.arrays import Floats, require_room_for_dense
+from ..support.arguments import check_seed, proportion, true_or_false, whole_number
 from ..support.hints import PathLike, PerRow, PlotKind, Seed, TableLike
 from ..support.parallel import Workers
+from ..support.warning import warn_once
 from ..support.writing import write_csv
 from .anova import term_tests
 from .bootstrap import run_bootstrap
 from .coefficient_bands import errors_of, interval_table
-from .new_data import predictions, random_rows, read_new
-from .refit_data import dataset_to_resample
+from .components import PrincipalComponents
+from .forecasts.distribution import Predictions
+from .forecasts.result import Forecast
+from .matrices import Matrices
+from .new_data import random_rows, read_new
+from .refit_data import dataset_to_resample, require_rows
 from .saved.fits import save_covariance
 from .screening import ready_to_save, screen_rows, with_reference
 from .summary import describe_fit
@@ -43,7 +45,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class CovNestResult:
+class CovNestResult(Matrices):
     """A covariance estimate, as `pynestlasso.covnest` and `pynestlasso.load` return it.
 
     Matrices are labelled DataFrames in the data's units, built on first use.
@@ -79,11 +81,10 @@ class CovNestResult:
     """
 
     def __init__(self, model: Model, dataset: Dataset | None = None) -> None:
-        self._model, self._dataset = model, dataset
-        self._labels = model.labels
-        self._scale_factor, self._factor = model.scale_factor, model.factor
+        super().__init__(model)
+        self._dataset = dataset
         self.penalty, self.family = model.penalty_name, model.options.family
-        self.lam, self.bandwidth, self.t_df = model.lam, model.bandwidth, model.t_df
+        self.lam, self.bandwidth = model.lam, model.bandwidth
         self.smooth: Smoothing | None = model.setting.smoothing
         self.low_rank: LowRank | None = model.setting.low_rank
         self.cv: CVResult | None = model.cv
@@ -113,53 +114,6 @@ class CovNestResult:
     @stability.setter
     def stability(self, outcome: BootstrapResult | None) -> None:
         self._model = replace(self._model, stability=outcome)
-
-    @cached_property
-    def covariance(self) -> pd.DataFrame:
-        """The covariance matrix."""
-        self._require_room("covariance")
-        return self._square(self._finite_factor("covariance").covariance())
-
-    @cached_property
-    def scale(self) -> pd.DataFrame:
-        """The t family's scale matrix, ``covariance * (t_df - 2) / t_df``; else the covariance."""
-        self._require_room("scale")
-        return self._square(self._scale_factor.covariance())
-
-    @cached_property
-    def precision(self) -> pd.DataFrame:
-        """The inverse of the covariance matrix."""
-        self._require_room("precision")
-        return self._square(self._finite_factor("precision").dense_precision())
-
-    @cached_property
-    def correlation(self) -> pd.DataFrame:
-        """The correlation matrix."""
-        self._require_room("correlation")
-        return self._square(unit_diagonal(self._scale_factor.covariance()))
-
-    @cached_property
-    def partial_correlation(self) -> pd.DataFrame:
-        """The correlation of each pair given all other variables, with 1 on the diagonal."""
-        self._require_room("partial_correlation")
-        # Negation would show the zeros as -0.0.
-        matrix = 0.0 - unit_diagonal(self._scale_factor.dense_precision())
-        np.fill_diagonal(matrix, 1.0)
-        return self._square(matrix)
-
-    @cached_property
-    def cholesky(self) -> pd.DataFrame:
-        """T: unit lower triangular, with each row's regression coefficients negated."""
-        self._require_room("cholesky")
-        return self._square(self._scale_factor.dense_cholesky())
-
-    @property
-    def innovation_variance(self) -> pd.Series:
-        """The diagonal of D: each variable's variance given its predecessors.
-
-        For a t family with ``t_df <= 2`` it belongs to the scale matrix.
-        """
-        return pd.Series(self._factor.variance.copy(), self._labels, name="innovation_variance")
 
     @property
     def mean(self) -> pd.Series:
@@ -226,6 +180,7 @@ class CovNestResult:
             innovations, and ``pvalue``. For a large effect, ``F`` is below the classical ratio.
         """
         count = whole_number("n_permutations", n_permutations, 1)
+        require_rows(self._model, "anova")
         if self._model.mean_model.is_constant:
             raise ValueError('There is no term to test. Fit with a formula, such as ". ~ group".')
         dataset = dataset_to_resample(self._model, self._dataset, data, weights, groups, "anova")
@@ -265,30 +220,13 @@ class CovNestResult:
         ``kind`` is "cell", or "column" for an erratic column, or "row" for an outlying row, whose
         ``z`` is its size over a typical row's. ``repaired`` tells if a cell was treated as missing.
         """
+        require_rows(self._model, "Looking for outliers")
         return outlier_table(self._model.outliers, self._labels)
 
     @property
     def t_weights(self) -> pd.Series | None:
         """Each observation's weight under the t family. Outliers have weights near 0."""
         return self._model.t_weights
-
-    def to_sparse(
-        self, matrix: Literal["precision", "cholesky"] = "precision", *, band_only: bool = False
-    ) -> sparse.csr_array:
-        """The "precision" or the "cholesky" factor T as a SciPy sparse array, never dense.
-
-        With a low-rank part neither is sparse, and only ``band_only=True`` gives the band's.
-        """
-        which, band = one_of("matrix", matrix, ("precision", "cholesky")), self._model.band
-        if self._model.estimate.corrected is not None and not band_only:
-            raise ValueError(
-                f"This fit has a low-rank part, so its {which} is not sparse. Use .{which} for the "
-                "whole, band_only=True for the banded part alone, or fit with low_rank=False."
-            )
-        if which == "cholesky":
-            return band.cholesky.copy()
-        self._finite_factor("precision")  # It refuses a t family without a covariance.
-        return band.precision()
 
     def loglik(self, new: TableLike) -> pd.Series:
         """Log density of each row of ``new``; of its observed entries, if some are missing."""
@@ -350,7 +288,58 @@ class CovNestResult:
             The completed rows. With ``interval``, ``out["fit"]``, ``out["lower"]`` and
             ``out["upper"]`` are each such a table.
         """
-        return predictions(self._model, new, interval)
+        return self._predictions(new).table(interval)
+
+    def forecast(self, new: TableLike, *, inverse: Callable[[Any], Any] | None = None) -> Forecast:
+        """The joint distribution of each row's absent or missing variables, given its others.
+
+        Parameters
+        ----------
+        new : DataFrame or array
+            As for `predict`, on the scale that was fitted.
+        inverse : function, optional
+            It takes the results back to the data's units, as ``np.square`` does for a fit to
+            square roots. It is applied to a table of all variables, as far as it is monotone, so
+            a negative root counts as zero.
+
+        Returns
+        -------
+        Forecast
+
+        Examples
+        --------
+        >>> from pynestlasso import covnest, datasets
+        >>> years = datasets.load_elnino()
+        >>> f = covnest(years.loc[:2009], penalty="auto").forecast(years.loc[[2010], :"JUN"])
+        >>> f.total().columns.tolist()
+        ['fit', 'lower', 'upper']
+        """
+        return Forecast(self._predictions(new), inverse)
+
+    def pca(self, k: int = 2, *, standardize: bool = False) -> PrincipalComponents:
+        """The leading principal components of the estimate.
+
+        Parameters
+        ----------
+        k : int, default 2
+        standardize : bool, default False
+            Use the correlation matrix.
+
+        Returns
+        -------
+        PrincipalComponents
+
+        Examples
+        --------
+        >>> from pynestlasso import covnest, datasets
+        >>> covnest(datasets.load_elnino()).pca(3).loadings.shape
+        (12, 3)
+        """
+        if (k := whole_number("k", k, 1)) > len(self._labels):
+            raise ValueError(f"k={k} is more than the {len(self._labels):,} variables. Use fewer.")
+        found = PrincipalComponents(self._model, k, true_or_false("standardize", standardize))
+        warn_once(far_sum_notes([self._model], COMPONENT, "the components"))
+        return found
 
     def sample(
         self, n: int = 1, seed: Seed = 0, covariates: TableLike | None = None
@@ -464,19 +453,5 @@ class CovNestResult:
             dataset = None
         return type(self), (self._model, dataset)
 
-    def _finite_factor(self, what: str) -> AnyFactor:
-        if covariance_multiplier(self.t_df) is None:
-            raise ValueError(
-                f"There is no {what} matrix: with t_df = {self.t_df:.3g}, which is not above 2, "
-                "variances are infinite. Use .scale or .correlation, or fit with t_df above 2."
-            )
-        return self._factor
-
-    def _require_room(self, what: str) -> None:
-        remedy = 'Use to_sparse("precision") or to_sparse("cholesky"), which hold only the band.'
-        if self._model.estimate.corrected is not None:
-            remedy = "loglik, mahalanobis, whiten, predict and sample do not need it."
-        require_room_for_dense(len(self._labels), what, remedy)
-
-    def _square(self, matrix: Floats) -> pd.DataFrame:
-        return pd.DataFrame(matrix, self._labels, self._labels, copy=False)
+    def _predictions(self, new: TableLike) -> Predictions:
+        return Predictions.of(self._model, read_new(self._model, new, partial=True))

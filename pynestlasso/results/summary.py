@@ -22,6 +22,7 @@ from .descriptions import (
     gain_text,
     given_settings,
     lam_text,
+    neighbours_text,
     range_text,
     shared_tuning_text,
     span_text,
@@ -48,7 +49,7 @@ def _data_size(model: Model, n: int) -> tuple[str, str]:
     if long is not None:
         return f"{quoted(long.value)} at {counted(p, 'time')} ({span})", counted(n, "subject")
     variables = counted(p, "variable") + (f" ({span})" if model.layout.named else "")
-    return variables, counted(n, "observation")
+    return variables, "the covariance matrix of " * model.from_matrix + counted(n, "observation")
 
 
 def _means_text(model: Model) -> str:
@@ -189,7 +190,7 @@ def describe_fit(model: Model) -> Document:
         data_text([model]),
         _outlier_text(model),
     )
-    tuning = tuning_text(model)
+    tuning = list(filter(None, [tuning_text(model), neighbours_text([model])]))
     return Document(
         TITLE,
         model.call,
@@ -199,7 +200,7 @@ def describe_fit(model: Model) -> Document:
             Section("Fit", figures=_fit_figures(model), notes=_where_to_look(model)),
             _bandwidth_section(model),
         ],
-        tuning=Section("Tuning", [tuning]) if tuning else None,
+        tuning=Section("Tuning", tuning) if tuning else None,
         settings=given_settings(model) | chosen_settings(model),
         methods=paragraph(fitted, brief_tuning_text(model)),
     )
@@ -266,7 +267,7 @@ def describe_groups(groups: GroupedModels) -> Document:
         for key, fit in described
         if fit.setting.smoothing or fit.setting.low_rank or fit.gain
     ]
-    tuning = list(filter(None, [shared, *tuning]))
+    tuning = list(filter(None, [shared, *tuning, neighbours_text(models)]))
     return Document(
         f"{TITLE}, by group",
         first.call,

@@ -34,7 +34,7 @@ TableLike: TypeAlias = pd.DataFrame | Frame | Mapping[Any, ArrayLike] | ArrayLik
 ColumnName: TypeAlias = str | float | datetime.date | tuple[Hashable, ...]
 PerRow: TypeAlias = ColumnName | pd.Series | ArrayLike  # a column's name, or a value for each row
 Columns: TypeAlias = Iterable[Hashable] | slice | Hashable
-Splits: TypeAlias = int | Splitter | Iterable[tuple[ArrayLike, ArrayLike]]
+Splits: TypeAlias = int | Literal["blocks"] | Splitter | Iterable[tuple[ArrayLike, ArrayLike]]
 Seed: TypeAlias = int | np.random.Generator | None
 Contrasts: TypeAlias = (
     str | Sequence[str] | Mapping[Any, Any] | pd.Series | pd.DataFrame | ArrayLike

@@ -15,6 +15,7 @@ from ...core.observations import Observations
 from ...support.arrays import Bools, Floats, Ints
 from ...support.parallel import Workers
 from ..fitting import Estimate
+from .neighbours import neighbour_correlation
 from .record import Checks
 from .sample import measure
 
@@ -122,4 +123,5 @@ def check_fit(
         np.array(is_far),
         first.is_held_out,
         far,
+        neighbour_correlation(data, means, groups),
     )

@@ -13,3 +13,4 @@ class Checks(NamedTuple):
     is_far: Bools
     is_held_out: bool  # whether the component was judged on rows that it was not found from
     far_variables: Ints  # the worst first
+    neighbours: float = 0.0  # the correlation of successive rows, if they clearly have one

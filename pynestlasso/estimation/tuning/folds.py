@@ -19,7 +19,7 @@ Split = tuple[Ints, Ints]  # training and held-out positions
 class Splitting(NamedTuple):
     """How the rows were split, and how much of them was scored. A saved file has these fields."""
 
-    kind: Literal["folds", "splits", "validation"]
+    kind: Literal["folds", "blocks", "splits", "validation"]
     number: int  # of folds, of splits, or of validation rows
     is_stratified: bool = False
     is_grouped: bool = False
@@ -29,7 +29,8 @@ class Splitting(NamedTuple):
 
     def _folds(self) -> str:
         kinds = " stratified" * self.is_stratified + " grouped" * self.is_grouped
-        return f"{self.number}-fold{kinds} cross-validation"
+        blocks = " in blocks of consecutive rows" * (self.kind == "blocks")
+        return f"{self.number}-fold{kinds} cross-validation{blocks}"
 
     def label(self) -> str:
         text = self._folds()
@@ -82,7 +83,7 @@ def _k_fold(n: int, count: int, groups: Ints | None, strata: Ints | None, seed: 
         fold = _balance_groups(
             groups, np.zeros(n, int) if strata is None else strata, count, random
         )
-    return [(np.flatnonzero(fold != f), np.flatnonzero(fold == f)) for f in range(count)]
+    return _splits_of(fold, count)
 
 
 def _balance_groups(groups: Ints, strata: Ints, count: int, random: np.random.RandomState) -> Ints:
@@ -98,6 +99,27 @@ def _balance_groups(groups: Ints, strata: Ints, count: int, random: np.random.Ra
         fold[group] = np.lexsort((load.sum(axis=1), load @ shares[group]))[0]
         load[fold[group]] += shares[group]
     return fold[codes]
+
+
+def _blocks(n: int, count: int, groups: Ints | None, strata: Ints | None) -> list[Split]:
+    """Runs of rows, or of groups as they first appear. Each stratum is cut on its own."""
+    _, first, units = np.unique(
+        np.arange(n) if groups is None else groups, return_index=True, return_inverse=True
+    )
+    if len(first) < count:
+        raise ValueError('cv="blocks" needs at least 2 observations or groups to make folds of.')
+    of_units = np.zeros(len(first), int) if strata is None else strata[first]
+    fold, dealt = np.empty(len(first), np.int64), 0
+    for stratum in np.unique(of_units):
+        own = np.flatnonzero(of_units == stratum)
+        # Going on where the last stratum ended keeps the folds' sizes even.
+        fold[own[np.argsort(first[own])]] = np.sort((dealt + np.arange(len(own))) % count)
+        dealt += len(own)
+    return _splits_of(fold[units], count)
+
+
+def _splits_of(fold: Ints, count: int) -> list[Split]:
+    return [(np.flatnonzero(fold != f), np.flatnonzero(fold == f)) for f in range(count)]
 
 
 def _checked(split: Any, n: int, groups: Ints | None) -> Split:
@@ -132,8 +154,11 @@ def _from_splitter(splitter: Any, n: int, groups: Ints | None, strata: Ints | No
 def make_splits(
     n: int, cv: Any, groups: Ints | None, seed: Any, strata: Ints | None = None
 ) -> tuple[list[Split], Splitting]:
-    if cv is None:
-        cv = max(2, min(DEFAULT_FOLDS, n if groups is None else len(np.unique(groups))))
+    usual = max(2, min(DEFAULT_FOLDS, n if groups is None else len(np.unique(groups))))
+    if isinstance(cv, str) and cv.lower() == "blocks":
+        splitting = Splitting("blocks", usual, strata is not None, groups is not None)
+        return _blocks(n, usual, groups, strata), splitting
+    cv = usual if cv is None else cv
     if isinstance(cv, int | np.integer) and not isinstance(cv, bool):
         splitting = Splitting("folds", int(cv), strata is not None, groups is not None)
         return _k_fold(n, int(cv), groups, strata, seed), splitting
@@ -143,8 +168,8 @@ def make_splits(
         pairs, name = cv, ""
     else:
         raise TypeError(
-            f"cv={cv!r} is not understood. Give a number of folds, a scikit-learn splitter, or a "
-            "list of (training, held-out) positions."
+            f'cv={cv!r} is not understood. Give a number of folds, "blocks", a scikit-learn '
+            "splitter, or a list of (training, held-out) positions."
         )
     splits = [_checked(pair, n, groups) for pair in pairs]
     if not splits:

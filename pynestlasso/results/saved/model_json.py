@@ -128,6 +128,8 @@ def encode_model(model: Model) -> tuple[dict[str, Any], Arrays]:
         entry["bootstrap_level"] = model.stability.level
         arrays["bootstrap_k"] = model.stability.draws.to_numpy()
         arrays["bootstrap_share"] = model.stability.nonzero_share.to_numpy()
+    if model.from_matrix:
+        entry["from_matrix"] = True
     if model.held_out_distances is not None:
         entry["has_distances"] = True
         arrays["held_out_distances"] = model.held_out_distances
@@ -193,7 +195,7 @@ def _gain(stored: Any) -> Gain | None:
 
 
 def _splitting(stored: Any) -> Splitting:
-    known(stored["kind"], ("folds", "splits", "validation"), "kind of folds")
+    known(stored["kind"], ("folds", "blocks", "splits", "validation"), "kind of folds")
     blank = Splitting("folds", 0)._asdict()
     return Splitting(*(typed(stored, name, type(x)) for name, x in blank.items()))
 
@@ -265,7 +267,9 @@ def decode_model(entry: Any, read: ReadArray) -> Model:
     estimate = _with_extensions(entry, read, estimate, setting)
     has_coverage = typed(entry, "has_coverage", bool)
     coverage = _coverage(read, len(estimate.coefficients), p) if has_coverage else Coverage()
-    require(np.isfinite(np.delete(mean, coverage.open_variables)).all(), "mean")
+    facts["from_matrix"] = "from_matrix" in entry and typed(entry, "from_matrix", bool)
+    lacks_means = facts["from_matrix"] and np.isnan(mean).all()
+    require(lacks_means or np.isfinite(np.delete(mean, coverage.open_variables)).all(), "mean")
     if typed(entry, "has_errors", bool):
         facts["errors"] = _errors(read, estimate.coefficients.shape)
     member_of = decode_label(entry["member_of"])

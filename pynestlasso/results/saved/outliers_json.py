@@ -8,7 +8,7 @@ from ...estimation.checks.record import Checks
 from ...estimation.outliers.record import Outliers
 from ...estimation.outliers.spikes import Cells
 from ...inputs.frames.layout import Dropped
-from ...storage.fields import Arrays, ReadArray, finite_array, numbers_in, require, typed
+from ...storage.fields import Arrays, ReadArray, finite_array, number, numbers_in, require, typed
 from ...storage.index_json import decode_distinct, decode_index, encode_index, index_length
 from ...support.arrays import Ints
 
@@ -70,6 +70,8 @@ def encode_checks(checks: Checks | None) -> tuple[dict[str, Any] | None, Arrays]
         "held_out": checks.is_held_out,
         "has_far_variables": len(checks.far_variables) > 0,
     }
+    if checks.neighbours:
+        entry["neighbours"] = checks.neighbours
     return entry, {"far_variables": checks.far_variables} if entry["has_far_variables"] else {}
 
 
@@ -83,7 +85,9 @@ def decode_checks(entry: Any, read: ReadArray, p: int) -> Checks | None:
     if typed(entry, "has_far_variables", bool):
         far = _positions(read, "far_variables", None, p)
     is_far = np.isin([0, 1], entry["far"])
-    return Checks(variances[0], variances[1], is_far, typed(entry, "held_out", bool), far)
+    neighbours = number(entry, "neighbours", 0.0, 2.0) if "neighbours" in entry else 0.0
+    held_out = typed(entry, "held_out", bool)
+    return Checks(variances[0], variances[1], is_far, held_out, far, neighbours)
 
 
 def encode_dropped(dropped: Dropped | None) -> tuple[Any, Arrays]:

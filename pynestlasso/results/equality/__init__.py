@@ -1,0 +1,1 @@
+"""The test of whether several groups share a covariance."""

@@ -1,0 +1,143 @@
+"""The groups' rows, less their means, so that they can be exchanged between the groups.
+
+The statistic fits the means again in each shuffled group, so the data's own statistic does not
+depend on what is taken out here. The test would be exact if that were the true means. Two steps,
+both this package's own, keep the estimate of them from making it reject too often:
+
+- An outlying row would leave a share of itself in the other rows of its group, and so be smaller
+  once shuffled. So the means are fitted with each row weighted by its own scale, as in `anova`.
+- Differences between the groups' means may be noise. They are shrunk by the James-Stein factor
+  ``1 - 1 / F``, for F the ratio of the whitened mean squares between and within the groups.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from ...core.observations import Observations
+from ...core.options import Options, Setting
+from ...estimation.fitting import fit
+from ...estimation.model import Model
+from ...estimation.steps import choose_setting, cross_validation_folds
+from ...inputs.dataset import Dataset
+from ...inputs.formulas.mean_model import MeanModel, orthogonal_basis
+from ...support.arrays import Floats, Ints
+from ...support.parallel import Workers
+from ..anova import row_scales
+
+# A band this narrow needs no tuning, and takes out what smooth curves have in common.
+WHITENING_BANDWIDTH = 2
+RANK_TOLERANCE = 1e-8  # of a design's singular values, over the largest
+REWEIGHTINGS = 3  # The scales hardly move after that.
+
+
+class Exchangeable(NamedTuple):
+    values: Floats  # (rows, variables), each variable of about unit variance
+    design: Floats  # of the means, with the same columns for all groups
+    members: Ints  # each row's group
+    units: Ints  # each row's cluster, or its own number; a cluster may lie in several groups
+    columns: Ints  # the positions of the variables: those that all groups have
+
+
+def basis_of(design: Floats) -> Floats:
+    """Orthonormal columns with the same span."""
+    if design.shape[1] == 1 and design.any():  # The usual case, and each permutation needs it.
+        return design / np.linalg.norm(design)
+    return linalg.orth(design, RANK_TOLERANCE) if design.size else design
+
+
+def _common_design(model: Model, datasets: Sequence[Dataset]) -> Floats:
+    covariates = pd.concat([x.rows.covariates for x in datasets], ignore_index=True)
+    means = MeanModel.learn(model.mean_model.formula, covariates, model.mean_model.rules)
+    design = means.design(covariates)
+    return design if means.is_constant else design @ orthogonal_basis(design)
+
+
+def _units(datasets: Sequence[Dataset]) -> Ints:
+    if any("groups" not in x.rows.per_row for x in datasets):
+        return np.arange(sum(x.observations.n for x in datasets))
+    return pd.factorize(pd.concat([x.rows.per_row["groups"] for x in datasets]))[0]
+
+
+def _completed(
+    values: Floats, units: Ints, model: Model, random: np.random.Generator, workers: Workers
+) -> Floats:
+    """With a draw for each missing value, from one covariance for all groups.
+
+    A group's own fit would make the groups differ, and so would conditional means if one group
+    lacks more values.
+    """
+    data, options = Observations.centred(values, np.zeros((len(values), 0))), model.options
+    data = replace(data, has_repairs=True)
+    setting = model.setting
+    if options.needs_tuning and not model.is_preset:
+        folds = cross_validation_folds(data, None, units, options.seed)
+        setting = choose_setting(options, folds, workers).setting
+    estimate = fit(data, options, setting, workers, quick=True)
+    given, drawn = estimate.whole.condition(values), estimate.whole.draw(data.n, random, None)
+    errors = drawn - estimate.whole.condition(np.where(np.isnan(values), np.nan, drawn)).filled
+    if (t_df := estimate.t_df) is not None:
+        errors *= np.sqrt((t_df + given.distance) / random.chisquare(t_df + given.observed))[
+            :, None
+        ]
+    return given.filled + errors
+
+
+def _fitted(values: Floats, design: Floats, members: Ints, scales: Floats) -> tuple[Floats, int]:
+    """Each group's weighted least squares, and the number of coefficients for a variable."""
+    fitted, rank = np.empty(values.shape), 0
+    for code in np.unique(members):
+        own = members == code
+        basis = basis_of(design[own] / scales[own])
+        fitted[own] = scales[own] * (basis @ (basis.T @ (values[own] / scales[own])))
+        rank += basis.shape[1]
+    return fitted, rank
+
+
+def _less_means(values: Floats, design: Floats, members: Ints, workers: Workers) -> Floats:
+    (n, p), scales = values.shape, np.ones((len(values), 1))
+    values = values - _fitted(values, design, 0 * members, scales)[0]
+    residuals = values - _fitted(values, design, members, scales)[0]
+    narrow = Setting((min(WHITENING_BANDWIDTH, p - 1, n // 4),))
+    plain = Observations.centred(residuals, np.zeros((n, 0)))
+    white = fit(plain, Options(penalty="band"), narrow, workers, quick=True).factor.whiten(values)
+    for _ in range(REWEIGHTINGS):
+        squares = np.square(white - _fitted(white, design, members, scales)[0]).sum(axis=1)
+        scales = row_scales(squares, np.full(n, p))[:, None]
+
+    own, rank = _fitted(white, design, members, scales)
+    common, common_rank = _fitted(white, design, 0 * members, scales)
+    between = np.square((own - common) / scales).sum() / max(rank - common_rank, 1)
+    within = np.square((white - own) / scales).sum() / max(n - rank, 1)
+    share = 1 - within / between if between > within else 0.0
+    own, common = (_fitted(values, design, x, scales)[0] for x in (members, 0 * members))
+    return values - common - share * (own - common)
+
+
+def exchangeable_rows(
+    models: Sequence[Model],
+    datasets: Sequence[Dataset],
+    random: np.random.Generator,
+    workers: Workers,
+) -> Exchangeable:
+    columns = reduce(np.intersect1d, [x.fitted_columns for x in datasets])
+    parts, means = [], []
+    for model, dataset in zip(models, datasets, strict=True):
+        data = dataset.observations
+        parts.append(data.values[:, np.isin(dataset.fitted_columns, columns)])
+        means.append(data.design @ model.coefficients_in(dataset.basis)[:, columns])
+    values, units = np.vstack(parts).astype(float), _units(datasets)
+    members = np.repeat(np.arange(len(parts)), list(map(len, parts)))
+    if np.isnan(values).any():
+        with workers.progress.step(0.5):
+            fitted = np.vstack(means)
+            values = fitted + _completed(values - fitted, units, models[0], random, workers)
+    design = _common_design(models[0], datasets)
+    values = _less_means(values, design, members, workers)
+    values /= np.sqrt(np.mean(np.square(values), axis=0))
+    return Exchangeable(values, design, members, units, columns)

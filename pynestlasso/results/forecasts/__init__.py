@@ -1,0 +1,1 @@
+"""Predictions and forecasts of the values that new rows lack."""
