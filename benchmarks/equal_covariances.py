@@ -50,7 +50,8 @@ def incomplete(random) -> Sample:
 def clustered(counts: Sequence[int], random) -> Sample:
     repeats = [random.integers(2, 7, count) for count in counts]
     groups = [
-        _rows(autoregression(30), len(x), random).repeat(x, 0) + random.normal(0, 0.5, (x.sum(), 30))
+        _rows(autoregression(30), len(x), random).repeat(x, 0)
+        + random.normal(0, 0.5, (x.sum(), 30))
         for x in repeats
     ]
     return groups, np.arange(sum(counts)).repeat(np.concatenate(repeats))

@@ -6,7 +6,6 @@ python benchmarks/forecasts.py others   the other pedestrian sensors, on which t
 
 import sys
 import warnings
-from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,9 @@ from sklearn.linear_model import RidgeCV
 
 from pynestlasso import covnest, datasets
 
-WINDOW, FITS = 90, 12
+WINDOW = 90
+# A long series is forecast on every third day, which still visits each weekday alike.
+MOST_DAYS, STEP = 200, 3
 # The CRPS is twice the mean quantile loss. These intervals give the quantiles 2.5, 7.5, ..., 97.5%.
 LEVELS = np.arange(0.05, 1, 0.1).round(2)
 SHARES = np.r_[0.5 - LEVELS / 2, 0.5 + LEVELS / 2]
@@ -52,13 +53,8 @@ def task_table(days: pd.DataFrame, task: str) -> tuple[pd.DataFrame, int]:
     return table.assign(weekday=table.index.day_name()), known
 
 
-def windows(table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
-    """Each fit forecasts the next days, up to a week of them."""
-    starts = np.linspace(WINDOW, len(table), FITS + 1).astype(int)
-    if len(table) - WINDOW > 7 * FITS:  # A long series gets more fits, not staler ones.
-        starts = np.r_[np.arange(WINDOW, len(table), 7), len(table)]
-    for start, stop in zip(starts[:-1], starts[1:], strict=True):
-        yield table.iloc[start - WINDOW : start], table.iloc[start:stop]
+def forecast_days(table: pd.DataFrame) -> range:
+    return range(WINDOW, len(table), STEP if len(table) > WINDOW + MOST_DAYS else 1)
 
 
 def ours(train: pd.DataFrame, test: pd.DataFrame, known: int, **options) -> tuple:
@@ -74,7 +70,9 @@ def ridge(train: pd.DataFrame, test: pd.DataFrame, known: int) -> np.ndarray:
     """Each time of day has the weight, and the normal errors, that leaving one out gives it."""
     by_day = train.groupby("weekday")
     means, sizes = by_day.mean(), by_day.size()[train["weekday"]].to_numpy()[:, None]
-    own, new = (x.iloc[:, :-1].to_numpy() - means.loc[x["weekday"]].to_numpy() for x in (train, test))
+    own, new = (
+        x.iloc[:, :-1].to_numpy() - means.loc[x["weekday"]].to_numpy() for x in (train, test)
+    )
     # Without its own row, a weekday's mean leaves a residual that is larger by this.
     left_out = sizes / (sizes - 1)
     alphas = np.square(own[:, :known]).sum() * np.logspace(-5, 2, 29)
@@ -96,10 +94,12 @@ def _covered(lower: np.ndarray, truth: np.ndarray, upper: np.ndarray) -> str:
 
 def measure(days: pd.DataFrame, task: str, **options) -> list[str]:
     table, known = task_table(days, task)
+    days_ahead = forecast_days(table)
+    windows = [(table.iloc[day - WINDOW : day], table.iloc[[day]]) for day in days_ahead]
     with warnings.catch_warnings(action="ignore"):
-        found = [(*ours(*x, known, **options), ridge(*x, known)) for x in windows(table)]
+        found = [(*ours(*x, known, **options), ridge(*x, known)) for x in windows]
     quantiles, rival = (np.concatenate([x[i] for x in found], axis=1) for i in (0, 2))
-    totals, truth = np.vstack([x[1] for x in found]), np.square(table.iloc[WINDOW:, known:-1])
+    totals, truth = np.vstack([x[1] for x in found]), np.square(table.iloc[days_ahead, known:-1])
     truth, widest = truth.to_numpy(), [len(LEVELS) - 1, -1]
     return [
         str(len(truth)),
@@ -120,12 +120,13 @@ def section(curves=daily_curves) -> str:
     header = ["data", "forecast", "days", "values covered (%)", "totals covered (%)"]
     return (
         '## Forecasts\n\nA fit with `penalty="auto", cv="blocks"` and a mean for each weekday gets '
-        f"the square roots of {WINDOW} days, and forecasts the days that follow, up to a week of "
-        "them. The rest of the day is its second half, given the first. The day ahead is given the "
-        "whole of the day before. The intervals are at 95%, and all scores are in the data's units. "
-        "The continuous ranked probability score (CRPS) is lower for a better forecast "
-        "distribution. The rival is a ridge regression on the same inputs, tuned for each time of "
-        "day. With under 100 days, the coverage of totals has a standard error of at least 2.3.\n\n"
+        f"the square roots of {WINDOW} days, and forecasts the next. That is done for each day, "
+        "or for every third of the pedestrians'. The rest of the day is its second half, given the "
+        "first. The day ahead is given the whole of the day before. The intervals are at 95%, and "
+        "all scores are in the data's units. The continuous ranked probability score (CRPS) is "
+        "lower for a better forecast distribution. The rival is a ridge regression on the same "
+        "inputs, tuned for each time of day. With under 100 days, the coverage of totals has a "
+        "standard error of over 2 points.\n\n"
         + markdown([*header, "lowest limit", "CRPS", "CRPS over the ridge's"], rows)
     )
 

@@ -26,7 +26,8 @@ def _far_variables(model: Model) -> Ints:
 
 
 def _worst_variable(model: Model) -> int:
-    return int(np.argmax(np.abs(np.log(model.variance_ratios))))
+    """The first of them, if all fit but for rounding."""
+    return int(np.argmax(np.abs(np.log(model.variance_ratios)).round(9)))
 
 
 def check_table(model: Model) -> pd.DataFrame:
