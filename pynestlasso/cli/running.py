@@ -8,7 +8,6 @@ from collections.abc import Sequence
 
 from ..support.warning import CovNestWarning
 from ..support.wording import IS_COMMAND_LINE, printable
-from .commands import COMMANDS
 from .flags import build_parser
 from .messages import in_flags
 
@@ -16,6 +15,9 @@ from .messages import in_flags
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     arguments = vars(build_parser().parse_args(argv))
+    # Only now, so that help and usage errors do not wait for pandas, SciPy and numba.
+    from .commands import COMMANDS
+
     command = COMMANDS[arguments.pop("command")]
     given = (x if isinstance(x, list) else [x] for x in arguments.values())
     typed = [value for values in given for value in values if isinstance(value, str)]

@@ -6,20 +6,18 @@ components their sample covariance, and leaves the distribution of the rest, giv
 The construction is this package's own. B may first get some noise: see `added_noise`.
 """
 
-from typing import Any, NamedTuple, Self
-
 import numpy as np
 from scipy import linalg
 
 from ..support.arrays import Floats
 from .corrected_factor import AnyFactor, CorrectedFactor
+from .extensions import LowRank as LowRank
 from .factor import Factor
 from .roots import LARGEST_SQUARE, BlockedRoot, Root, inner_products, sum_of_squares, whitened
 
 # S keeps this many directions, in the band's whitened coordinates. The others share their mean.
 # With the limit on components, that keeps time and memory linear in p.
 MOST_DIRECTIONS = 256
-MOST_COMPONENTS = 64
 # Directions that the E step may add. A rule of thumb: enough for a few random effects, and each one
 # costs time for every pattern of missing values.
 EVIDENT_DIRECTIONS = 8
@@ -34,55 +32,6 @@ RANK_TOLERANCE = 1e-13
 POWER_ITERATIONS = 3
 # No direction keeps less than this share of the band's variance, so C stays positive definite.
 SMALLEST_VARIANCE_RATIO = 1e-12
-
-
-class _Weights(NamedTuple):
-    share: float
-    components: int
-    band: float
-
-
-class LowRank(_Weights):
-    """What is added to the banded estimate. It unpacks as ``share, components, band``.
-
-    Attributes
-    ----------
-    share : float
-        Weight of the sample covariance.
-    components : int
-        Leading principal components that get exactly their sample covariance.
-    band : float
-        Weight of the banded estimate.
-    noise : float
-        Share of each variance in the banded estimate that is first made independent noise.
-    """
-
-    # It is no field of the tuple, because released programs unpack exactly three values.
-    noise: float = 0.0
-
-    def __new__(cls, share: float, components: int, band: float, noise: float = 0.0) -> Self:
-        part = super().__new__(cls, share, components, band)
-        part.noise = noise
-        return part
-
-    def _asdict(self) -> dict[str, Any]:
-        """With the noise, if there is any."""
-        return super()._asdict() | ({"noise": self.noise} if self.noise else {})
-
-    def _replace(self, **changes: Any) -> Self:
-        return type(self)(**self._asdict() | changes)
-
-    def __eq__(self, other: object) -> bool:
-        is_same = tuple.__eq__(self, other) is True
-        return is_same and getattr(other, "noise", self.noise) == self.noise
-
-    def __ne__(self, other: object) -> bool:
-        return not self == other
-
-    __hash__ = tuple.__hash__
-
-    def __repr__(self) -> str:
-        return f"LowRank({', '.join(f'{name}={x!r}' for name, x in self._asdict().items())})"
 
 
 def leading_eigen(root: Root, most: int) -> tuple[Floats, Floats]:

@@ -6,8 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..support.arguments import is_many, is_real_number, one_of, whole_number
-from .low_rank import MOST_COMPONENTS, LowRank
-from .smoothing import Smoothing
+from .extensions import MOST_COMPONENTS, LowRank, Smoothing
 
 
 def _weight(value: Any) -> float:

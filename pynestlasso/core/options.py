@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, Literal, NamedTuple, get_args
 
 from ..support.arguments import check_seed, one_of, true_or_false, whole_number
-from ..support.hints import (
+from ..support.choices import (
     ChoiceRule,
     ConstantPolicy,
     Family,
@@ -15,9 +15,8 @@ from ..support.hints import (
     OutlierPolicy,
     SolverName,
 )
-from .low_rank import LowRank
+from .extensions import LowRank, Smoothing
 from .option_readers import read_bandwidth, read_low_rank, read_positive, read_smooth
-from .smoothing import Smoothing
 
 # Values of a penalty's tuning parameters; empty if it has none.
 Point = tuple[float, ...]

@@ -3,34 +3,11 @@
 Both are this package's own. They weight the rows by a Gaussian kernel K, scaled to sum to 1.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..solvers.moment_kernels import gather_grams
 from ..support.arrays import Floats, Ints
-
-
-class Smoothing(NamedTuple):
-    """How much each row borrows from its neighbours.
-
-    Attributes
-    ----------
-    amount : float
-        Weight, from 0 to 1, of the neighbourhood in each row's regression.
-    width : float
-        Standard deviation of the Gaussian kernel over rows, in variables.
-    variance : float
-        Weight, from 0 to 1, of the neighbourhood in each row's log innovation variance.
-    inflation : float
-        Common multiplier of all innovation variances, which training residuals understate.
-    """
-
-    amount: float
-    width: float = 4.0
-    variance: float = 0.0
-    inflation: float = 1.0
-
+from .extensions import Smoothing as Smoothing
 
 # The widest kernel that tuning tries. Each tile must carry its radius in extra rows on both sides.
 MAX_TUNED_WIDTH = 16

@@ -1,45 +1,47 @@
 """The table of penalties, by the names that users give."""
 
-from typing import Literal
+from collections import UserDict
+from collections.abc import MutableMapping
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Literal
 
-from .ar1 import AR1
-from .auto import AUTO
-from .band import BAND
-from .band_smooth import BAND_SMOOTH
-from .cov_band import COV_BAND
-from .cov_taper import COV_TAPER
-from .diagonal import DIAGONAL
-from .exchangeable import EXCHANGEABLE
-from .lag_ridge import LAG_RIDGE
-from .lasso import LASSO
-from .ledoit_wolf import LEDOIT_WOLF
-from .nested_lasso import NESTED_J0, NESTED_J1, NESTED_J2
-from .penalty import Penalty
-from .ridge import RIDGE
-from .sample import SAMPLE
-from .shrunk import SHRUNK
-from .varband import VARBAND
+if TYPE_CHECKING:
+    from .penalty import Penalty
 
-PENALTIES: dict[str, Penalty] = {
-    "J2": NESTED_J2,
-    "J1": NESTED_J1,
-    "J0": NESTED_J0,
-    "auto": AUTO,
-    "lag-ridge": LAG_RIDGE,
-    "varband": VARBAND,
-    "lasso": LASSO,
-    "ridge": RIDGE,
-    "band": BAND,
-    "band-smooth": BAND_SMOOTH,
-    "cov-band": COV_BAND,
-    "cov-taper": COV_TAPER,
-    "shrunk": SHRUNK,
-    "ledoit-wolf": LEDOIT_WOLF,
-    "ar1": AR1,
-    "exchangeable": EXCHANGEABLE,
-    "diagonal": DIAGONAL,
-    "sample": SAMPLE,
-}
+
+class _Table(UserDict[str, Any]):
+    """Imports a penalty when it is first looked up, so that ``--help`` can list them at once."""
+
+    def __getitem__(self, name: str) -> "Penalty":
+        entry = self.data[name]
+        if isinstance(entry, str):
+            file, variable = entry.split(".")
+            entry = self.data[name] = getattr(import_module(f".{file}", __package__), variable)
+        return entry
+
+
+PENALTIES: MutableMapping[str, "Penalty"] = _Table(
+    {
+        "J2": "nested_lasso.NESTED_J2",
+        "J1": "nested_lasso.NESTED_J1",
+        "J0": "nested_lasso.NESTED_J0",
+        "auto": "auto.AUTO",
+        "lag-ridge": "lag_ridge.LAG_RIDGE",
+        "varband": "varband.VARBAND",
+        "lasso": "lasso.LASSO",
+        "ridge": "ridge.RIDGE",
+        "band": "band.BAND",
+        "band-smooth": "band_smooth.BAND_SMOOTH",
+        "cov-band": "cov_band.COV_BAND",
+        "cov-taper": "cov_taper.COV_TAPER",
+        "shrunk": "shrunk.SHRUNK",
+        "ledoit-wolf": "ledoit_wolf.LEDOIT_WOLF",
+        "ar1": "ar1.AR1",
+        "exchangeable": "exchangeable.EXCHANGEABLE",
+        "diagonal": "diagonal.DIAGONAL",
+        "sample": "sample.SAMPLE",
+    }
+)
 # For editors to offer. Any letter case will do, and the table decides what is valid.
 PenaltyName = (
     Literal[

@@ -9,6 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .choices import ChoiceRule as ChoiceRule
+from .choices import ConstantPolicy as ConstantPolicy
+from .choices import Family as Family
+from .choices import InformationCriterion as InformationCriterion
+from .choices import Missing as Missing
+from .choices import OutlierPolicy as OutlierPolicy
+from .choices import SolverName as SolverName
+
 
 class Frame(Protocol):
     """A data frame of another library, such as Polars or Arrow."""
@@ -46,16 +54,9 @@ Lam: TypeAlias = float | Sequence[float] | Sequence[Sequence[float]] | np.ndarra
 Bandwidth: TypeAlias = int | Iterable[int]
 Smooth: TypeAlias = Literal["auto"] | bool | float | Sequence[float] | Mapping[str, float]
 LowRankOption: TypeAlias = Smooth
-InformationCriterion: TypeAlias = Literal["aic", "bic"]
-SolverName: TypeAlias = Literal["auto", "lqa", "shooting"]
-ChoiceRule: TypeAlias = Literal["min", "1se"]
-Missing: TypeAlias = Literal["raise", "drop", "em"]
-OutlierPolicy: TypeAlias = Literal["warn", "repair", "auto", "ignore"]
-ConstantPolicy: TypeAlias = Literal["raise", "drop"]
 Errors: TypeAlias = Literal["sandwich", "satterthwaite", "kenward-roger"]
 Alternative: TypeAlias = Literal["two-sided", "greater", "less"]
 MeanWeights: TypeAlias = Literal["proportional", "equal"]
-Family: TypeAlias = Literal["gaussian", "t"]
 PlotKind: TypeAlias = Literal[
     "overview",
     "bandwidth",

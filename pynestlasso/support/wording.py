@@ -4,10 +4,12 @@ import datetime
 import re
 from collections.abc import Iterable
 from contextvars import ContextVar
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
+
+if TYPE_CHECKING:  # The command line words its usage errors without waiting for pandas.
+    import pandas as pd
 
 # What a terminal obeys and does not show: control codes, line separators, and the marks that
 # reverse the direction of text.
@@ -39,7 +41,7 @@ def label_text(label: Any) -> str:
         return f"{label:.10g}"
     if (
         isinstance(label, datetime.datetime)
-        and label is not pd.NaT
+        and label == label  # pandas' NaT is a datetime, and has no time.
         and label.time() == datetime.time()
     ):
         return label.strftime("%Y-%m-%d")
@@ -71,8 +73,10 @@ def columns_phrase(labels: Iterable[Any], singular: str, plural: str, noun: str 
     return f"{noun}{'' if one else 's'} {listing(found)} {singular if one else plural}"
 
 
-def row_name(index: pd.Index, marked: Any) -> str:
+def row_name(index: "pd.Index", marked: Any) -> str:
     """The first marked row's label or, if it has none, its place."""
+    import pandas as pd
+
     at = int(np.argmax(marked))
     return f"{at + 1} of the table" if np.any(pd.isna(index[at])) else quoted(index[at])
 

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...core.corrected_factor import CorrectedFactor
+from ...core.extensions import MOST_COMPONENTS
 from ...core.factor import Factor
-from ...core.low_rank import MOST_COMPONENTS, MOST_DIRECTIONS
+from ...core.low_rank import MOST_DIRECTIONS
 from ...core.options import Options, Setting
 from ...estimation.coefficient_errors import CoefficientErrors
 from ...estimation.fitting import Estimate
