@@ -14,6 +14,9 @@ from pynestlasso import datasets, simulate
 from pynestlasso.datasets import sources
 
 matplotlib.use("Agg")
+# Small fits would run as Python for a while, and their last bits would depend on the tests' order.
+# Child processes inherit this. tests/solvers/test_as_python.py tests the other way.
+os.environ["PYNESTLASSO_ALWAYS_COMPILE"] = "1"
 # Shrinking a failure can take minutes, and the examples are small as they are.
 COMMON = {"deadline": None, "database": None, "phases": [Phase.explicit, Phase.generate]}
 settings.register_profile("seeded", derandomize=True, max_examples=25, **COMMON)

@@ -9,15 +9,17 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from importlib import resources
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba import types
 from numba.core import event
-from numba.extending import intrinsic
+from numba.extending import intrinsic, is_jitted
 
+from .interpreting import with_python_form
 from .numba_extras import known_options, pipeline, with_cache
+from .switching import Kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -54,12 +56,14 @@ def _njit(compiler: str, **private: Any) -> Any:
 
 def _cached(function: Function, compiler: str = "KernelCompiler", **private: Any) -> Function:
     function.__qualname__ += f"_v{_DIGEST}"
-    return with_cache(_njit(compiler, **private), function)
+    compiled = with_cache(_njit(compiler, **private), function)
+    # With NUMBA_DISABLE_JIT=1, njit returns the function itself.
+    return cast(Function, Kernel(compiled)) if is_jitted(compiled) else function
 
 
 def _remove_outdated(folder: str) -> None:
-    for file in Path(folder).glob("*.nb[ic]"):
-        if re.search(rf"_v(?!{_DIGEST})[0-9a-f]{{16}}-", file.name):
+    for file in Path(folder).glob("*_v*"):
+        if re.search(rf"_v(?!{_DIGEST})[0-9a-f]{{16}}-.*\.(nb[ic]|tally)$", file.name):
             with contextlib.suppress(OSError):
                 file.unlink()
 
@@ -116,8 +120,8 @@ def _as_pointers(_: Any, value: Any) -> Any:
 
 # Inside a kernel, turns a vector, or each vector of a named tuple, into a bare pointer. An array
 # travels as seven words, so this makes calls cheaper to run and to compile.
-# With NUMBA_DISABLE_JIT=1 the arrays stay, and every index is checked.
-pointers: Any = (lambda x: x) if vars(numba.config)["DISABLE_JIT"] else _as_pointers
+# In Python the arrays stay, and every index is checked.
+pointers = with_python_form(_as_pointers, lambda x: x)
 
 
 class _CompileNotice(event.Listener):

@@ -2,10 +2,11 @@
 
 from typing import Any
 
-import numba
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
+
+from .interpreting import with_python_form
 
 # Several vector registers wide, so that the sums need not wait for one another. More lanes would
 # waste more work on a batch that does not fill them.
@@ -50,4 +51,4 @@ def _in_python(out: Any, first: Any, x: Any, y: Any, start: int, stop: int, scal
 
 # ``out = (first - sum(x[c] * y[c])) * scale`` for c from start to stop, where x and y are (any,
 # LANES) and the others are from `pointers`. As a loop, numba would store the sum after every step.
-residual: Any = _in_python if vars(numba.config)["DISABLE_JIT"] else _in_registers
+residual = with_python_form(_in_registers, _in_python)

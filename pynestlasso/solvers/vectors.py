@@ -7,16 +7,18 @@ set-up and their scalar remainders take most of the time. Arrays read this way n
 from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, register_model
 
+from .interpreting import with_python_form
+
 # Eight doubles are 64 bytes: a usual cache line, and one to four vector registers.
 RUN = 8
 _IN_LLVM = ir.VectorType(ir.DoubleType(), RUN)
 _FUSED = ["contract"]
+_ONES = np.ones(RUN)
 
 
 def padded(size: int) -> int:
@@ -34,8 +36,6 @@ register_model(_Run)(lambda manager, kind: models.PrimitiveModel(manager, kind, 
 
 def _operation(result: Any, in_python: Callable[..., Any], build: Callable[..., Any]) -> Any:
     """``build`` gets the context, the builder, the arguments' types and their values."""
-    if vars(numba.config)["DISABLE_JIT"]:
-        return in_python
 
     def typed(*kinds: Any) -> Any:
         return result(*kinds), lambda context, builder, _, values: build(
@@ -48,7 +48,7 @@ def _operation(result: Any, in_python: Callable[..., Any], build: Callable[..., 
         lambda _, a, b: typed(a, b),
         lambda _, a, b, c: typed(a, b, c),
     )
-    return intrinsic(by_count[in_python.__code__.co_argcount - 1])
+    return with_python_form(intrinsic(by_count[in_python.__code__.co_argcount - 1]), in_python)
 
 
 def _address(context: Any, builder: Any, kinds: Any, array: Any, at: Any) -> Any:
@@ -63,8 +63,12 @@ def _address(context: Any, builder: Any, kinds: Any, array: Any, at: Any) -> Any
     return builder.bitcast(builder.gep(array, [at]), _IN_LLVM.as_pointer())
 
 
-def _span(at: Any) -> Any:
-    return (at[0], np.arange(RUN) + at[1]) if isinstance(at, tuple) else np.arange(RUN) + at
+def _view(array: Any, at: Any) -> Any:
+    """The run at a position, in Python."""
+    run = array[at[0], at[1] : at[1] + RUN] if isinstance(at, tuple) else array[at : at + RUN]
+    if len(run) < RUN:
+        raise IndexError(f"The run at {at} is not within an array of shape {array.shape}.")
+    return run
 
 
 def _broadcast(builder: Any, value: Any) -> Any:
@@ -95,11 +99,11 @@ def _total(_: Any, builder: Any, __: Any, run: Any) -> Any:
 # Wherever these take a run, a float stands for a run of copies of it.
 load = _operation(
     _RUN,
-    lambda array, at: array[_span(at)],
+    lambda array, at: _view(array, at).copy(),
     lambda c, b, kinds, array, at: b.load(_address(c, b, kinds, array, at), align=8),
 )
-store = _operation(types.void, lambda array, at, run: array.__setitem__(_span(at), run), _store)
-times = _operation(_RUN, lambda x, y: np.ones(RUN) * x * y, lambda _, b, __, x, y: _times(b, x, y))
+store = _operation(types.void, lambda array, at, run: np.copyto(_view(array, at), run), _store)
+times = _operation(_RUN, lambda x, y: _ONES * x * y, lambda _, b, __, x, y: _times(b, x, y))
 minus_times = _operation(
     _RUN,
     lambda run, x, y: run - x * y,

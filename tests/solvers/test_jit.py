@@ -39,12 +39,14 @@ def test_an_edit_to_any_solver_file_compiles_again_and_nothing_else_does(tmp_pat
     first, compiled = run()
     cached = len(list(package.rglob("*.nbc")))
     assert compiled and run() == (first, False)
+    tally = next(package.rglob("*.nbc")).with_name(f"multiply_v{jit._DIGEST}-python.tally")
+    tally.touch()
     helpers = package / "solvers" / "linalg.py"
     helpers.write_text(
         helpers.read_text().replace("= beta[t] * row.unit[t]", "= 2 * beta[t] * row.unit[t]")
     )
     assert run() == (pytest.approx(2 * first), True)
-    assert len(list(package.rglob("*.nbc"))) == cached
+    assert len(list(package.rglob("*.nbc"))) == cached and not tally.exists()
 
 
 @pytest.mark.parametrize("make_kernel", [jit.kernel, jit.compact_kernel])

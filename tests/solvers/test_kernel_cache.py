@@ -19,7 +19,7 @@ def new_kernel():
 def is_compiled_anew():
     double = new_kernel()
     assert double(4) == 8
-    return not double.stats.cache_hits
+    return not double.compiled.stats.cache_hits
 
 
 def with_a_flipped_byte(content):
