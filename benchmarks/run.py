@@ -31,6 +31,7 @@ import scaling
 import screening
 import spikes
 import standard_analysis
+import starting
 import wide_test
 
 SECTIONS = {
@@ -60,7 +61,7 @@ SECTIONS = {
     "objective": objective.section,
     "scaling": scaling.growth_section,
     "cluster": cluster.section,
-    "start": scaling.start_section,
+    "start": starting.section,
     "reading": reading.section,
     "tables": public_tables.section,
 }

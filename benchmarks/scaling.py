@@ -1,14 +1,12 @@
-"""Growth with p, n and threads, and the cost of starting. Each case runs in a new process."""
+"""Growth with p, n and threads. Each case runs in a new process."""
 
 import os
 import statistics
 import subprocess
 import sys
-import tempfile
 from functools import partial
-from pathlib import Path
 
-from common import RELEASE, ROOT, markdown, released_checkout, timed
+from common import markdown, timed
 
 from pynestlasso import covnest, simulate
 
@@ -27,8 +25,6 @@ unit = 1 if sys.platform == "darwin" else 1024
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 2**30
 print(seconds, tracemalloc.get_traced_memory()[1] / x.nbytes if traced else peak)
 """
-EL_NINO = "from pynestlasso import covnest, datasets; covnest(datasets.load_elnino())"
-IMPORTS = "import statsmodels.api, sklearn.covariance"
 
 
 def in_new_process(
@@ -94,37 +90,3 @@ def growth_section() -> str:
         "## Scaling\n\nThese are tuned fits of model 1 with `summary()`, unless the row says "
         "otherwise.\n\n" + markdown(["", "measured"], rows)
     )
-
-
-def _first_fit(checkout: Path) -> tuple[float, int]:
-    """The median seconds with nothing compiled, and how often the user is told of the compiling."""
-    code = f"import sys; sys.path.insert(0, {str(checkout)!r}); {EL_NINO}"
-
-    def run() -> int:
-        with tempfile.TemporaryDirectory() as empty:
-            return in_new_process(code, NUMBA_CACHE_DIR=empty).stderr.count("compiling")
-
-    return timed(run, 3, patience=60)
-
-
-def start_section() -> str:
-    in_new_process(EL_NINO)
-    pairs = [
-        [timed(partial(in_new_process, code), 1)[0] for code in (EL_NINO, IMPORTS)]
-        for _ in range(7)
-    ]
-    warm, imports = map(statistics.median, zip(*pairs, strict=True))
-    cold, messages = _first_fit(ROOT)
-    with released_checkout() as folder:
-        before = _first_fit(folder)[0]
-    rows = [
-        [
-            f"import and fit El Niño, against `{IMPORTS}`",
-            f"{warm / imports:.2f} times ({warm:.2f} s, {imports:.2f} s)",
-        ],
-        [
-            f"that fit on a new machine, compiling included, against release {RELEASE}",
-            f"{cold / before:.2f} times ({cold:.1f} s, {before:.1f} s), with {messages} message",
-        ],
-    ]
-    return "## Starting\n\n" + markdown(["", "measured"], rows)
