@@ -1,6 +1,7 @@
 """What the benchmarks share."""
 
 import io
+import os
 import statistics
 import subprocess
 import tarfile
@@ -14,6 +15,9 @@ from typing import Any
 import numpy as np
 
 from pynestlasso import datasets
+
+# The first short run would otherwise be in Python, and the compiler would be timed with a later one.
+os.environ.setdefault("PYNESTLASSO_ALWAYS_COMPILE", "1")
 
 RELEASE = "b9f4a91"
 ROOT = Path(__file__).parents[1]

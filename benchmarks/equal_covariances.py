@@ -151,10 +151,11 @@ def section(replications: int = REPLICATIONS, first_seed: int = FIRST_SEED, word
     header = ["`equality_test`", "it names a variable", "Box's M"]
     return (
         "## Equal covariances\n\nThe first table has the percentage of 5% tests that reject when "
-        f"the groups share a covariance and, but for the last row, not a mean, over {replications:,} replications with "
-        f"{PERMUTATIONS} permutations. {size_error(replications)}Simulated rows are AR(1) with a "
-        "correlation of 0.7, and real sets are cut to 100 columns. Box's M needs complete rows, and "
-        "more of them than variables in each group. The method was developed on other seeds.\n\n"
+        f"the groups share a covariance, over {replications:,} replications with {PERMUTATIONS} "
+        f"permutations. {size_error(replications)}Except in the last row, the means differ by "
+        "three standard deviations. Simulated rows are AR(1) with a correlation of 0.7, and real "
+        "sets are cut to 100 columns. Box's M needs complete rows, and more of them than variables "
+        "in each group. The method was developed on other seeds.\n\n"
         + markdown(["rows x variables", *header], sizes)
         + f"\nThe second has the power, over {replications // 2} replications of 30 normal rows in "
         "each of two groups.\n\n" + markdown(["one group has", *header], powers)

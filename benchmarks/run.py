@@ -13,8 +13,11 @@ from pathlib import Path
 import against_release
 import classifying
 import cluster
+import components
 import dropout
+import equal_covariances
 import exact_columns
+import forecasts
 import growth_curves
 import honesty
 import joblib
@@ -40,6 +43,10 @@ SECTIONS = {
     "self-check": rough_data.check_section,
     "rivals": rivals.section,
     "models": real_data.models_section,
+    "forecasts": forecasts.section,
+    "components": components.section,
+    "edges": components.edges_section,
+    "equality": equal_covariances.section,
     "classifiers": classifying.section,
     "raw": raw_spectra.section,
     "honesty": honesty.section,
