@@ -16,7 +16,7 @@ import numpy as np
 
 from pynestlasso import datasets
 
-# The first short run would otherwise be in Python, and the compiler would be timed with a later one.
+# A short warm-up would otherwise run as Python, and the compiler would be timed later.
 os.environ.setdefault("PYNESTLASSO_ALWAYS_COMPILE", "1")
 
 RELEASE = "b9f4a91"

@@ -68,17 +68,18 @@ def section() -> str:
             found.append(_scores(train, np.cov(test, rowvar=False), seed))
         rows.append(_row(f"{name}, {training} x {x.shape[1]}", found))
     wide = covnest(simulate.model(1, 100_000).sample(100), lam=(1, 8))
+    seconds = timed(lambda: wide.pca(K), 3)[0]
     header = ["data", "variance kept (%)", f"with {MISSING:.0%} missing", "first variance, ratio"]
     return (
         '## Principal components\n\nEach cell has a figure for `pca` under `penalty="auto"`, and '
         f"then one for the sample covariance. The variance kept is that of new rows along {K} "
-        f"components, as a share of the most that any {K} directions keep. With missing values, the "
-        "sample covariance uses all the rows that have each pair. The last column divides the "
+        f"components, as a share of the most that any {K} directions keep. With missing values, "
+        "the sample covariance uses all the rows that have each pair. The last column divides the "
         "variance of the first component by that of the new rows' own. For the models, the truth "
         f"stands for the new rows. The figures are means over {REPLICATIONS} samples, or {SPLITS} "
         f"splits of a real set that is thinned to at most {MOST_COLUMNS} columns.\n\n"
         + markdown(header, rows)
-        + f"\nFor model 1 at p = 100,000, `pca({K})` takes {timed(lambda: wide.pca(K), 3)[0]:.1f} s.\n"
+        + f"\nFor model 1 at p = 100,000, `pca({K})` takes {seconds:.1f} s.\n"
     )
 
 
@@ -101,10 +102,10 @@ def edges_section() -> str:
         )
         rows.append([f"`{name}`", *(f"{x[0]:.0f} ({x[1]:.0f})" for x in found), f"{noise[2]:.1f}"])
     return (
-        "## Edges of the precision\n\nAn edge is a pair of variables whose entry in the precision is "
-        "not zero. A cell has the false discovery rate, which is the percentage of the edges found "
-        "that are false, and in brackets the percentage of the true edges that are found. The last "
-        f"column counts the edges found in independent noise. All are means over {EDGE_REPLICATIONS} "
-        "samples, with n = 100 and p = 50.\n\n"
+        "## Edges of the precision\n\nAn edge is a pair of variables whose entry in the precision "
+        "is not zero. A cell has the false discovery rate, which is the percentage of the edges "
+        "found that are false, and in brackets the percentage of the true edges that are found. "
+        "The last column counts the edges found in independent noise. All are means over "
+        f"{EDGE_REPLICATIONS} samples, with n = 100 and p = 50.\n\n"
         + markdown(["penalty", "model 1", "model 2", "model 3", "edges in noise"], rows)
     )

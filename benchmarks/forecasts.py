@@ -68,18 +68,16 @@ def ours(train: pd.DataFrame, test: pd.DataFrame, known: int, **options) -> tupl
 
 def ridge(train: pd.DataFrame, test: pd.DataFrame, known: int) -> np.ndarray:
     """Each time of day has the weight, and the normal errors, that leaving one out gives it."""
-    by_day = train.groupby("weekday")
-    means, sizes = by_day.mean(), by_day.size()[train["weekday"]].to_numpy()[:, None]
-    own, new = (
-        x.iloc[:, :-1].to_numpy() - means.loc[x["weekday"]].to_numpy() for x in (train, test)
-    )
-    # Without its own row, a weekday's mean leaves a residual that is larger by this.
-    left_out = sizes / (sizes - 1)
-    alphas = np.square(own[:, :known]).sum() * np.logspace(-5, 2, 29)
-    model = RidgeCV(alphas, fit_intercept=False, alpha_per_target=True, store_cv_results=True)
-    model.fit(own[:, :known], own[:, known:])
-    spread = np.sqrt((model.cv_results_ * left_out[:, :, None] ** 2).mean(axis=0).min(axis=1))
-    centre = means.loc[test["weekday"]].to_numpy()[:, known:] + model.predict(new[:, :known])
+    both = pd.concat([train, test])
+    values = both.iloc[:, :-1].to_numpy()
+    size = np.square(values[:, :known] - values[:, :known].mean(axis=0)).sum()
+    # Indicators this large are in effect not penalised.
+    weekdays = pd.get_dummies(both["weekday"], drop_first=True).to_numpy() * 1e3 * np.sqrt(size)
+    inputs, n = np.hstack([weekdays, values[:, :known]]), len(train)
+    alphas = size * np.logspace(-5, 2, 29)
+    model = RidgeCV(alphas, alpha_per_target=True, store_cv_results=True, gcv_mode="svd")
+    model.fit(inputs[:n], values[:n, known:])
+    centre, spread = model.predict(inputs[n:]), np.sqrt(model.cv_results_.mean(axis=0).min(axis=1))
     return np.square(np.maximum(centre + stats.norm.ppf(SHARES)[:, None, None] * spread, 0))
 
 

@@ -15,8 +15,10 @@ import rdata
 from real_sets import read_ts
 from scipy.io import loadmat
 
+from pynestlasso.datasets import load_calls
+
 HELD_OUT = 300
-CALL_PERIODS, NEAREST_CONTRACTS, SPECTRUM_COLUMNS = 169, 16, 250
+NEAREST_CONTRACTS, SPECTRUM_COLUMNS = 16, 250
 
 
 def _path(name: str) -> Path:
@@ -62,9 +64,8 @@ def _toolbox_data(file: str, name: str) -> np.ndarray:
 @cache
 def rough() -> dict[str, tuple[np.ndarray, int]]:
     """By name: all rows, and how many are for training."""
-    calls = r_object("bank_calls.rda")["Calls"].to_numpy()
     sets = {
-        "calls": (calls.reshape(-1, CALL_PERIODS), 80),
+        "calls": (load_calls(), 80),
         "PM10": (r_object("rough/pm_10_GR.rda")["y"].T, 80),
         "pedestrians": (pedestrians(), 80),
         "yields": (np.diff(r_object("rough/ECBYieldCurve.rda"), axis=0), 100),

@@ -142,9 +142,8 @@ def outcome(case: Callable[[], list[Any]]) -> list[Any]:
 
 def in_checkout(folder: Path, pattern: str) -> dict[str, list[Any]]:
     command = [sys.executable, __file__, "--here", pattern]
-    return pickle.loads(
-        subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(folder)})
-    )
+    ours = {"PYTHONPATH": str(folder), "PYNESTLASSO_ALWAYS_COMPILE": "1"}
+    return pickle.loads(subprocess.check_output(command, env=os.environ | ours))
 
 
 def differences(ours: list[Any], theirs: list[Any]) -> Iterator[str]:

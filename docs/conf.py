@@ -34,6 +34,8 @@ CONTENTS = {
             "testing",
             "trials",
             "classifying",
+            "forecasting",
+            "structure",
             "outliers",
             "screening",
             "extensions",
@@ -43,7 +45,7 @@ CONTENTS = {
     ],
     "Vignettes": [
         f"vignettes/{x}/README"
-        for x in ("trial", "longitudinal", "prostate", "spectra", "simulation")
+        for x in ("trial", "longitudinal", "calls", "prostate", "spectra", "simulation")
     ],
     "Reference": [
         *("docs/api", "docs/reference", "The method <docs/method>", "docs/method-extensions"),

@@ -19,7 +19,7 @@ from .inputs.covariance_matrix import read_matrix
 from .inputs.dataset import codes_of, make_dataset, mean_formula
 from .inputs.frames.layout import Layout, Table, is_name
 from .inputs.frames.roles import formula_and_data, read_first
-from .penalties.table import PenaltyName
+from .penalties.table import PENALTIES, PenaltyName
 from .results.grouped import GroupedResult
 from .results.single import CovNestResult
 from .support.arguments import is_many
@@ -303,8 +303,8 @@ def covnest(
 
 def _fit_matrix(call: Call) -> CovNestResult:
     given = call.arguments
-    refuse_what_needs_rows(given)
     options = check_options({name: given[name] for name in DECLARED} | {"outliers": "ignore"})
+    refuse_what_needs_rows(given, PENALTIES[options.penalty])
     matrix = read_matrix(given["covariance"], given["nobs"], given["columns"], options.seed)
     # The variables have been chosen. Saying so again keeps their order from being doubted.
     columns = None if given["columns"] is None else list(pd.DataFrame(matrix.rows).columns)

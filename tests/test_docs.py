@@ -71,5 +71,10 @@ def test_all_that_is_public_is_listed(frame, long):
     objects += [discrim.naive_bayes(frame, labels), pynestlasso.compare(frame, penalties="band")]
     objects += [discrim.compare(frame, labels, methods="band", splits=2)]
     objects += [pynestlasso.gls("y ~ day", long, subject="id", time="day", penalty="diagonal")]
+    objects += [
+        res.pca(),
+        res.forecast(frame.iloc[:, :3]),
+        covnest(frame, by=labels).equality_test(9),
+    ]
     names |= {name for held in objects for name in dir(held) if not name.startswith("_")}
     assert (names | set(inspect.signature(covnest).parameters)) - reference == set()

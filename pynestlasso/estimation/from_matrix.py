@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from ..inputs.covariance_matrix import GivenMatrix, read_means
+from ..penalties.penalty import Penalty
 from .model import Model
 
 _OF_ROWS = ("x", "data", "validation", "groups", "subject", "time", "time_order", "by", "weights")
@@ -21,7 +22,7 @@ _WITHOUT_ROWS: dict[str, tuple[Any, ...]] = {
 }
 
 
-def refuse_what_needs_rows(arguments: Mapping[str, Any]) -> None:
+def refuse_what_needs_rows(arguments: Mapping[str, Any], penalty: Penalty) -> None:
     if arguments["x"] is not None or arguments["data"] is not None:
         raise TypeError("Give either the data or covariance=, and not both.")
     refused = [f"{name}=" for name in _OF_ROWS if arguments[name] is not None]
@@ -29,6 +30,8 @@ def refuse_what_needs_rows(arguments: Mapping[str, Any]) -> None:
         value = arguments[name]
         if (value.lower() if isinstance(value, str) else value) not in allowed:
             refused.append(f'{name}="{value}"' if isinstance(value, str) else f"{name}={value}")
+    if "weights" not in penalty.takes:  # It has more of the rows than their cross-products.
+        refused.append(f'penalty="{arguments["penalty"]}"')
     if not (arguments["cv"] is None or isinstance(arguments["cv"], int | np.integer)):
         refused.append("Any cv= but a number of folds")
     if refused:

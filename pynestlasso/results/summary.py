@@ -49,7 +49,8 @@ def _data_size(model: Model, n: int) -> tuple[str, str]:
     if long is not None:
         return f"{quoted(long.value)} at {counted(p, 'time')} ({span})", counted(n, "subject")
     variables = counted(p, "variable") + (f" ({span})" if model.layout.named else "")
-    return variables, "the covariance matrix of " * model.from_matrix + counted(n, "observation")
+    source = "the covariance matrix of " if model.from_matrix else ""
+    return variables, source + counted(n, "observation")
 
 
 def _means_text(model: Model) -> str:

@@ -136,6 +136,14 @@ def test_the_other_sets_load_and_fit():
 
 
 @pytest.mark.public_data
+def test_the_calls_have_a_row_for_each_weekday():
+    calls, days = datasets.load_calls(), datasets.load_calls(weekday=True)["weekday"]
+    assert calls.shape == (164, 169) and calls.columns[[0, -1]].tolist() == ["07:00", "21:00"]
+    assert calls.loc["2003-03-03"].iloc[:3].tolist() == [111, 113, 76]
+    assert days.iloc[0] == "Monday" and days.nunique() == 5
+
+
+@pytest.mark.public_data
 @pytest.mark.filterwarnings("ignore:.*stopped at")
 @pytest.mark.misfit
 def test_the_further_sets_load_and_draw_no_doubts():

@@ -35,6 +35,13 @@ def test_the_default_corrects_as_unstructured_reml_does(seed):
     assert "shrunk toward those of its neighbours" in " ".join(str(fit.summary()).split())
 
 
+def test_the_options_stay_what_was_asked_for(tmp_path):
+    gls(FREE, with_dropout(0, 60, 5), **KEYS, cv=3).save(tmp_path / "fit")
+    fit = load(tmp_path / "fit").covariance_fit
+    assert (fit.__model__().options.penalty, fit.__model__().options.lam) == ("J2", None)
+    assert fit.penalty == "lag-ridge" and fit.cv.fold_scores.shape == (1, 3)
+
+
 def test_the_errors_allow_for_the_regressions_being_estimated():
     """For two visits, the variance of the regression estimator has a closed form."""
     y = np.random.default_rng(0).normal(size=(2000, 2)).cumsum(axis=1)

@@ -29,7 +29,7 @@ class Splitting(NamedTuple):
 
     def _folds(self) -> str:
         kinds = " stratified" * self.is_stratified + " grouped" * self.is_grouped
-        blocks = " in blocks of consecutive rows" * (self.kind == "blocks")
+        blocks = " in blocks of consecutive rows" if self.kind == "blocks" else ""
         return f"{self.number}-fold{kinds} cross-validation{blocks}"
 
     def label(self) -> str:

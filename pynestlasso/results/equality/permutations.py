@@ -8,10 +8,10 @@ residual variances, and n[g] the degrees of freedom, that variable's part of the
 The parts add up to Box's M if k = p - 1. Here each group's covariance is first averaged with the
 pooled one, which keeps it regular in a small group, and in a variable that is nearly constant.
 
-Which k suits is not known, so the sum gets a p-value at several, and those are combined as by
-Fisher. A difference in a few of many variables would be lost in a sum, so the largest part gets a
-p-value too. The smaller of the two, after weighting, decides. All of that is computed alike for
-each permutation, so the choices cost nothing in size.
+Which k suits is not known, so the sum is standardised at several, and the squares of the positive
+results are added. A difference in a few of many variables would be lost in that, so the largest
+part gets a p-value too. The smaller of the two, after weighting, decides. All of that is computed
+alike for each permutation, so the choices cost nothing in size.
 """
 
 from collections.abc import Iterator
@@ -28,7 +28,7 @@ from .residuals import Exchangeable, basis_of
 # The work grows with the cube of the last, and wider bands mostly add noise.
 BANDWIDTHS = (0, 1, 2, 4, 8)
 POOLED_SHARE = 0.5
-# In simulations, equal weights cost the power against a change in all variables some ten points.
+# Small, as a change in most variables is the commoner case, and there the largest part is noise.
 WEIGHT_OF_LARGEST = 0.2
 # Added to each unit variance, for variables that others determine. It is far above rounding error.
 RIDGE = 1e-10
@@ -144,14 +144,13 @@ def permutation_test(
     tasks = [partial(ratio.statistics, x, shuffler.cells) for x in batches]
     found = np.concatenate(list(workers.run_all(tasks, "permuting")))  # The first is the data's.
 
-    sums, largest = found[:, 0], found[:, 1]
-    fisher = -sum(np.log(_share_as_large(x, x)) for x in sums.T)
-    centre, spread = largest.mean(axis=0), np.maximum(largest.std(axis=0), 10.0**-DIGITS)
-    scores = (largest - centre) / spread
-    peaks, best = scores.max(axis=1), int(scores[0].argmax())
-    of_sums, of_peaks = _share_as_large(fisher, fisher), _share_as_large(peaks, peaks)
+    centre, spread = found.mean(axis=0), np.maximum(found.std(axis=0), 10.0**-DIGITS)
+    sums, largest = np.moveaxis((found - centre) / spread, 1, 0)
+    overall, peaks = np.square(np.maximum(sums, 0.0)).sum(axis=1), largest.max(axis=1)
+    of_sums, of_peaks = _share_as_large(overall, overall), _share_as_large(peaks, peaks)
     combined = -np.minimum(of_sums / (1 - WEIGHT_OF_LARGEST), of_peaks / WEIGHT_OF_LARGEST)
     pvalue = _share_as_large(combined[:1], combined)[0]
+    best = int(largest[0].argmax())
     parts = ratio.parts(rows.members)[best]
-    adjusted = _share_as_large((parts - centre[best]) / spread[best], peaks)
+    adjusted = _share_as_large((parts - centre[1, best]) / spread[1, best], peaks)
     return Outcome(float(parts.sum()), float(pvalue), int(ratio.bandwidths[best]), parts, adjusted)
