@@ -105,6 +105,7 @@ def edges_section() -> str:
         "## Edges of the precision\n\nAn edge is a pair of variables whose entry in the precision "
         "is not zero. A cell has the false discovery rate, which is the percentage of the edges "
         "found that are false, and in brackets the percentage of the true edges that are found. "
+        "The precision of model 2 has no zeros, so no edge can be false there. "
         "The last column counts the edges found in independent noise. All are means over "
         f"{EDGE_REPLICATIONS} samples, with n = 100 and p = 50.\n\n"
         + markdown(["penalty", "model 1", "model 2", "model 3", "edges in noise"], rows)

@@ -68,7 +68,8 @@ def movement(fits: list[GLSResult]) -> str:
     """The widest range of an estimate, in standard errors, and that of a standard error."""
     params, errors = np.array([x.params for x in fits]), np.array([x.bse for x in fits])
     of_errors = np.ptp(errors, axis=0) / errors.min(axis=0)
-    return f"{(np.ptp(params, axis=0) / errors.mean(axis=0)).max():.2f}; {of_errors.max():.0%}"
+    of_estimates = np.ptp(params, axis=0) / errors.mean(axis=0)
+    return f"estimates {of_estimates.max():.2f} SE, errors {of_errors.max():.0%}"
 
 
 def row_of(name: str) -> list[str]:

@@ -61,7 +61,8 @@ def _row(name: str, x: np.ndarray, score, relative: bool) -> list[str]:
             row.append(seconds)
         else:
             ratio = float(f"{seconds / base:.2g}")
-            row.append(f"{ratio:,g} times; {score(fit) - level:{'+' * relative},.2f}")
+            measure = "deviance {:+,.2f}" if relative else "loss {:,.2f}"
+            row.append(f"{ratio:,g} times as long, {measure.format(score(fit) - level)}")
     return row
 
 

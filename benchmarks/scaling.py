@@ -13,17 +13,22 @@ from pynestlasso import covnest, simulate
 FIT = """
 import resource, sys, time, tracemalloc
 from pynestlasso import covnest, simulate
-n, p, traced, fixed = map(int, [*sys.argv[1:4], sys.argv[5]])
+n, p, traced, again = map(int, [*sys.argv[1:4], sys.argv[5]])
 covnest(simulate.model(1, 20).sample(50), penalty=sys.argv[4]).summary()
 x = simulate.model(1, p).sample(n)
 if traced:
     tracemalloc.start()
 start = time.perf_counter()
-str(covnest(x, penalty=sys.argv[4], lam=(1, 16) if fixed else None).summary())
+res = covnest(x, penalty=sys.argv[4])
+str(res.summary())
 seconds = time.perf_counter() - start
 unit = 1 if sys.platform == "darwin" else 1024
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 2**30
 print(seconds, tracemalloc.get_traced_memory()[1] / x.nbytes if traced else peak)
+if again:  # at the tuned value, as the time depends on the penalty
+    start = time.perf_counter()
+    str(covnest(x, lam=res.lam).summary())
+    print(time.perf_counter() - start)
 """
 
 
@@ -37,10 +42,10 @@ def in_new_process(
 
 
 def fit_in_new_process(
-    n: int, p: int, traced: bool = False, penalty: str = "J2", fixed: bool = False
+    n: int, p: int, traced: bool = False, penalty: str = "J2", again: bool = False
 ) -> list[float]:
     return list(
-        map(float, in_new_process(FIT, n, p, int(traced), penalty, int(fixed)).stdout.split())
+        map(float, in_new_process(FIT, n, p, int(traced), penalty, int(again)).stdout.split())
     )
 
 
@@ -62,7 +67,7 @@ def growth_section() -> str:
     tall = _growth((100_000, 100), (1_000_000, 100))[0]
     copies = fit_in_new_process(1_000_000, 100, traced=True)[1]
     million = partial(fit_in_new_process, 100, 1_000_000)
-    tuned, fixed, extra = million(), million(fixed=True)[0], million(traced=True)[1]
+    (*tuned, fixed), extra = million(again=True), million(traced=True)[1]
     default, auto = (fit_in_new_process(100, 100_000, penalty=x)[0] for x in ("J2", "auto"))
     auto_million, auto_extra = million(traced=True, penalty="auto")
     rows += [
@@ -72,7 +77,10 @@ def growth_section() -> str:
             "100 x 1,000,000, which is 0.75 GiB",
             "{:.0f} s, with a peak of {:.2f} GiB".format(*tuned),
         ],
-        ["its time relative to a fit with a fixed penalty", f"{tuned[0] / fixed:.2f} times"],
+        [
+            "its time relative to a fit that is given the tuned `lam`",
+            f"{tuned[0] / fixed:.2f} times",
+        ],
         ["its extra memory", f"{extra:.2f} copies of the data"],
         [
             '`penalty="auto"` relative to the default, at 100 x 100,000',

@@ -67,6 +67,12 @@ class Comparison(Ranking):
         ``mean_k``.
     fold_scores : DataFrame
         Each estimator's deviance in each fold.
+
+    Examples
+    --------
+    >>> from pynestlasso import compare, datasets
+    >>> compare(datasets.load_elnino(), penalties=["band", "sample"], cv=3).fold_scores.size
+    6
     """
 
     def __init__(
@@ -193,6 +199,13 @@ def compare(
     and fitted on the other folds. With F folds, and w_f a fold's share of the held-out weight, the
     deviance is ``d = sum_f w_f d_f`` and its standard error is ``sqrt(sum_f w_f (d_f - d)^2 / (F -
     1))``. This is cross-validation (Stone, 1974), with the tuning nested inside each fold.
+
+    Examples
+    --------
+    >>> from pynestlasso import compare, datasets
+    >>> ranking = compare(datasets.load_elnino(), penalties=["diagonal", "J2"])
+    >>> ranking.table.index.tolist()
+    ['J2', 'diagonal']
     """
     named, methods = named_methods(penalties, "penalties"), {}
     for name, method in named.items():

@@ -31,6 +31,13 @@ def cross_validate(
     Returns
     -------
     CVResult
+
+    Examples
+    --------
+    >>> from pynestlasso import cv, datasets
+    >>> record = cv.cross_validate(datasets.load_elnino(), penalty="band", bandwidth=[0, 1])
+    >>> record.best
+    1
     """
     if options.get("by") is not None:
         raise ValueError("by does not apply here. Use covnest(..., by=...)[group].cv.")
@@ -59,6 +66,12 @@ def make_folds(
     -------
     list of (array, array)
         Positions of the training and held-out observations.
+
+    Examples
+    --------
+    >>> from pynestlasso import cv
+    >>> [held_out.tolist() for _, held_out in cv.make_folds(10, "blocks")]
+    [[0, 1], [2, 3], [4, 5], [6, 7], [8, 9]]
     """
     codes = None if groups is None else codes_of(pd.Series(groups), "groups")[0]
     if codes is not None and len(codes) != n:

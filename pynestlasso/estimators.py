@@ -183,6 +183,14 @@ class NestedLassoCovariance(_Wrapper):
         Built on first use. A column that ``constant="drop"`` left out has zeros in them.
     location_, bandwidths_ : array of shape (p,)
     result_ : CovNestResult
+
+    Examples
+    --------
+    >>> from pynestlasso import datasets
+    >>> from pynestlasso.estimators import NestedLassoCovariance
+    >>> years = datasets.load_elnino()
+    >>> NestedLassoCovariance().fit(years).covariance_.shape
+    (12, 12)
     """
 
     penalty: PenaltyName = "J2"
@@ -338,6 +346,15 @@ class NestedLassoLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Discrim
     coef_, intercept_ : array
         Of `decision_function`, on the preprocessed variables. With two classes there is one row.
     result_ : Classifier
+
+    Examples
+    --------
+    >>> from pynestlasso import datasets
+    >>> from pynestlasso.estimators import NestedLassoLDA
+    >>> years = datasets.load_elnino()
+    >>> is_warm = years.pop("DEC") > 23
+    >>> NestedLassoLDA(penalty="auto").fit(years, is_warm).predict(years.loc[[1975]]).tolist()
+    [False]
     """
 
     _method = staticmethod(lda)
@@ -364,14 +381,34 @@ class NestedLassoLDA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Discrim
 
 @dataclass(eq=False, repr=False)
 class NestedLassoQDA(_Discriminant):
-    """`pynestlasso.discrim.qda` as a scikit-learn classifier; otherwise as `NestedLassoLDA`."""
+    """`pynestlasso.discrim.qda` as a scikit-learn classifier; otherwise as `NestedLassoLDA`.
+
+    Examples
+    --------
+    >>> from pynestlasso import datasets
+    >>> from pynestlasso.estimators import NestedLassoQDA
+    >>> years = datasets.load_elnino()
+    >>> is_warm = years.pop("DEC") > 23
+    >>> NestedLassoQDA(penalty="auto").fit(years, is_warm).predict(years.loc[[1975]]).tolist()
+    [False]
+    """
 
     _method = staticmethod(qda)
 
 
 @dataclass(eq=False, repr=False)
 class NestedLassoRDA(_Discriminant):
-    """`pynestlasso.discrim.rda` as a scikit-learn classifier; otherwise as `NestedLassoLDA`."""
+    """`pynestlasso.discrim.rda` as a scikit-learn classifier; otherwise as `NestedLassoLDA`.
+
+    Examples
+    --------
+    >>> from pynestlasso import datasets
+    >>> from pynestlasso.estimators import NestedLassoRDA
+    >>> years = datasets.load_elnino()
+    >>> is_warm = years.pop("DEC") > 23
+    >>> NestedLassoRDA().fit(years, is_warm).predict(years.loc[[1975]]).tolist()
+    [False]
+    """
 
     _method = staticmethod(rda)
 

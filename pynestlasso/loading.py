@@ -46,6 +46,13 @@ def load(
     ------
     ValueError
         If the file is damaged, is not a saved fit, needs a newer release, or exceeds a limit.
+
+    Examples
+    --------
+    >>> from pynestlasso import covnest, datasets, load
+    >>> covnest(datasets.load_elnino()).save("elnino.nest")
+    >>> load("elnino.nest").nobs
+    61
     """
     readers = {kind: partial(_load_with, module) for kind, module in _MODULES.items()}
     return read_saved(path, readers, true_or_false("trusted", trusted))

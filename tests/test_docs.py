@@ -2,6 +2,7 @@
 
 import doctest
 import inspect
+import pkgutil
 import re
 import shlex
 import shutil
@@ -11,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import pynestlasso
-from pynestlasso import api, covnest, cv, datasets, discrim, estimators, simulate
+from pynestlasso import covnest, cv, datasets, discrim, estimators, simulate
 from pynestlasso.cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -45,9 +46,22 @@ def test_the_spectra_vignette_shows_the_current_benchmark():
     assert table in (ROOT / "vignettes" / "spectra" / "README.md").read_text("utf-8")
 
 
-def test_docstring_examples():
-    failed, attempted = doctest.testmod(api)
-    assert attempted > 0 == failed
+def documented():
+    """All that the reference lists, but for the categories of warnings."""
+    for name in re.findall(r":: ([\w.]+)", (ROOT / "docs" / "reference.md").read_text("utf-8")):
+        needs_file = ".load_" in name and "elnino" not in name
+        if not name.endswith(("Warning", "Note")):
+            yield pytest.param(name, marks=[pytest.mark.public_data] if needs_file else [])
+
+
+@pytest.mark.parametrize("name", list(documented()))
+def test_each_docstring_has_an_example_that_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    found, runner = pkgutil.resolve_name(name), doctest.DocTestRunner()
+    assert ">>>" in found.__doc__
+    for examples in doctest.DocTestFinder().find(found, globs={}):
+        runner.run(examples)
+    assert runner.tries > 0 == runner.failures
 
 
 def test_links_lead_somewhere():

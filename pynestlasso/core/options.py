@@ -1,4 +1,4 @@
-"""The options of a fit. Each is declared here once, with its default, its check and its flag."""
+"""The options of a fit. Each is declared here with its default, its check and its flag."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields

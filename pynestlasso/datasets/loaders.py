@@ -20,6 +20,12 @@ def load_elnino() -> pd.DataFrame:
     -------
     DataFrame
         61 years by 12 months. The data are public domain and come with statsmodels.
+
+    Examples
+    --------
+    >>> from pynestlasso import datasets
+    >>> datasets.load_elnino().shape
+    (61, 12)
     """
     from statsmodels.datasets import elnino
 
@@ -59,6 +65,12 @@ def load_prostate(
     -------
     DataFrame
         264 columns labelled by m/z, in order, then the boolean ``cancer``.
+
+    Examples
+    --------
+    >>> from pynestlasso import datasets
+    >>> datasets.load_prostate(split="train").shape
+    (218, 265)
     """
     part = None if split is None else one_of("split", split, ("train", "test"))
     raw = read_r_object("prostate", path)
@@ -93,6 +105,12 @@ def load_cattle(*, path: PathLike | None = None) -> pd.DataFrame:
     -------
     DataFrame
         Long: ``id``, ``day``, ``group`` and ``weight`` in kg.
+
+    Examples
+    --------
+    >>> from pynestlasso import datasets
+    >>> datasets.load_cattle().shape
+    (660, 4)
     """
     table = read_r_object("cattle", path).reset_index(drop=True).rename(columns=str)
     table["group"] = pd.Categorical(list(map(str, table["group"])))
@@ -111,6 +129,12 @@ def load_phoneme(*, path: PathLike | None = None) -> pd.DataFrame:
     -------
     DataFrame
         Frequencies labelled 1 to 256, then ``phoneme`` and ``speaker``.
+
+    Examples
+    --------
+    >>> from pynestlasso import datasets
+    >>> datasets.load_phoneme().shape
+    (4509, 258)
     """
     raw = read_r_object("phoneme", path)
     table = pd.DataFrame(raw.iloc[:, :256].to_numpy(float), columns=range(1, 257))
@@ -132,6 +156,12 @@ def load_gasoline(*, octane: bool = False, path: PathLike | None = None) -> pd.D
     -------
     DataFrame
         401 columns labelled by wavelength, 900 to 1700 nm.
+
+    Examples
+    --------
+    >>> from pynestlasso import datasets
+    >>> datasets.load_gasoline(octane=True).shape
+    (60, 402)
     """
     # The R data frame has matrices as columns, so it is read as a plain list.
     raw = read_r_object("gas", path, constructor_dict={})
@@ -152,6 +182,12 @@ def load_mayonnaise(*, path: PathLike | None = None) -> pd.DataFrame:
     -------
     DataFrame
         162 rows: positions 1 to 351 along the spectrum, then ``oil`` (1 to 6) and ``sample``.
+
+    Examples
+    --------
+    >>> from pynestlasso import datasets
+    >>> datasets.load_mayonnaise().shape
+    (162, 353)
     """
     raw = read_r_object("mayonnaise", path, constructor_dict={})
     table = pd.DataFrame(np.asarray(raw["NIR"]), columns=range(1, 352))
@@ -170,6 +206,12 @@ def load_weather(*, path: PathLike | None = None) -> pd.DataFrame:
     -------
     DataFrame
         A row for each place, and days 1 to 365.
+
+    Examples
+    --------
+    >>> from pynestlasso import datasets
+    >>> datasets.load_weather().shape
+    (35, 365)
     """
     raw = read_r_object("CanWeather", path).rename(columns=str)
     long = raw.assign(day=raw["time"].astype("int64"), place=list(map(str, raw["place"])))
@@ -188,6 +230,12 @@ def load_tablets(*, path: PathLike | None = None) -> pd.DataFrame:
     -------
     DataFrame
         The calibration and test sets, with positions 0 to 649 along the spectrum.
+
+    Examples
+    --------
+    >>> from pynestlasso import datasets
+    >>> datasets.load_tablets().shape
+    (615, 650)
     """
     raw = read_r_object("shootout", path, constructor_dict={})
     return pd.DataFrame(np.vstack([raw["calibrate.1"], raw["test.1"]]))
@@ -207,6 +255,12 @@ def load_calls(*, weekday: bool = False, path: PathLike | None = None) -> pd.Dat
     -------
     DataFrame
         A row for each date, and 169 columns from "07:00" to "21:00".
+
+    Examples
+    --------
+    >>> from pynestlasso import datasets
+    >>> datasets.load_calls().shape
+    (164, 169)
     """
     raw = read_r_object("bank_calls", path)
     start = pd.DatetimeIndex(pd.to_datetime(raw["DateTime"].to_numpy(float), unit="s"))

@@ -49,6 +49,15 @@ class Classifier:
     nobs, n_dropped : int
     notes : list of str
         What the fit warned about.
+
+    Examples
+    --------
+    >>> from pynestlasso import datasets, discrim
+    >>> years = datasets.load_elnino()
+    >>> is_warm = years.pop("DEC") > 23
+    >>> fit = discrim.lda(years.loc[:1990], is_warm.loc[:1990], penalty="auto")
+    >>> bool(fit.error_rate(years.loc[1991:], is_warm.loc[1991:]) < 0.3)
+    True
     """
 
     def __init__(

@@ -74,6 +74,15 @@ class ClassifierComparison(Ranking):
     results : DataFrame
         A row for each ``split``, ``classifier`` and ``method``, with ``errors``, ``n_test`` and
         ``error_rate``.
+
+    Examples
+    --------
+    >>> from pynestlasso import datasets, discrim
+    >>> years = datasets.load_elnino()
+    >>> is_warm = years.pop("DEC") > 23
+    >>> found = discrim.compare(years, is_warm, methods="band", splits=3)
+    >>> found.table.shape == found.se.shape
+    True
     """
 
     def __init__(
@@ -334,6 +343,14 @@ def compare(
     Returns
     -------
     ClassifierComparison
+
+    Examples
+    --------
+    >>> from pynestlasso import datasets, discrim
+    >>> years = datasets.load_elnino()
+    >>> is_warm = years.pop("DEC") > 23
+    >>> len(discrim.compare(years, is_warm, methods=["band", "diagonal"], splits=3).table)
+    2
     """
     checked = _checked_methods(methods, classifiers, options, weights is not None)
     missing = one_of("missing", options.get("missing", "raise"), get_args(Missing))

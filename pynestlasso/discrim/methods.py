@@ -169,6 +169,14 @@ def lda(
     Tibshirani and Friedman (2009), "The Elements of Statistical Learning", section 4.3.
 
     Each fold is fitted once more at the chosen setting, for the summary's held-out figures.
+
+    Examples
+    --------
+    >>> from pynestlasso import datasets, discrim
+    >>> years = datasets.load_elnino()
+    >>> is_warm = years.pop("DEC") > 23
+    >>> discrim.lda(years, is_warm, penalty="auto").predict(years.loc[[1997]]).tolist()
+    [True]
     """
     return _fit("lda", call)
 
@@ -200,6 +208,14 @@ def qda(
     Returns
     -------
     Classifier
+
+    Examples
+    --------
+    >>> from pynestlasso import datasets, discrim
+    >>> years = datasets.load_elnino()
+    >>> is_warm = years.pop("DEC") > 23
+    >>> discrim.qda(years, is_warm, penalty="auto").predict(years.loc[[1975]]).tolist()
+    [False]
     """
     return _fit("qda", call)
 
@@ -251,6 +267,15 @@ def rda(
     -------
     Classifier
         Its ``scalings``, ``transform``, ``regions`` and ``screen`` use the pooled rule.
+
+    Examples
+    --------
+    >>> from pynestlasso import datasets, discrim
+    >>> years = datasets.load_elnino()
+    >>> is_warm = years.pop("DEC") > 23
+    >>> fit = discrim.rda("warm ~ .", data=years.assign(warm=is_warm).loc[:1995])
+    >>> fit.predict(years.loc[[1996, 1997]]).tolist()
+    [False, True]
     """
     return _fit("rda", call)
 
@@ -282,5 +307,13 @@ def naive_bayes(
     Returns
     -------
     Classifier
+
+    Examples
+    --------
+    >>> from pynestlasso import datasets, discrim
+    >>> years = datasets.load_elnino()
+    >>> is_warm = years.pop("DEC") > 23
+    >>> discrim.naive_bayes(years, is_warm, calibrate=True).classes.tolist()
+    [False, True]
     """
     return _fit("naive_bayes", call)

@@ -8,7 +8,15 @@ from .formats.as_text import as_text
 
 
 class Summary:
-    """A result in brief. Print it, show it in a notebook, or export it."""
+    """A result in brief. Print it, show it in a notebook, or export it.
+
+    Examples
+    --------
+    >>> from pynestlasso import covnest, datasets
+    >>> summary = covnest(datasets.load_elnino()).summary()
+    >>> summary.as_text().splitlines()[0].strip()
+    'Covariance of ordered variables'
+    """
 
     def __init__(self, document: Document, details: bool = False) -> None:
         self._document = document

@@ -23,6 +23,13 @@ class BootstrapResult:
         T is nonzero.
     level : float
         The share of resamples that the ranges in `table` hold.
+
+    Examples
+    --------
+    >>> from pynestlasso import covnest, datasets
+    >>> stability = covnest(datasets.load_elnino()).bootstrap(20)
+    >>> stability.table.loc["FEB", ["lower", "upper"]].astype(int).tolist()
+    [1, 1]
     """
 
     k: pd.Series

@@ -63,6 +63,15 @@ class GLSResult:
     df_model : int
         Parameters of the mean and of the covariance.
     converged : bool
+
+    Examples
+    --------
+    >>> from pynestlasso import datasets, gls
+    >>> long = datasets.load_elnino().set_axis(range(12), axis=1).stack().rename("sst")
+    >>> long = long.rename_axis(["year", "month"]).reset_index().eval("late = year >= 1980")
+    >>> fit = gls("sst ~ late * C(month)", long, subject="year", time="month")
+    >>> bool((fit.differences()["estimate"] > 0).all())  # The later years were warmer.
+    True
     """
 
     def __init__(self, model: GlsModel, rows: FittedRows | None = None) -> None:

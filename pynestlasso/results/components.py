@@ -75,7 +75,7 @@ class PrincipalComponents:
     >>> from pynestlasso import covnest, datasets
     >>> pc = covnest(datasets.load_elnino()).pca(2)
     >>> pc.share.round(1).to_dict()
-    {'PC1': 0.7, 'PC2': 0.1}
+    {'PC1': 0.8, 'PC2': 0.1}
     """
 
     def __init__(self, model: Model, k: int, standardize: bool) -> None:

@@ -38,6 +38,14 @@ class GroupedResult(Mapping[Any, CovNestResult]):
     ----------
     by : label
         The name of the grouping.
+
+    Examples
+    --------
+    >>> from pynestlasso import covnest, datasets
+    >>> years = datasets.load_elnino().assign(late=lambda x: x.index >= 1980)
+    >>> fits = covnest(years, by="late")
+    >>> {late: fit.nobs for late, fit in fits.items()}
+    {False: 30, True: 31}
     """
 
     def __init__(self, fits: Mapping[Any, CovNestResult], by: Hashable) -> None:

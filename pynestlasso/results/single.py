@@ -78,6 +78,15 @@ class CovNestResult(Matrices):
         The penalised objective summed over rows: ``-2 llf`` without its ``log(2 pi)`` terms,
         plus the penalty.
     converged : bool
+
+    Examples
+    --------
+    >>> from pynestlasso import covnest, datasets
+    >>> res = covnest(datasets.load_elnino())
+    >>> res.correlation.loc["JAN", "FEB"].round(1).item()
+    0.8
+    >>> res.bandwidths.loc["DEC", "reaches_back_to"]
+    'NOV'
     """
 
     def __init__(self, model: Model, dataset: Dataset | None = None) -> None:

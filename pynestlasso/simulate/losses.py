@@ -47,28 +47,67 @@ def kl_loss(truth: Covariance, estimate: Covariance) -> float:
     -------
     float
         ``tr(A) - log det(A) - p`` with ``A = inv(estimate) @ truth``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pynestlasso import simulate
+    >>> round(simulate.kl_loss(np.eye(2), 2 * np.eye(2)), 3)
+    0.386
     """
     return _divergence(*_roots(truth, estimate))
 
 
 def entropy_loss(truth: Covariance, estimate: Covariance) -> float:
-    """`kl_loss` with the two matrices exchanged."""
+    """`kl_loss` with the two matrices exchanged.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pynestlasso import simulate
+    >>> round(simulate.entropy_loss(np.eye(2), 2 * np.eye(2)), 3)
+    0.614
+    """
     return _divergence(*_roots(truth, estimate)[::-1])
 
 
 def quadratic_loss(truth: Covariance, estimate: Covariance) -> float:
-    """``tr((inv(truth) @ estimate - I)^2)``; the arguments are those of `kl_loss`."""
+    """``tr((inv(truth) @ estimate - I)^2)``; the arguments are those of `kl_loss`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pynestlasso import simulate
+    >>> round(simulate.quadratic_loss(np.eye(2), 2 * np.eye(2)), 3)
+    2.0
+    """
     ratio = linalg.solve_triangular(*_roots(truth, estimate), lower=True)
     return float(np.square(ratio @ ratio.T - np.eye(len(ratio))).sum())
 
 
 def frobenius_loss(truth: Covariance, estimate: Covariance) -> float:
-    """The Frobenius norm of the difference; the arguments are those of `kl_loss`."""
+    """The Frobenius norm of the difference; the arguments are those of `kl_loss`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pynestlasso import simulate
+    >>> round(simulate.frobenius_loss(np.eye(2), 2 * np.eye(2)), 3)
+    1.414
+    """
     return float(np.linalg.norm(np.subtract(*_matrices(truth, estimate))))
 
 
 def operator_loss(truth: Covariance, estimate: Covariance) -> float:
-    """The difference's largest absolute eigenvalue; the arguments are those of `kl_loss`."""
+    """The difference's largest absolute eigenvalue; the arguments are those of `kl_loss`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pynestlasso import simulate
+    >>> round(simulate.operator_loss(np.eye(2), 2 * np.eye(2)), 3)
+    1.0
+    """
     return float(np.abs(np.linalg.eigvalsh(np.subtract(*_matrices(truth, estimate)))).max())
 
 
@@ -84,6 +123,13 @@ def zeros_recovered(truth: ArrayLike, estimate: ArrayLike) -> float:
     -------
     float
         NaN if the truth has no zeros there.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pynestlasso import simulate
+    >>> simulate.zeros_recovered(simulate.model(1, 5).precision, np.eye(5))
+    100.0
     """
     if hasattr(truth, "covariance") or hasattr(estimate, "covariance"):
         raise TypeError("Say which matrices to compare: pass .cholesky or .precision of each.")

@@ -41,6 +41,13 @@ class TrueModel:
     bandwidths : array
         How far back each row of T reaches.
     innovation_variance : array
+
+    Examples
+    --------
+    >>> from pynestlasso import simulate
+    >>> truth = simulate.TrueModel.from_covariance([[1.0, 0.6], [0.6, 1.0]])
+    >>> truth.innovation_variance.round(2).tolist()
+    [1.0, 0.64]
     """
 
     def __init__(self, factor: Factor) -> None:
@@ -129,6 +136,12 @@ def model(number: int, p: int, *, reading: ModelReading = "tables", seed: Seed =
     Returns
     -------
     TrueModel
+
+    Examples
+    --------
+    >>> from pynestlasso import simulate
+    >>> simulate.model(1, 30).sample(100).shape
+    (100, 30)
     """
     if number not in (1, 2, 3):
         raise ValueError(f"There is no model {number!r}. The paper's models are 1, 2 and 3.")

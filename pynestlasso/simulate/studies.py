@@ -170,6 +170,13 @@ def study(
         ``quadratic``, ``frobenius`` and ``operator``, the percentages ``zeros_cholesky`` and
         ``zeros_precision``, and ``mean_k``. They are NaN where "sample" or "oracle" has
         too few observations.
+
+    Examples
+    --------
+    >>> from pynestlasso import simulate
+    >>> results = simulate.study(models=1, p=10, methods=["J2", "sample"], replications=3)
+    >>> len(results)
+    6
     """
     if t_df is not None and not t_df > 2:
         raise ValueError(
@@ -211,6 +218,13 @@ def table(results: pd.DataFrame, measure: str = "kl", digits: int = 2) -> pd.Dat
     -------
     DataFrame
         "mean (standard error)" for each model and p (rows) and each method (columns).
+
+    Examples
+    --------
+    >>> from pynestlasso import simulate
+    >>> results = simulate.study(models=1, p=10, methods=["J2", "sample"], replications=3)
+    >>> simulate.table(results, "kl").columns.tolist()
+    ['J2', 'sample']
     """
     if measure not in results:
         raise ValueError(f"measure={measure!r} is not in the results. Use one of {MEASURES}.")

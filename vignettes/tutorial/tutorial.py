@@ -34,7 +34,7 @@ sst.head(3)
 # Twelve months have 78 variances and covariances, which 61 years estimate poorly. So we regress
 # each month on the months just before it, and a penalty decides how many it needs. Those
 # regressions together define the covariance matrix. Cross-validation sets the strength of the
-# penalty. The first fit on a machine takes some seconds longer, as it compiles the solver.
+# penalty.
 
 # %%
 res = covnest(sst)

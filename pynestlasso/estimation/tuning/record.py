@@ -102,6 +102,13 @@ class CVResult:
         How the data were split.
     measure : str
         What the scores are. "held-out deviance" is -2 log-likelihood for one observation.
+
+    Examples
+    --------
+    >>> from pynestlasso import covnest, datasets
+    >>> record = covnest(datasets.load_elnino(), penalty="band", bandwidth=[0, 1, 2]).cv
+    >>> record.method, record.fold_scores.shape
+    ('5-fold cross-validation', (3, 5))
     """
 
     grid: pd.DataFrame

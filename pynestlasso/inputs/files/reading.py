@@ -243,6 +243,14 @@ def read_table(
     See Also
     --------
     read_spectra : Reads a folder with a file for each spectrum.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from pynestlasso import read_table
+    >>> _ = Path("weights.csv").write_text("day 1;day 2\\n20,5;22,5\\n19,5;21,0\\n")
+    >>> read_table("weights.csv").to_dict("list")
+    {'day 1': [20.5, 19.5], 'day 2': [22.5, 21.0]}
     """
     how = Reading(*(call.arguments[name] for name in Reading._fields))
     frame, remarks = read_with_remarks(path, how)

@@ -226,8 +226,14 @@ def read_spectra(
 
     Examples
     --------
-    >>> spectra = read_spectra("run/", labels="folder")  # doctest: +SKIP
-    >>> fit = discrim.rda("label ~ .", data=spectra)  # doctest: +SKIP
+    >>> from pathlib import Path
+    >>> from pynestlasso import read_spectra
+    >>> for label, height in {"healthy": 2, "ill": 7}.items():
+    ...     Path("run", label).mkdir(parents=True)
+    ...     lines = [f"{400 + x},{height + x % 3}" for x in range(20)]
+    ...     _ = Path("run", label, "first.csv").write_text("\\n".join(lines))
+    >>> read_spectra("run/", labels="folder")["label"].tolist()
+    ['healthy', 'ill']
     """
     how = Reading(sep=sep, decimal=decimal, encoding=encoding, skip=skip, footer=footer)
     found = spectra_with_remarks(source, how, Request(labels, key, axis, intensity, progress))

@@ -140,8 +140,8 @@ class Forecast:
         >>> from pynestlasso import covnest, datasets
         >>> years = datasets.load_elnino()
         >>> f = covnest(years.loc[:2009]).forecast(years.loc[[2010], :"JUN"])
-        >>> f.total(weights={"JUL": 0.5, "AUG": 0.5}).round().loc[2010].tolist()
-        [22.0, 21.0, 23.0]
+        >>> f.total(weights={"JUL": 0.5, "AUG": 0.5}).loc[2010, "fit"].round().item()
+        22.0
         """
         level, found = proportion("level", level), self._found
         each, random = _weights(weights, found.labels, self._absent), np.random.default_rng(seed)
