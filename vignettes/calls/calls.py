@@ -63,7 +63,8 @@ table.round()
 # ## The day ahead
 #
 # A forecast uses only its own row. So to forecast tomorrow, put each day's columns after those of
-# the day before.
+# the day before. The times in their names then start again halfway, so the fit below lists the
+# columns, to say that this order is meant.
 
 # %%
 before = np.sqrt(calls).shift().add_prefix("before ")
