@@ -1,12 +1,13 @@
 """What every solver takes and fills: a batch of rows, each to be solved at several points."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..support.arrays import Floats, Ints
 from .jit import helper
-from .vectors import padded
+from .vectors import RUN, padded
 
 # Innovation variances are at least this share of the variable's own variance. Below it, a
 # residual sum of squares computed from cross-products is mostly rounding error.
@@ -57,9 +58,17 @@ class RowRegression(NamedTuple):
     unit: Floats  # (W,) a standardised coefficient times this is in the data's units
 
 
+def aligned_zeros(*shape: int) -> Floats:
+    """They start on a cache line. A run that lies across two takes twice as long to load."""
+    count = math.prod(shape)
+    spare = np.zeros(count + RUN)
+    start = -(spare.ctypes.data // spare.itemsize) % RUN
+    return spare[start : start + count].reshape(shape)
+
+
 def new_row(window: int) -> RowRegression:
     size = padded(window)
-    return RowRegression._make([*np.zeros((3, size, size)), *np.zeros((5, size))])
+    return RowRegression._make([*aligned_zeros(3, size, size), *aligned_zeros(5, size)])
 
 
 @helper

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.arrays import Floats
-from .batch import PENDING, SOLVED, Batch
+from .batch import PENDING, SOLVED, Batch, aligned_zeros
 from .jit import helper, kernel, pointers
 from .lanes import LANES, residual
 
@@ -60,18 +60,19 @@ def solve_lag_ridge(batch: Batch, widens: bool, counts: bool = True) -> None:
     ``counts`` asks for the effective coefficients, which are half of the work.
     """
     window = batch.coef.shape[2]
-    matrices, vectors = np.zeros((2, window, window, LANES)), np.zeros((6, window, LANES))
+    matrices, vectors = aligned_zeros(2, window, window, LANES), aligned_zeros(6, window, LANES)
     lanes = Lanes._make([*matrices, *vectors, *np.zeros((5, LANES)), np.ones(LANES)])
     _lag_ridge_batch(batch, lag_weights(batch.points, window), widens, counts, lanes)
 
 
 def lag_ridge_cost(batch: Batch) -> Floats:
     window, variance = batch.coef.shape[2], np.einsum("raa->ra", batch.grams)
-    centre = np.zeros((len(variance), window))
-    shared = min(window, batch.given.shape[1] - 1)
-    centre[:, :shared] = batch.given[:, 1 : shared + 1] * (np.arange(shared) < batch.width[:, None])
-    squares = np.square(batch.coef - centre[:, None]) * (variance[:, 1:] / variance[:, :1])[:, None]
-    return (squares * lag_weights(batch.points, window)).sum(axis=2)
+    gaps = batch.coef
+    if (shared := min(window, batch.given.shape[1] - 1)) > 0:
+        centre = batch.given[:, 1 : shared + 1] * (np.arange(shared) < batch.width[:, None])
+        gaps = gaps - np.pad(centre, ((0, 0), (0, window - shared)))[:, None]
+    weights = lag_weights(batch.points, window)
+    return np.einsum("rpa,ra,pa->rp", gaps * gaps, variance[:, 1:], weights) / variance[:, :1]
 
 
 @helper

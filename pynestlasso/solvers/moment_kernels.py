@@ -1,7 +1,10 @@
 """Kernels on banded moments: ``band[f, c, lag]`` is the covariance of c and c - lag in fold f."""
 
+import numpy as np
+
 from ..support.arrays import Floats, Ints
-from .jit import kernel, pointers
+from .jit import compact_kernel, kernel, pointers
+from .row_sums import less_rows_above
 
 
 @kernel
@@ -10,7 +13,10 @@ def gather_grams(band: Floats, folds: Ints, columns: Ints, windows: Ints, grams:
     for r in range(len(columns)):
         fold, column, size = folds[r], columns[r], windows[r] + 1
         existing = min(size, column + 1)
-        for a in range(size):
+        follows = r > 0 and folds[r - 1] == fold and columns[r - 1] == column - 1
+        # The last column's matrix then has all but the first row and column, in the right order.
+        new = 1 if follows and windows[r - 1] + 1 >= windows[r] else size
+        for a in range(new):
             line, filled = pointers(grams[r, a]), existing if a < existing else 0
             if a < existing:
                 own = pointers(band[fold, column - a])
@@ -20,6 +26,11 @@ def gather_grams(band: Floats, folds: Ints, columns: Ints, windows: Ints, grams:
                     line[a + lag] = own[lag]
             for b in range(filled, size):
                 line[b] = 0.0
+        for a in range(new, size):
+            line, before = pointers(grams[r, a]), pointers(grams[r - 1, a - 1])
+            line[0] = grams[r, 0, a]
+            for b in range(size - 1):
+                line[b + 1] = before[b]
 
 
 @kernel
@@ -55,11 +66,17 @@ def add_band(square: Floats, band: Floats) -> None:
             band[c, lag] += square[c, c - lag]
 
 
-@kernel
 def subtract_band_of_product(left: Floats, right: Floats, band: Floats) -> None:
     """Subtract the diagonals of ``left' right`` from ``band``, without making that product."""
-    for q in range(len(left)):
-        for c in range(len(band)):
-            line, other, weight = pointers(band[c]), pointers(right[q]), left[q, c]
-            for lag in range(min(c + 1, band.shape[1])):
-                line[lag] -= weight * other[c - lag]
+    # Backward, a column's predecessors follow it. Zeros stand for those before the first.
+    backward = np.zeros((len(right), len(band) + band.shape[1]))
+    backward[:, : len(band)] = right[::-1, ::-1]
+    _subtract_band(np.array(left.T, np.float64, order="C"), backward, band)
+
+
+@compact_kernel
+def _subtract_band(weights: Floats, backward: Floats, band: Floats) -> None:
+    count, width = len(backward), band.shape[1]
+    for c in range(len(band)):
+        line, own, shift = pointers(band[c]), pointers(weights[c]), len(band) - 1 - c
+        less_rows_above(line, own, count, backward, count, shift, 1.0, width, line)

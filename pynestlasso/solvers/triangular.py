@@ -1,21 +1,27 @@
 """T times a matrix, and its solves. ``coef`` and ``k`` are as in `Factor`; a variable is a row."""
 
 from ..support.arrays import Floats, Ints
-from .jit import kernel, pointers
+from .jit import ZERO, compact_kernel, kernel, pointers
+from .row_sums import less_rows_above
 
 
-@kernel
+@compact_kernel
 def multiply(coef: Floats, k: Ints, x: Floats, out: Floats) -> None:
     """``out = T x``. With ``out`` the same array as ``x`` and ``coef`` negated, ``x = T^-1 x``."""
-    at, count = 0, x.shape[1]
+    at, width = 0, x.shape[1]
     for j in range(len(k)):
-        own, source = pointers(out[j]), pointers(x[j])
-        for i in range(count):
-            own[i] = source[i]
-        for lag in range(k[j]):
-            phi, earlier = coef[at + lag], pointers(x[j - 1 - lag])
-            for i in range(count):
-                own[i] -= phi * earlier[i]
+        phi = pointers(coef[at:])
+        less_rows_above(pointers(x[j]), phi, k[j], x, j, ZERO, 1.0, width, pointers(out[j]))
+        at += k[j]
+
+
+@compact_kernel
+def solve_scaled(lower: Floats, k: Ints, root: Floats, x: Floats, out: Floats) -> None:
+    """Solve ``L out = x``, where L has ``root`` on its diagonal and ``lower`` laid out as coef."""
+    at, width = 0, x.shape[1]
+    for j in range(len(k)):
+        entries, own = pointers(lower[at:]), pointers(out[j])
+        less_rows_above(pointers(x[j]), entries, k[j], out, j, ZERO, 1.0 / root[j], width, own)
         at += k[j]
 
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.arrays import Floats
-from ..batch import Batch, RowRegression
+from ..batch import Batch, RowRegression, aligned_zeros
 from ..blocked import PANEL, factorise, solve_last_column
 from ..jit import helper
 from ..linalg import copy, half_gradient, residual_variance
@@ -67,7 +67,7 @@ class NewtonWorkspace(NamedTuple):
 
 def new_workspace(window: int) -> NewtonWorkspace:
     size = padded(window)
-    return NewtonWorkspace._make([*np.zeros((10, size)), np.zeros((size, size))])
+    return NewtonWorkspace._make([*aligned_zeros(10, size), aligned_zeros(size, size)])
 
 
 @helper
