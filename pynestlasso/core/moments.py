@@ -7,6 +7,8 @@ that tuning will use again, and otherwise tasks make the tiles that they need.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,9 @@ from .tiles import Folds, Tile, TileRecipe
 # A tile multiplies all pairs of its columns at once. A rule of thumb: a larger one wastes more
 # products outside the band, and a smaller one repeats more of its neighbour's columns.
 TILE_ROWS = 256
+# With up to this many observations, such a tile is less work than the Python around it. Tiles are
+# then up to this many times as long, as far as that leaves several for the workers to share.
+FEW_OBSERVATIONS, MOST_TILES_JOINED, FEWEST_LONG_TILES = 256, 8, 4
 # Lags held at first: few where memory counts, and more where reading the data again is expensive.
 # They are rules of thumb, as a row that needs more gets its tile made again.
 NARROW_BAND, WIDE_BAND = 32, 128
@@ -30,15 +35,23 @@ FEW_VARIABLES = 1024
 SMALL_SHARE = 0.25
 # Those above this share are not held for a single use: each task makes its own, and drops them.
 LARGE_SHARE = 0.5
-# Tiles that are checked for collinear columns, at most. Interpolation and filters act on the whole
-# range, so an even spread finds them, and a caller that holds no moments needs only these few.
-CHECKED_TILES = 8
+# Runs of TILE_ROWS columns that are checked for collinear ones, at most. Interpolation and filters
+# act on the whole range, so an even spread finds them. A caller without moments needs only these.
+CHECKED_RUNS = 8
+
+
+def _tile_rows(values: Floats) -> int:
+    """A Dask array keeps short tiles, which suit its chunks and give a cluster enough tasks."""
+    n, p = values.shape
+    if n > FEW_OBSERVATIONS or is_lazy(values):
+        return TILE_ROWS
+    return TILE_ROWS * min(max(p // (FEWEST_LONG_TILES * TILE_ROWS), 1), MOST_TILES_JOINED)
 
 
 class Moments:
     """All tiles of a set of folds.
 
-    Tile t serves ``TILE_ROWS`` rows of the factor and, for smoothing, ``halo`` more on each side.
+    Tile t serves ``tile_rows`` rows of the factor and, for smoothing, ``halo`` more on each side.
     ``lags`` is how many the rows are expected to need. If the columns are collinear, the training
     moments have ``noise``, a share of each variance, on their diagonal. If some take few values
     and are so by chance, they have ``step_noise``.
@@ -54,6 +67,7 @@ class Moments:
     ) -> None:
         self.folds, self.workers, self.standardize, self.halo = folds, workers, standardize, halo
         self.p = folds.pieces[0].p
+        self.tile_rows = _tile_rows(folds.pieces[0].values)
         self.rank = folds.pieces[0].design.shape[1]
         self.nobs = np.array([sum(folds.pieces[i].n for i in part) for part in folds.train])
         self.dof = np.empty((len(self.nobs), self.p), np.int64)
@@ -71,6 +85,8 @@ class Moments:
         if lags is None:
             lags = wide if is_elsewhere or self.p <= FEW_VARIABLES else NARROW_BAND
         self.lags = max(lags, NARROW_BAND)
+        if self.tile_rows > TILE_ROWS:  # Few rows ask for more lags than there are observations.
+            self.lags = min(self.lags, int(self.nobs.max()))
         # For each variable, the moments take this many numbers, and the data take n.
         size = (len(folds.train) + len(folds.test)) * min(self.lags + 1, self.p)
         self._is_reused = bool(folds.test) or self.p <= FEW_VARIABLES
@@ -85,11 +101,11 @@ class Moments:
         self.scale = np.sqrt(self.variance) if standardize else np.ones_like(self.variance)
 
     def rows_of(self, tile: int) -> range:
-        return range(tile * TILE_ROWS, min((tile + 1) * TILE_ROWS, self.p))
+        return range(tile * self.tile_rows, min((tile + 1) * self.tile_rows, self.p))
 
     def hold(self, width: int) -> None:
         """Make sure that every tile holds at least this many lags."""
-        self.widen(dict.fromkeys(range(-(-self.p // TILE_ROWS)), width))
+        self.widen(dict.fromkeys(range(-(-self.p // self.tile_rows)), width))
 
     def widen(self, widths: dict[int, int]) -> None:
         """The same for some tiles, each with its own width."""
@@ -157,6 +173,7 @@ class Moments:
             part.start,
             width,
             self.standardize,
+            self.tile_rows > TILE_ROWS,
             self.noise,
             None if self.step_noise is None else self.step_noise[:, part],
         )
@@ -180,35 +197,39 @@ class Moments:
 
     def _make_first_tiles(self) -> None:
         """Make all tiles, and add the noise that collinear columns need."""
-        count = -(-self.p // TILE_ROWS)
-        checked = np.linspace(0, count - 1, min(count, CHECKED_TILES)).astype(int).tolist()
-        widths = dict.fromkeys(range(count), self.lags if self.is_held else 1)
+        runs = range(0, self.p, TILE_ROWS)
+        spread = np.linspace(0, len(runs) - 1, min(len(runs), CHECKED_RUNS)).astype(int)
+        checked = [runs[at] for at in spread]
+        widths = {start // self.tile_rows: self.lags if self.is_held else 1 for start in runs}
         steps = self.folds.pieces[0].steps
         if not self.is_held:
-            widths |= dict.fromkeys(checked, NARROW_BAND)
+            widths |= {start // self.tile_rows: NARROW_BAND for start in checked}
         self.widen(widths)
         # With nearly as many lags as degrees of freedom, any data are collinear.
         lags = min(NARROW_BAND, self.p - 1, max(int(self.dof[0].max()), 0) // 2)
         if steps is not None and steps.any():
             # Chance acts on single columns and folds, so one combination anywhere is enough.
-            wide = range(count) if self.is_held else checked
-            if any(
-                is_collinear(band, self.columns_in_tile(t), lags, fewest=1)
-                for t in wide
-                for band in self.tiles[t].train
-            ):
+            wide = product(runs if self.is_held else checked, range(len(self.nobs)))
+            if any(is_collinear(*self._run(start, fold), lags, fewest=1) for start, fold in wide):
                 self.step_noise = np.square(steps) / self.nobs[:, None]
                 self.tiles.clear()
                 self.widen(widths)
-        if any(
-            is_collinear(self.tiles[t].train[0], self.columns_in_tile(t), lags) for t in checked
-        ):
+        needs_noise = self.folds.pieces[0].is_collinear
+        if needs_noise is None:
+            checks = [partial(is_collinear, *self._run(start, 0), lags) for start in checked]
+            needs_noise = any(self.workers.run_here(checks))
+        if needs_noise:
             self.noise = VARIANCE_FLOOR
             if self.is_held:
                 self.tiles.clear()
                 self.widen(widths)
         if not self.is_held:  # The wider bands only served that check.
             self.tiles = {t: tile.narrowed(1) for t, tile in self.tiles.items()}
+
+    def _run(self, start: int, fold: int) -> tuple[Floats, Ints]:
+        """A fold's band that has the `TILE_ROWS` columns from ``start`` on, and where they are."""
+        tile = self.tiles[start // self.tile_rows]
+        return tile.train[fold], np.arange(start, min(start + TILE_ROWS, self.p)) - tile.first
 
     def _hidden_bands(self, width: int) -> list[Floats | None]:
         """By piece, the missing values' conditional covariances, on at least ``width`` lags."""

@@ -63,6 +63,7 @@ class Observations:
     steps: Floats | None = None
     spacing: tuple[int, ...] | None = None  # from each variable's place to the next, if not all 1
     has_repairs: bool = False  # Outliers were made missing, so EM is needed whatever the options.
+    is_collinear: bool | None = None  # If these columns stand for more, whether all of those are.
 
     @classmethod
     def centred(cls, values: Floats, design: Floats, weights: Floats | None = None) -> Self:

@@ -81,8 +81,13 @@ def _lagged(columns: Floats, width: int, fill: float = 0.0) -> Floats:
     return sliding_window_view(padded, width + 1, axis=-1)[..., ::-1]
 
 
-def _products(piece: Observations, hidden: Floats | None, width: int, square: Floats) -> _Products:
-    """Weighted cross-products of a piece, added to EM's ``hidden``. ``square`` is scratch."""
+def _products(
+    piece: Observations, hidden: Floats | None, width: int, square: Floats | None
+) -> _Products:
+    """Weighted cross-products of a piece, added to EM's ``hidden``.
+
+    ``square`` is scratch for the products of all pairs. Without it, only the band's are made.
+    """
     m, q = piece.p, piece.design.shape[1]
     band = np.zeros((m, width + 1)) if hidden is None else hidden.copy()
     cross, gram = np.zeros((q, m)), np.zeros((q, q))
@@ -90,7 +95,9 @@ def _products(piece: Observations, hidden: Floats | None, width: int, square: Fl
         if weights is not None:
             root = np.sqrt(weights)[:, None]
             design, residuals = design * root, np.multiply(residuals, root, out=residuals)
-        if width > 1:
+        if square is None:
+            subtract_band_of_product(-residuals, residuals, band)
+        elif width > 1:
             add_band(np.matmul(residuals.T, residuals, out=square), band)
         else:  # Two diagonals are not worth the whole product.
             for lag in range(width + 1):
@@ -111,13 +118,16 @@ class TileRecipe:
     first: int
     width: int
     standardize: bool
+    is_long: bool  # too long for the products of all pairs of its columns
     noise: float  # added to the training variances, as a share of each; see `collinearity`
     step_noise: Floats | None  # (F, m) added too, in the data's units; see `few_values`
 
     def __call__(self, *columns: Floats) -> Tile:
         pairs = zip(self.folds.pieces, self.sources, strict=True)
         folds = replace(self.folds, pieces=[replace(x, values=columns[i]) for x, i in pairs])
-        tile = _make_tile(folds, self.hidden, self.first, self.width, self.standardize)
+        tile = _make_tile(
+            folds, self.hidden, self.first, self.width, self.standardize, self.is_long
+        )
         tile.train[:, :, 0] *= 1.0 + self.noise
         if self.step_noise is not None:
             tile.train[:, :, 0] += self.step_noise / (tile.variance if self.standardize else 1.0)
@@ -125,11 +135,16 @@ class TileRecipe:
 
 
 def _make_tile(
-    folds: Folds, hidden: Sequence[Floats | None], first: int, width: int, standardize: bool
+    folds: Folds,
+    hidden: Sequence[Floats | None],
+    first: int,
+    width: int,
+    standardize: bool,
+    is_long: bool,
 ) -> Tile:
     m, count = folds.pieces[0].p, len(folds.train)
     # Fresh memory is slow to touch, on Dask's workers above all, so the large arrays are reused.
-    square = np.empty((m, m))
+    square = None if is_long else np.empty((m, m))
     parts = [_products(*pair, width, square) for pair in zip(folds.pieces, hidden, strict=True)]
     train, test = np.zeros((count, m, width + 1)), np.empty((len(folds.test), m, width + 1))
     coefficients = np.empty((count, *parts[0].cross.shape))

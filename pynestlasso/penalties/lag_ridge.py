@@ -65,6 +65,7 @@ def _method(moments: Moments, options: Options, widens: bool, counts: bool = Tru
         max_lag=lags,
         share_of_dof=COLLINEAR_SHARE_OF_DOF if moments.noise else 1.0,
         flag_limit=False,
+        is_light=True,
         fills_effective=True,
     )
 

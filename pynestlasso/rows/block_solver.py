@@ -34,6 +34,7 @@ class RowMethod:
     share_of_dof: float = 0.5
     scattered: bool = False
     flag_limit: bool = True  # whether reaching the limit on lags is reported as CAPPED
+    is_light: bool = False  # whether a row takes one small factorisation, and no search
     fills_effective: bool = False  # whether the solver fills in effective coefficients
     sets_variance: bool = False  # the same for variances; if not, they are mean squared residuals
 
@@ -202,7 +203,8 @@ def solve_block(
             method.solve(batch)
             raise_if_stopped()
             # Take only what this round finished: the batch has no solutions of earlier rounds.
-            r, point = np.nonzero((status[rows] == PENDING) & (batch.status != PENDING))
+            is_new = (status[rows] == PENDING) & (batch.status != PENDING)
+            r, point = (slice(None),) * 2 if is_new.all() else np.nonzero(is_new)
             folds, columns = block.folds[rows], block.columns[rows]
             found = _statistics_of(batch, method, folds, columns, tile, costs)
             stack[:, rows[r], point], k[rows[r], point] = found[:, r, point], batch.k[r, point]

@@ -78,6 +78,8 @@ def _block_size(moments: Moments, method: RowMethod, request: SolveRequest) -> i
     """It does not depend on the number of workers, and so neither does the result."""
     if not moments.is_held and not moments.is_on_cluster and moments.p >= WHOLE_TILE_FROM:
         return TILE_ROWS
+    if method.is_light and request.blend is None and moments.tile_rows > TILE_ROWS:
+        return -(-moments.tile_rows // len(moments.nobs))
     if moments.p >= LARGE_FROM:
         return LARGE_BLOCK
     size = MEDIUM_BLOCK if moments.p > MEDIUM_ABOVE else SMALL_BLOCK

@@ -29,7 +29,7 @@ def solve_priced(
 ) -> Solutions:
     if max_bandwidth is not None:
         lags = min(max_bandwidth, lags)
-    method = RowMethod(solve_band, window=lags, max_lag=lags, flag_limit=False)
+    method = RowMethod(solve_band, window=lags, max_lag=lags, flag_limit=False, is_light=True)
     return solve_rows(moments, method, request._replace(points=[(lags, x) for x in prices]))
 
 

@@ -15,6 +15,9 @@ from .spikes import REACH, Cells, find_spikes
 
 # A few coefficients are well determined by this many rows, so more would only cost time.
 MOST_ROWS_FITTED = 400
+# Data that would fit in fewer blocks are cut into up to this many, so that threads can share them.
+# Narrower blocks would spend much of their time on their margins.
+ENOUGH_BLOCKS, NARROWEST_BLOCK = 8, 1000
 # A column is compared with this many on each side.
 NEARBY = 25
 # A noisy channel: its neighbours leave over NOISY of its standard deviation unexplained, and that
@@ -125,10 +128,18 @@ def _survey_block(design: Floats, own: slice, values: Floats) -> Survey:
     return Survey(model.part(own), Cells.joined(found), sizes, unlike[own])
 
 
+def _blocks(n: int, p: int) -> list[slice]:
+    """They do not depend on the number of workers, and so neither does the result."""
+    blocks, count = column_slices(n, p), min(p // NARROWEST_BLOCK, ENOUGH_BLOCKS)
+    if len(blocks) >= count:
+        return blocks
+    return [slice(at * p // count, (at + 1) * p // count) for at in range(count)]
+
+
 def survey(values: Floats, design: Floats, workers: Workers) -> Survey:
     """``values`` may be memory-mapped or of Dask. It is never copied whole."""
     (n, p), tasks = values.shape, []
-    blocks = column_slices(n, p)
+    blocks = _blocks(n, p)
     for block in blocks:
         start = max(block.start - REACH, 0)
         own = slice(block.start - start, min(block.stop, p) - start)
