@@ -73,7 +73,7 @@ def _fit(method: str, call: Call) -> Classifier:
         fits=[fit.__model__() for fit in covariances if isinstance(fit, CovNestResult)],
         estimator=None if recipe.estimator is None else " ".join(repr(recipe.estimator).split()),
         codes=labelled.codes,
-        training_scores=fitted.scores(labelled.table),
+        training_scores=fitted.training_scores(labelled.table),
         n_dropped=labelled.n_dropped,
         held_out=None if held_out is None else held_out.rows,
         held_out_distances=None if held_out is None else held_out.distances,

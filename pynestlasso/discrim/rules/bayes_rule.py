@@ -1,19 +1,32 @@
 """The Bayes rule for normal or t classes: all that turns a row into scores."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import cycle
+from typing import NamedTuple
 
 import numpy as np
 
-from ...core.corrected_factor import AnyFactor
-from ...core.factor import Factor
+from ...core.corrected_factor import AnyFactor, CorrectedFactor
+from ...core.factor import Conditional, Factor
 from ...core.likelihood import log_density
+from ...core.noise_levels import NoiseLevels, Products
 from ...core.noisy_factor import NoisyFactor
 from ...estimation.screening import Surprises, per_observed_value, surprises
 from ...support.arrays import Floats, Ints
 from .shrinkage import Member, Spectra, target_of
+
+# Members are scored together up to this bandwidth. Beyond it, LAPACK's blocked factorisation of
+# each is faster, and needs less memory.
+MOST_LAGS_TOGETHER = 128
+
+
+class Scored(NamedTuple):
+    """Some rows and the means of the classes that share a covariance, both about their centre."""
+
+    factor: AnyFactor
+    products: Mapping[Member, Products]
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +69,53 @@ class BayesRule:
         return self.weighted_log_likelihoods(values) + self.log_priors
 
     def weighted_log_likelihoods(self, values: Floats) -> Floats:
-        terms = (member.weight * self.log_likelihoods(member, values) for member in self.members)
-        return np.asarray(sum(terms))
+        if self.is_linear_in(values):
+            return self._linear_form(self.slopes, values)
+        return np.tensordot([x.weight for x in self.members], self.by_member(values), 1)
+
+    def by_member(self, values: Floats, pooled: Scored | None = None) -> Floats:
+        """`log_likelihoods` of all members. ``pooled`` serves the classes with that covariance."""
+        if not self.can_score_together(values):
+            return np.array([self.log_likelihoods(member, values) for member in self.members])
+        by_class = []
+        for at, (factor, t_df) in enumerate(zip(self.factors, self.t_dfs, strict=True)):
+            known = pooled if pooled is not None and pooled.factor is factor else None
+            products = (known or self.scored(values, at)).products
+            found = [products[member] for member in self.members]
+            if self.is_linear:
+                return np.array([x.cross - 0.5 * x.of_others for x in found])
+            own = np.array([_log_densities(x, factor.p, t_df) for x in found])
+            by_class.append(own[:, :, [at]] if known and len(self.factors) > 1 else own)
+        return np.concatenate(by_class, axis=2)
+
+    def can_score_together(self, values: Floats) -> bool:
+        bands = [x.band if isinstance(x, CorrectedFactor) else x for x in self.factors]
+        is_narrow = max(band.k.max() for band in bands) <= MOST_LAGS_TOGETHER
+        return len(self.members) > 1 and is_narrow and not np.isnan(values).any()
+
+    def scored(self, values: Floats, at: int = 0) -> Scored:
+        """Complete rows under every member of one covariance."""
+        means = self.means if len(self.factors) == 1 else self.means[[at]]
+        centre = means.mean(axis=0)
+        products = self.products(self.members, values - centre, means - centre, at)
+        return Scored(self.factors[at], dict(products))
+
+    def products(
+        self, members: Sequence[Member], rows: Floats, others: Floats, at: int = 0
+    ) -> Iterator[tuple[Member, Products]]:
+        """Members that differ only in their amount of shrinkage share most of the work."""
+        families: dict[tuple[str, str], list[Member]] = {}
+        for member in members:
+            families.setdefault((member.source, member.target), []).append(member)
+        levels = None
+        for (source, name), family in families.items():
+            target, amounts = target_of(name, self.variances), [x.amount for x in family]
+            if source == "estimate":
+                levels = levels or NoiseLevels(self.factors[at], rows, others)
+                products = levels.products(target, amounts)
+            else:
+                products = self.spectra[source, name][at].products(target, amounts, rows, others)
+            yield from zip(family, products, strict=True)
 
     def log_likelihoods(self, member: Member, values: Floats) -> Floats:
         """By row and class, up to a term that is the same for all classes."""
@@ -115,6 +173,13 @@ class BayesRule:
         return [each.shrunken(member.amount, target) for each in spectra]
 
 
+def _log_densities(products: Products, p: int, t_df: float | None) -> Floats:
+    """By row and mean."""
+    distances = products.distances()
+    given = Conditional(np.zeros(0), distances, np.array(products.log_determinant), np.array(p))
+    return log_density(given, t_df)
+
+
 def margins(scores: Floats, codes: Ints) -> Floats:
     """The true class's score less its best rival's; negative for a misclassified observation."""
     own = np.arange(scores.shape[1]) == codes[:, None]
@@ -131,9 +196,12 @@ def _classes(rule: BayesRule) -> Iterator[tuple[AnyFactor, Floats]]:
     return zip(cycle(rule.factors), rule.means)
 
 
-def held_out_distances(rule: BayesRule, values: Floats) -> Floats:
-    """To the nearest class, per observed value."""
-    distances = [factor.condition(values - mean).distance for factor, mean in _classes(rule)]
+def held_out_distances(rule: BayesRule, values: Floats, pooled: Scored | None = None) -> Floats:
+    """To the nearest class, per observed value. ``pooled`` has these rows, if they are scored."""
+    if pooled is not None and Member() in pooled.products:
+        distances = list(pooled.products[Member()].distances().T)
+    else:
+        distances = [factor.condition(values - mean).distance for factor, mean in _classes(rule)]
     return per_observed_value(np.min(distances, axis=0), (~np.isnan(values)).sum(axis=1))
 
 

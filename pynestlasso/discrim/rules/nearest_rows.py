@@ -7,13 +7,13 @@ Loftsgaarden and Quesenberry (1965), "A nonparametric estimate of a multivariate
 Here d is a Mahalanobis distance under a shrunken pooled covariance, and b is calibrated.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ...support.arrays import Floats, Ints, row_chunks
+from ...support.arrays import CHUNK_ELEMENTS, Floats, Ints
 from .bayes_rule import BayesRule
 from .shrinkage import Member
 
@@ -51,26 +51,23 @@ class NearestRows:
         return -np.log(self.counts)
 
     def weighted_log_likelihoods(self, values: Floats) -> Floats:
-        values = self.pooled.filled(values)
-        terms = (member.weight * self.log_likelihoods(member, values) for member in self.members)
-        return np.asarray(sum(terms) + self.offsets)
+        by_member = self.by_member(self.pooled.filled(values))
+        return np.tensordot([x.weight for x in self.members], by_member, 1) + self.offsets
 
-    def log_likelihoods(self, member: Member, values: Floats) -> Floats:
-        """``-log d`` by complete row and class."""
+    def by_member(self, values: Floats) -> Floats:
+        """``-log d`` by member, complete row and class."""
         starts = np.cumsum(self.counts) - self.counts
-        nearest = [np.minimum.reduceat(d, starts, axis=1) for d in self._distances(member, values)]
-        return -np.log(np.vstack(nearest)) if nearest else np.zeros((0, len(self.counts)))
-
-    def _distances(self, member: Member, values: Floats) -> Iterator[Floats]:
-        """d to each training row, for some of the new rows at a time."""
-        precision_times = self.pooled.factors_of(member)[0].precision_times
-        weighted = precision_times(self._centred.T)
-        lengths = np.einsum("ij,ji->i", self._centred, weighted)
-        floor = max(LEAST_DISTANCE * lengths.mean(), np.finfo(float).tiny)
-        for chunk in row_chunks(len(values), max(self.rows.shape)):
+        nearest = np.empty((len(self.members), len(values), len(self.counts)))
+        # Each chunk projects the training rows again, so it has at least as many rows as they.
+        step = max(len(self.rows), CHUNK_ELEMENTS // max(self.rows.shape))
+        for start in range(0, len(values), step):
+            chunk = slice(start, start + step)
             new = values[chunk] - self.pooled.centre
-            own = np.einsum("ij,ji->i", new, precision_times(new.T))[:, None]
-            yield np.maximum(own + lengths - 2 * new @ weighted, 0.0) + floor
+            for member, found in self.pooled.products(self.members, new, self._centred):
+                floor = max(LEAST_DISTANCE * found.of_others.mean(), np.finfo(float).tiny)
+                least = np.minimum.reduceat(found.distances(), starts, axis=1)
+                nearest[self.members.index(member), chunk] = least + floor
+        return -np.log(nearest)
 
     @cached_property
     def _centred(self) -> Floats:

@@ -7,7 +7,7 @@ analysis", shrinks toward a multiple of the identity, as the target "identity" d
 ``1 - amount`` on C is left out, because a member's weight sets the scale.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ import numpy as np
 from ...core.corrected_factor import CorrectedFactor
 from ...core.factor import Factor
 from ...core.low_rank import MOST_DIRECTIONS, leading_eigen, left_out
+from ...core.noise_levels import Products
 from ...core.observations import Observations
 from ...core.roots import sample_root
 from ...support.arrays import Floats
@@ -47,6 +48,26 @@ class Spectrum(NamedTuple):
         floor = amount + self.rest
         diagonal = Factor(np.zeros(0), np.zeros(len(target), np.int64), floor * target)
         return CorrectedFactor(diagonal, self.directions, (self.values - self.rest) / floor)
+
+    def products(
+        self, target: Floats, amounts: Sequence[float], rows: Floats, others: Floats
+    ) -> Iterator[Products]:
+        """Under each of the `shrunken` covariances. They share the work that grows with p."""
+        scale = 1 / np.sqrt(target)
+        x, y = rows * scale, others * scale
+        along_x, along_y = x @ self.directions, y @ self.directions
+        cross, of_x, of_y = x @ y.T, np.einsum("ij,ij->i", x, x), np.einsum("ij,ij->i", y, y)
+        of_target = np.log(target).sum()
+        for amount in amounts:
+            floor = amount + self.rest
+            excess = (self.values - self.rest) / floor
+            lost = excess / (1 + excess)
+            yield Products(
+                (cross - (along_x * lost) @ along_y.T) / floor,
+                (of_x - np.square(along_x) @ lost) / floor,
+                (of_y - np.square(along_y) @ lost) / floor,
+                of_target + len(target) * np.log(floor) + np.log1p(excess).sum(),
+            )
 
 
 Spectra = Mapping[tuple[str, str], Sequence[Spectrum]]  # by source and target, and by covariance

@@ -10,12 +10,14 @@ from ...support.arrays import Floats, Ints
 from ..rules.bayes_rule import BayesRule
 from ..rules.blend import DIAGONAL, NEAREST, PER_CLASS, POOLED, AnyRule
 from ..rules.nearest_rows import NearestRows
-from ..rules.shrinkage import ROOTS, TARGETS, Member, Spectra, spectrum_of, target_of
+from ..rules.shrinkage import ROOTS, TARGETS, Member, Spectra, Spectrum, spectrum_of, target_of
 from .covariances import CovarianceFit
 from .recipe import Recipe
 from .training_set import TrainingSet
 
 Members = dict[str, list[Member]]  # by rule
+# Spectra by estimate, source and target. Small classes share the pooled estimate.
+_Known = dict[tuple[int, str, str], Spectrum]
 
 # Multiples of the pooled variances. Smooth curves have innovation variances far below those, so
 # the grid starts very low. At its top the rule is near naive Bayes. Each costs a factorisation
@@ -48,21 +50,28 @@ def candidates_for(training: TrainingSet) -> Members:
 
 
 def _spectra(
-    fits: Sequence[CovarianceFit], members: Iterable[Member], variances: Floats
+    fits: Sequence[CovarianceFit], members: Iterable[Member], variances: Floats, known: _Known
 ) -> Spectra:
     """One eigendecomposition for each source and target serves all amounts of shrinkage."""
     needed, spectra = {(member.source, member.target) for member in members}, {}
     for source, root_of in ROOTS.items():
-        if targets := [target for target in TARGETS if (source, target) in needed]:
-            roots = [root_of(each.rows, each.estimate.coefficients, variances) for each in fits]
-            for target in targets:
-                scale = target_of(target, variances)
-                spectra[source, target] = [spectrum_of(root, scale) for root in roots]
+        targets = [target for target in TARGETS if (source, target) in needed]
+        for each in fits:
+            if new := [x for x in targets if (id(each.estimate), source, x) not in known]:
+                root = root_of(each.rows, each.estimate.coefficients, variances)
+                for x in new:
+                    known[id(each.estimate), source, x] = spectrum_of(root, target_of(x, variances))
+        for target in targets:
+            spectra[source, target] = [known[id(each.estimate), source, target] for each in fits]
     return spectra
 
 
 def _bayes_rule(
-    fits: Sequence[CovarianceFit], priors: Floats, members: Sequence[Member], variances: Floats
+    fits: Sequence[CovarianceFit],
+    priors: Floats,
+    members: Sequence[Member],
+    variances: Floats,
+    known: _Known,
 ) -> BayesRule:
     return BayesRule(
         means=np.vstack([each.means for each in fits]),
@@ -71,7 +80,7 @@ def _bayes_rule(
         priors=priors,
         members=members,
         variances=variances,
-        spectra=_spectra(fits, members, variances),
+        spectra=_spectra(fits, members, variances, known),
     )
 
 
@@ -84,14 +93,17 @@ def rules_from(
     sizes = [each.rows.row_weights().sum() for each in of_first]
     variances = np.average([each.estimate.variance for each in of_first], axis=0, weights=sizes)
     # The nearest row's distances use the pooled rule's spectra.
-    first = _bayes_rule(of_first, priors, members[name] + members.get(NEAREST, []), variances)
+    known: _Known = {}
+    first = _bayes_rule(
+        of_first, priors, members[name] + members.get(NEAREST, []), variances, known
+    )
     first = replace(first, members=members[name])
     rules: dict[str, AnyRule] = {name: first}
     if name == POOLED and PER_CLASS in members:
         by_class = [fits[0]._replace(means=mean) for mean in first.means]
         for part, own in zip(training.parts[1:], fits[1:], strict=True):
             by_class[part.code] = own
-        rules[PER_CLASS] = _bayes_rule(by_class, priors, members[PER_CLASS], variances)
+        rules[PER_CLASS] = _bayes_rule(by_class, priors, members[PER_CLASS], variances, known)
     if NEAREST in members:
         values, codes = training.data.table.values[rows], training.data.codes[rows]
         rules[NEAREST] = NearestRows.of(first, values, codes, members[NEAREST])

@@ -1,5 +1,6 @@
 """Fitting a classifier's covariances at their settings."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,7 +58,7 @@ def fit_covariance(
     quick: bool = False,
 ) -> CovarianceFit:
     """Fit some or all ``rows`` of a part; with ``quick``, only as thoroughly as tuning does."""
-    estimator, varying, basis = None, part.constant.left_out_of(rows), part.dataset.basis
+    estimator, varying, basis = None, replace(part.varying, rows=rows.rows), part.dataset.basis
     if tuned is None:
         estimator, estimate = _fit_estimator(recipe.estimator, varying)
     elif varying.p == 0:

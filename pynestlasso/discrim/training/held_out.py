@@ -22,7 +22,7 @@ from ...estimation.tuning.setting_search import ChosenSetting
 from ...support.arrays import Bools, Floats, Ints
 from ...support.parallel import Workers
 from ..model import ScoredRows
-from ..rules.bayes_rule import held_out_distances
+from ..rules.bayes_rule import BayesRule, held_out_distances
 from .candidates import Members, candidates_for, rules_from
 from .choice import Choice, Chooser, LogLikelihoods
 from .covariances import fit_covariance
@@ -180,11 +180,15 @@ def _score_fold(
             fits.append(fit_covariance(part, rows, training.recipe, tuned, workers, quick=True))
     first, rules = rules_from(training, fits, members, train_rows)
     values = np.asarray(training.data.table.values[test_rows], float)
-    distances = held_out_distances(first, values)
+    is_shared = training.recipe.pooled and first.can_score_together(values)
+    pooled = first.scored(values) if is_shared else None
+    distances = held_out_distances(first, values, pooled)
     if sum(map(len, members.values())) > 1:
         # Each pattern of missing values would need a factorisation for every member.
         values = first.filled(values)
     return {
-        name: np.array([rule.log_likelihoods(member, values) for member in rule.members])
+        name: rule.by_member(values, pooled)
+        if isinstance(rule, BayesRule)
+        else rule.by_member(values)
         for name, rule in rules.items()
     }, distances

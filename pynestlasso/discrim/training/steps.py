@@ -54,6 +54,11 @@ class FittedRule(NamedTuple):
             values = check.checked(values, table.index, self.measured.labels)[0]
         return (self.blend or self.rule).scores(prepared(self.preprocessing, values))
 
+    def training_scores(self, table: Table) -> Floats:
+        """The check of new rows keeps whatever is like the cells that training kept."""
+        has_repairs = self.outliers is not None and self.outliers.is_repaired.any()
+        return (self if has_repairs else self._replace(new_row_check=None)).scores(table)
+
 
 def train(
     data: Labelled,

@@ -9,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...core.observations import Observations
 from ...core.options import Options
+from ...estimation.fitting import with_steps
 from ...estimation.option_checks import check_options
 from ...estimation.tuning.folds import DEFAULT_FOLDS, Split, Splitting, make_splits
 from ...inputs.dataset import Dataset, make_dataset
@@ -37,6 +39,7 @@ class CovarianceData(NamedTuple):
     is_own: Bools  # by training row
     code: int  # of its class, or POOLED_CODE
     tunes_briefly: bool
+    varying: Observations  # the dataset's without the constant columns, made once for all fits
 
     def own_positions(self, rows: Ints) -> Ints:
         """Where those of these training rows that are its own stand in the dataset."""
@@ -158,7 +161,10 @@ def _covariance_data(
         )
     if constant.marked.all():  # No column varies, so there is nothing for a penalty to do.
         options = check_options({"penalty": "diagonal", "missing": missing})
-    return CovarianceData(dataset, constant, options, is_own, code, recipe.tunes_briefly)
+    varying = constant.left_out_of(dataset.observations)
+    if varying.p > 0:
+        varying = with_steps(varying, options)
+    return CovarianceData(dataset, constant, options, is_own, code, recipe.tunes_briefly, varying)
 
 
 def _can_have_own_covariance(training: TrainingSet, code: int) -> bool:
