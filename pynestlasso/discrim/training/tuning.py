@@ -6,13 +6,18 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
+from ...core.moments import Moments
+from ...core.options import Options
+from ...core.tiles import Folds
+from ...estimation.fitting import with_steps
 from ...estimation.steps import choose_setting
 from ...estimation.tuning.folds import Split, Splitting, TuningFolds, folds_from_splits
 from ...estimation.tuning.record import choose
 from ...estimation.tuning.setting_search import ChosenSetting, tune
+from ...estimation.tuning.stretches import on_columns, sampled_columns, scaled_up
 from ...estimation.tuning.tuner import Tuner
 from ...rows.solutions import Solutions
-from ...support.arrays import Floats
+from ...support.arrays import Floats, Ints
 from ...support.parallel import Workers
 from ..rules.bayes_rule import BayesRule, margins
 from .training_set import CovarianceData, TrainingSet
@@ -146,6 +151,20 @@ def settings_without_fold(
     return found
 
 
+def _tune_on_stretches(
+    options: Options, tuning: TuningFolds, columns: Ints, workers: Workers, is_brief: bool
+) -> ChosenSetting:
+    """For `rda` on thousands of columns, where a full search would take most of the time.
+
+    J2 is left out, as it can make the whole fit several times slower, and saved no errors.
+    """
+    options = replace(options, penalty="lag-ridge")
+    # Collinear columns limit the lags of all rows, so the stretches must not miss them.
+    first = with_steps(tuning.folds.training_set(0), options)
+    narrow = on_columns(tuning, columns, Moments(Folds.whole(first), workers).noise > 0)
+    return scaled_up(choose_setting(options, narrow, workers, is_brief), first.p / len(columns))
+
+
 def choose_settings(training: TrainingSet, workers: Workers) -> Sequence[ChosenSetting | None]:
     """One for each part. A scikit-learn estimator tunes itself, and gets None."""
     recipe, options = training.recipe, training.recipe.options
@@ -161,6 +180,7 @@ def choose_settings(training: TrainingSet, workers: Workers) -> Sequence[ChosenS
         return [choose_setting(part.options, None, workers) for part in training.parts]
     splits, splitting = training.cross_validation
     settings: list[ChosenSetting] = []
+    may_sample = recipe.blends and recipe.tunes_briefly
     for at, part in enumerate(training.parts):
         own = part.options
         if recipe.blends and settings and (winner := settings[0].setting.penalty):
@@ -168,5 +188,12 @@ def choose_settings(training: TrainingSet, workers: Workers) -> Sequence[ChosenS
             own = replace(own, penalty=winner)
         with training.working_on(at, workers):
             folds = None if part.constant.marked.all() else _folds_of(part, splits, splitting)
-            settings.append(choose_setting(own, folds, workers, part.tunes_briefly))
+            columns = (
+                sampled_columns(folds, own, is_for_blend=True) if folds and may_sample else None
+            )
+            if folds and columns is not None:
+                chosen = _tune_on_stretches(own, folds, columns, workers, part.tunes_briefly)
+            else:
+                chosen = choose_setting(own, folds, workers, part.tunes_briefly)
+        settings.append(chosen)
     return settings

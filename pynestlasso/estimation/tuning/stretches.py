@@ -21,30 +21,38 @@ FEWEST_VARIABLES, ONE_IN = 16_384, 16
 LEAST_SAVING = 4
 # The first few rows of a stretch lack their predecessors, so stretches are long.
 STRETCH = 1024
+# The errors of `rda` hardly depend on the setting, as its rules shrink the covariances afterwards.
+# So it takes this many stretches of this length, whatever p is.
+BLEND_STRETCHES, BLEND_STRETCH = 4, 192
 # The stretches are copied into memory, even from data on disk. This is 256 MiB.
 MOST_VALUES_COPIED = 1 << 25
 
 
-def sampled_columns(tuning: TuningFolds, options: Options) -> Ints | None:
+def sampled_columns(
+    tuning: TuningFolds, options: Options, is_for_blend: bool = False
+) -> Ints | None:
     """Evenly spread stretches, or None if tuning should see all variables."""
     rows, p = tuning.folds.pieces[0].values.shape
-    count = max(FEWEST_VARIABLES, p // ONE_IN) // STRETCH
-    size = count * STRETCH
+    count, length = max(FEWEST_VARIABLES, p // ONE_IN) // STRETCH, STRETCH
+    if is_for_blend:
+        count, length = BLEND_STRETCHES, BLEND_STRETCH
+    size = count * length
     is_given = options.fixed is not None or options.grid is not None
     if is_given or options.may_need_em or tuning.folds.pieces[0].has_repairs:
         return None
     if p < LEAST_SAVING * size or rows * size > MOST_VALUES_COPIED:
         return None
-    starts = ((np.arange(count) + 0.5) * p / count - STRETCH / 2).astype(np.int64)
-    return (starts[:, None] + np.arange(STRETCH)).ravel()
+    starts = ((np.arange(count) + 0.5) * p / count - length / 2).astype(np.int64)
+    return (starts[:, None] + np.arange(length)).ravel()
 
 
-def on_columns(tuning: TuningFolds, columns: Ints) -> TuningFolds:
+def on_columns(tuning: TuningFolds, columns: Ints, is_collinear: bool | None = None) -> TuningFolds:
     pieces = tuning.folds.pieces
     # Pieces are views of the same few arrays, and each of those is copied only once.
     sources = {id(piece.values): piece.values for piece in pieces}
     copies = {key: values[:, columns].copy() for key, values in sources.items()}
     narrow = [replace(x, values=copies[id(x.values)], centre=x.centre[:, columns]) for x in pieces]
+    narrow = [replace(x, is_collinear=is_collinear) for x in narrow]
     splitting = tuning.splitting._replace(variables=len(columns))
     return TuningFolds(replace(tuning.folds, pieces=narrow), splitting)
 
