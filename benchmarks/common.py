@@ -1,14 +1,9 @@
 """What the benchmarks share."""
 
-import io
 import os
 import statistics
-import subprocess
-import tarfile
-import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,16 +14,7 @@ from pynestlasso import datasets
 # A short warm-up would otherwise run as Python, and the compiler would be timed later.
 os.environ.setdefault("PYNESTLASSO_ALWAYS_COMPILE", "1")
 
-RELEASE = "b9f4a91"
 ROOT = Path(__file__).parents[1]
-
-
-@contextmanager
-def released_checkout() -> Iterator[Path]:
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
-        tar.extractall(folder, filter="data")
-        yield Path(folder)
 
 
 def spectra() -> dict[str, np.ndarray]:

@@ -25,7 +25,7 @@ from meter import Meter
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "storage"))
 from forging import FIXTURES, Parts  # noqa: E402
 
-from pynestlasso import covnest, datasets, discrim  # noqa: E402
+from pynestlasso import covnest, datasets, discrim, gls  # noqa: E402
 
 SMALL_FILE = 1_000_000
 FORMULA_SHARE, ZIP_DAMAGE_SHARE, REPEATING_SHARE = 0.5, 0.05, 0.04
@@ -47,6 +47,11 @@ def originals(folder):
     table = gappy.assign(late=late, x=years.index)
     fits.append(covnest(". ~ late + cr(x, df=3)", table, missing="em"))
     fits.append(covnest(". ~ poly(x, 2)", years.assign(x=years.index), by=late, penalty="band"))
+    fits.append(covnest(covariance=years.cov(), nobs=61))
+    long = years.assign(late=late, dose=years.index % 3).reset_index()
+    long = long.melt(["year", "late", "dose"], var_name="month").iloc[:-25]
+    keys = {"subject": "year", "time": "month", "time_order": list(years)}
+    fits.append(gls("value ~ late + dose * month", long, **keys))  # With notes, and dropout.
     for i, fit in enumerate(fits):
         fit.save(folder / f"original-{i}.nest")
     formats = [sorted((FIXTURES / f"format-{number}").glob("*.nest")) for number in range(1, 6)]

@@ -10,7 +10,6 @@ import sys
 from importlib import metadata
 from pathlib import Path
 
-import against_release
 import classifying
 import cluster
 import components
@@ -50,7 +49,6 @@ SECTIONS = {
     "classifiers": classifying.section,
     "raw": raw_spectra.section,
     "honesty": honesty.section,
-    "release": against_release.section,
     "screening": screening.section,
     "spikes": spikes.section,
     "check": spikes.cost_section,
