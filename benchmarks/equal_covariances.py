@@ -47,6 +47,12 @@ def incomplete(random) -> Sample:
     return groups, None
 
 
+def dropping_out(random) -> Sample:
+    groups = simulated((40, 40), 8, random)[0]
+    groups[0][groups[0][:, 3] < 0, 4:] = np.nan
+    return groups, None
+
+
 def clustered(counts: Sequence[int], random) -> Sample:
     repeats = [random.integers(2, 7, count) for count in counts]
     groups = [
@@ -86,6 +92,7 @@ NULLS: dict[str, Callable[..., Sample]] = {
     "8 and 40 x 100, t with 4 df": partial(simulated, (8, 40), 100, t_df=4),
     "6, 12 and 30 x 100, t with 3 df": partial(simulated, (6, 12, 30), 100, t_df=3),
     "20 and 40 x 12, a quarter of the first missing": incomplete,
+    "40 and 40 x 8, half of the first leave after a low value": dropping_out,
     "6 and 14 clusters of 2 to 6 x 30": partial(clustered, (6, 14)),
     "20 subjects in both groups x 30": paired,
     **{
@@ -120,7 +127,7 @@ def pvalues(make: Callable[..., Sample], shifted: bool, seed: int) -> list[float
     if shifted:
         groups = [x + 3.0 * i * np.nanstd(np.vstack(groups), axis=0) for i, x in enumerate(groups)]
     by = np.repeat(range(len(groups)), list(map(len, groups)))
-    # Of complete rows, the test does not use the estimates.
+    # The test does not use the estimates.
     options = {"penalty": "band", "bandwidth": 1, "outliers": "ignore", "missing": "em"}
     with warnings.catch_warnings(action="ignore"):
         fits = covnest(np.vstack(groups), by=by, groups=clusters, n_jobs=1, **options)

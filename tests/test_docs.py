@@ -88,7 +88,7 @@ def test_all_that_is_public_is_listed(frame, long):
     objects += [
         res.pca(),
         res.forecast(frame.iloc[:, :3]),
-        covnest(frame, by=labels).equality_test(9),
+        covnest(frame, by=labels).equality_test(19),
     ]
     names |= {name for held in objects for name in dir(held) if not name.startswith("_")}
     assert (names | set(inspect.signature(covnest).parameters)) - reference == set()

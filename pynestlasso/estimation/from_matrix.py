@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from ..inputs.covariance_matrix import GivenMatrix, read_means
+from ..inputs.notes import note
 from ..penalties.penalty import Penalty
 from .model import Model
 
@@ -53,13 +54,15 @@ def as_from_matrix(model: Model, matrix: GivenMatrix, mean: Any) -> Model:
             sample=np.array([checks.sample[0], value[0] * (n - 1) / n]),
             is_held_out=False,
         )
-    coefficients = np.nan_to_num(means)[None]
+    coefficients, notes = np.nan_to_num(means)[None], [*model.layout.notes, *matrix.notes]
+    if np.allclose(np.diag(matrix.covariance), 1.0) and not np.allclose(coefficients, 0.0):
+        notes.append(note("means of correlations"))
     return replace(
         model,
         from_matrix=True,
         mean=means,
         coefficients=coefficients,
         estimate=replace(model.estimate, coefficients=coefficients),
-        layout=replace(model.layout, notes=[*model.layout.notes, *matrix.notes]),
+        layout=replace(model.layout, notes=notes),
         checks=checks._replace(neighbours=0.0),
     )

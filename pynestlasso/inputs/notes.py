@@ -51,6 +51,8 @@ WORDS = {
     "rounded matrix": "No observations have exactly this covariance matrix, perhaps because it "
     "was rounded. It was replaced by one whose correlations differ by up to {change:.2g}. Where "
     "variables are nearly collinear, that can decide the fit, so give more digits if you can.",
+    "means of correlations": "The matrix has ones on its diagonal, but the means are not zero. If "
+    "it is a correlation matrix, standardise new rows and use mean=0, or give the covariances.",
     "one variable": "The formula has {name} as its only ordered variable, and all other columns as "
     "terms for its mean. covnest "
     + _NO_REGRESSION

@@ -20,7 +20,7 @@ from ..support.writing import write_csv
 from .equality.result import EqualityTest, run_equality_test
 from .forecasts.by_group import predictions_by_group
 from .forecasts.result import Forecast
-from .refit_data import dataset_to_resample
+from .refit_data import dataset_to_resample, with_group_column
 from .saved.fits import read_covariance, save_covariance
 from .screening import ready_to_save
 from .single import CovNestResult
@@ -134,6 +134,7 @@ class GroupedResult(Mapping[Any, CovNestResult]):
         *,
         seed: int | None = 0,
         data: TableLike | None = None,
+        by: PerRow | None = None,
         groups: PerRow | None = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
@@ -148,8 +149,9 @@ class GroupedResult(Mapping[Any, CovNestResult]):
         n_permutations : int, default 999
             The smallest p-value is ``1 / (n_permutations + 1)``.
         seed : int or None, default 0
-        data, groups : optional
-            The whole table again and its clusters, which a loaded result needs.
+        data, by, groups : optional
+            The whole table again, which a loaded result needs; the rows' groups, if the table has
+            no column for them; and their clusters.
         n_jobs, progress
             As for `covnest`.
 
@@ -174,8 +176,10 @@ class GroupedResult(Mapping[Any, CovNestResult]):
                 "equality_test permutes rows that count alike, so it cannot use weights. Fit "
                 "without them."
             )
-        if data is None and groups is not None:
-            raise ValueError("To use other groups than the fit's, pass data= as well.")
+        if data is not None:
+            data = with_group_column(data, self.by, by)
+        elif by is not None or groups is not None:
+            raise ValueError("by= and groups= describe the rows of data=. Pass that as well.")
         datasets = [
             dataset_to_resample(x.__model__(), x.__dataset__(), data, None, groups, "equality_test")
             for x in self.values()

@@ -73,6 +73,19 @@ def _passed_anew(model: Model, kept: Dataset | None, data: Any, per_row: dict[st
     return dataset
 
 
+def with_group_column(data: Any, name: Any, by: Any) -> pd.DataFrame:
+    """The table, with the column by which each group's fit picks its own rows."""
+    table = pd.DataFrame(as_table(data)).copy(deep=False)
+    if by is not None:
+        table[name] = per_row_column("by", by, table, table.index)
+    elif name not in [*table.columns, *table.index.names]:
+        raise ValueError(
+            f"data has no column {quoted(name)}, which says whose rows are whose. Give the rows' "
+            "groups with by=, as in the fit."
+        )
+    return table
+
+
 def require_rows(model: Model, what: str) -> None:
     if model.from_matrix:
         raise ValueError(

@@ -129,6 +129,8 @@ def test_matrices_as_they_are_printed(elnino):
         assert_allclose(covnest(covariance=matrix, **fixed).covariance, expected)
     some = covnest(covariance=r, columns=slice("JAN", "JUN"), **fixed)
     assert_allclose(some.covariance, expected.iloc[:6, :6])
+    with pytest.warns(CovNestWarning, match="standardise new rows"):
+        covnest(covariance=r, mean=elnino.mean(), **fixed)
     few = elnino.iloc[:9]
     with pytest.warns(CovNestWarning, match="perhaps because it was rounded"):
         rounded = covnest(covariance=few.corr().round(2), nobs=9, penalty="band", bandwidth=1)

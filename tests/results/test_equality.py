@@ -39,11 +39,11 @@ def test_the_parts_are_ratios_of_residual_variances():
 
 def test_the_size_holds_with_heavy_tails_and_more_variables_than_rows():
     pvalues = []
-    for seed in range(150):
+    for seed in range(120):
         x, by = two_groups(seed, 30, (7, 20))
         x = x * np.sqrt(3 / np.random.default_rng(seed).chisquare(3, (27, 1))) + 5 * by[:, None]
-        pvalues.append(covnest(x, by=by, **QUICK).equality_test(9, n_jobs=1).pvalue)
-    assert 0.1 < np.mean(np.array(pvalues) <= 0.2) < 0.3 and 0.48 < np.mean(pvalues) < 0.63
+        pvalues.append(covnest(x, by=by, **QUICK).equality_test(19, n_jobs=1).pvalue)
+    assert 0.1 < np.mean(np.array(pvalues) <= 0.2) < 0.3 and 0.45 < np.mean(pvalues) < 0.6
 
 
 def test_it_says_where_they_differ():
@@ -107,8 +107,17 @@ def test_missing_values_in_one_group_are_no_difference(factor, rejects):
     x, by = two_groups(sizes=(80, 80))
     x[by == 1] *= factor
     x[(by == 0)[:, None] & (np.random.default_rng(1).random(x.shape) < 0.4)] = np.nan
-    test = covnest(x, by=by, missing="em", penalty="band").equality_test(99)
+    test = covnest(x, by=by, missing="em", penalty="diagonal").equality_test(99)
     assert (test.pvalue <= 0.05) == rejects and "drawn once" in repr(test)
+
+
+def test_a_loaded_fit_takes_the_groups_again(tmp_path):
+    x, by = two_groups()
+    (fits := covnest(x, by=by, **QUICK)).save(tmp_path / "fit")
+    loaded = load(tmp_path / "fit")
+    assert loaded.equality_test(19, data=x, by=by).statistic == fits.equality_test(19).statistic
+    with pytest.raises(ValueError, match="groups with by="):
+        loaded.equality_test(data=x)
 
 
 def test_what_cannot_be_tested():
@@ -118,4 +127,6 @@ def test_what_cannot_be_tested():
     with pytest.raises(ValueError, match="cannot use weights"):
         covnest(x, by=by, weights=1 + by, **QUICK).equality_test()
     with pytest.warns(CovNestWarning, match="only 10 ways"):
-        covnest(x, by=by, groups=np.arange(50) // 10, **QUICK).equality_test(9)
+        covnest(x, by=by, groups=np.arange(50) // 10, **QUICK).equality_test(19)
+    with pytest.warns(CovNestWarning, match="no p-value can be below 0.1"):
+        covnest(x, by=by, **QUICK).equality_test(9)

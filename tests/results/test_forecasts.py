@@ -39,6 +39,7 @@ def closed_form(fit, row):
     return mean[m] + slopes @ seen, rest, df
 
 
+@pytest.mark.filterwarnings("ignore:Row 0 lies far")
 @given(missing=st.lists(st.booleans(), min_size=7, max_size=7).filter(any), seed=st.integers(0, 99))
 def test_it_is_the_conditional_distribution(fit, missing, seed):
     random, missing = np.random.default_rng(seed), np.array(missing)
@@ -152,6 +153,24 @@ def test_a_fit_that_misses_the_total_says_so():
         fit.forecast(x.iloc[:1, :9]).total()
     with pytest.warns(CovNestWarning, match="the components may be far off"):
         fit.pca()
+
+
+def test_slips_that_would_give_a_wrong_total_are_named(elnino):
+    fit, new = covnest(np.log(elnino)), elnino.iloc[:2, :6]
+    with pytest.warns(CovNestWarning, match="Rows 1950, 1951 lie far.*Transform new"):
+        fit.forecast(new, inverse=np.exp)
+    with pytest.warns(CovNestWarning, match="names 'JUN', which some rows have observed"):
+        fit.forecast(np.log(new)).total(weights={"DEC": 1, "JUN": -1})
+
+
+def test_tails_that_leave_quantiles_but_no_variance():
+    x = pd.DataFrame(np.random.default_rng(0).standard_t(3, (100, 3)) + 2)
+    fit = covnest(x, family="t", t_df=3, outliers="ignore")
+    with pytest.warns(CovNestWarning, match="may not exist"):
+        fit.forecast(x.iloc[:1, :1], inverse=np.exp).covariance()
+    f = fit.forecast(x.iloc[:1, :1], inverse=lambda x: 1 / x)
+    total = f.total().iloc[0]
+    assert 0 < total["lower"] < total["fit"] < 10 and total["upper"] > 1e6
 
 
 def test_the_fan_shows_the_intervals(elnino):

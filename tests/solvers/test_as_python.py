@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from pynestlasso import covnest, simulate, solvers
+from pynestlasso import covnest, discrim, simulate, solvers
 from pynestlasso.solvers.interpreting import BetterCompiled, Interpreter, _arrays_in
 from pynestlasso.solvers.switching import Kernel
 
@@ -73,6 +73,7 @@ def test_every_call_agrees_and_every_kernel_is_called(monkeypatch):
     monkeypatch.setattr(Kernel, "__call__", both_ways)
     for x, options in FITS:
         covnest(x, **options if "lam" in options else options | {"cv": 2}).summary()
+    discrim.lda(X, np.arange(len(X)) % 2, lam=(1, 2), shrinkage="auto", cv=2)
     assert sorted(kernel.__name__ for kernel in KERNELS - called) == []
 
 

@@ -43,6 +43,7 @@ class Outcome(NamedTuple):
     bandwidth: int  # at which the groups differ most clearly
     parts: Floats  # of the statistic, for each variable
     pvalues: Floats  # of those, adjusted for their number
+    reach: int  # the widest band that was tried
 
 
 def _band_of_sums(rows: Floats, lags: int) -> Floats:
@@ -153,4 +154,5 @@ def permutation_test(
     best = int(largest[0].argmax())
     parts = ratio.parts(rows.members)[best]
     adjusted = _share_as_large((parts - centre[1, best]) / spread[1, best], peaks)
-    return Outcome(float(parts.sum()), float(pvalue), int(ratio.bandwidths[best]), parts, adjusted)
+    bandwidth, reach = ratio.bandwidths[[best, -1]].tolist()
+    return Outcome(float(parts.sum()), float(pvalue), bandwidth, parts, adjusted, reach)

@@ -11,7 +11,6 @@ both this package's own, keep the estimate of them from making it reject too oft
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
 
@@ -23,6 +22,7 @@ from ...core.observations import Observations
 from ...core.options import Options, Setting
 from ...estimation.fitting import fit
 from ...estimation.model import Model
+from ...estimation.option_checks import check_options
 from ...estimation.steps import choose_setting, cross_validation_folds
 from ...inputs.dataset import Dataset
 from ...inputs.formulas.mean_model import MeanModel, orthogonal_basis
@@ -65,27 +65,24 @@ def _units(datasets: Sequence[Dataset]) -> Ints:
 
 
 def _completed(
-    values: Floats, units: Ints, model: Model, random: np.random.Generator, workers: Workers
+    data: Observations, units: Ints, asked: Options, random: np.random.Generator, workers: Workers
 ) -> Floats:
-    """With a draw for each missing value, from one covariance for all groups.
+    """With a draw for each missing value, from the best covariance that we can fit to all groups.
 
-    A group's own fit would make the groups differ, and so would conditional means if one group
-    lacks more values.
+    A group's own fit would make the groups differ. If one group lacks more values, so would
+    conditional means, or draws under a penalty that misses some of the dependence.
     """
-    data, options = Observations.centred(values, np.zeros((len(values), 0))), model.options
-    data = replace(data, has_repairs=True)
-    setting = model.setting
-    if options.needs_tuning and not model.is_preset:
-        folds = cross_validation_folds(data, None, units, options.seed)
-        setting = choose_setting(options, folds, workers).setting
-    estimate = fit(data, options, setting, workers, quick=True)
-    given, drawn = estimate.whole.condition(values), estimate.whole.draw(data.n, random, None)
-    errors = drawn - estimate.whole.condition(np.where(np.isnan(values), np.nan, drawn)).filled
+    kept = {"family": asked.family, "t_df": asked.t_df}
+    options = check_options({"penalty": "auto", "missing": "em", **kept})
+    chosen = choose_setting(options, cross_validation_folds(data, None, units, 0), workers)
+    estimate = fit(data, options, chosen.setting, workers)
+    factor, residuals = estimate.whole, data.residuals(estimate.coefficients)
+    given, drawn = factor.condition(residuals), factor.draw(data.n, random, None)
+    errors = drawn - factor.condition(np.where(np.isnan(residuals), np.nan, drawn)).filled
     if (t_df := estimate.t_df) is not None:
-        errors *= np.sqrt((t_df + given.distance) / random.chisquare(t_df + given.observed))[
-            :, None
-        ]
-    return given.filled + errors
+        stretch = (t_df + given.distance) / random.chisquare(t_df + given.observed)
+        errors *= np.sqrt(stretch)[:, None]
+    return data.design @ estimate.coefficients + given.filled + errors
 
 
 def _fitted(values: Floats, design: Floats, members: Ints, scales: Floats) -> tuple[Floats, int]:
@@ -120,24 +117,22 @@ def _less_means(values: Floats, design: Floats, members: Ints, workers: Workers)
 
 
 def exchangeable_rows(
-    models: Sequence[Model],
+    model: Model,
     datasets: Sequence[Dataset],
     random: np.random.Generator,
     workers: Workers,
 ) -> Exchangeable:
+    """``model`` is that of any group."""
     columns = reduce(np.intersect1d, [x.fitted_columns for x in datasets])
-    parts, means = [], []
-    for model, dataset in zip(models, datasets, strict=True):
-        data = dataset.observations
-        parts.append(data.values[:, np.isin(dataset.fitted_columns, columns)])
-        means.append(data.design @ model.coefficients_in(dataset.basis)[:, columns])
+    parts = [x.observations.values[:, np.isin(x.fitted_columns, columns)] for x in datasets]
     values, units = np.vstack(parts).astype(float), _units(datasets)
     members = np.repeat(np.arange(len(parts)), list(map(len, parts)))
     if np.isnan(values).any():
+        own_means = linalg.block_diag(*(x.observations.design for x in datasets))
         with workers.progress.step(0.5):
-            fitted = np.vstack(means)
-            values = fitted + _completed(values - fitted, units, models[0], random, workers)
-    design = _common_design(models[0], datasets)
+            data = Observations.centred(values, own_means)
+            values = _completed(data, units, model.options, random, workers)
+    design = _common_design(model, datasets)
     values = _less_means(values, design, members, workers)
     values /= np.sqrt(np.mean(np.square(values), axis=0))
     return Exchangeable(values, design, members, units, columns)

@@ -56,7 +56,7 @@ class EqualityTest:
         self, groups: GroupedModels, rows: Exchangeable, found: Outcome, count: int
     ) -> None:
         labels = next(iter(groups.models.values())).labels
-        self._groups, self._count = groups, count
+        self._groups, self._count, self._reach = groups, count, found.reach
         self._has_clusters = len(np.unique(rows.units)) < len(rows.units)
         self.statistic, self.pvalue, self.bandwidth = found[:3]
         table = {"statistic": found.parts, "pvalue": found.pvalues}
@@ -66,6 +66,11 @@ class EqualityTest:
         self.notes: list[str] = []
         if len(rare := labels.delete(rows.columns)):
             self.notes.append(f"The test leaves out {listing(rare)}, which some group hardly has.")
+        if 1 / (count + 1) > LEVEL:
+            self.notes.append(
+                f"With {counted(count, 'permutation')}, no p-value can be below "
+                f"{1 / (count + 1):.2g}. Raise n_permutations."
+            )
         if (ways := Shuffler(rows).log_count()) < np.log(FEWEST_ASSIGNMENTS):
             self.notes.append(
                 f"The rows can be shuffled in only {counted(round(np.exp(ways)), 'way')}, so the "
@@ -88,6 +93,9 @@ class EqualityTest:
         method = paragraph(
             f"The covariances for {label_text(by)} = {in_words(models)} were compared by a banded "
             f"likelihood ratio, with {counted(self._count, 'permutation')} of {units}.",
+            f"It does not look at direct links between variables over {self._reach} places apart."
+            if self._reach < len(self.variables) - 1
+            else "",
             "Missing values were drawn once, from a covariance for all groups."
             if any(x.n_missing for x in models.values())
             else "",
@@ -149,7 +157,7 @@ def run_equality_test(
 ) -> EqualityTest:
     # Simulated data often come from the same seed, and their own noise must not fill their gaps.
     random = np.random.default_rng(seed).spawn(1)[0]
-    rows = exchangeable_rows(list(groups.models.values()), datasets, random, workers)
+    rows = exchangeable_rows(next(iter(groups.models.values())), datasets, random, workers)
     test = EqualityTest(groups, rows, permutation_test(rows, count, random, workers), count)
     warn_once(test.notes)
     return test

@@ -34,6 +34,9 @@ from ..new_data import NewData
 # A root of the scale matrix costs a prediction for each variable, in place of one for each draw.
 # Above this size, its eigenvectors would cost more than that saves.
 MOST_VARIABLES_FOR_A_ROOT = 2_000
+# Standard deviations. Even a holiday seldom has most of its values so far out, but a row that was
+# not transformed has.
+FAR = 5.0
 
 
 def _allowance(model: Model, used: Floats) -> Floats | float:
@@ -63,6 +66,8 @@ class Predictive:
         self.hidden = np.isnan(rows.residuals)  # A value whose mean is unknown tells nothing.
         given, n = model.scale_factor.condition(rows.residuals), model.nobs
         self.centre = np.where(self.absent, given.filled + rows.means, rows.values)
+        is_out = np.abs(rows.residuals) > FAR * np.sqrt(model.estimate.variance)
+        self.is_far = 2 * is_out.sum(axis=1) > given.observed
         effective = model.estimate.effective
         terms = model.estimate.factor.terms() if effective is None else effective
         # The limit keeps the allowance at 3 or less.

@@ -15,19 +15,44 @@ from ...support.arguments import is_real_number, proportion, whole_number
 from ...support.arrays import Bools, Floats, Ints, require_room_for_dense
 from ...support.hints import Seed
 from ...support.warning import warn_once
-from ...support.wording import counted, listing, quoted
+from ...support.wording import columns_phrase, counted, listing, quoted
 from .back_transform import BackTransform
-from .distribution import Predictions, Predictive
+from .distribution import FAR, Predictions, Predictive
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # So many draws put a 95% limit within about 0.03 standard deviations of the exact one.
 DRAWS = 10_000
+# A variance has not settled if one of those makes up this share of it. For normal draws it is 0.2%.
+MOST_SHARE_OF_A_DRAW = 0.1
+_UNSETTLED = (
+    "In the data's units this forecast has so heavy a tail that single draws decide its "
+    "covariance, which may not exist. Use interval() or total(), whose quantiles do."
+)
 _NOTHING_ABSENT = (
     "new has all the variables, so there is nothing to forecast. Leave out the columns that you "
     "want, or make their values NaN."
 )
+
+
+def _far_note(rows: pd.Index, has_inverse: bool) -> str:
+    remedy = "Transform new as the fitted data were." if has_inverse else "Check the units."
+    return (
+        f"{columns_phrase(rows, 'lies', 'lie', 'Row')} far from the fitted data, by over {FAR:g} "
+        f"standard deviations in most values, so the forecast is an extrapolation. {remedy}"
+    )
+
+
+def _notes_on_weights(given: Any, weights: Floats, labels: pd.Index, absent: Bools) -> list[str]:
+    """Whoever names only some variables means them all to count."""
+    is_lost = (weights != 0) & ~absent.all(axis=0)
+    if not isinstance(given, Mapping | pd.Series) or len(given) == len(labels) or not is_lost.any():
+        return []
+    return [
+        f"weights names {listing(labels[is_lost])}, which some rows have observed. A total leaves "
+        "out what was observed, so add that part yourself, to the fit and to both limits."
+    ]
 
 
 def _weights(given: Any, labels: pd.Index, absent: Bools) -> Floats:
@@ -77,8 +102,11 @@ class Forecast:
         self._back: dict[Predictive, BackTransform] = {}
         if inverse is not None:
             self._back = {part: BackTransform(inverse, part.model) for _, part in found.parts}
+        is_far = found.joined([part.is_far for _, part in found.parts])
         if len(self._absent) and not self._absent.any():
             warn_once([_NOTHING_ABSENT])
+        elif is_far.any():
+            warn_once([_far_note(found.index[is_far], inverse is not None)])
 
     @property
     def mean(self) -> pd.DataFrame:
@@ -152,7 +180,8 @@ class Forecast:
             for _, part in found.parts
         ]
         models = [part.model for _, part in found.parts]
-        warn_once(far_sum_notes(models, TOTAL, "the intervals of sums"))
+        notes = _notes_on_weights(weights, each, found.labels, self._absent)
+        warn_once(notes + far_sum_notes(models, TOTAL, "the intervals of sums"))
         return pd.DataFrame(found.joined(sums), found.index, ["fit", "lower", "upper"])
 
     def covariance(self, row: Hashable | None = None, *, seed: Seed = 0) -> pd.DataFrame:
@@ -184,8 +213,9 @@ class Forecast:
                 "infinite. Use interval() or sample()."
             )
         if self._back and absent.any():
-            draws = self._draws(part, at, DRAWS, np.random.default_rng(seed))
-            matrix = np.atleast_2d(np.cov(draws[:, absent], rowvar=False))
+            matrix = _covariance_of(
+                self._draws(part, at, DRAWS, np.random.default_rng(seed))[:, absent]
+            )
         else:
             matrix = part.scale_matrix(at) * (part.stretch[at] * dof / (dof - 2))
         return pd.DataFrame(matrix, self._found.labels[absent], self._found.labels[absent])
@@ -303,8 +333,17 @@ class Forecast:
                 for row in rows:
                     values = self._in_units(part, part.values_from(row, normal, random))
                     sums[row].append(values[:, counts] @ weights[counts])
-            found[rows] = [np.quantile(np.concatenate(sums[row]), shares) for row in rows]
+            for row in rows:  # Without interpolating, as a sum may be infinite.
+                found[row] = np.quantile(np.concatenate(sums[row]), shares, method="inverted_cdf")
         return found
+
+
+def _covariance_of(draws: Floats) -> Floats:
+    with np.errstate(invalid="ignore", over="ignore"):
+        squares = np.square(draws - draws.mean(axis=0))
+        if not (squares.max(axis=0) <= MOST_SHARE_OF_A_DRAW * squares.sum(axis=0)).all():
+            warn_once([_UNSETTLED])
+        return np.atleast_2d(np.cov(draws, rowvar=False))
 
 
 def _exact_sums(part: Predictive, weights: Floats, level: float) -> Floats:

@@ -20,7 +20,8 @@ def draw_fan(ax: Axes | None, labels: pd.Index, name: Any, absent: Bools, curves
     ax, ruler = new_axes(ax), Ruler(labels)
     # A fan opens from the observed values beside it, so even a single gap shows.
     beside = np.convolve(absent, np.ones(3))[1:-1] > 0
-    fit, *limits = np.where(beside, curves, np.nan)
+    finite = curves[np.isfinite(curves)]  # An inverse can make a limit infinite.
+    fit, *limits = np.where(beside, curves, np.nan).clip(finite.min(), finite.max())
     bands = [
         draw_band(ax, ruler, limits[2 * i], limits[2 * i + 1], shade, 1.0)
         for i, shade in enumerate(SHADES)
