@@ -57,12 +57,13 @@ def _growth(small: tuple[int, int], large: tuple[int, int]) -> tuple[str, float]
 
 def growth_section() -> str:
     rows = []
-    for number in (1, 3):
-        x = simulate.model(number, 2000).sample(100)
-        covnest(x[:, :20])
-        pairs = [[timed(partial(covnest, x, n_jobs=j), 1)[0] for j in (1, 2)] for _ in range(5)]
+    for number, p, repeats in ((1, 2_000, 25), (3, 2_000, 7), (1, 10_000, 7)):
+        x = simulate.model(number, p).sample(100)
+        covnest(x)
+        runs = [partial(covnest, x, n_jobs=threads) for threads in (1, 2)]
+        pairs = [[timed(run, 1)[0] for run in runs] for _ in range(repeats)]
         ratio = statistics.median(one / two for one, two in pairs)
-        rows.append([f"two threads against one, model {number}, p = 2,000", f"{ratio:.2f} times"])
+        rows.append([f"two threads against one, model {number}, p = {p:,}", f"{ratio:.2f} times"])
     wide, peak = _growth((200, 10_000), (200, 100_000))
     tall = _growth((100_000, 100), (1_000_000, 100))[0]
     copies = fit_in_new_process(1_000_000, 100, traced=True)[1]

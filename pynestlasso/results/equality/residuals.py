@@ -97,7 +97,8 @@ def _fitted(values: Floats, design: Floats, members: Ints, scales: Floats) -> tu
 
 
 def _less_means(values: Floats, design: Floats, members: Ints, workers: Workers) -> Floats:
-    (n, p), scales = values.shape, np.ones((len(values), 1))
+    n, p = values.shape
+    scales: Floats = np.ones((n, 1))
     values = values - _fitted(values, design, 0 * members, scales)[0]
     residuals = values - _fitted(values, design, members, scales)[0]
     narrow = Setting((min(WHITENING_BANDWIDTH, p - 1, n // 4),))
