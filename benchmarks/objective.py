@@ -61,5 +61,5 @@ def section() -> str:
         f'`"shooting"`, one regression at a time, with a tolerance of {TOLERANCE}. The penalties '
         "are J1 and J2 at their tuned values, and J2 at (1, 2) and (10, 10), with "
         f"`max_bandwidth={MAX_BANDWIDTH}`.\n\n"
-        + markdown(["data", "rows", "no higher", "lower", "mean gain"], table)
+        + markdown(["data", "regressions", "no worse", "better", "mean gain"], table)
     )

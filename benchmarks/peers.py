@@ -127,7 +127,7 @@ def whole_section() -> str:
         k = getattr(res, "pooled", res).bandwidths["k"].mean()
         size = f"{len(x):,} x {x.shape[1]}"
         rows.append([name, size, f"{k:.0f}", f"{seconds:.2g}", f"{seconds / banding:.0f}"])
-    header = ["data", "size", "mean k", "seconds", "times tuned banding, with the same options"]
+    header = ["data", "size", "mean k", "seconds", 'time over that of `penalty="band"`']
     return (
         "## Whole data sets\n\nEach row times the default call, unless the row says otherwise.\n\n"
         + markdown(header, rows)

@@ -73,9 +73,9 @@ def section() -> str:
         "worst split",
         'against `outliers="ignore"`',
         "splits with a repair",
-        "splits with noise",
+        "splits that added independent noise",
         "variance of the total, fitted over sample",
-        f"variances off by over {FACTOR} times (not named in a warning)",
+        f"variances off by over {FACTOR} times (of those, not warned of)",
     ]
     return (
         '## Rough data\n\nThe gap is the mean held-out deviance per variable of `penalty="auto"`, '

@@ -108,7 +108,7 @@ def covariance_table(seeds=SEEDS) -> str:
         "clean: change",
         "spiked: loss (SE)",
         'with `outliers="ignore"`',
-        "tall spikes found",
+        "tall spikes listed, whether repaired or not",
     ]
     return (
         "A spike is a run of one to three cells, of either sign and of "
@@ -141,7 +141,7 @@ def classifier_table(seeds=SEEDS) -> str:
         rows.append([name, *map("{:.1f}".format, means[-1])])
         print(*rows[-1], flush=True)
     rows.append(["mean", *map("{:.1f}".format, np.mean(means, axis=0))])
-    header = ["data", "clean", 'with `outliers="ignore"`', "spiked", 'with `outliers="ignore"`']
+    header = ["data", "clean", "clean, outliers ignored", "spiked", "spiked, outliers ignored"]
     return (
         'The next table has the error rate, in per cent, of `lda(penalty="auto")` over '
         f"{len(seeds)} splits, with such spikes in "

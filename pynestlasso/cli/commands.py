@@ -185,7 +185,7 @@ def run_classify(arguments: dict[str, Any]) -> None:
     path, tested = arguments.pop("file"), arguments.pop("test", None)
     are_spectra, test_labels = files.holds_spectra(path), arguments.pop("test_labels", None)
     if (label is None) == (formula is None) and not (are_spectra and label is None):
-        raise ValueError("Name the column of classes with --label, or give --formula; not both.")
+        raise ValueError("Name the column of classes with either --label or --formula.")
     methods: dict[str, Any] = {"lda": lda, "qda": qda, "rda": rda, "naive-bayes": naive_bayes}
     method = methods[arguments.pop("method")]
     if "nearest" in arguments and method is not rda:

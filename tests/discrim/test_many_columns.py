@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 from shown import words_of
 
 from pynestlasso import discrim, load
@@ -52,3 +53,12 @@ def test_stretches_tune_a_blend_and_know_of_collinear_columns_elsewhere(
     fit.save(tmp_path / "fit")
     assert "scored on 64 of the variables" in words_of(load(tmp_path / "fit"))
     assert "variables" not in discrim.lda(x, y, penalty="auto", cv=3).pooled.cv.method
+
+
+def test_the_stretches_find_a_smooth_region_amid_noise():
+    x, y = np.random.default_rng(0).normal(size=(260, 3_100)), np.arange(260) % 2
+    x[:, 650:900] = lfilter([0.14], [1, -0.99], x[:, 400:900])[:, 250:]
+    x[:, 750] += 1.0 * y  # Only its neighbours make so small a peak stand out.
+    fit = discrim.rda(x[:60], y[:60], cv=3)
+    assert "on 768 of the variables" in fit.pooled.cv.method
+    assert fit.error_rate(x[60:], y[60:]) < 0.15

@@ -44,7 +44,8 @@ print(res.summary())
 # ## 3. Read the k table
 #
 # The summary opens with what was fitted and how well, and any warnings would follow. In the table
-# of bandwidths, each row is one regression.
+# of bandwidths, each row is one regression. Under "Tuning", the two values of `lam` are the
+# penalties on the size of the coefficients and on reaching further back.
 #
 # | column | for March | in words |
 # | --- | --- | --- |

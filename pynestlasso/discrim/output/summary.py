@@ -234,7 +234,7 @@ def _tuning_section(model: ClassifierModel) -> Section:
     if (p := len(model.layout.labels)) >= MANY_VARIABLES and not model.chose_preprocessing:
         notes.append(
             f'A fit to {p:,} variables is slow. preprocess="auto" averages neighbouring ones in '
-            "bins, which is usually faster and seldom adds errors."
+            "bins, which is usually faster, but can erase a narrow peak."
         )
     return Section(
         "Tuning" if is_tuned(model) else "Covariance",

@@ -14,10 +14,10 @@ from ...estimation.steps import choose_setting
 from ...estimation.tuning.folds import Split, Splitting, TuningFolds, folds_from_splits
 from ...estimation.tuning.record import choose
 from ...estimation.tuning.setting_search import ChosenSetting, tune
-from ...estimation.tuning.stretches import on_columns, sampled_columns, scaled_up
+from ...estimation.tuning.stretches import by_dependence, on_columns, samples_for_blend, scaled_up
 from ...estimation.tuning.tuner import Tuner
 from ...rows.solutions import Solutions
-from ...support.arrays import Floats, Ints
+from ...support.arrays import Floats
 from ...support.parallel import Workers
 from ..rules.bayes_rule import BayesRule, margins
 from .training_set import CovarianceData, TrainingSet
@@ -152,16 +152,18 @@ def settings_without_fold(
 
 
 def _tune_on_stretches(
-    options: Options, tuning: TuningFolds, columns: Ints, workers: Workers, is_brief: bool
+    options: Options, tuning: TuningFolds, workers: Workers, is_brief: bool
 ) -> ChosenSetting:
     """For `rda` on thousands of columns, where a full search would take most of the time.
 
     J2 is left out, as it can make the whole fit several times slower, and saved no errors.
     """
     options = replace(options, penalty="lag-ridge")
-    # Collinear columns limit the lags of all rows, so the stretches must not miss them.
     first = with_steps(tuning.folds.training_set(0), options)
-    narrow = on_columns(tuning, columns, Moments(Folds.whole(first), workers).noise > 0)
+    moments = Moments(Folds.whole(first), workers)
+    columns = by_dependence(moments)
+    # Collinear columns limit the lags of all rows, so the stretches must not miss them.
+    narrow = on_columns(tuning, columns, moments.noise > 0)
     return scaled_up(choose_setting(options, narrow, workers, is_brief), first.p / len(columns))
 
 
@@ -188,11 +190,8 @@ def choose_settings(training: TrainingSet, workers: Workers) -> Sequence[ChosenS
             own = replace(own, penalty=winner)
         with training.working_on(at, workers):
             folds = None if part.constant.marked.all() else _folds_of(part, splits, splitting)
-            columns = (
-                sampled_columns(folds, own, is_for_blend=True) if folds and may_sample else None
-            )
-            if folds and columns is not None:
-                chosen = _tune_on_stretches(own, folds, columns, workers, part.tunes_briefly)
+            if folds and may_sample and samples_for_blend(folds, own):
+                chosen = _tune_on_stretches(own, folds, workers, part.tunes_briefly)
             else:
                 chosen = choose_setting(own, folds, workers, part.tunes_briefly)
         settings.append(chosen)

@@ -146,7 +146,8 @@ class Outliers:
                 remedy += ', or treat their worst values as missing with outliers="repair"'
             found.append(
                 f"{columns_phrase(labels[self.erratic], 'is', 'are')} erratic: much noisier than "
-                f"the columns nearby, full of spikes, or stuck at one value. {remedy}."
+                f"the columns nearby, full of spikes, or stuck at one value. {remedy}. If all "
+                "columns are skewed, take logarithms instead."
             )
         if self.rows_decide and not is_robust:
             rows, several = listing(self.row_labels[self.n_cells :]), len(self.outlying_rows) > 1
