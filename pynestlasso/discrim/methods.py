@@ -244,7 +244,8 @@ def rda(
 
     It blends four rules: one pooled covariance, a covariance for each class, the nearest training
     row, and a diagonal covariance. One set of folds gives their weights and their calibration. A
-    class with under 8 rows or 3 groups borrows the pooled covariance.
+    class with under 8 rows or 3 groups borrows the pooled covariance. From about 3,000 columns on,
+    tuning takes a sample of them; ``smooth="auto"`` asks for the full search.
 
     Parameters
     ----------
