@@ -71,7 +71,8 @@ def test_replicates_are_permuted_whole():
     x, by = two_groups(sizes=(8, 10))
     rows, patient = np.repeat(x, 6, axis=0), np.repeat(range(18), 6)
     rows += np.random.default_rng(0).normal(0, 0.1, rows.shape)
-    assert covnest(rows, by=by[patient], **QUICK).equality_test(99).pvalue <= 0.05
+    with pytest.warns(CovNestWarning, match="p-value too small.*groups="):
+        assert covnest(rows, by=by[patient], **QUICK).equality_test(99).pvalue <= 0.05
     test = covnest(rows, by=by[patient], groups=patient, **QUICK).equality_test(99)
     assert test.pvalue > 0.05 and "whole clusters" in repr(test)
 

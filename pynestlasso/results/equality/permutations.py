@@ -148,6 +148,7 @@ def permutation_test(
     centre, spread = found.mean(axis=0), np.maximum(found.std(axis=0), 10.0**-DIGITS)
     sums, largest = np.moveaxis((found - centre) / spread, 1, 0)
     overall, peaks = np.square(np.maximum(sums, 0.0)).sum(axis=1), largest.max(axis=1)
+    overall += np.minimum(sums.max(axis=1), 0.0)  # Or many true nulls would tie at p = 1.
     of_sums, of_peaks = _share_as_large(overall, overall), _share_as_large(peaks, peaks)
     combined = -np.minimum(of_sums / (1 - WEIGHT_OF_LARGEST), of_peaks / WEIGHT_OF_LARGEST)
     pvalue = _share_as_large(combined[:1], combined)[0]

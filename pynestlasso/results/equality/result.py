@@ -10,7 +10,7 @@ import pandas as pd
 from ...display.document import Document, Section, paragraph
 from ...display.summary import Summary
 from ...display.tables import grid_of
-from ...estimation.model import GroupedModels
+from ...estimation.model import GroupedModels, Model
 from ...inputs.dataset import Dataset
 from ...support.parallel import Workers
 from ...support.warning import warn_once
@@ -66,6 +66,11 @@ class EqualityTest:
         self.notes: list[str] = []
         if len(rare := labels.delete(rows.columns)):
             self.notes.append(f"The test leaves out {listing(rare)}, which some group hardly has.")
+        if not self._has_clusters and any(map(_has_dependent_rows, groups.models.values())):
+            self.notes.append(
+                "Neighbouring rows are correlated, which makes the p-value too small. Name "
+                "replicates, or long runs of successive rows, with groups=."
+            )
         if 1 / (count + 1) > LEVEL:
             self.notes.append(
                 f"With {counted(count, 'permutation')}, no p-value can be below "
@@ -102,13 +107,10 @@ class EqualityTest:
         )
         figures = [("Statistic", f"{self.statistic:,.1f}"), ("p-value", f"{self.pvalue:.3g}")]
         results = [Section("Test", figures=figures)]
+        verdict = "There is no evidence that they differ"
         if self.pvalue <= LEVEL:
+            verdict = "The covariances differ"
             results.append(self._where())
-        verdict = (
-            "The covariances differ"
-            if self.pvalue <= LEVEL
-            else "There is no evidence that they differ"
-        )
         lead = [method, f"{verdict} (p = {self.pvalue:.3g})."]
         call = next(iter(models.values())).call + ".equality_test()"
         return Summary(
@@ -139,6 +141,10 @@ class EqualityTest:
             legend += f" and the regression on {counted(self.bandwidth, 'preceding variable')}"
         grid = grid_of("", shown, "variable")
         return Section("Where they differ", [text], grids=[grid], notes=[f"{legend}."])
+
+
+def _has_dependent_rows(model: Model) -> bool:
+    return model.checks is not None and model.checks.neighbours > 0
 
 
 def _stretches(labels: pd.Index, positions: np.ndarray) -> str:

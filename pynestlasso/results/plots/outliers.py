@@ -13,6 +13,7 @@ from ...estimation.model import Model
 from ...estimation.outliers.record import Outliers
 from ...inputs.dataset import Dataset
 from ...support.arrays import Floats, Ints
+from ..refit_data import require_rows
 
 # Two rows of three panels fit on a screen.
 MOST_ROWS = 6
@@ -108,6 +109,7 @@ def draw_outliers(
     fits: Sequence[tuple[Model, Dataset | None, str]], where: Axes | Figure | None
 ) -> Figure:
     """For each model, with its data and a caption."""
+    require_rows(fits[0][0], "Looking for outliers")
     counts = [panel_count(model.outliers) for model, _, _ in fits]
     figure, panels = outlier_panels(sum(counts), where)
     for (model, data, caption), count in zip(fits, counts, strict=True):
