@@ -65,7 +65,7 @@ def test_options_reach_the_fit(long, tmp_path):
         ("gap.csv --index yaer", "Did you mean 'year'"),
         ("gap.csv --save gap.csv", "would overwrite"),
         ("gap.csv --report nowhere/fit.html", "folder does not exist"),
-        ("gap.csv --cv many", "invalid int"),
+        ("gap.csv --cv many", "not a number of folds"),
     ],
 )
 def test_errors_are_one_line(arguments, message, tmp_path, monkeypatch, capsys):

@@ -133,6 +133,14 @@ def _may_be_long_time(value: Any) -> bool:
     return isinstance(value, datetime.date) and value.year <= _LAST_FIRST_YEAR
 
 
+def _sheet_of(book: Any, name: str) -> Any:
+    """Recent versions of calamine warn unless told about merged cells, which older ones refuse."""
+    try:
+        return book.get_sheet_by_name(name, load_merged_cells=False)
+    except TypeError:
+        return book.get_sheet_by_name(name)
+
+
 def _zipped_sheets(raw: bytes) -> dict[str, Sheet]:
     import python_calamine as calamine
 
@@ -148,7 +156,7 @@ def _zipped_sheets(raw: bytes) -> dict[str, Sheet]:
 
     def cells_of(book: Any, name: str) -> Any:
         try:
-            return book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            return _sheet_of(book, name).to_python(skip_empty_area=False)
         except calamine.CalamineError as error:
             raise ValueError(f"its sheet {name!r} is damaged ({error}).") from None
 
