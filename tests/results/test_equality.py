@@ -77,6 +77,18 @@ def test_replicates_are_permuted_whole():
     assert test.pvalue > 0.05 and "whole clusters" in repr(test)
 
 
+def test_the_size_holds_with_few_clusters():
+    pvalues, patient = [], np.repeat(range(16), 4)
+    for seed in range(100):
+        x, by = two_groups(seed, 30, (6, 10))
+        rows = (x + 3 * by[:, None])[patient] + np.random.default_rng(seed + 100).normal(
+            0, 0.5, (64, 30)
+        )
+        fits = covnest(rows, by=by[patient], groups=patient, **QUICK)
+        pvalues.append(fits.equality_test(19, seed=seed, n_jobs=1).pvalue)
+    assert 0.45 < np.mean(pvalues) < 0.62
+
+
 def test_a_unit_in_several_groups_swaps_only_its_own_rows():
     members, units = np.array([0, 1, 0, 1, 0, 1, 1]), np.array([0, 0, 1, 1, 2, 3, 4])
     shuffler, random = (
@@ -127,7 +139,7 @@ def test_what_cannot_be_tested():
         covnest(x, by=0 * by, **QUICK).equality_test()
     with pytest.raises(ValueError, match="cannot use weights"):
         covnest(x, by=by, weights=1 + by, **QUICK).equality_test()
-    with pytest.warns(CovNestWarning, match="only 10 ways"):
+    with pytest.warns(CovNestWarning, match="only 2 clusters.*only 10 ways"):
         covnest(x, by=by, groups=np.arange(50) // 10, **QUICK).equality_test(19)
     with pytest.warns(CovNestWarning, match="no p-value can be below 0.1"):
         covnest(x, by=by, **QUICK).equality_test(9)

@@ -1,13 +1,15 @@
 """The groups' rows, less their means, so that they can be exchanged between the groups.
 
 The statistic fits the means again in each shuffled group, so the data's own statistic does not
-depend on what is taken out here. The test would be exact if that were the true means. Two steps,
-both this package's own, keep the estimate of them from making it reject too often:
+depend on what is taken out here. The test would be exact if that were the true means. Three steps,
+all this package's own, keep the estimate of them from making it reject too often:
 
 - An outlying row would leave a share of itself in the other rows of its group, and so be smaller
   once shuffled. So the means are fitted with each row weighted by its own scale, as in `anova`.
 - Differences between the groups' means may be noise. They are shrunk by the James-Stein factor
   ``1 - 1 / F``, for F the ratio of the whitened mean squares between and within the groups.
+- The means take variance from whole clusters, and next to none from the rows within them, which
+  shuffled groups would show. So with clusters a draw of the means' error is put back.
 """
 
 from collections.abc import Sequence
@@ -117,6 +119,16 @@ def _less_means(values: Floats, design: Floats, members: Ints, workers: Workers)
     return values - common - share * (own - common)
 
 
+def _error_of_means(
+    values: Floats, design: Floats, members: Ints, units: Ints, random: np.random.Generator
+) -> Floats:
+    """A draw of it, by a wild bootstrap of the clusters."""
+    ones = np.ones((len(values), 1))
+    residuals = values - _fitted(values, design, members, ones)[0]
+    signs = random.choice([-1.0, 1.0], units.max() + 1)[units, None]
+    return _fitted(signs * residuals, design, members, ones)[0]
+
+
 def exchangeable_rows(
     model: Model,
     datasets: Sequence[Dataset],
@@ -135,5 +147,7 @@ def exchangeable_rows(
             values = _completed(data, units, model.options, random, workers)
     design = _common_design(model, datasets)
     values = _less_means(values, design, members, workers)
+    if len(np.unique(np.column_stack([units, members]), axis=0)) < len(units):
+        values += _error_of_means(values, design, members, units, random)
     values /= np.sqrt(np.mean(np.square(values), axis=0))
     return Exchangeable(values, design, members, units, columns)

@@ -21,6 +21,7 @@ from .residuals import Exchangeable, exchangeable_rows
 LEVEL = 0.05
 # With fewer ways to assign the units, hardly any outcome has a p-value below the level.
 FEWEST_ASSIGNMENTS = 40
+FEWEST_CLUSTERS = 6  # With 4 in each of two groups, simulated tests rejected twice too often.
 MOST_SHOWN = 8
 
 
@@ -76,7 +77,13 @@ class EqualityTest:
                 f"With {counted(count, 'permutation')}, no p-value can be below "
                 f"{1 / (count + 1):.2g}. Raise n_permutations."
             )
-        if (ways := Shuffler(rows).log_count()) < np.log(FEWEST_ASSIGNMENTS):
+        shuffler = Shuffler(rows)
+        if self._has_clusters and (fewest := np.bincount(shuffler.groups).min()) < FEWEST_CLUSTERS:
+            self.notes.append(
+                f"A group has only {counted(fewest, 'cluster')}, and the test needs "
+                f"{FEWEST_CLUSTERS} to hold its level. Take the p-value as rough."
+            )
+        if (ways := shuffler.log_count()) < np.log(FEWEST_ASSIGNMENTS):
             self.notes.append(
                 f"The rows can be shuffled in only {counted(round(np.exp(ways)), 'way')}, so the "
                 "test can hardly reject. It needs more independent rows, or more clusters."
