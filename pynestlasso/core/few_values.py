@@ -32,9 +32,11 @@ def _takes_few(ordered: Floats) -> tuple[Bools, Floats]:
 
 def value_steps(values: Floats) -> Floats:
     """For a column that takes few values, how far the next one lies from its median; else 0."""
-    spread = np.asarray(values[:: -(-len(values) // ROWS_SCREENED)], np.float64)
-    steps = np.zeros(values.shape[1])
-    columns = np.flatnonzero(_takes_few(np.sort(spread, axis=0))[0])
+    spread, steps = values[:: -(-len(values) // ROWS_SCREENED)], np.zeros(values.shape[1])
+    is_suspect = np.zeros(len(steps), bool)
+    for chunk in row_chunks(len(steps), len(spread)):  # With few rows, these are all the data.
+        is_suspect[chunk] = _takes_few(np.sort(np.asarray(spread[:, chunk], np.float64), axis=0))[0]
+    columns = np.flatnonzero(is_suspect)
     for chunk in row_chunks(len(columns), len(values)):
         ordered = np.sort(np.asarray(values[:, columns[chunk]], np.float64), axis=0)
         is_few, median = _takes_few(ordered)
