@@ -16,12 +16,6 @@ from small_trials import FREE, LINE, true_covariance
 from standard_analysis import STANDARD
 
 from pynestlasso import gls
-from pynestlasso.core.options import Options
-from pynestlasso.inference.checks.lack_of_fit import fit_visit_means
-from pynestlasso.inference.checks.visit_means import find_cells
-from pynestlasso.inference.data.ordering import visits_to_fit
-from pynestlasso.inference.data.visits import read_visits
-from pynestlasso.support.parallel import Workers
 
 REPLICATIONS = 500
 # No other benchmark of `gls` has seeds near these, and those of its development are below 100,000.
@@ -103,6 +97,14 @@ def last_visit(data: pd.DataFrame, **options) -> list[float]:
 
 def _lack_of_fit(data: pd.DataFrame) -> float:
     """The p-value that any fit of the line would report, without the time for that fit."""
+    # Not at the top, as gls_against.py imports this file in checkouts that lack these.
+    from pynestlasso.core.options import Options
+    from pynestlasso.inference.checks.lack_of_fit import fit_visit_means
+    from pynestlasso.inference.checks.visit_means import find_cells
+    from pynestlasso.inference.data.ordering import visits_to_fit
+    from pynestlasso.inference.data.visits import read_visits
+    from pynestlasso.support.parallel import Workers
+
     keys = {"subject": "id", "time": "time", "time_order": None}
     visits = visits_to_fit(read_visits(LINE, data, keys, {}, None, "em"))
     with Workers(1) as workers:

@@ -1,7 +1,8 @@
 """`gls` beside another checkout, on the first trials of each simulated benchmark.
 
 It prints in how many trials the results differ, and the ratio of the processor times. A table whose
-trials all agree need not be measured again.
+trials all agree need not be measured again. With words, only the designs whose names have one of
+them run. A checkout without covariance_by can run "tests", "levels" and "unstructured".
 
 python benchmarks/gls_against.py PATH_TO_OTHER_CHECKOUT [--trials 10] [WORD ...]
 """
