@@ -53,7 +53,7 @@ def _lifted_options(stored: Any) -> dict[str, Any]:
 def _covariates(entry: Any) -> pd.DataFrame:
     rows, columns = count(entry, "nobs"), {}
     for stored in typed(entry, "covariates", list):
-        require(index_length(stored) == rows, "the length of a covariate")
+        require(index_length(stored, nested=True) == rows, "the length of a covariate")
         column = pd.Series(decode_index(stored))
         is_arrow_decimal = str(stored.get("dtype")).startswith("decimal")
         columns[typed(stored, "name", str)] = column.astype(float) if is_arrow_decimal else column

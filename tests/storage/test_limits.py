@@ -196,3 +196,9 @@ def test_a_padded_file_opens(frame, tmp_path):
     with zipfile.ZipFile(path, "a") as archive:
         archive.writestr("padding", bytes(2_000_000))
     assert load(path).covariance.equals(fit.covariance)
+
+
+def test_a_covariate_with_levels_is_refused_before_they_are_built(tmp_path):
+    with_covariate("x", {"levels": [listed([1, 2, 3])]}, 3).write(tmp_path / "fit")
+    with pytest.raises(ValueError, match="a list of labels"):
+        load(tmp_path / "fit")
