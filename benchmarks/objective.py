@@ -1,11 +1,21 @@
-"""How often the default solver's objective is as low as that of the paper's two algorithms."""
+"""How often the default solver's objective is as low as that of the paper's two algorithms.
 
+python benchmarks/objective.py PATH_TO_OTHER_CHECKOUT
+
+That command compares it with the default solver of another checkout instead, at the penalty that
+the other one tunes.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
 import warnings
 
 import numpy as np
 from common import markdown, spectra
 
-from pynestlasso import covnest, simulate
+from pynestlasso import covnest, datasets, simulate
 
 TOLERANCE = 0.01
 # The paper's algorithms take very long on wider rows.
@@ -63,3 +73,35 @@ def section() -> str:
         f"`max_bandwidth={MAX_BANDWIDTH}`.\n\n"
         + markdown(["data", "regressions", "no worse", "better", "mean gain"], table)
     )
+
+
+def _tuned_elsewhere(folder: str, sets: dict[str, np.ndarray]) -> dict[str, tuple]:
+    """By set, the other checkout's tuned penalty and its objective, in all and in each row."""
+    command, environment = [sys.executable, __file__], os.environ | {"PYTHONPATH": folder}
+    return pickle.loads(subprocess.check_output(command, input=pickle.dumps(sets), env=environment))
+
+
+def compare_with(folder: str) -> None:
+    from real_sets import curves
+    from rough_sets import parts, rough
+
+    sets = {name: x for name, (x, _) in curves().items()}
+    sets["tablets, all positions"] = datasets.load_tablets().to_numpy()
+    sets |= {f"rough {name}": parts(x, size, 0)[0] for name, (x, size) in rough().items()}
+    print(f"{'':32}{'ours less theirs':>18}{'rows lower':>12}{'higher':>8}{'highest':>9}")
+    for name, (lam, total, theirs) in _tuned_elsewhere(folder, sets).items():
+        res = covnest(sets[name], lam=lam)
+        # Unlike the total, these leave out the noise that is added to collinear columns.
+        gaps = row_objectives(sets[name], res) - theirs
+        shares = f"{np.mean(gaps < -TOLERANCE):12.1%}{np.mean(gaps > TOLERANCE):8.1%}"
+        print(f"{name:32}{res.objective - total:18.2f}{shares}{gaps.max():9.2f}", flush=True)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    if len(sys.argv) > 1:
+        compare_with(sys.argv[1])
+    else:  # This runs in the other checkout.
+        fits = {name: (x, covnest(x)) for name, x in pickle.load(sys.stdin.buffer).items()}
+        found = {key: (r.lam, r.objective, row_objectives(x, r)) for key, (x, r) in fits.items()}
+        sys.stdout.buffer.write(pickle.dumps(found))

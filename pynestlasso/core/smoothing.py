@@ -25,7 +25,12 @@ def _kernel(distance: Ints, width: float) -> Floats:
 
 
 def row_grams(
-    band: Floats, folds: Ints, columns: Ints, windows: Ints, buffer: Floats | None = None
+    band: Floats,
+    folds: Ints,
+    columns: Ints,
+    windows: Ints,
+    buffer: Floats | None = None,
+    upper_only: bool = False,
 ) -> Floats:
     """The covariance matrix of each column and its lags, made in ``buffer`` if there is one.
 
@@ -34,7 +39,7 @@ def row_grams(
     size = windows.max() + 1
     count = len(columns) * size * size
     grams = (np.empty(count) if buffer is None else buffer[:count]).reshape(-1, size, size)
-    gather_grams(band, folds, columns, windows, grams)
+    gather_grams(band, folds, columns, windows, upper_only, grams)
     return grams
 
 

@@ -64,7 +64,7 @@ def _method(kind: int, moments: Moments, options: Options, request: SolveRequest
     if options.solver == "auto":
         local = request.start is not None and request.start.local
         search = partial(search_bandwidths, kind=kind, quick=request.quick, local=local)
-        return RowMethod(search, cost, max_lag=limit)
+        return RowMethod(search, cost, max_lag=limit, reads_upper_only=True)
     # Without least squares to start from, the paper's section 2.2 takes each lag's own slope.
     marginal, shooting = bool(moments.p >= moments.nobs.min()), options.solver == "shooting"
     solve = partial(iterate, kind=kind, shooting=shooting, marginal_start=marginal)

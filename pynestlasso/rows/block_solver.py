@@ -35,6 +35,7 @@ class RowMethod:
     scattered: bool = False
     flag_limit: bool = True  # whether reaching the limit on lags is reported as CAPPED
     is_light: bool = False  # whether a row takes one small factorisation, and no search
+    reads_upper_only: bool = False  # whether the Gram matrices need no lower triangle
     fills_effective: bool = False  # whether the solver fills in effective coefficients
     sets_variance: bool = False  # the same for variances; if not, they are mean squared residuals
 
@@ -124,11 +125,12 @@ def _make_batch(
     points: Floats,
     status: Ints,
     buffer: Floats,
+    upper_only: bool,
 ) -> Batch:
     folds, columns, nobs = block.folds[rows], block.columns[rows], block.nobs[rows]
     window = int(windows.max())
     if block.blend is None:
-        grams = row_grams(band, folds, columns, windows, buffer)
+        grams = row_grams(band, folds, columns, windows, buffer, upper_only)
     else:
         smoothing, pilot, with_own = block.blend
         grams, rows_worth = blended_grams(band, folds, columns, window, pilot, smoothing, with_own)
@@ -198,7 +200,14 @@ def solve_block(
         for start in range(0, len(pending), batch_size):
             rows = pending[start : start + batch_size]
             batch = _make_batch(
-                tile.train, block, rows, windows[rows], points, status[rows], buffer
+                tile.train,
+                block,
+                rows,
+                windows[rows],
+                points,
+                status[rows],
+                buffer,
+                method.reads_upper_only,
             )
             method.solve(batch)
             raise_if_stopped()

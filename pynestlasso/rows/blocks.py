@@ -23,7 +23,7 @@ SMALL_BLOCK, MEDIUM_BLOCK, LARGE_BLOCK = 16, 32, 128
 MEDIUM_ABOVE, LARGE_FROM = 128, 1024
 # A task that makes its own moments has a high fixed cost, so from here on it takes a whole tile.
 WHOLE_TILE_FROM = 4096
-# Rows that are solved quickly, or that gather their neighbours' matrices, go in blocks this large.
+# Blocks are this large if their rows are quick, or sampled, or gather their neighbours' matrices.
 LIGHT_BLOCK = 64
 
 
@@ -52,6 +52,9 @@ def _task(
     if moments.holds(tile):
         held, halo = moments.tiles[tile], 0 if blend is None else radius(blend.smoothing.width)
         first, stop = max(held.first, rows.start - halo - held.width), rows.stop + halo
+        if not moments.workers.is_remote and moments.workers.cluster is None:
+            # Threads share the tile, and a part of it would have to be copied.
+            first, stop = held.first, held.first + held.train.shape[1]
         part = slice(first - held.first, stop - held.first)
     elif moments.is_on_cluster:
         (first, future), stop = moments.on_cluster(tile), rows.stop + moments.halo
@@ -84,7 +87,8 @@ def _block_size(moments: Moments, method: RowMethod, request: SolveRequest) -> i
         return LARGE_BLOCK
     size = MEDIUM_BLOCK if moments.p > MEDIUM_ABOVE else SMALL_BLOCK
     is_local = request.start is not None and request.start.local
-    if request.blend is not None or method.fills_effective or is_local:
+    is_sampled = request.cells is not None
+    if request.blend is not None or method.fills_effective or is_local or is_sampled:
         half = -(-moments.p // 2)  # Two blocks still keep two workers busy.
         return max(size, min(LIGHT_BLOCK, half))
     return size

@@ -48,7 +48,7 @@ class RowRegression(NamedTuple):
     ``e = chol[:k, :k].T @ beta - z[:k]``, the residual variance of beta is ``rss[k] + e @ e``.
     """
 
-    corr: Floats  # (W, W) correlations among the lags
+    corr: Floats  # (W, W) correlations among the lags, in the upper triangle
     chol: Floats  # (W, W) lower Cholesky factor of corr
     upper: Floats  # its transpose
     inverse_pivot: Floats  # (W,) zero for a lag that the nearer ones determine

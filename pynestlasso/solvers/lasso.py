@@ -25,7 +25,7 @@ from ..support.arrays import Floats
 from .active_set import Segment, enter, leave, new_segment, reopen
 from .batch import CAPPED, SOLVED, VARIANCE_FLOOR, Batch, RowRegression, new_row
 from .jit import ZERO, helper, kernel, pointers
-from .linalg import load_row, standardise_row
+from .linalg import load_row, mirror_corr, standardise_row
 
 # A standardised coefficient below this is that of a lag just entering or leaving, and so zero.
 NEGLIGIBLE = 1e-12
@@ -162,6 +162,7 @@ def _lasso_batch(
             best_fit = batch.nobs[r] * math.log(row.rss[width]) - BOUND_SLACK
         else:
             standardise_row(batch.grams[r], width, row)
+        mirror_corr(width, row)
         for t in range(width):
             segment.sign[t] = 0.0
         for point in range(len(batch.points)):

@@ -25,7 +25,7 @@ def copy(source: Floats, k: int, destination: Floats) -> None:
 
 @helper
 def standardise_row(gram: Floats, width: int, row: RowRegression) -> None:
-    """Fill ``corr``, ``target`` and ``unit``."""
+    """Fill ``target``, ``unit`` and the upper triangle of ``corr``, from that of ``gram``."""
     corr, unit = row.corr, row.unit
     inverse_variance = 1.0 / gram[0, 0]
     for t in range(width):
@@ -33,8 +33,19 @@ def standardise_row(gram: Floats, width: int, row: RowRegression) -> None:
     for t in range(width):
         scale = unit[t] * inverse_variance
         row.target[t] = gram[0, t + 1] * scale
-        for s in range(width):
+        rest = width - (width - t) % RUN  # A Gram matrix has no room for a run past its end.
+        for j in range(t, rest, RUN):
+            store(corr, (t, j), times(scale, times(load(gram, (t + 1, j + 1)), load(unit, j))))
+        for s in range(rest, width):
             corr[t, s] = gram[t + 1, s + 1] * unit[s] * scale
+
+
+@helper
+def mirror_corr(width: int, row: RowRegression) -> None:
+    """Fill the lower triangle of ``corr`` too."""
+    for t in range(width):
+        for s in range(t):
+            row.corr[t, s] = row.corr[s, t]
 
 
 @helper

@@ -8,19 +8,24 @@ from .row_sums import less_rows_above
 
 
 @kernel
-def gather_grams(band: Floats, folds: Ints, columns: Ints, windows: Ints, grams: Floats) -> None:
-    """Lay out the Gram matrix of each column and its lags. Lags before the start are zero."""
+def gather_grams(
+    band: Floats, folds: Ints, columns: Ints, windows: Ints, upper_only: bool, grams: Floats
+) -> None:
+    """Lay out the Gram matrix of each column and its lags. Lags before the start are zero.
+
+    The upper triangle is a copy of whole lines of the band, so it takes little of the time.
+    """
     for r in range(len(columns)):
         fold, column, size = folds[r], columns[r], windows[r] + 1
         existing = min(size, column + 1)
         follows = r > 0 and folds[r - 1] == fold and columns[r - 1] == column - 1
         # The last column's matrix then has all but the first row and column, in the right order.
-        new = 1 if follows and windows[r - 1] + 1 >= windows[r] else size
+        new = 1 if follows and windows[r - 1] + 1 >= windows[r] and not upper_only else size
         for a in range(new):
             line, filled = pointers(grams[r, a]), existing if a < existing else 0
             if a < existing:
                 own = pointers(band[fold, column - a])
-                for b in range(a):
+                for b in range(0 if upper_only else a):
                     line[b] = grams[r, b, a]
                 for lag in range(existing - a):
                     line[a + lag] = own[lag]

@@ -145,4 +145,5 @@ def test_the_five_bad_cells_of_tecator_are_named_and_repaired(job):
     # The curves are so smooth that nothing else stands this far above both of its neighbours.
     height = np.minimum(train[:, 1:-1] - train[:, :-2], train[:, 1:-1] - train[:, 2:])
     assert sorted(fit.outliers["value"]) == sorted(train[:, 1:-1][height > 0.1])
-    assert len(fit.outliers) == 5 and np.median(-2 * fit.loglik(test)) / 100 < -15.9
+    # Unrepaired it is about 1. Three penalties tie in tuning, and they give -15.7 to -16.0.
+    assert len(fit.outliers) == 5 and np.median(-2 * fit.loglik(test)) / 100 < -15.7

@@ -20,7 +20,7 @@ from ..jit import ZERO, helper, pointers
 from ..linalg import copy, half_gradient, residual_variance
 from ..vectors import padded
 from .newton import NewtonWorkspace
-from .starts import lifted_least_squares, one_coefficient, shrink_start
+from .starts import Ridge, free_signs, lifted_solution, one_coefficient
 
 # The guess at the ratios divides the last least-squares coefficient by this, as the penalty will
 # shrink it. Solutions that shrink it further are reached by growing a narrower one.
@@ -29,7 +29,7 @@ LAST_SHRINKAGE = 3.0
 # be more among collinear lags, and a larger value rules out fewer bandwidths.
 FIRST_SIZE = 1.5
 
-# A bandwidth is predicted to miss its bound as a tried one did. That shortfall is scaled by the
+# A bandwidth is predicted to miss its hope as a tried one did. That shortfall is scaled by the
 # number of ratios, but by no more than this, so that one poor narrow fit does not rule out all wide
 # ones.
 MAX_EXTRAPOLATION = 2.0
@@ -60,7 +60,8 @@ REVERSED = -0.5
 # Single sign changes tried on one solution. They go cheapest first, so later ones promise less.
 FLIPS_PER_PASS = 8
 # A bandwidth whose objective is this close to the best gets sign changes, as one may make it win.
-CONTENDER_MARGIN = 4.0
+# Setting all its signs free can gain more than one change can.
+CONTENDER_MARGIN, FREEING_MARGIN = 4.0, 40.0
 # A gain below the first is a tie, so that rounding does not choose among equal minima. One below
 # the second is taken for the same minimum again, and earns no new pass of sign changes.
 TIE, NEW_MINIMUM = 1e-9, 1e-3
@@ -72,24 +73,23 @@ class BandwidthSearch(NamedTuple):
     fit: Floats  # n log(residual variance) of least squares
     ratios: Floats  # optimistic sum of ratios
     bound: Floats  # optimistic objective at this point
+    hope: Floats  # the same, but with the fit of the first ridge, which is nearer the truth
     value: Floats  # lowest objective found at this point
     reached: Floats  # objective reached from this bandwidth's first start
     solution: Floats  # (W + 1, W) coefficients for value, kept for the next point; zero if none
     settled: Ints  # whether that solution converged
     starts: Ints  # starts tried at this point
-    flips: Ints  # sign changes tried since the solution last improved
+    freed: Ints  # whether its signs were set free since the solution last improved
+    flips: Ints  # single sign changes tried since then
     flip_cost: Floats  # by lag, the ranking of sign changes; infinite once tried
     beta: Floats  # the start being proposed
 
 
 def new_search(window: int) -> BandwidthSearch:
     size = window + 1
-    fit, ratios, bound, value, reached, flip_cost, beta = np.zeros((7, padded(window)))
-    settled, starts, flips = np.zeros((3, size), np.int64)
-    solution = np.zeros((size, size))
-    return BandwidthSearch(
-        fit, ratios, bound, value, reached, solution, settled, starts, flips, flip_cost, beta
-    )
+    *by_bandwidth, flip_cost, beta = np.zeros((8, padded(window)))
+    counts = np.zeros((4, size), np.int64)
+    return BandwidthSearch._make([*by_bandwidth, np.zeros((size, size)), *counts, flip_cost, beta])
 
 
 @helper
@@ -126,8 +126,8 @@ def open_point(
     minimises the two together.
     """
     for k in range(width + 1):
-        search.value[k] = search.bound[k] = search.reached[k] = math.inf
-        search.starts[k] = search.flips[k] = 0
+        search.value[k] = search.bound[k] = search.hope[k] = search.reached[k] = math.inf
+        search.starts[k] = search.freed[k] = search.flips[k] = 0
     search.value[0], search.settled[0] = search.fit[0], 1
     best, smallest_weight = 0, math.inf
     for k in range(1, width + 1):
@@ -136,11 +136,41 @@ def open_point(
         if k == 1 or search.fit[k] + ratios < search.value[best]:
             explained = abs(row.z[0]) if k == 1 else math.sqrt(row.rss[0] - row.rss[k])
             size, value = one_coefficient(n, row.rss[k], explained, smallest_weight)
-            search.bound[k] = value + ratios
+            search.bound[k] = search.hope[k] = value + ratios
             if k == 1 and size > 0.0:
                 best, search.value[1], search.settled[1] = 1, value, 1
                 search.solution[1, 0] = search.beta[0] = math.copysign(size, row.z[0])
     return best
+
+
+@helper
+def widest_open(search: BandwidthSearch, width: int, best: int) -> int:
+    """The widest bandwidth that its bound does not rule out, or 1."""
+    while width > 1 and not search.bound[width] < search.value[best]:
+        width -= 1
+    return width
+
+
+@helper
+def temper_hopes(
+    row: RowRegression,
+    search: BandwidthSearch,
+    ridge: Ridge,
+    n: float,
+    widest: int,
+    ratio_price: float,
+) -> None:
+    """Least squares gains from far lags what the weights on sizes will take back.
+
+    The ridge's penalised residual variance allows for that. It may err either way, so it only
+    orders the bandwidths, and rules none out.
+    """
+    unexplained = row.rss[0]
+    for k in range(1, widest + 1):
+        unexplained -= ridge.z[k - 1] * ridge.z[k - 1]
+        if k > CHEAP_BANDWIDTH:
+            fit = n * math.log(max(unexplained, row.rss[k]))
+            search.hope[k] = max(search.bound[k], fit + ratio_price * search.ratios[k])
 
 
 @helper
@@ -149,7 +179,7 @@ def record(search: BandwidthSearch, k: int, value: float, settled: bool, best: i
     if not value < search.value[k] - TIE:
         return best
     if value < search.value[k] - NEW_MINIMUM:
-        search.flips[k] = 0
+        search.freed[k] = search.flips[k] = 0
     search.value[k], search.settled[k] = value, settled
     copy(search.beta, k, pointers(search.solution[k]))
     return k if value < search.value[best] - TIE else best
@@ -161,10 +191,10 @@ def next_bandwidth(
 ) -> int:
     """The untried bandwidth that promises most, or 0 if none promises to come within ``slack``.
 
-    The bound is most optimistic for wide rows. So the objective at k is predicted from the
+    The hope is most optimistic for wide rows. So the objective at k is predicted from the
     shortfall of the nearest bandwidth m already tried, in proportion to the number of ratios::
 
-        bound[k] + (reached[m] - bound[m]) min((k - 1) / (m - 1), MAX_EXTRAPOLATION)
+        hope[k] + (reached[m] - hope[m]) min((k - 1) / (m - 1), MAX_EXTRAPOLATION)
     """
     chosen, lowest_predicted = 0, search.value[best] + slack
     below, above = 0, 1  # the nearest tried on each side: 0, and past the width, if none
@@ -175,10 +205,10 @@ def next_bandwidth(
             above += 1
         if search.starts[k] > 0 or not search.bound[k] < search.value[best]:
             continue
-        predicted = search.bound[k]
+        predicted = search.hope[k]
         tried = above if above <= width and (below == 0 or above - k < k - below) else below
         if tried > 0:
-            shortfall = search.reached[tried] - search.bound[tried]
+            shortfall = search.reached[tried] - search.hope[tried]
             if max(k, tried) <= CHEAP_BANDWIDTH:
                 shortfall *= CHEAP_SHORTFALL_SHARE
             predicted += shortfall * min((k - 1) / (tried - 1), MAX_EXTRAPOLATION)
@@ -206,12 +236,13 @@ def first_start(
     row: RowRegression,
     work: NewtonWorkspace,
     search: BandwidthSearch,
+    ridge: Ridge,
     n: float,
     k: int,
     reuse: bool,
 ) -> None:
-    """Propose least squares or, with ``reuse``, an earlier solution that has the same signs."""
-    lifted_least_squares(row, work, n, k, search.beta)
+    """Propose the first ridge or, with ``reuse``, an earlier solution that has the same signs."""
+    lifted_solution(row, work, n, k, ridge.upper, ridge.inverse_pivot, ridge.z, search.beta)
     search.starts[k] = 1
     earlier = pointers(search.solution[k])
     for t in range(k):
@@ -247,6 +278,16 @@ def _flip_cheapest(
 
 
 @helper
+def _next_to_free(search: BandwidthSearch, width: int, lowest: float) -> int:
+    """The best bandwidth whose signs have not been set free, or 0 if none is near ``lowest``."""
+    chosen, limit = ZERO, lowest + FREEING_MARGIN
+    for k in range(ALL_SIGNS_UP_TO + 1, width + 1):
+        if not search.freed[k] and search.value[k] < limit:
+            chosen, limit = k, search.value[k]
+    return chosen
+
+
+@helper
 def further_start(
     row: RowRegression,
     work: NewtonWorkspace,
@@ -256,25 +297,30 @@ def further_start(
     best: int,
     lam2: float,
 ) -> int:
-    """Propose a shrunken start, or other signs, in ``search.beta``. Returns its k, or 0."""
-    lowest = search.value[best]
-    # First a shrunken start for each bandwidth tried, and all signs for the narrow ones.
-    for k in range(2, width + 1):
-        tried = search.starts[k]
+    """Propose other signs in ``search.beta``. Returns their bandwidth, or 0."""
+    lowest, beta = search.value[best], search.beta
+    # First least squares with all patterns of signs, for the narrow bandwidths.
+    for k in range(2, min(width, ALL_SIGNS_UP_TO) + 1):
         hopeful = search.fit[k] + SIGNS_TRUST_IN_BOUND * lam2 * search.ratios[k] < lowest
-        patterns = 1 << k if k <= ALL_SIGNS_UP_TO and hopeful else 0
-        if tried == 1 or (patterns > 0 and tried <= patterns):
-            lifted_least_squares(row, work, n, k, search.beta)
-            if tried == 1:
-                shrink_start(row, work, n, k, search.beta)
-            elif tried > 1:
-                # The bits of tried - 1 say which signs to reverse.
-                for t in range(k):
-                    if (tried - 1) >> t & 1:
-                        search.beta[t] *= REVERSED
+        search.starts[k] = max(search.starts[k], 1)
+        if hopeful and search.starts[k] <= 1 << k:
+            lifted_solution(row, work, n, k, row.upper, row.inverse_pivot, row.z, beta)
+            for t in range(k):
+                if (search.starts[k] - 1) >> t & 1:  # The bits say which signs to reverse.
+                    beta[t] *= REVERSED
             search.starts[k] += 1
             return k
-    # Then single sign changes among the contenders, the best of them first.
+    # Then the signs that the fit prefers, where they differ from those of a good solution.
+    freed = _next_to_free(search, width, lowest)
+    while freed > 0:
+        solution, search.freed[freed] = pointers(search.solution[freed]), 1
+        copy(solution, freed, beta)
+        free_signs(row, work, n, freed, beta)
+        for t in range(freed):
+            if beta[t] * solution[t] < 0.0:
+                return freed
+        freed = _next_to_free(search, width, lowest)
+    # Last, single sign changes among the contenders, the best of them first.
     chosen = ZERO
     for k in range(2, width + 1):
         open_to_flips = search.flips[k] < min(k, FLIPS_PER_PASS)

@@ -21,7 +21,7 @@ from ..batch import (
     reaches_last_quarter,
 )
 from ..jit import helper, kernel, pointers
-from ..linalg import copy, least_squares, load_row, residual_variance, to_data_units
+from ..linalg import copy, least_squares, load_row, mirror_corr, residual_variance, to_data_units
 from ..vectors import padded
 from .newton import NewtonWorkspace, new_workspace, set_weights
 from .starts import ridge_step
@@ -146,6 +146,7 @@ def _iterate_batch(
     for r in range(len(batch.nobs)):
         width = batch.width[r]
         load_row(batch.grams[r], width, row)
+        mirror_corr(width, row)
         for point in range(len(batch.points)):
             if batch.status[r, point] != PENDING or batch.stop[0]:
                 continue

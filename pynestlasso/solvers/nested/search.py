@@ -34,10 +34,12 @@ from .candidates import (
     open_point,
     record,
     survey_row,
+    temper_hopes,
     wants_more_lags,
+    widest_open,
 )
 from .newton import NewtonWorkspace, last_is_idle, new_workspace, polish, set_weights
-from .starts import grow
+from .starts import Ridge, first_ridge, grow, new_ridge
 
 # These are rules of thumb. Each trades time against the chance of missing the lowest minimum.
 
@@ -50,9 +52,13 @@ MAX_BANDWIDTHS, QUICK_MAX_BANDWIDTHS = 24, 5
 # The share of the guess at the ratios that counts in the bounds. Less rules out fewer bandwidths.
 TRUST_IN_BOUND, QUICK_TRUST_IN_BOUND = 0.8, 1.0
 # Effort is the sum of k^2 over the starts. Only wide rows, with many near ties, run out.
-BUDGET, QUICK_BUDGET = 150_000, 3_000
+BUDGET, QUICK_BUDGET = 60_000, 3_000
 # Bandwidths that are tried whatever the effort, and before a poor fit can widen the window.
 MIN_BANDWIDTHS = 2
+# Starts with other signs that are tried whatever the effort. In wide rows the first few gain most.
+MIN_FURTHER_STARTS = 3
+# In a scan, one ridge serves weights up to this many times its own: two steps of the default grid.
+RIDGE_SERVES = 4.1
 # A solution is grown only if it is within this of contending, as one small lag gains little.
 GROWTH_MARGIN = 1.0
 
@@ -60,16 +66,15 @@ GROWTH_MARGIN = 1.0
 _thread = threading.local()
 
 
-def _scratch(window: int) -> tuple[RowRegression, NewtonWorkspace, BandwidthSearch]:
-    """A thread uses its last again. On a Dask worker, fresh memory took a third of the time."""
-    kept = getattr(_thread, "scratch", {})
-    if window not in kept:
-        kept = {window: (new_row(window), new_workspace(window), new_search(window))}
-        _thread.scratch = kept
-    for arrays in kept[window]:
-        for array in arrays:
-            array.fill(0)
-    return kept[window]
+def _scratch(window: int) -> tuple[RowRegression, NewtonWorkspace, BandwidthSearch, Ridge]:
+    """A thread uses its own again. On a Dask worker, fresh memory took a third of the time."""
+    kept = vars(_thread).setdefault("scratch", {})
+    size = 1 << max(window - 1, 0).bit_length()  # With powers of two, few sizes serve all windows.
+    if size not in kept:
+        kept[size] = new_row(size), new_workspace(size), new_search(size), new_ridge(size)
+    # Runs read these past the window. All else is written before it counts.
+    kept[size][0].corr[:window].fill(0.0)
+    return kept[size]
 
 
 def search_bandwidths(batch: Batch, kind: int, quick: bool, local: bool) -> None:
@@ -86,8 +91,10 @@ def _search_batch(
     row_arrays: RowRegression,
     work_arrays: NewtonWorkspace,
     search_arrays: BandwidthSearch,
+    ridge_arrays: Ridge,
 ) -> None:
     row, work, search = pointers(row_arrays), pointers(work_arrays), pointers(search_arrays)
+    ridge = pointers(ridge_arrays)
     if quick:
         tolerance, max_bandwidths, budget = QUICK_TOLERANCE, QUICK_MAX_BANDWIDTHS, QUICK_BUDGET
         trust_in_bound, margin, slack = QUICK_TRUST_IN_BOUND, 0.0, 0.0
@@ -105,6 +112,7 @@ def _search_batch(
             width = min(width, given + LOCAL_GROWTH)
         elif not is_last_window and reaches_last_quarter(given, width):
             continue  # The row stays pending, and comes back in a wider window.
+        ridge_lam, ridge_width = 0.0, 0  # what the ridge was last factorised for
         for point in range(len(points)):
             if status[r, point] != PENDING or batch.stop[0]:
                 continue
@@ -112,17 +120,24 @@ def _search_batch(
                 load_row(batch.grams[r], width, row)
                 survey_row(row, n, width, search)
                 loaded = True
-            lam2 = points[point, 1]
-            set_weights(row, width, kind, points[point, 0], lam2, work)
+            lam1, lam2 = points[point, 0], points[point, 1]
+            set_weights(row, width, kind, lam1, lam2, work)
             k = best = open_point(row, work, search, n, width, trust_in_bound * lam2)
             most_promising = next_bandwidth(search, width, best, lam2, slack)
             if not is_last_window and reaches_last_quarter(most_promising, width):
                 continue  # The wider window starts afresh, so work in this one would be lost.
-            tried, effort, previous = 0, 0, math.inf
+            if not local:
+                widest = widest_open(search, width, best)
+                is_alike = quick and ridge_lam <= lam1 < RIDGE_SERVES * ridge_lam
+                if not is_alike or widest > ridge_width:
+                    first_ridge(row, work, n, widest, ridge)
+                    ridge_lam, ridge_width = lam1, widest
+                temper_hopes(row, search, ridge, n, widest, trust_in_bound * lam2)
+            tried, further, effort, previous = 0, 0, 0, math.inf
             growing, given_is_untried = True, given > 1
             while True:
                 # Step 1: put a start in beta. In order of preference it is the last solution with
-                # one more lag, the given solution, a new bandwidth, or other sizes and signs.
+                # one more lag, the given solution, a new bandwidth, or other signs.
                 is_first_start = False
                 if growing and k < width and grow(row, work, n, k, beta):
                     k += 1
@@ -139,13 +154,14 @@ def _search_batch(
                     is_first_start = k > 0 and tried < max_bandwidths and affordable
                     if is_first_start:
                         tried += 1
-                        first_start(row, work, search, n, k, quick)
-                    elif quick or effort > budget:
+                        first_start(row, work, search, ridge, n, k, quick)
+                    elif quick or (effort > budget and further >= MIN_FURTHER_STARTS):
                         break
                     else:
                         if not is_last_window and wants_more_lags(search, width, best, lam2):
                             break
                         k = further_start(row, work, search, n, width, best, lam2)
+                        further += 1
                         if k == 0:
                             break
                 # Step 2: go downhill from it, and keep the result if it is its bandwidth's best.

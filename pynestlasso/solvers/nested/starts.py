@@ -6,24 +6,38 @@ this package's own.
 """
 
 import math
+from typing import NamedTuple
 
 from ...support.arrays import Floats
-from ..batch import RowRegression
+from ..batch import RowRegression, aligned_zeros
 from ..blocked import PANEL, factorise, solve_last_column
 from ..jit import FALSE, helper
-from ..linalg import copy, residual_variance
-from ..vectors import RUN, load, minus_times, store
+from ..linalg import residual_variance
+from ..vectors import RUN, load, minus_times, padded, store, times, total
 from .newton import NewtonWorkspace
 
 # No start is exactly zero, because the ratios divide by it.
 TINY = 1e-8
-# In a shrunken start, a coefficient is at least this share of the next farther one, which keeps
-# every ratio at 2.5 or less. A rule of thumb: a larger share undoes more of the shrinking.
-SHARE_OF_NEXT = 0.4
+# Before any fit, the standardised coefficient of lag t is taken to be about this over t. On
+# spectra, 1.5 to 6 lead to minima that are equally low, and less leads to higher ones.
+EXPECTED_SIZE = 3.0
 # A pivot below this share of its diagonal is rounding error, and its lag is left out.
 RIDGE_PIVOT_TOLERANCE = 1e-14
 # A new standardised coefficient below this is rounding error.
 SMALLEST_NEW_COEFFICIENT = 1e-12
+
+
+class Ridge(NamedTuple):
+    """A factorised ridge regression. Its leading corners are those on fewer lags."""
+
+    upper: Floats
+    inverse_pivot: Floats
+    z: Floats  # solves upper' z = target
+
+
+def new_ridge(window: int) -> Ridge:
+    size = padded(window)
+    return Ridge(aligned_zeros(size, size), *aligned_zeros(2, size))
 
 
 @helper
@@ -46,34 +60,90 @@ def one_coefficient(n: float, rss: float, fitted: float, weight: float) -> tuple
 
 
 @helper
-def lifted_least_squares(
-    row: RowRegression, work: NewtonWorkspace, n: float, k: int, beta: Floats
+def lifted_solution(
+    row: RowRegression,
+    work: NewtonWorkspace,
+    n: float,
+    k: int,
+    upper: Floats,
+    inverse_pivot: Floats,
+    z: Floats,
+    beta: Floats,
 ) -> None:
-    """Least squares by back substitution, lifting coefficients too small to carry the next.
+    """Solve ``upper beta = z`` backward, lifting coefficients too small to carry the next.
 
     Lifting coefficient t from about zero to the size x costs, in fit and in the next ratio::
 
-        n (chol[t, t] x)^2 / rss + ratio_weight[t + 1] |beta[t + 1]| / x
+        n (upper[t, t] x)^2 / rss + ratio_weight[t + 1] |beta[t + 1]| / x
 
     That is least where ``stiffness x^3 = pull``. The lift stops there, or where the ratio is 1. The
     nearer lags are solved after each lift, so they make up for it in collinear data.
     """
-    copy(row.z, k, beta)
+    # With the unknowns at zero, whole runs can be summed without a mask.
+    for j in range(0, k, RUN):
+        store(beta, j, 0.0)
     for t in range(k - 1, -1, -1):
-        value = beta[t] * row.inverse_pivot[t]
+        known = times(0.0, 0.0)
+        for j in range(t - t % RUN, k, RUN):
+            known = minus_times(known, load(upper, (t, j)), load(beta, j))
+        value = (z[t] + total(known)) * inverse_pivot[t]
         size = abs(value) + TINY
         if t + 1 < k:
             size_at_ratio_one = abs(beta[t + 1]) * row.unit[t + 1] / row.unit[t]
             pull = work.ratio_weight[t + 1] * abs(beta[t + 1]) * row.rss[k]
-            stiffness = 2.0 * n * row.chol[t, t] * row.chol[t, t]
+            stiffness = 2.0 * n * upper[t, t] * upper[t, t]
             if size < size_at_ratio_one and stiffness * size * size * size < pull:
                 size = size_at_ratio_one
                 if stiffness * size_at_ratio_one * size_at_ratio_one * size_at_ratio_one > pull:
                     size = math.exp(math.log(pull / stiffness) / 3.0)
-        value = math.copysign(size, value)
-        for j in range(0, t, RUN):
-            store(beta, j, minus_times(load(beta, j), value, load(row.chol, (t, j))))
-        beta[t] = value
+        beta[t] = math.copysign(size, value)
+
+
+@helper
+def _factorise_ridge(
+    row: RowRegression, k: int, upper: Floats, inverse_pivot: Floats, diagonal: Floats
+) -> None:
+    """Factorise ``corr + diag(diagonal)``. The target's forward solve replaces ``diagonal``."""
+    for t in range(k):
+        for j in range(t - t % PANEL, k + 1, RUN):
+            store(upper, (t, j), load(row.corr, (t, j)))
+        upper[t, k] = row.target[t]
+        upper[t, t] += diagonal[t]
+    factorise(upper, k, k + 1, RIDGE_PIVOT_TOLERANCE, inverse_pivot, FALSE)
+    for t in range(k):
+        diagonal[t] = upper[t, k]
+
+
+@helper
+def first_ridge(row: RowRegression, work: NewtonWorkspace, n: float, k: int, ridge: Ridge) -> None:
+    """The ridge regression whose parabolas touch the sizes' penalty at the expected sizes.
+
+    Among collinear lags, least squares is far larger than any minimum and its signs are mostly
+    noise. Newton's method keeps the signs, so it ends lower from here, and sooner.
+    """
+    for t in range(k):
+        ridge.z[t] = row.rss[k] / n * work.size_weight[t] * (t + 1) / (2.0 * EXPECTED_SIZE)
+    _factorise_ridge(row, k, ridge.upper, ridge.inverse_pivot, ridge.z)
+
+
+@helper
+def free_signs(row: RowRegression, work: NewtonWorkspace, n: float, k: int, beta: Floats) -> None:
+    """Solve for a minimum ``beta`` again, in place, without holding its signs.
+
+    With a and r for the costs of sizes and ratios, the penalty draws log|beta[t]| down at the rate
+    ``a[t] + r[t] - r[t + 1]``. A parabola with that slope leaves beta[t] where it is. If the rate
+    is negative, only the next ratio holds beta[t] away from zero. It then gets no parabola, and so
+    takes the sign that the fit prefers.
+    """
+    noise = residual_variance(row, k, beta, work.misfit) / n
+    own_ratio = 0.0
+    for t in range(k):
+        next_ratio = work.ratio_weight[t + 1] * abs(beta[t + 1] / beta[t]) if t + 1 < k else 0.0
+        rate = work.size_weight[t] * abs(beta[t]) + own_ratio - next_ratio
+        work.step[t] = noise * max(rate, 0.0) / (2.0 * beta[t] * beta[t])
+        own_ratio = next_ratio
+    _factorise_ridge(row, k, work.hessian, work.inverse_pivot, work.step)
+    lifted_solution(row, work, n, k, work.hessian, work.inverse_pivot, work.step, beta)
 
 
 @helper
@@ -90,30 +160,12 @@ def ridge_step(row: RowRegression, work: NewtonWorkspace, n: float, k: int, beta
     noise = residual_variance(row, k, beta, work.misfit) / n
     nearer = 1.0
     for t in range(k):
-        for j in range(t - t % PANEL, k + 1, RUN):
-            store(work.hessian, (t, j), load(row.corr, (t, j)))
-        work.hessian[t, k] = row.target[t]
         size = abs(beta[t])
         weight = work.size_weight[t] + work.ratio_weight[t] / nearer
-        work.hessian[t, t] += noise * weight / (2.0 * size)
+        work.step[t] = noise * weight / (2.0 * size)
         nearer = size
-    factorise(work.hessian, k, k + 1, RIDGE_PIVOT_TOLERANCE, work.inverse_pivot, FALSE)
+    _factorise_ridge(row, k, work.hessian, work.inverse_pivot, work.step)
     solve_last_column(work.hessian, k, work.inverse_pivot, beta)
-
-
-@helper
-def shrink_start(row: RowRegression, work: NewtonWorkspace, n: float, k: int, beta: Floats) -> None:
-    """Shrink ``beta`` by a ridge step, keeping each coefficient close to its neighbours.
-
-    It only has to lie near another minimum than least squares does. More steps would take weak
-    coefficients so close to zero that Newton's method could not bring them back.
-    """
-    ridge_step(row, work, n, k, beta)
-    smallest = TINY
-    for t in range(k - 1, -1, -1):
-        if abs(beta[t]) * row.unit[t] < smallest:
-            beta[t] = math.copysign(smallest / row.unit[t], beta[t])
-        smallest = SHARE_OF_NEXT * abs(beta[t]) * row.unit[t]
 
 
 @helper
@@ -127,7 +179,7 @@ def grow(row: RowRegression, work: NewtonWorkspace, n: float, k: int, beta: Floa
     rss = residual_variance(row, k, beta, work.misfit)
     covariance = row.target[k]
     for t in range(k):
-        covariance -= row.corr[k, t] * beta[t]
+        covariance -= row.corr[t, k] * beta[t]
     weight = work.size_weight[k] + (work.ratio_weight[k] / abs(beta[k - 1]) if k > 0 else 0.0)
     excess = abs(covariance) - weight * rss / (2.0 * n)
     if excess <= SMALLEST_NEW_COEFFICIENT:
