@@ -23,9 +23,9 @@ from .tiles import Folds, Tile, TileRecipe
 # A tile multiplies all pairs of its columns at once. A rule of thumb: a larger one wastes more
 # products outside the band, and a smaller one repeats more of its neighbour's columns.
 TILE_ROWS = 256
-# With up to this many observations, such a tile is less work than the Python around it. Tiles are
-# then up to this many times as long, as far as that leaves several for the workers to share.
-FEW_OBSERVATIONS, MOST_TILES_JOINED, FEWEST_LONG_TILES = 256, 8, 4
+# With up to this many observations, such a tile is less work than the Python around it. Threads
+# cannot share that, so tiles are then up to this many times as long, as far as that leaves two.
+FEW_OBSERVATIONS, MOST_TILES_JOINED = 256, 8
 # Lags held at first: few where memory counts, and more where reading the data again is expensive.
 # They are rules of thumb, as a row that needs more gets its tile made again.
 NARROW_BAND, WIDE_BAND = 32, 128
@@ -43,9 +43,9 @@ CHECKED_RUNS = 8
 def _tile_rows(values: Floats) -> int:
     """A Dask array keeps short tiles, which suit its chunks and give a cluster enough tasks."""
     n, p = values.shape
-    if n > FEW_OBSERVATIONS or is_lazy(values):
+    if n > FEW_OBSERVATIONS or p <= FEW_VARIABLES or is_lazy(values):
         return TILE_ROWS
-    return TILE_ROWS * min(max(p // (FEWEST_LONG_TILES * TILE_ROWS), 1), MOST_TILES_JOINED)
+    return TILE_ROWS * min(-(-p // (2 * TILE_ROWS)), MOST_TILES_JOINED)
 
 
 class Moments:

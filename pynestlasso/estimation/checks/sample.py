@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg
 
+from ...core.moments import FEW_VARIABLES
 from ...core.observations import Observations
 from ...support.arrays import Floats, Ints
 from ...support.lazy import ColumnTask, column_slices, is_lazy
@@ -46,8 +47,10 @@ def _on_block(work: Callable[[Observations], Any], data: Observations, values: F
 
 def _by_blocks(data: Observations, work: Callable[[Observations], Any], workers: Workers) -> Any:
     """The results of ``work`` on each block, whose ``centre`` holds the fitted means."""
-    tasks = []
-    for block in column_slices(len(data.values), data.p, fewest=LARGEST_SIDE):
+    tasks, blocks = [], column_slices(len(data.values), data.p, fewest=LARGEST_SIDE)
+    if len(blocks) == 1 and data.p > FEW_VARIABLES:  # Two threads can then share the work.
+        blocks = [slice(0, data.p // 2), slice(data.p // 2, data.p)]
+    for block in blocks:
         bare = Observations(np.zeros(0), data.design, data.centre[:, block], data.weights)
         tasks.append(ColumnTask(partial(_on_block, work, bare), [data.values[:, block]]))
     if len(tasks) == 1 and not is_lazy(data.values):  # A thread would take longer to wake.
