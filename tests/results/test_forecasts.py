@@ -173,6 +173,15 @@ def test_tails_that_leave_quantiles_but_no_variance():
     assert 0 < total["lower"] < total["fit"] < 10 and total["upper"] > 1e6
 
 
+def test_an_infinite_limit_runs_off_the_fan():
+    x = pd.DataFrame(np.random.default_rng(0).normal(size=(100, 3)) + 1.7)
+    f = covnest(x).forecast(x.iloc[:1, :1], inverse=lambda x: 1 / x)
+    upper, ax = f.interval()["upper"].to_numpy(), f.plot()
+    assert np.isinf(upper).any()
+    widest, narrowest = (ax.collections[i].get_paths()[0].vertices[:, 1].max() for i in (0, 2))
+    assert narrowest < ax.get_ylim()[1] < widest
+
+
 def test_the_fan_shows_the_intervals(elnino):
     f = covnest(elnino).forecast(elnino.iloc[:2, :6].set_axis(["$a$", "b"]))
     ax = f.plot("$a$")
