@@ -34,6 +34,8 @@ _OTHERS = (
     "covariance_by labels key axis intensity transpose covariance nobs"
 )
 _ARGUMENTS = "|".join([*DECLARED, *_OTHERS.split()])
+# These are no English words, so they mean the argument even without an equals sign.
+_JOINED = "|".join(name for name in _ARGUMENTS.split("|") if "_" in name)
 # Messages quote users' text as repr does, and formulas use backticks. An apostrophe follows a
 # letter, so it opens no quotation.
 _QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`[^`]*`)"""
@@ -42,6 +44,7 @@ _PYTHON_TERMS = "|".join(
         rf"(?<![\w/])(?P<switch>{'|'.join(map(re.escape, _SWITCHES))})",
         r"skip=\[(?P<lines>[\d, ]+)\]",
         rf"""(?<![\w.])(?P<argument>{_ARGUMENTS})=(?:"(?P<word>\w[\w.-]*)"|(?=(?P<value>[-\d"'\[])))?""",
+        rf"(?<![\w./-])(?P<bare>{_JOINED})(?![\w/]|\.\w)",
         r"(?P<line_break>\s*\n\s*)",
     ]
 )
@@ -54,9 +57,9 @@ def _translated(found: re.Match[str]) -> str:
         return "--skip-lines " + found["lines"].replace(" ", "")
     if found["line_break"]:
         return " "
-    if not found["argument"]:
+    if not (name := found["argument"] or found["bare"]):
         return found[0]
-    flag = "--" + found["argument"].replace("_", "-")
+    flag = "--" + name.replace("_", "-")
     if found["word"]:
         return f"{flag} {found['word']}"
     return f"{flag} " if found["value"] else flag
@@ -68,7 +71,9 @@ def in_flags(message: object, typed: Iterable[str] = ()) -> str:
     Users' text is not rewritten: that is whatever is quoted, and what they ``typed``, such as
     a path, which messages give without quotes.
     """
-    like_arguments = sorted((text for text in typed if "=" in text), key=len, reverse=True)
+    like_arguments = sorted(
+        (text for text in typed if "=" in text or "_" in text), key=len, reverse=True
+    )
     kept = [rf"(?<!\w){re.escape(text)}(?![\w=])" for text in like_arguments]
     pattern = "|".join([*kept, _QUOTED, _PYTHON_TERMS])
     return printable(re.sub(pattern, _translated, str(message).strip()))

@@ -51,6 +51,8 @@ def test_unquoted_names_and_paths_are_kept(long, capsys):
         ("Use `cv=5`, or cv=5.", "Use `cv=5`, or --cv 5."),
         ('Use missing="em"\n  for \'missing="em"\'.', "Use --missing em for 'missing=\"em\"'."),
         ("Use skip=[1, 3] or header=False.", "Use --skip-lines 1,3 or --no-header."),
+        ("t_df must be above 0. Leave out t_df.", "--t-df must be above 0. Leave out --t-df."),
+        ("'t_df' is in a/t_df and t_df.csv.", "'t_df' is in a/t_df and t_df.csv."),
     ],
 )
 def test_our_own_arguments_still_become_flags(message, expected):
