@@ -223,3 +223,8 @@ class CorrectedFactor:
 
 
 AnyFactor = Factor | CorrectedFactor
+
+
+def prediction_errors(factor: AnyFactor, rows: Floats, hidden: Bools) -> Floats:
+    """The errors of predicting the ``hidden`` entries of these rows from their others."""
+    return rows - factor.condition(np.where(hidden, np.nan, rows)).filled

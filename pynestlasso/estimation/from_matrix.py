@@ -12,7 +12,7 @@ from ..inputs.notes import note
 from ..penalties.penalty import Penalty
 from .model import Model
 
-_OF_ROWS = ("x", "data", "validation", "groups", "subject", "time", "time_order", "by", "weights")
+_OF_ROWS = ("validation", "groups", "subject", "time", "time_order", "by", "weights")
 # What each of these options may be for a matrix.
 _WITHOUT_ROWS: dict[str, tuple[Any, ...]] = {
     "center": (True,),

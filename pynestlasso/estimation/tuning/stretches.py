@@ -74,8 +74,12 @@ def on_columns(tuning: TuningFolds, columns: Ints, is_collinear: bool | None = N
     # Pieces are views of the same few arrays, and each of those is copied only once.
     sources = {id(piece.values): piece.values for piece in pieces}
     copies = {key: values[:, columns].copy() for key, values in sources.items()}
-    narrow = [replace(x, values=copies[id(x.values)], centre=x.centre[:, columns]) for x in pieces]
-    narrow = [replace(x, is_collinear=is_collinear) for x in narrow]
+    narrow = [
+        replace(
+            x, values=copies[id(x.values)], centre=x.centre[:, columns], is_collinear=is_collinear
+        )
+        for x in pieces
+    ]
     splitting = tuning.splitting._replace(variables=len(columns))
     return TuningFolds(replace(tuning.folds, pieces=narrow), splitting)
 

@@ -20,6 +20,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
+from ...core.corrected_factor import prediction_errors
 from ...core.observations import Observations
 from ...core.options import Options, Setting
 from ...estimation.fitting import fit
@@ -80,7 +81,7 @@ def _completed(
     estimate = fit(data, options, chosen.setting, workers)
     factor, residuals = estimate.whole, data.residuals(estimate.coefficients)
     given, drawn = factor.condition(residuals), factor.draw(data.n, random, None)
-    errors = drawn - factor.condition(np.where(np.isnan(residuals), np.nan, drawn)).filled
+    errors = prediction_errors(factor, drawn, np.isnan(residuals))
     if (t_df := estimate.t_df) is not None:
         stretch = (t_df + given.distance) / random.chisquare(t_df + given.observed)
         errors *= np.sqrt(stretch)[:, None]

@@ -25,10 +25,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.corrected_factor import AnyFactor
+from ...core.corrected_factor import AnyFactor, prediction_errors
 from ...estimation.model import Model
 from ...support.arguments import proportion
-from ...support.arrays import Bools, Floats, Ints, row_chunks, rows_by_pattern
+from ...support.arrays import Floats, Ints, row_chunks, rows_by_pattern
 from ..new_data import NewData
 
 # A root of the scale matrix costs a prediction for each variable, in place of one for each draw.
@@ -51,11 +51,6 @@ def _allowance(model: Model, used: Floats) -> Floats | float:
     if model.estimate.allows_for_overfitting:
         return 1.0
     return (n + used) / (n - used) / (1.0 if smoothing is None else smoothing.inflation)
-
-
-def _missed(factor: AnyFactor, rows: Floats, hidden: Bools) -> Floats:
-    """The errors of predicting the ``hidden`` entries of these rows from their others."""
-    return rows - factor.condition(np.where(hidden, np.nan, rows)).filled
 
 
 class Predictive:
@@ -103,7 +98,7 @@ class Predictive:
         for rows in self.patterns():
             own = np.where(self.absent[rows[0]], weights, 0.0)
             spread = self.factor.covariance_times(own[:, None]).T
-            missed = _missed(self.factor, spread, self.hidden[rows[0]])
+            missed = prediction_errors(self.factor, spread, self.hidden[rows[0]])
             scales[rows] = np.sqrt(self.factor.condition(missed).distance[0])
         return scales
 
@@ -117,7 +112,7 @@ class Predictive:
         for part in row_chunks(len(absent), p):
             units = (np.arange(p)[:, None] == absent[part]).astype(float)
             columns = self.factor.covariance_times(units).T
-            matrix[part] = _missed(self.factor, columns, self.hidden[row])[:, absent]
+            matrix[part] = prediction_errors(self.factor, columns, self.hidden[row])[:, absent]
         return (matrix + matrix.T) / 2
 
     def normal_draws(self, row: int, count: int, random: np.random.Generator) -> Iterator[Floats]:
@@ -129,7 +124,9 @@ class Predictive:
         for part in row_chunks(count, self.factor.p):
             size = part.stop - part.start
             if root is None:
-                drawn = _missed(self.factor, self.factor.draw(size, random, None), self.hidden[row])
+                drawn = prediction_errors(
+                    self.factor, self.factor.draw(size, random, None), self.hidden[row]
+                )
                 yield drawn[:, absent]
             else:
                 yield random.standard_normal((size, len(root))) @ root
