@@ -15,9 +15,9 @@ from ..support.arrays import Bools, Floats, Ints
 from ..support.parallel import raise_if_stopped, stop_flag
 from .request import GramBlend
 
-# Entries in a batch's Gram matrices: 2 MB. More saves calls, and less fits a smaller cache.
+# Filled entries in a batch's Gram matrices: 2 MB. More saves calls, and less fits a smaller cache.
 BATCH_ELEMENTS = 1 << 18
-# A solver's scratch is a few Gram matrices of fresh memory, so even wide rows share it.
+# A solver's scratch is a few Gram matrices, often of fresh memory, so even wide rows share it.
 FEWEST_IN_BATCH = 8
 
 
@@ -195,7 +195,8 @@ def solve_block(
         if keep and window > coef.shape[2]:
             narrower, coef = coef, np.zeros((*k.shape, window))
             coef[:, :, : narrower.shape[2]] = narrower
-        batch_size = max(FEWEST_IN_BATCH, BATCH_ELEMENTS // (window + 1) ** 2)
+        filled = (window + 1) * (window // 2 + 1 if method.reads_upper_only else window + 1)
+        batch_size = max(FEWEST_IN_BATCH, BATCH_ELEMENTS // filled)
         buffer = np.empty(min(batch_size, len(pending)) * (window + 1) ** 2)
         for start in range(0, len(pending), batch_size):
             rows = pending[start : start + batch_size]
