@@ -1,4 +1,4 @@
-"""Which bandwidth and which starting value the search tries next.
+"""Which bandwidth the search tries next, and its first starting value.
 
 Each bandwidth k has an optimistic objective, called its bound: the best trade of fit against the
 coefficients' sizes, plus a low guess at the ratios. The guess makes it a heuristic and not a true
@@ -16,11 +16,11 @@ import numpy as np
 
 from ...support.arrays import Floats, Ints
 from ..batch import RowRegression, reaches_last_quarter
-from ..jit import ZERO, helper, pointers
-from ..linalg import copy, half_gradient, residual_variance
+from ..jit import helper, pointers
+from ..linalg import copy
 from ..vectors import padded
 from .newton import NewtonWorkspace
-from .starts import Ridge, free_signs, lifted_solution, one_coefficient
+from .starts import Ridge, lifted_solution, one_coefficient
 
 # The guess at the ratios divides the last least-squares coefficient by this, as the penalty will
 # shrink it. Solutions that shrink it further are reached by growing a narrower one.
@@ -50,18 +50,6 @@ PRICE_SHARE = 0.8
 # coefficients, which would overstate the price of far lags.
 EXTRA_LAGS = 4
 
-# Up to this bandwidth every pattern of signs is tried, at the cost of 2^k starts.
-ALL_SIGNS_UP_TO = 4
-# Other signs give sizes unlike those of least squares, so only this share of the guess at the
-# ratios counts against trying them.
-SIGNS_TRUST_IN_BOUND = 0.3
-# A coefficient whose sign goes against least squares harms the fit, so it starts at half its size.
-REVERSED = -0.5
-# Single sign changes tried on one solution. They go cheapest first, so later ones promise less.
-FLIPS_PER_PASS = 8
-# A bandwidth whose objective is this close to the best gets sign changes, as one may make it win.
-# Setting all its signs free can gain more than one change can.
-CONTENDER_MARGIN, FREEING_MARGIN = 4.0, 40.0
 # A gain below the first is a tie, so that rounding does not choose among equal minima. One below
 # the second is taken for the same minimum again, and earns no new pass of sign changes.
 TIE, NEW_MINIMUM = 1e-9, 1e-3
@@ -78,7 +66,8 @@ class BandwidthSearch(NamedTuple):
     reached: Floats  # objective reached from this bandwidth's first start
     solution: Floats  # (W + 1, W) coefficients for value, kept for the next point; zero if none
     settled: Ints  # whether that solution converged
-    starts: Ints  # starts tried at this point
+    starts: Ints  # its first start and its patterns of signs, at this point
+    shrunk: Ints  # shrunken starts tried at this point
     freed: Ints  # whether its signs were set free since the solution last improved
     flips: Ints  # single sign changes tried since then
     flip_cost: Floats  # by lag, the ranking of sign changes; infinite once tried
@@ -88,7 +77,7 @@ class BandwidthSearch(NamedTuple):
 def new_search(window: int) -> BandwidthSearch:
     size = window + 1
     *by_bandwidth, flip_cost, beta = np.zeros((8, padded(window)))
-    counts = np.zeros((4, size), np.int64)
+    counts = np.zeros((5, size), np.int64)
     return BandwidthSearch._make([*by_bandwidth, np.zeros((size, size)), *counts, flip_cost, beta])
 
 
@@ -127,7 +116,7 @@ def open_point(
     """
     for k in range(width + 1):
         search.value[k] = search.bound[k] = search.hope[k] = search.reached[k] = math.inf
-        search.starts[k] = search.freed[k] = search.flips[k] = 0
+        search.starts[k] = search.shrunk[k] = search.freed[k] = search.flips[k] = 0
     search.value[0], search.settled[0] = search.fit[0], 1
     best, smallest_weight = 0, math.inf
     for k in range(1, width + 1):
@@ -249,87 +238,3 @@ def first_start(
         reuse = reuse and earlier[t] * search.beta[t] > 0.0
     if reuse:
         copy(earlier, k, search.beta)
-
-
-@helper
-def _flip_cheapest(
-    row: RowRegression, work: NewtonWorkspace, search: BandwidthSearch, k: int
-) -> None:
-    """Propose solution k with one sign changed. The penalty does not notice, so only fit counts.
-
-    Lags are ranked by roughly what taking their coefficient to zero adds to the residual variance,
-    if the nearer lags make up for it: ``(beta[t] chol[t, t])^2 - beta[t] gradient[t]``.
-    """
-    beta, cost = search.beta, search.flip_cost
-    copy(pointers(search.solution[k]), k, beta)
-    if search.flips[k] == 0:
-        residual_variance(row, k, beta, work.misfit)
-        half_gradient(row, k, work.misfit, cost)
-        for t in range(k):
-            own_part = beta[t] * row.chol[t, t]
-            cost[t] = own_part * own_part - 2.0 * beta[t] * cost[t]
-    cheapest = 0
-    for t in range(k):
-        if cost[t] < cost[cheapest]:
-            cheapest = t
-    cost[cheapest] = math.inf
-    beta[cheapest] = -beta[cheapest]
-    search.flips[k] += 1
-
-
-@helper
-def _next_to_free(search: BandwidthSearch, width: int, lowest: float) -> int:
-    """The best bandwidth whose signs have not been set free, or 0 if none is near ``lowest``."""
-    chosen, limit = ZERO, lowest + FREEING_MARGIN
-    for k in range(ALL_SIGNS_UP_TO + 1, width + 1):
-        if not search.freed[k] and search.value[k] < limit:
-            chosen, limit = k, search.value[k]
-    return chosen
-
-
-@helper
-def further_start(
-    row: RowRegression,
-    work: NewtonWorkspace,
-    search: BandwidthSearch,
-    n: float,
-    width: int,
-    best: int,
-    lam2: float,
-) -> int:
-    """Propose other signs in ``search.beta``. Returns their bandwidth, or 0."""
-    lowest, beta = search.value[best], search.beta
-    # First least squares with all patterns of signs, for the narrow bandwidths.
-    for k in range(2, min(width, ALL_SIGNS_UP_TO) + 1):
-        hopeful = search.fit[k] + SIGNS_TRUST_IN_BOUND * lam2 * search.ratios[k] < lowest
-        search.starts[k] = max(search.starts[k], 1)
-        if hopeful and search.starts[k] <= 1 << k:
-            lifted_solution(row, work, n, k, row.upper, row.inverse_pivot, row.z, beta)
-            for t in range(k):
-                if (search.starts[k] - 1) >> t & 1:  # The bits say which signs to reverse.
-                    beta[t] *= REVERSED
-            search.starts[k] += 1
-            return k
-    # Then the signs that the fit prefers, where they differ from those of a good solution.
-    freed = _next_to_free(search, width, lowest)
-    while freed > 0:
-        solution, search.freed[freed] = pointers(search.solution[freed]), 1
-        copy(solution, freed, beta)
-        free_signs(row, work, n, freed, beta)
-        for t in range(freed):
-            if beta[t] * solution[t] < 0.0:
-                return freed
-        freed = _next_to_free(search, width, lowest)
-    # Last, single sign changes among the contenders, the best of them first.
-    chosen = ZERO
-    for k in range(2, width + 1):
-        open_to_flips = search.flips[k] < min(k, FLIPS_PER_PASS)
-        if open_to_flips and search.value[k] < lowest + CONTENDER_MARGIN:
-            # One ranking is kept at a time, so a pass that has begun goes on.
-            if chosen == 0 or search.flips[k] > 0 or search.value[k] < search.value[chosen]:
-                chosen = k
-            if search.flips[k] > 0:
-                break
-    if chosen > 0:
-        _flip_cheapest(row, work, search, chosen)
-    return chosen

@@ -25,10 +25,8 @@ from ..batch import (
 from ..jit import compact_kernel, pointers
 from ..linalg import load_row, to_data_units
 from .candidates import (
-    CONTENDER_MARGIN,
     BandwidthSearch,
     first_start,
-    further_start,
     new_search,
     next_bandwidth,
     open_point,
@@ -38,6 +36,7 @@ from .candidates import (
     wants_more_lags,
     widest_open,
 )
+from .further_starts import CONTENDER_MARGIN, further_start
 from .newton import NewtonWorkspace, last_is_idle, new_workspace, polish, set_weights
 from .starts import Ridge, first_ridge, grow, new_ridge
 
@@ -137,7 +136,7 @@ def _search_batch(
             growing, given_is_untried = True, given > 1
             while True:
                 # Step 1: put a start in beta. In order of preference it is the last solution with
-                # one more lag, the given solution, a new bandwidth, or other signs.
+                # one more lag, the given solution, a new bandwidth, or other signs or sizes.
                 is_first_start = False
                 if growing and k < width and grow(row, work, n, k, beta):
                     k += 1

@@ -156,6 +156,8 @@ def ridge_step(row: RowRegression, work: NewtonWorkspace, n: float, k: int, beta
 
         (corr + rss / n diag(w / (2 |beta|))) new = target
         w[t] = size_weight[t] + ratio_weight[t] / |beta[t - 1]|
+
+    The factor and its forward solve stay in ``work.hessian`` and ``work.step``.
     """
     noise = residual_variance(row, k, beta, work.misfit) / n
     nearer = 1.0
