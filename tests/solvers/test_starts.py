@@ -96,6 +96,19 @@ def test_a_fit_does_not_depend_on_what_its_thread_solved_before():
     assert_array_equal(covnest(x, lam=(5, 0.5)).cholesky, fresh)
 
 
+@pytest.mark.parametrize(
+    ("sums", "lam", "reached"), [(2, (10, 16), 12_702), (3, (1, 64), 19_039), (4, (1, 16), 20_755)]
+)
+def test_smooth_columns_on_very_different_scales(sums, lam, reached):
+    """Another set of starts ``reached`` these. From the ridge alone, 500 to 2,000 are lost."""
+    random = np.random.default_rng(2)
+    x = random.normal(size=(660, 40))[:160]
+    for _ in range(sums):
+        x = x.cumsum(axis=1)
+    x *= 10 ** random.uniform(-2, 2, 40)
+    assert covnest(x, lam=lam, outliers="ignore").objective < reached
+
+
 @pytest.mark.public_data
 def test_wide_rows_of_spectra_end_below_the_minima_near_least_squares():
     """Starts from least squares reached -922,916, with 2.5 times the limit on the work."""
