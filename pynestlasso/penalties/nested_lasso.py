@@ -33,6 +33,9 @@ from .penalty import SHRINKING, Penalty, SearchSpace
 
 # The paper's algorithms start from all predecessors. Past this many, a row must ask for more.
 PAPER_WINDOW = 256
+# If most neighbours' standard deviations differ by more than this factor, a scan needs shrunken
+# starts, or its scores are erratic. On other data they only take time.
+MIXED_SCALES = 3.0
 
 
 def _ratio_axis(moments: Moments, per_doubling: int, wide: bool) -> Axis:
@@ -59,11 +62,17 @@ def _two_weight_axes(moments: Moments, options: Options, wide: bool) -> list[Axi
     ]
 
 
+def _has_mixed_scales(moments: Moments) -> bool:
+    log_sd = np.log(np.sqrt(moments.variance[0]) / moments.scale[0])
+    return moments.p > 1 and np.median(np.abs(np.diff(log_sd))) > np.log(MIXED_SCALES)
+
+
 def _method(kind: int, moments: Moments, options: Options, request: SolveRequest) -> RowMethod:
     cost, limit = partial(nested_cost, kind=kind), options.max_bandwidth
     if options.solver == "auto":
         local = request.start is not None and request.start.local
-        search = partial(search_bandwidths, kind=kind, quick=request.quick, local=local)
+        quick, shrinks = request.quick, request.quick and _has_mixed_scales(moments)
+        search = partial(search_bandwidths, kind=kind, quick=quick, local=local, shrinks=shrinks)
         return RowMethod(search, cost, max_lag=limit, reads_upper_only=True)
     # Without least squares to start from, the paper's section 2.2 takes each lag's own slope.
     marginal, shooting = bool(moments.p >= moments.nobs.min()), options.solver == "shooting"

@@ -51,9 +51,9 @@ def _task(
     """It carries the block's moments, or their future on a cluster, or else its columns."""
     if moments.holds(tile):
         held, halo = moments.tiles[tile], 0 if blend is None else radius(blend.smoothing.width)
-        first, stop = max(held.first, rows.start - halo - held.width), rows.stop + halo
-        if not moments.workers.is_remote and moments.workers.cluster is None:
-            # Threads share the tile, and a part of it would have to be copied.
+        if moments.workers.is_remote or moments.workers.cluster is not None:
+            first, stop = max(held.first, rows.start - halo - held.width), rows.stop + halo
+        else:  # Threads share the tile, and a part of it would have to be copied.
             first, stop = held.first, held.first + held.train.shape[1]
         part = slice(first - held.first, stop - held.first)
     elif moments.is_on_cluster:

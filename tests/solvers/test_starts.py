@@ -109,6 +109,23 @@ def test_smooth_columns_on_very_different_scales(sums, lam, reached):
     assert covnest(x, lam=lam, outliers="ignore").objective < reached + 1
 
 
+@pytest.mark.filterwarnings("ignore::pynestlasso.CovNestWarning")
+def test_on_very_different_scales_a_scan_scores_nearly_as_the_full_search_does():
+    """Without shrunken starts, the scores are 0.08 apart for each variable."""
+    gaps = []
+    for seed in range(3):
+        random = np.random.default_rng(seed)
+        x = random.normal(size=(160, 40))
+        for _ in range(4):
+            x = x.cumsum(axis=1)
+        x *= 10 ** random.uniform(-2, 2, 40)
+        scan = covnest(x, outliers="ignore").cv
+        best = np.argsort(scan.scores)[:6]
+        full = covnest(x, lam=list(map(tuple, scan.grid.to_numpy()[best])), outliers="ignore").cv
+        gaps.append(np.abs(np.sort(full.scores) - np.sort(scan.scores)[:6]) / 40)
+    assert np.mean(gaps) < 0.04
+
+
 @pytest.mark.public_data
 def test_wide_rows_of_spectra_end_below_the_minima_near_least_squares():
     """Starts from least squares reached -922,916, with 2.5 times the limit on the work."""

@@ -8,6 +8,7 @@ needs a solve of its own. Each step returns new `Findings`, and changes nothing 
 """
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from ...core.moments import NARROW_BAND
@@ -15,6 +16,7 @@ from ...core.options import Point
 from ...core.smoothing import MAX_TUNED_WIDTH, Smoothing
 from ...penalties.grids import Axis
 from ...rows.pilot import PILOT_LAGS
+from .far_lags import has_far_lag
 from .lattice import search_lattice, starting_at
 from .penalty_scores import PenaltyScorer
 from .record import ScoredSetting
@@ -91,25 +93,38 @@ def _search_grid(
     """Search the penalty's parameters under one blend."""
     if scorer.given:
         return _try_points(scorer, before, blend, scorer.given)[0]
-    found = before
+    found, scores = before, dict[Point, float]()
 
     def evaluate(points: Sequence[Point]) -> list[float]:
         nonlocal found
-        found, scores = _try_points(scorer, found, blend, points)
-        return scores
+        if new := [point for point in points if point not in scores]:
+            found, new_scores = _try_points(scorer, found, blend, new)
+            scores.update(zip(new, new_scores, strict=True))
+        return [scores[point] for point in points]
 
     def simplest() -> Point:
         return scorer.best(found.tried[len(before.tried) :], "1se").setting.point
 
-    search_lattice(
-        axes,
-        evaluate,
+    search = partial(
+        search_lattice,
+        evaluate=evaluate,
         tolerance=lambda: least_gain(scorer, found),
         also_around=simplest if scorer.options.rule == "1se" else None,
-        earlier=earlier,
         is_cheap=lambda: found.sample.is_taken,
     )
+    search(axes, earlier=earlier)
+    if _misses_far_lag(scorer, found.leaders[blend]):
+        search(scorer.tuners[0].solver.axes(scorer.name, wide=True))
     return found
+
+
+def _misses_far_lag(scorer: PenaltyScorer, leader: ScoredSetting) -> bool:
+    """Whether a search that began with strong penalties ended short of a lag that matters."""
+    if not scorer.penalty.is_nested or scorer.criterion.wide:
+        return False
+    moments = scorer.tuners[0].solver.moments
+    beyond = round(leader.terms / moments.p) + 1
+    return has_far_lag(moments.folds.training_set(0), beyond, scorer.options.max_bandwidth)
 
 
 def _try_points(

@@ -82,6 +82,21 @@ def _next_to_flip(search: BandwidthSearch, width: int, lowest: float) -> int:
 
 
 @helper
+def shrunken_start(
+    row: RowRegression, work: NewtonWorkspace, search: BandwidthSearch, n: float, k: int
+) -> None:
+    """Propose least squares, shrunk by the whole penalty.
+
+    The first ridge knows only of the sizes, but the ratios matter more where the scales differ.
+    """
+    lifted_solution(row, work, n, k, row.upper, row.inverse_pivot, row.z, search.beta)
+    for _ in range(SHRINKING_STEPS[search.shrunk[k]]):
+        ridge_step(row, work, n, k, search.beta)
+        lifted_solution(row, work, n, k, work.hessian, work.inverse_pivot, work.step, search.beta)
+    search.shrunk[k] += 1
+
+
+@helper
 def further_start(
     row: RowRegression,
     work: NewtonWorkspace,
@@ -119,14 +134,9 @@ def further_start(
     if k > 0:
         _flip_cheapest(row, work, search, k)
         return k
-    # Step 4: least squares, shrunk by the whole penalty. The first ridge knows only of the sizes,
-    # but the ratios matter more where the columns' scales differ.
+    # Step 4: shrunken starts, for each bandwidth that has had its first.
     for k in range(2, width + 1):
         if search.reached[k] < math.inf and search.shrunk[k] < len(SHRINKING_STEPS):
-            lifted_solution(row, work, n, k, row.upper, row.inverse_pivot, row.z, beta)
-            for _ in range(SHRINKING_STEPS[search.shrunk[k]]):
-                ridge_step(row, work, n, k, beta)
-                lifted_solution(row, work, n, k, work.hessian, work.inverse_pivot, work.step, beta)
-            search.shrunk[k] += 1
+            shrunken_start(row, work, search, n, k)
             return k
     return ZERO

@@ -36,7 +36,7 @@ from .candidates import (
     wants_more_lags,
     widest_open,
 )
-from .further_starts import CONTENDER_MARGIN, further_start
+from .further_starts import CONTENDER_MARGIN, further_start, shrunken_start
 from .newton import NewtonWorkspace, last_is_idle, new_workspace, polish, set_weights
 from .starts import Ridge, first_ridge, grow, new_ridge
 
@@ -76,9 +76,9 @@ def _scratch(window: int) -> tuple[RowRegression, NewtonWorkspace, BandwidthSear
     return kept[size]
 
 
-def search_bandwidths(batch: Batch, kind: int, quick: bool, local: bool) -> None:
-    """Solve a batch under penalty J0, J1 or J2."""
-    _search_batch(batch, kind, quick, local, *_scratch(batch.coef.shape[2]))
+def search_bandwidths(batch: Batch, kind: int, quick: bool, local: bool, shrinks: bool) -> None:
+    """Solve a batch under J0, J1 or J2. With ``shrinks``, a shrunken start follows each first."""
+    _search_batch(batch, kind, quick, local, shrinks, *_scratch(batch.coef.shape[2]))
 
 
 @compact_kernel
@@ -87,6 +87,7 @@ def _search_batch(
     kind: int,
     quick: bool,
     local: bool,
+    shrinks: bool,
     row_arrays: RowRegression,
     work_arrays: NewtonWorkspace,
     search_arrays: BandwidthSearch,
@@ -134,6 +135,7 @@ def _search_batch(
                 temper_hopes(row, search, ridge, n, widest, trust_in_bound * lam2)
             tried, further, effort, previous = 0, 0, 0, math.inf
             growing, given_is_untried = True, given > 1
+            to_shrink = 0  # the bandwidth that is owed a shrunken start
             while True:
                 # Step 1: put a start in beta. In order of preference it is the last solution with
                 # one more lag, the given solution, a new bandwidth, or other signs or sizes.
@@ -146,6 +148,9 @@ def _search_batch(
                         beta[t] = batch.given[r, t] / row.unit[t]
                 elif local:
                     break
+                elif to_shrink > 0:
+                    k, previous, to_shrink, is_first_start = to_shrink, math.inf, 0, True
+                    shrunken_start(row, work, search, n, k)
                 else:
                     k, previous = next_bandwidth(search, width, best, lam2, slack), math.inf
                     # Half of the budget is kept for further starts.
@@ -154,6 +159,7 @@ def _search_batch(
                     if is_first_start:
                         tried += 1
                         first_start(row, work, search, ridge, n, k, quick)
+                        to_shrink = k if shrinks else 0
                     elif quick or (effort > budget and further >= MIN_FURTHER_STARTS):
                         break
                     else:
@@ -167,7 +173,7 @@ def _search_batch(
                 started, lowest, effort = k, value[best], effort + k * k
                 k, reached, settled = polish(row, work, n, k, beta, tolerance, lowest, margin)
                 if is_first_start:
-                    search.reached[started] = reached
+                    search.reached[started] = min(search.reached[started], reached)
                 best = record(search, k, reached, settled, best)
                 growing = reached < min(previous - tolerance, lowest + margin + GROWTH_MARGIN)
                 previous = reached
