@@ -1,7 +1,10 @@
 """What the benchmarks share."""
 
 import os
+import pickle
 import statistics
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -33,6 +36,19 @@ def timed(job: Callable[[], Any], repeats: int = 5, patience: float = 4.0) -> tu
         result = job()
         times.append(time.perf_counter() - start)
     return statistics.median(times), result
+
+
+def in_checkout(folder: Path | str, script: str, *arguments: object) -> Any:
+    """Run a script that calls `answer`, with the package of another checkout."""
+    environment, sent = os.environ | {"PYTHONPATH": str(folder)}, pickle.dumps(arguments)
+    return pickle.loads(
+        subprocess.check_output([sys.executable, script], input=sent, env=environment)
+    )
+
+
+def answer(job: Callable[..., Any]) -> None:
+    """Call ``job`` with the arguments of `in_checkout`, and send its result back."""
+    sys.stdout.buffer.write(pickle.dumps(job(*pickle.load(sys.stdin.buffer))))
 
 
 def markdown(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:

@@ -5,16 +5,12 @@ python benchmarks/faster_than.py PATH_TO_OTHER_CHECKOUT [WORD ...]
 With words, only the cases whose names have one of them run.
 """
 
-import os
-import pickle
-import subprocess
 import sys
 import warnings
 from functools import partial
-from pathlib import Path
 
 import numpy as np
-from common import timed
+from common import ROOT, answer, in_checkout, timed
 
 
 def measure(x: np.ndarray, test: np.ndarray | None, options: dict) -> tuple[float, float]:
@@ -59,21 +55,14 @@ def cases() -> dict[str, tuple]:
     return found
 
 
-def in_checkout(folder: Path, case: tuple) -> tuple[float, float]:
-    environment = os.environ | {"PYTHONPATH": str(folder)}
-    command = [sys.executable, __file__]
-    return pickle.loads(subprocess.check_output(command, input=pickle.dumps(case), env=environment))
-
-
 if __name__ == "__main__" and len(sys.argv) == 1:
     warnings.simplefilter("ignore")
-    sys.stdout.buffer.write(pickle.dumps(measure(*pickle.load(sys.stdin.buffer))))
+    answer(measure)
 elif __name__ == "__main__":
     print(f"{'':32}{'theirs':>9}{'ours':>9}{'faster':>8}{'deviance, less theirs':>23}")
     for name, case in cases().items():
         if any(word in name for word in sys.argv[2:] or [""]):
-            ours = in_checkout(Path(__file__).parents[1], case)
-            theirs = in_checkout(Path(sys.argv[1]), case)
+            ours, theirs = (in_checkout(x, __file__, *case) for x in (ROOT, sys.argv[1]))
             gap = f"{ours[1] - theirs[1]:+.4f}" if case[1] is not None else ""
             times = f"{theirs[0]:9.3f}{ours[0]:9.3f}{theirs[0] / ours[0]:8.2f}"
             print(f"{name:32}{times}{gap:>23}", flush=True)

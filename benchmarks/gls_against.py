@@ -8,9 +8,6 @@ python benchmarks/gls_against.py PATH_TO_OTHER_CHECKOUT [--trials 10] [WORD ...]
 """
 
 import argparse
-import os
-import pickle
-import subprocess
 import sys
 import time
 from collections.abc import Callable
@@ -23,7 +20,7 @@ import mean_tests
 import numpy as np
 import small_trials
 import standard_analysis
-from common import ROOT
+from common import ROOT, answer, in_checkout
 
 
 def _slopes(name: str, size: tuple[int, int], share: float, seed: int) -> np.ndarray:
@@ -70,12 +67,6 @@ def measure(names: list[str], trials: int) -> dict[str, tuple[float, np.ndarray]
     return found
 
 
-def in_checkout(folder: Path, *arguments: object) -> dict[str, tuple[float, np.ndarray]]:
-    environment = os.environ | {"PYTHONPATH": str(folder)}
-    command, sent = [sys.executable, __file__], pickle.dumps(arguments)
-    return pickle.loads(subprocess.check_output(command, input=sent, env=environment))
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("other", type=Path)
@@ -83,7 +74,7 @@ def main() -> None:
     parser.add_argument("--trials", type=int, default=10)
     given = parser.parse_intermixed_args()
     names = [name for name in designs() if any(word in name for word in given.words)]
-    ours, theirs = (in_checkout(x, names, given.trials) for x in (ROOT, given.other))
+    ours, theirs = (in_checkout(x, __file__, names, given.trials) for x in (ROOT, given.other))
     print("differ  seconds  over theirs")
     for name in names:
         (seconds, found), (other_seconds, other) = ours[name], theirs[name]
@@ -92,6 +83,6 @@ def main() -> None:
 
 
 if __name__ == "__main__" and len(sys.argv) == 1:
-    sys.stdout.buffer.write(pickle.dumps(measure(*pickle.load(sys.stdin.buffer))))
+    answer(measure)
 elif __name__ == "__main__":
     main()

@@ -6,14 +6,11 @@ That command compares it with the default solver of another checkout instead, at
 the other one tunes.
 """
 
-import os
-import pickle
-import subprocess
 import sys
 import warnings
 
 import numpy as np
-from common import markdown, spectra
+from common import answer, in_checkout, markdown, spectra
 
 from pynestlasso import covnest, datasets, simulate
 
@@ -75,10 +72,10 @@ def section() -> str:
     )
 
 
-def _tuned_elsewhere(folder: str, sets: dict[str, np.ndarray]) -> dict[str, tuple]:
-    """By set, the other checkout's tuned penalty and its objective, in all and in each row."""
-    command, environment = [sys.executable, __file__], os.environ | {"PYTHONPATH": folder}
-    return pickle.loads(subprocess.check_output(command, input=pickle.dumps(sets), env=environment))
+def _tuned(sets: dict[str, np.ndarray]) -> dict[str, tuple]:
+    """By set, the tuned penalty and its objective, in all and in each row."""
+    fits = {name: (x, covnest(x)) for name, x in sets.items()}
+    return {name: (r.lam, r.objective, row_objectives(x, r)) for name, (x, r) in fits.items()}
 
 
 def compare_with(folder: str) -> None:
@@ -89,7 +86,7 @@ def compare_with(folder: str) -> None:
     sets["tablets, all positions"] = datasets.load_tablets().to_numpy()
     sets |= {f"rough {name}": parts(x, size, 0)[0] for name, (x, size) in rough().items()}
     print(f"{'':32}{'ours less theirs':>18}{'rows lower':>12}{'higher':>8}{'highest':>9}")
-    for name, (lam, total, theirs) in _tuned_elsewhere(folder, sets).items():
+    for name, (lam, total, theirs) in in_checkout(folder, __file__, sets).items():
         res = covnest(sets[name], lam=lam)
         # Unlike the total, these leave out the noise that is added to collinear columns.
         gaps = row_objectives(sets[name], res) - theirs
@@ -102,6 +99,4 @@ if __name__ == "__main__":
     if len(sys.argv) > 1:
         compare_with(sys.argv[1])
     else:  # This runs in the other checkout.
-        fits = {name: (x, covnest(x)) for name, x in pickle.load(sys.stdin.buffer).items()}
-        found = {key: (r.lam, r.objective, row_objectives(x, r)) for key, (x, r) in fits.items()}
-        sys.stdout.buffer.write(pickle.dumps(found))
+        answer(_tuned)
