@@ -16,6 +16,8 @@ TOTAL, COMPONENT = 0, 1  # their places in `Checks`
 _NAMES = ("the rows' total", "the first principal component")
 # A warning names a few of the variables that are far off, and all the very far ones within reason.
 FEW_NAMED, MOST_NAMED = 6, 150
+# Neighbours whose standard deviations differ by this factor may well be in different units.
+OTHER_UNITS = 100.0
 
 
 def _far_variables(model: Model) -> Ints:
@@ -90,7 +92,12 @@ def _remedy(model: Model, has_far_sums: bool) -> str:
             'Heavy tails and outliers do this: see plot("residuals"), and try a transformation '
             'or penalty="shrunk", which keeps the sample\'s variances.'
         )
-    return 'Use penalty="auto" if the covariance itself matters.'
+    remedy = 'Use penalty="auto" if the covariance itself matters'
+    jump = np.abs(np.diff(np.log(model.estimate.variance[~model.constant]))).max(initial=0) / 2
+    can_standardize = "lam" in model.penalty.takes and not options.standardize
+    if can_standardize and jump > np.log(OTHER_UNITS):
+        remedy += ", or standardize=True if the units differ"
+    return f"{remedy}."
 
 
 def far_sum_notes(models: Sequence[Model], which: int, affected: str) -> list[str]:

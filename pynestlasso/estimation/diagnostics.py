@@ -54,6 +54,11 @@ def _variables(labels: pd.Index) -> str:
 
 def _limit_note(model: Model, labels: pd.Index) -> str:
     limit, rows = model.options.max_bandwidth, _variables(labels)
+    if model.n_missing and limit == model.lags_seen_together:
+        return (
+            f"{rows} stopped at a bandwidth of {limit}. With so many missing values, too few rows "
+            "are complete over more lags, and a wider fit can collapse."
+        )
     if limit is not None and model.estimate.factor.k.max() == limit:
         return f"{rows} stopped at max_bandwidth={limit}. Raise it to allow more lags."
     remedy = "A stronger penalty or a smaller max_bandwidth avoids this."
@@ -62,6 +67,17 @@ def _limit_note(model: Model, labels: pd.Index) -> str:
     return (
         f"{rows} stopped at the widest bandwidth that {model.nobs} observations support (the "
         "default max_bandwidth). A stronger penalty or more observations avoid this."
+    )
+
+
+def _collapse_note(model: Model, labels: pd.Index) -> str:
+    remedy = "the default penalty"
+    if "max_bandwidth" in model.penalty.takes:
+        remedy = f"a stronger penalty, or max_bandwidth={model.lags_seen_together}"
+    return (
+        f"The fit has collapsed for {_variables(labels)}: too few rows are complete over so many "
+        "lags, so EM fitted those rows almost exactly. Its precision, likelihood and intervals are "
+        f"unreliable. Use {remedy}."
     )
 
 
@@ -95,6 +111,9 @@ def _fit_notes(model: Model, topics: Topics) -> list[str]:
     if model.outliers is not None:
         found += model.outliers.notes(model.labels, is_robust=model.t_df is not None)
     at_limit, unconverged, floored = (model.labels[x] for x in _flags(model).values())
+    if len(collapsed := model.labels[model.collapsed]):
+        found.append(_collapse_note(model, collapsed))
+        floored = floored.difference(collapsed, sort=False)
     if len(at_limit) and not model.limit_is_intended:
         found.append(_limit_note(model, at_limit))
     if len(unconverged):

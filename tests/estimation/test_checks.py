@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.ndimage import gaussian_filter1d
 
 from pynestlasso import CovNestWarning, covnest, load
 from pynestlasso.support import lazy
@@ -94,3 +95,12 @@ def test_groups_have_a_check_each(elnino):
     res = covnest(elnino.assign(late=elnino.index > 1980), by="late")
     assert res.checks.loc[True].equals(res[True].checks)
     assert "for the rows' total" in " ".join(str(res.summary()).split())
+
+
+def test_a_column_in_other_units_is_told_to_be_standardised():
+    noise = np.random.default_rng(0).normal(size=(100, 60))
+    x = gaussian_filter1d(noise, 4)[:, 15:45] + 0.002 * noise[:, :30]
+    x[:, 10] *= 1e4
+    with pytest.warns(CovNestWarning, match="standardize=True if the units differ"):
+        covnest(x, outliers="ignore")
+    assert not covnest(x, standardize=True, outliers="ignore").notes

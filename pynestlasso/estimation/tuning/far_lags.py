@@ -9,6 +9,7 @@ import numpy as np
 from ...core.observations import Observations
 from ...solvers.batch import VARIANCE_FLOOR
 from ...support.arrays import Floats
+from ..scattered_gaps import lags_seen_together
 
 # A season shows anywhere, so these few rows, columns and regressions find it, in little time.
 MOST_ROWS, MOST_COLUMNS, REGRESSIONS = 1_000, 256, 16
@@ -46,6 +47,8 @@ def has_far_lag(data: Observations, beyond: int, max_bandwidth: int | None) -> b
     """
     p, dof = min(data.p, MOST_COLUMNS), min(data.n, MOST_ROWS) - data.design.shape[1]
     lags = min(MOST_LAGS, p - 1, dof // 2, p if max_bandwidth is None else max_bandwidth)
+    if data.observed is not None:  # EM would overfit a wider regression.
+        lags = min(lags, lags_seen_together(data.n, data.p, int(np.sum(data.n - data.observed))))
     if lags <= beyond:
         return False
     correlations, total, count = _correlations(data), np.zeros(lags), np.zeros(lags)
