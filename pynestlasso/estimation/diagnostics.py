@@ -54,7 +54,7 @@ def _variables(labels: pd.Index) -> str:
 
 def _limit_note(model: Model, labels: pd.Index) -> str:
     limit, rows = model.options.max_bandwidth, _variables(labels)
-    if model.n_missing and limit == model.lags_seen_together:
+    if limit is not None and limit == model.coverage.safe_bandwidth:
         return (
             f"{rows} stopped at a bandwidth of {limit}. With so many missing values, too few rows "
             "are complete over more lags, and a wider fit can collapse."
@@ -73,7 +73,7 @@ def _limit_note(model: Model, labels: pd.Index) -> str:
 def _collapse_note(model: Model, labels: pd.Index) -> str:
     remedy = "the default penalty"
     if "max_bandwidth" in model.penalty.takes:
-        remedy = f"a stronger penalty, or max_bandwidth={model.lags_seen_together}"
+        remedy = f"a stronger penalty, or max_bandwidth={model.coverage.safe_bandwidth}"
     return (
         f"The fit has collapsed for {_variables(labels)}: too few rows are complete over so many "
         "lags, so EM fitted those rows almost exactly. Its precision, likelihood and intervals are "
@@ -107,13 +107,13 @@ def formula_notes(model: Model) -> list[str]:
 
 
 def _fit_notes(model: Model, topics: Topics) -> list[str]:
-    found = model.coverage.notes(model.labels, model.mean_model.terms)
+    collapsed = model.labels[model.collapsed]
+    found = [_collapse_note(model, collapsed)] if len(collapsed) else []
+    found += model.coverage.notes(model.labels, model.mean_model.terms)
     if model.outliers is not None:
         found += model.outliers.notes(model.labels, is_robust=model.t_df is not None)
     at_limit, unconverged, floored = (model.labels[x] for x in _flags(model).values())
-    if len(collapsed := model.labels[model.collapsed]):
-        found.append(_collapse_note(model, collapsed))
-        floored = floored.difference(collapsed, sort=False)
+    floored = floored[~floored.isin(collapsed)]
     if len(at_limit) and not model.limit_is_intended:
         found.append(_limit_note(model, at_limit))
     if len(unconverged):

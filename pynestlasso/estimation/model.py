@@ -24,7 +24,7 @@ from .coefficient_errors import CoefficientErrors
 from .fitting import Estimate
 from .outliers.record import Outliers
 from .outliers.repair import repairs_by_em
-from .scattered_gaps import collapsed_rows, lags_seen_together
+from .scattered_gaps import collapsed_rows
 from .stability import BootstrapResult
 from .tuning.record import CVResult, Gain
 
@@ -98,11 +98,7 @@ class Model:
     @property
     def collapsed(self) -> Bools:
         """The variables whose few complete rows EM has fitted almost exactly."""
-        return collapsed_rows(self.estimate, self.nobs, self.n_missing)
-
-    @property
-    def lags_seen_together(self) -> int:
-        return lags_seen_together(self.nobs, len(self.k), self.n_missing)
+        return collapsed_rows(self.estimate, self.coverage)
 
     @property
     def n_repaired(self) -> int:

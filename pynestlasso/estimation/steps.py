@@ -152,7 +152,7 @@ def tune_and_fit(
     folds = tuning_folds(dataset, validation, options, cv)
     model, estimate = _tuned_model(dataset, folds, options, workers, call)
     if _needs_narrowing(model):
-        narrower = replace(options, max_bandwidth=model.lags_seen_together)
+        narrower = replace(options, max_bandwidth=model.coverage.safe_bandwidth)
         model, estimate = _tuned_model(dataset, folds, narrower, workers, call)
     checks = check_fit(
         dataset.observations, dataset.groups, estimate, dataset.n_missing > 0, workers

@@ -89,7 +89,8 @@ def _coverage_of_all(visits: Visits, coverage: Coverage) -> Coverage:
     rare = np.column_stack([kept[coverage.rare[:, 0]], coverage.rare[:, 1]])
     rare = np.vstack([rare, np.column_stack([visits.left_out, np.zeros_like(visits.left_out)])])
     apart = np.column_stack([kept[coverage.apart[:, :2]], coverage.apart[:, 2]])
-    return replace(coverage, rare=rare[np.argsort(rare[:, 0])], apart=apart)
+    thin = np.column_stack([kept[coverage.thin[:, 0]], coverage.thin[:, 1]])
+    return replace(coverage, rare=rare[np.argsort(rare[:, 0])], apart=apart, thin=thin)
 
 
 def covariance_as_given(

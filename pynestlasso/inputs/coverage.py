@@ -30,6 +30,12 @@ class Coverage:
     # Variable open_variables[i] has no mean for a design row with a part along open_directions[i].
     open_variables: Ints = _no_positions(0)
     open_directions: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    thin: Ints = _no_positions(0, 2)  # (variable, lags), where scattered gaps support no more
+
+    @property
+    def safe_bandwidth(self) -> int | None:
+        """The lags that the gaps leave for every variable, but at least 1; None for any number."""
+        return max(1, int(self.thin[:, 1].min())) if len(self.thin) else None
 
     def unknown_means(self, design: Floats, p: int) -> Bools:
         """By row of the design and by variable."""
@@ -107,6 +113,23 @@ def _pairs_apart(seen: Bools, columns: Ints, fewest: float) -> Ints:
     return pairs[np.argsort(pairs[:, 1] - pairs[:, 0], kind="stable")][:MOST_PAIRS_KEPT]
 
 
+def _thin_variables(seen: Bools, columns: Ints, rank: int) -> Ints:
+    """The variables whose complete rows support fewer lags than their own values would.
+
+    A regression needs two degrees of freedom for each lag, as it does without gaps. Under dropout
+    alone, a row that has a variable has all its lags, so no variable is listed.
+    """
+    found, run = [], np.zeros(len(seen), np.int64)
+    for place, j in enumerate(columns):
+        run = (run + 1) * seen[:, j]  # of values up to this one, in each row
+        longest_first = np.sort(run[run > 0])[::-1]
+        lags = np.arange(1, min(place, (len(longest_first) - rank) // 2) + 1)
+        supported = np.sum(longest_first[2 * lags + rank - 1] > lags)
+        if supported < len(lags):
+            found.append((j, supported))
+    return np.array(found, np.int64).reshape(-1, 2)
+
+
 def find_coverage(
     seen: Bools, design: Floats, basis: Floats, terms: Floats, labels: pd.Index
 ) -> Coverage:
@@ -134,4 +157,5 @@ def find_coverage(
         _pairs_apart(seen, np.flatnonzero(~is_rare), min(FEWEST_DOF + 1, n / 4)),
         np.array(variables, np.int64),
         np.reshape(directions, (len(variables), len(basis))),
+        _thin_variables(seen, np.flatnonzero(~is_rare), rank),
     )

@@ -1,5 +1,7 @@
 """EM with too few complete rows for its bandwidths."""
 
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from pynestlasso import CovNestWarning, covnest, load
-from pynestlasso.estimation.scattered_gaps import lags_seen_together
+from pynestlasso.inputs.coverage import _thin_variables
 
 
 def with_gaps(x, share, seed):
@@ -40,7 +42,6 @@ def test_a_given_penalty_that_collapses_says_so_and_names_a_remedy_that_works(tm
 @pytest.mark.filterwarnings("ignore::pynestlasso.CovNestWarning")
 @pytest.mark.parametrize("seed", [14, 23])
 def test_a_tuned_fit_that_collapses_is_tuned_again(seed):
-    """These are two of the four seeds below 30 that collapse."""
     x = curves(300, 12, seed)
     res = covnest(with_gaps(x[:40], 0.35, seed), missing="em")
     assert "No bandwidth was allowed to exceed" in " ".join(str(res.summary()).split())
@@ -61,15 +62,28 @@ def test_tuning_reaches_for_no_season_that_few_rows_have_whole():
     assert covnest(with_gaps(x, 0.25, 0), missing="em").cv.grid["lam2"].min() > 2
 
 
-@settings(max_examples=20, derandomize=True, deadline=None)
-@given(st.integers(50, 200), st.floats(0.05, 0.4))
-def test_the_limit_agrees_with_a_count_of_complete_runs(n, share):
-    seen = np.random.default_rng(0).random((n, 2000)) > share
-    k = lags_seen_together(n, 2000, (~seen).sum())
+def test_gaps_in_a_few_columns_are_counted_where_they_are():
+    x = curves(300, 22, 1)
+    gappy = x[:40].copy()
+    gappy[:, [4, 7, 9]] = with_gaps(gappy[:, [4, 7, 9]], 0.65, 1)
+    options = {"missing": "em", "lam": (0.01, 0.1)}
+    with pytest.warns(CovNestWarning, match="^The fit has collapsed") as caught:
+        covnest(gappy, **options)
+    advised = int(re.search(r"max_bandwidth=(\d+)", str(caught[0].message))[1])
+    with pytest.warns(CovNestWarning, match=f"stopped at a bandwidth of {advised}"):
+        assert deviance(covnest(gappy, max_bandwidth=advised, **options), x[40:]) < 10
 
-    def complete(lags):
-        runs = np.lib.stride_tricks.sliding_window_view(seen, lags + 1, axis=1)
-        return runs.all(axis=2).sum(axis=0)
 
-    assert np.mean(complete(k) <= k + 1) < 0.02
-    assert np.mean(complete(2 * k + 1) <= 2 * k + 2) > 0.5
+@settings(max_examples=50, derandomize=True, deadline=None)
+@given(st.integers(4, 40), st.integers(1, 12), st.floats(0, 0.5), st.integers(0, 3))
+def test_the_supported_lags_against_a_count_of_complete_rows(n, p, share, rank):
+    seen = np.random.default_rng(n).random((n, p)) > share
+    expected = []
+    for j in range(p):
+        allowed = [k for k in range(1, j + 1) if seen[:, j].sum() - rank >= 2 * k]
+        whole = [k for k in allowed if seen[:, j - k : j + 1].all(axis=1).sum() - rank >= 2 * k]
+        if whole != allowed:
+            expected.append([j, len(whole)])
+    assert _thin_variables(seen, np.arange(p), rank).tolist() == expected
+    after_dropout = seen.cumprod(axis=1).astype(bool)
+    assert len(_thin_variables(after_dropout, np.arange(p), rank)) == 0

@@ -9,7 +9,6 @@ import numpy as np
 from ...core.observations import Observations
 from ...solvers.batch import VARIANCE_FLOOR
 from ...support.arrays import Floats
-from ..scattered_gaps import lags_seen_together
 
 # A season shows anywhere, so these few rows, columns and regressions find it, in little time.
 MOST_ROWS, MOST_COLUMNS, REGRESSIONS = 1_000, 256, 16
@@ -40,6 +39,14 @@ def _partial_correlations(correlations: Floats, column: int, lags: int) -> Float
     return (parts / np.sqrt(unexplained))[:-1]
 
 
+def _lags_seen_together(n: int, observed_share: float) -> int:
+    """The most lags that independent gaps would leave too many complete rows to fit exactly."""
+    lags = np.arange(1, MOST_LAGS + 1)
+    expected = n * observed_share ** (lags + 1)
+    fewest = expected - 2 * np.sqrt(expected)  # The count is close to Poisson.
+    return int(np.sum(fewest > lags + 2))
+
+
 def has_far_lag(data: Observations, beyond: int, max_bandwidth: int | None) -> bool:
     """Whether a lag past ``beyond`` stands out in its partial correlation. ``data`` is complete.
 
@@ -48,7 +55,7 @@ def has_far_lag(data: Observations, beyond: int, max_bandwidth: int | None) -> b
     p, dof = min(data.p, MOST_COLUMNS), min(data.n, MOST_ROWS) - data.design.shape[1]
     lags = min(MOST_LAGS, p - 1, dof // 2, p if max_bandwidth is None else max_bandwidth)
     if data.observed is not None:  # EM would overfit a wider regression.
-        lags = min(lags, lags_seen_together(data.n, data.p, int(np.sum(data.n - data.observed))))
+        lags = min(lags, _lags_seen_together(data.n, data.observed.mean() / data.n))
     if lags <= beyond:
         return False
     correlations, total, count = _correlations(data), np.zeros(lags), np.zeros(lags)

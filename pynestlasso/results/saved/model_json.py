@@ -103,7 +103,7 @@ def encode_model(model: Model) -> tuple[dict[str, Any], Arrays]:
     entry["dropped"], of_dropped = encode_dropped(layout.dropped)
     entry["checks"], of_checks = encode_checks(model.checks)
     arrays |= of_outliers | of_dropped | of_checks
-    entry["has_coverage"] = any(map(len, vars(model.coverage).values()))
+    entry["has_coverage"] = entry["has_thin"] = any(map(len, vars(model.coverage).values()))
     if entry["has_coverage"]:
         arrays |= {f"coverage_{name}": array for name, array in vars(model.coverage).items()}
     entry["has_errors"] = model.errors is not None
@@ -233,15 +233,17 @@ def _bootstrap_parts(entry: Any, read: ReadArray, p: int) -> tuple[Ints, Floats,
     return draws, share, number(entry, "bootstrap_level", 0, 1)
 
 
-def _coverage(read: ReadArray, terms: int, p: int) -> Coverage:
+def _coverage(entry: Any, read: ReadArray, terms: int, p: int) -> Coverage:
     rare, apart = read("coverage_rare", (None, 2), "i"), read("coverage_apart", (None, 3), "i")
     variables = read("coverage_open_variables", (None,), "i")
-    positions = np.concatenate([rare[:, 0], apart[:, :2].ravel(), variables])
+    has_thin = "has_thin" in entry and typed(entry, "has_thin", bool)
+    thin = read("coverage_thin", (None, 2), "i") if has_thin else Coverage().thin
+    positions = np.concatenate([rare[:, 0], apart[:, :2].ravel(), variables, thin.ravel()])
     require(
         ((positions >= 0) & (positions < p)).all() and (np.diff(rare[:, 0]) > 0).all(), "coverage"
     )
     directions = finite_array(read, "coverage_open_directions", (len(variables), terms))
-    return Coverage(rare, apart, variables, directions)
+    return Coverage(rare, apart, variables, directions, thin)
 
 
 def _errors(read: ReadArray, shape: Shape) -> CoefficientErrors:
@@ -267,7 +269,7 @@ def decode_model(entry: Any, read: ReadArray) -> Model:
     estimate, mean = _estimate(entry, read, options, p), read("mean", (p,))
     estimate = _with_extensions(entry, read, estimate, setting)
     has_coverage = typed(entry, "has_coverage", bool)
-    coverage = _coverage(read, len(estimate.coefficients), p) if has_coverage else Coverage()
+    coverage = _coverage(entry, read, len(estimate.coefficients), p) if has_coverage else Coverage()
     facts["from_matrix"] = "from_matrix" in entry and typed(entry, "from_matrix", bool)
     lacks_means = facts["from_matrix"] and np.isnan(mean).all()
     require(lacks_means or np.isfinite(np.delete(mean, coverage.open_variables)).all(), "mean")
