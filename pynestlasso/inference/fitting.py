@@ -20,7 +20,13 @@ from .checks.lack_of_fit import LackOfFit, fit_visit_means, lack_of_fit, residua
 from .checks.missed_visits import cut_off_times, unequal_covariances
 from .checks.visit_means import GroupVisits, find_cells
 from .covariance.alternation import Alternated, alternate
-from .covariance.dropout import borrowing, has_heavy_dropout, is_borrowing, may_borrow
+from .covariance.dropout import (
+    bandwidth_for_gaps,
+    borrowing,
+    has_heavy_dropout,
+    is_borrowing,
+    may_borrow,
+)
 from .covariance.methods import Method, check_method, refuse_foreign_name, require_errors_apply
 from .covariance.strata import check_strata
 from .covariance.whitening import LongDesign
@@ -266,6 +272,8 @@ def gls(
     dataset = used.dataset
     if is_open and has_heavy_dropout(used):
         method = method._replace(preset=borrowing(used))
+        if checked.max_bandwidth is None:
+            checked = replace(checked, max_bandwidth=bandwidth_for_gaps(used))
     if dataset.n_missing:
         if "missing" not in PENALTIES[checked.penalty].takes:
             raise ValueError(

@@ -35,6 +35,32 @@ def test_the_default_corrects_as_unstructured_reml_does(seed):
     assert "shrunk toward those of its neighbours" in " ".join(str(fit.summary()).split())
 
 
+def with_gaps(seed, share, n=40, p=12):
+    """No effect, and visits that are missed completely at random."""
+    random = np.random.default_rng(seed)
+    y = 2 * random.normal(size=(n, 1)) + random.normal(size=(n, p)).cumsum(axis=1) / 2
+    subject, t = np.nonzero(random.random((n, p)) > share)
+    return pd.DataFrame({"id": subject, "arm": subject % 2, "t": t, "y": y[subject, t]})
+
+
+def test_many_scattered_gaps_limit_the_lags_and_put_large_terms_in_doubt():
+    """The seed is one on which the covariance collapses without a limit."""
+    data = with_gaps(30, 0.45)
+    with pytest.warns(CovNestWarning, match=r"C\(arm\):C\(t\)'? can reject too often"):
+        fit = gls(FREE, data, **KEYS)
+    with pytest.warns(CovNestWarning, match="has collapsed"):
+        unlimited = gls(FREE, data, **KEYS, max_bandwidth=11)
+    assert unlimited.anova()["pvalue"].iloc[-1] < 0.001
+    assert fit.anova()["pvalue"].iloc[-1] > 0.05
+    assert "No bandwidth was allowed to exceed" in " ".join(str(fit.summary()).split())
+
+
+@pytest.mark.filterwarnings("ignore::pynestlasso.CovNestWarning")
+def test_a_few_gaps_amid_dropout_leave_all_the_lags():
+    data = with_dropout(0, 100, 6).sample(frac=0.9, random_state=0)
+    assert gls(FREE, data, **KEYS).covariance_fit.bandwidths["k"].max() == 5
+
+
 def test_the_options_stay_what_was_asked_for(tmp_path):
     gls(FREE, with_dropout(0, 60, 5), **KEYS, cv=3).save(tmp_path / "fit")
     fit = load(tmp_path / "fit").covariance_fit

@@ -76,6 +76,18 @@ def borrowing(visits: Visits) -> Setting:
     return Setting(_point(visits), NEIGHBOURS, None, "lag-ridge")
 
 
+def bandwidth_for_gaps(visits: Visits) -> int | None:
+    """A limit for that setting, if the subjects also miss many visits between their first and last.
+
+    Few of them are then complete over all the lags. EM fits those too well, and a test of many
+    coefficients rejects too often. Under dropout with few such gaps, a limit would only add bias.
+    """
+    seen = ~np.isnan(visits.dataset.observations.values)
+    is_due = (seen.cumsum(axis=1) > 0) & (seen[:, ::-1].cumsum(axis=1)[:, ::-1] > 0)
+    has_many_gaps = seen.sum() <= (1 - HEAVY_DROPOUT) * is_due.sum()
+    return visits.dataset.coverage.safe_bandwidth if has_many_gaps else None
+
+
 def is_borrowing(visits: Visits, setting: Setting) -> bool:
     return has_heavy_dropout(visits) and setting == borrowing(visits)
 
