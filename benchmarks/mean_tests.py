@@ -38,6 +38,15 @@ TRIALS = [
     (Design("compound symmetry", (8, 8), 11), LINE),
     (Design("compound symmetry", (8, 8), 11, penalty="sample"), LINE),
 ]
+TRIALS_WITH_GAPS = [
+    (Design("random slopes", (12, 12), 10, gaps=0.1), FREE),
+    (Design("random slopes", (12, 12), 10, gaps=0.25), FREE),
+    (Design("random slopes", (12, 12), 10, gaps=0.45), FREE),
+    (Design("random slopes", (12, 12), 10, gaps=0.45, penalty="J2"), FREE),
+    (Design("random slopes", (12, 12), 10, gaps=0.45), LINE),
+    (Design("model 1", (20, 20), 12, gaps=0.45), FREE),
+]
+REPLICATIONS_WITH_GAPS = 300  # Each takes EM many rounds.
 # Trials take their seeds from here on, after those of SETTINGS.
 FIRST_TRIAL_SEED = 100 * REPLICATIONS
 NLME = """
@@ -160,14 +169,20 @@ def section(replications: int = REPLICATIONS, keep: str | None = None) -> str:
     )
 
 
-def levels_section(replications: int = REPLICATIONS, keep: str | None = None) -> str:
+def _levels_table(
+    trials: list[tuple[Design, str]], first_seed: int, replications: int, keep: str | None
+) -> str:
     rows = []
-    for number, (design, formula) in enumerate(TRIALS):
-        first = FIRST_TRIAL_SEED + number * REPLICATIONS
+    for number, (design, formula) in enumerate(trials):
+        first = first_seed + number * REPLICATIONS
         found = replicated(outcomes, (design, formula), range(first, first + replications), keep)
         shares = [*np.mean(found[:, :3] < 0.05, axis=0), *found[:, 3:].mean(axis=0)]
         rows.append([design.describe(), f"`{formula}`", *(f"{100 * x:.1f}" for x in shares)])
     header = ["trial", "formula", "interaction", "last visit", "simultaneous bands"]
+    return markdown([*header, "warns of lack of fit", "warns of too few subjects"], rows)
+
+
+def levels_section(replications: int = REPLICATIONS, keep: str | None = None) -> str:
     return (
         "## The level of `gls` in small trials\n\nThe table has the percentage of 5% tests that "
         f"reject when the arms have the same means, over {replications:,} replications. "
@@ -176,7 +191,16 @@ def levels_section(replications: int = REPLICATIONS, keep: str | None = None) ->
         "warnings. The true mean is flat, or with a bend of 5 it is `5 (time / last time)^2`. "
         "Random slopes have a variance of 0.25, beside 1 for the intercepts and the noise. "
         "Dropout is as above. The method was developed on other seeds.\n\n"
-        + markdown([*header, "warns of lack of fit", "warns of too few subjects"], rows)
+        + _levels_table(TRIALS, FIRST_TRIAL_SEED, replications, keep)
+    )
+
+
+def gaps_section(replications: int = REPLICATIONS_WITH_GAPS, keep: str | None = None) -> str:
+    return (
+        "## The level of `gls` with missed visits\n\nThe columns are those of the last table, over "
+        f"{replications:,} replications. {size_error(replications)}Visits are missed completely at "
+        "random, so a subject can come back. The method was developed on other data.\n\n"
+        + _levels_table(TRIALS_WITH_GAPS, 2 * FIRST_TRIAL_SEED, replications, keep)
     )
 
 
@@ -208,10 +232,10 @@ def cost_section() -> str:
 
 
 if __name__ == "__main__":
-    tables = {"tests": section, "levels": levels_section}
+    tables = {"tests": section, "levels": levels_section, "gaps": gaps_section}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=tables)
-    parser.add_argument("--replications", type=int, default=REPLICATIONS)
+    parser.add_argument("--replications", type=int, default=argparse.SUPPRESS)
     parser.add_argument("--keep", metavar="FOLDER")
-    given = parser.parse_args()
-    print(tables[given.table](given.replications, given.keep))
+    given = vars(parser.parse_args())
+    print(tables[given.pop("table")](**given))

@@ -55,6 +55,7 @@ SECTIONS = {
     "collinear": exact_columns.section,
     "tests": mean_tests.section,
     "levels": mean_tests.levels_section,
+    "gaps": mean_tests.gaps_section,
     "growth": growth_curves.section,
     "unstructured": standard_analysis.unstructured_section,
     "dropout": dropout.section,

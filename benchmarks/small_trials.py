@@ -22,11 +22,14 @@ class Design(NamedTuple):
     first_sd: float = 1.0  # of the first arm, over the second's
     bend: float = 0.0  # the true mean of both arms is bend (time / last time)^2
     penalty: str | None = None
+    gaps: float = 0.0  # the share of the visits that are missed completely at random
 
     def describe(self) -> str:
         parts = [f"{self.arms[0]} + {self.arms[1]} subjects x {self.times}", self.covariance]
         if self.dropout:
             parts.append("dropout")
+        if self.gaps:
+            parts.append(f"{self.gaps:.0%} missed")
         if self.first_sd != 1:
             parts.append(f"SD {self.first_sd:g} to 1")
         if self.bend:
@@ -59,6 +62,8 @@ def trial(covariance: np.ndarray, n: int, dropout: float, seed: int) -> pd.DataF
 def sample(design: Design, seed: int) -> pd.DataFrame:
     covariance = true_covariance(design.covariance, design.times)
     data = trial(covariance, sum(design.arms), design.dropout, seed)
+    if design.gaps:
+        data = data.sample(frac=1 - design.gaps, random_state=seed).sort_index()
     is_first = data["id"] < design.arms[0]
     mean = design.bend * np.square(data["time"] / (design.times - 1))
     noise = np.where(is_first, design.first_sd, 1.0) * data["y"]

@@ -16,7 +16,7 @@ from ..inputs.formulas.mean_model import MeanModel
 from ..inputs.notes import Note
 from ..support.arrays import Bools, Floats, Ints
 from ..support.wording import listing
-from .checks.design import notes_on_gaps, notes_on_size, notes_on_times
+from .checks.design import notes_on_size, notes_on_times
 from .checks.lack_of_fit import MOST_RESIDUAL_RATIO, LackOfFit
 from .checks.missed_visits import UnequalCovariances, cut_off_note
 from .data.own_times import Moves
@@ -170,8 +170,6 @@ class GlsModel:
         if self.misfit is not None:
             weights_matter = self.misfit.df > 0 or self.covariance.n_missing > 0
             found += notes_on_size(self.covariances, self.units, weights_matter)
-        if self.borrows:
-            found += notes_on_gaps(self.covariance, self.tests, self.units)
         coverage = self.covariance.coverage
         coverage = replace(coverage, rare=coverage.rare[:0])
         if self.moves is not None:  # A grid has such pairs by nature, and no subject needs them.

@@ -43,16 +43,25 @@ def with_gaps(seed, share, n=40, p=12):
     return pd.DataFrame({"id": subject, "arm": subject % 2, "t": t, "y": y[subject, t]})
 
 
-def test_many_scattered_gaps_limit_the_lags_and_put_large_terms_in_doubt():
+def test_many_scattered_gaps_limit_the_lags():
     """The seed is one on which the covariance collapses without a limit."""
     data = with_gaps(30, 0.45)
-    with pytest.warns(CovNestWarning, match=r"C\(arm\):C\(t\)'? can reject too often"):
-        fit = gls(FREE, data, **KEYS)
     with pytest.warns(CovNestWarning, match="has collapsed"):
-        unlimited = gls(FREE, data, **KEYS, max_bandwidth=11)
-    assert unlimited.anova()["pvalue"].iloc[-1] < 0.001
-    assert fit.anova()["pvalue"].iloc[-1] > 0.05
+        gls(FREE, data, **KEYS, max_bandwidth=11)
+    fit = gls(FREE, data, **KEYS)
+    assert not fit.notes
     assert "No bandwidth was allowed to exceed" in " ".join(str(fit.summary()).split())
+
+
+@pytest.mark.filterwarnings("ignore::pynestlasso.CovNestWarning")
+@pytest.mark.parametrize("options", [{}, {"max_bandwidth": 9}, {"penalty": "J2", "lam": (0.1, 1)}])
+def test_a_large_term_amid_gaps_finds_an_effect_and_no_other(options):
+    """With weights from the fitted covariance, these seeds give p-values down to 1e-128."""
+    for seed in (9, 2):
+        data = with_gaps(seed, 0.45, n=24, p=10)
+        assert gls(FREE, data, **KEYS, **options).anova()["pvalue"].iloc[-1] > 0.05
+    data["y"] += 0.5 * data["arm"] * data["t"]
+    assert gls(FREE, data, **KEYS, **options).anova()["pvalue"].iloc[-1] < 0.01
 
 
 @pytest.mark.filterwarnings("ignore::pynestlasso.CovNestWarning")
@@ -126,3 +135,12 @@ def test_lag_ridge_does_not_inflate_the_variance_of_a_sparse_column():
     y[15:, -1] = np.nan
     fit = covnest(y, penalty="lag-ridge", lam=(30, 0), smooth=(1, 2), missing="em")
     assert_allclose(np.diag(fit.covariance)[-1], 12, rtol=0.3)
+
+
+@pytest.mark.filterwarnings("ignore::pynestlasso.CovNestWarning")
+@pytest.mark.parametrize("seed", [2, 7])
+def test_gaps_do_not_fake_a_lack_of_fit_or_hide_one(seed):
+    data = with_gaps(seed, 0.45, n=24, p=10)
+    assert gls("y ~ arm * t", data, **KEYS).lack_of_fit["pvalue"] > 0.05
+    data["y"] += 0.15 * (data["t"] - 4.5) ** 2
+    assert gls("y ~ arm * t", data, **KEYS).lack_of_fit["pvalue"] < 0.001

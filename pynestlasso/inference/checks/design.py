@@ -13,8 +13,6 @@ from ...support.wording import counted, label_text, listing
 FEWEST_UNITS_FOR_TESTS = 10
 # With fewer, the noise in the sample covariance's weights doubles a slope's variance, or worse.
 FEWEST_SUBJECTS_PER_TIME = 2
-# Amid many gaps, a term with fewer units for each coefficient gets the scaled Wald test.
-FEWEST_UNITS_PER_COEFFICIENT = 6
 
 
 def _times(times: pd.Index, positions: Ints) -> str:
@@ -71,15 +69,3 @@ def notes_on_size(covariances: Sequence[Model], units: int, weights_matter: bool
             "estimates are imprecise, and the tests may not hold their level. Leave penalty= out."
         )
     return found
-
-
-def notes_on_gaps(covariance: Model, tests: pd.DataFrame, units: int) -> list[str]:
-    """For the default under heavy dropout, whose bandwidth is limited only amid many gaps."""
-    limit = covariance.options.max_bandwidth
-    large = tests.index[tests["df"] * FEWEST_UNITS_PER_COEFFICIENT > units]
-    if limit is None or limit != covariance.coverage.safe_bandwidth or large.empty:
-        return []
-    return [
-        f"With so many visits missed, the tests of {listing(large)} can reject too often. Rely on "
-        "single comparisons, as in .differences(), or on a formula with fewer coefficients."
-    ]

@@ -79,12 +79,10 @@ def borrowing(visits: Visits) -> Setting:
 def bandwidth_for_gaps(visits: Visits) -> int | None:
     """A limit for that setting, if the subjects also miss many visits between their first and last.
 
-    Few of them are then complete over all the lags. EM fits those too well, and a test of many
-    coefficients rejects too often. Under dropout with few such gaps, a limit would only add bias.
+    Few of them are then complete over all the lags, and EM fits those too well. Under dropout with
+    few such gaps, a limit would only add bias.
     """
-    seen = ~np.isnan(visits.dataset.observations.values)
-    is_due = (seen.cumsum(axis=1) > 0) & (seen[:, ::-1].cumsum(axis=1)[:, ::-1] > 0)
-    has_many_gaps = seen.sum() <= (1 - HEAVY_DROPOUT) * is_due.sum()
+    has_many_gaps = visits.share_of_gaps >= HEAVY_DROPOUT
     return visits.dataset.coverage.safe_bandwidth if has_many_gaps else None
 
 

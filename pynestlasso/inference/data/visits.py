@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...core.contrasts import EXACT_FIT
+from ...core.contrasts import EXACT_FIT, inverse_root
 from ...core.observations import Observations
 from ...inputs.column_lookup import find_column, locate, positions_of
 from ...inputs.coverage import Coverage
@@ -70,6 +70,20 @@ class Visits:
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.dataset.index), len(self.dataset.layout.labels)
+
+    @property
+    def share_of_gaps(self) -> float:
+        """The share of visits missed between a subject's first and last, so not by dropout."""
+        seen = ~np.isnan(self.dataset.observations.values)
+        is_due = (seen.cumsum(axis=1) > 0) & (seen[:, ::-1].cumsum(axis=1)[:, ::-1] > 0)
+        return float(1 - seen.sum() / is_due.sum())
+
+    def least_squares_root(self, formula_only: bool = False) -> Floats:
+        """A root of ``inv(X'X)``, or with zeros for the columns that are not the formula's."""
+        weights = self.dataset.observations.row_weights()[self.subjects]
+        counts = np.bincount(self.design_rows, weights, len(self.design))
+        design = self.design * self.basis.any(axis=0) if formula_only else self.design
+        return inverse_root((design.T * counts) @ design)
 
     def curve(self, coefficients: Floats) -> Floats:
         """The mean of each visit. Coefficients beyond this design's columns are ignored."""

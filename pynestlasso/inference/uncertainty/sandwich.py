@@ -60,13 +60,16 @@ FULL_JACKKNIFE_SHARE = 0.5
 FREEDOM_PER_JACKKNIFE = 0.5
 # Two arms of equal spread give an F ratio below this 19 times in 20. See `_relative_spreads`.
 CHANCE_F = 4.0
+# From this `Visits.share_of_gaps` on, a large term's test has the weights of least squares. In
+# simulated trials the fitted covariance's weights held the level up to here, and not at 0.25.
+MANY_GAPS = 0.15
 
 
 class Sandwich(NamedTuple):
     """For the coefficients of `Visits.design`. `Visits.basis` turns those into the formula's."""
 
     uncertainty: Uncertainty
-    model_roots: Sequence[Floats]  # by fold, a root of inv(M)
+    model_roots: Sequence[Floats]  # by fold, a root of inv(M); but see `weighted_by`
     influences: Sequence[Floats]  # by fold, u as a row for each of its units
     exact: Floats  # rows of a root of E
     of_missing: Floats  # rows of a root of J
@@ -74,6 +77,10 @@ class Sandwich(NamedTuple):
     @property
     def rests_on_one(self) -> bool:
         return len(self.exact) > 0
+
+    def weighted_by(self, root: Floats) -> "Sandwich":
+        """For a test that weighs its contrasts by ``root root'``, and not by each fold's inv(M)."""
+        return self._replace(model_roots=[root], influences=[np.vstack(self.influences)])
 
 
 class _Leverages(NamedTuple):
@@ -271,4 +278,9 @@ def sandwich(
     # The degrees of freedom are proportional to 1 - leverage.
     freedom = (1 - np.concatenate(leverage)) / _loss_of_freedom(changes, root, whitening)
     uncertainty = Uncertainty(root, expected, 1 - np.maximum(freedom, 1 - MOST_LEVERAGE))
-    return Sandwich(uncertainty, model_roots, influences, of_exact, of_missing)
+    errors = Sandwich(uncertainty, model_roots, influences, of_exact, of_missing)
+    if visits.share_of_gaps < MANY_GAPS:
+        return errors
+    # Few subjects share any run of visits, so EM can leave a contrast next to no variance. It would
+    # then decide a test of many coefficients, and no held-out subject could show it to be wrong.
+    return errors.weighted_by(visits.least_squares_root())

@@ -90,14 +90,6 @@ def _uncorrelated_with(others: Floats, rows: Floats, root: Floats) -> Floats:
     return rows - rows @ root @ others_root.T @ whitening @ whitening.T @ others
 
 
-def _least_squares_root(visits: Visits) -> Floats:
-    """A root of ``inv(X'X)``, with zeros for the columns that are not the formula's."""
-    weights = visits.dataset.observations.row_weights()[visits.subjects]
-    counts = np.bincount(visits.design_rows, weights, len(visits.design))
-    design = visits.design * visits.basis.any(axis=0)
-    return inverse_root((design.T * counts) @ design)
-
-
 def joint_test(
     rows: Floats,
     coefficients: Floats,
@@ -118,8 +110,7 @@ def joint_test(
         test = _scaled_wald_test(estimate, rows, df, errors)
         if plain_root is None or test[1] >= ONE_DIRECTION * df:
             return test
-        plain = errors._replace(model_roots=[plain_root], influences=[np.vstack(errors.influences)])
-        other = _scaled_wald_test(estimate, rows, df, plain)
+        other = _scaled_wald_test(estimate, rows, df, errors.weighted_by(plain_root))
         return other if other[1] > 2 * test[1] else test
     root = rows @ np.vstack([*errors.influences, errors.exact, errors.of_missing]).T
     return hotelling_test(estimate, rows, errors.uncertainty, root)
@@ -135,7 +126,7 @@ class TermTests(NamedTuple):
 
     def table(self, kind: int) -> pd.DataFrame:
         """The `TEST_COLUMNS` for each term but the intercept, by tests of type 2 or 3."""
-        root, tests = _least_squares_root(self.visits), {}
+        root, tests = self.visits.least_squares_root(formula_only=True), {}
         terms = [term for term in self.visits.mean_model.whole_terms() if term.factors]
         hypotheses = _type_2(self.visits, terms, root) if kind == 2 else _type_3(self.visits, terms)
         for term, rows in zip(terms, hypotheses, strict=True):
