@@ -71,13 +71,15 @@ def _limit_note(model: Model, labels: pd.Index) -> str:
 
 
 def _collapse_note(model: Model, labels: pd.Index) -> str:
-    remedy = "the default penalty"
-    if "max_bandwidth" in model.penalty.takes:
-        remedy = f"a stronger penalty, or max_bandwidth={model.coverage.safe_bandwidth}"
+    remedy = "Use the default penalty."
+    if (model.k[model.collapsed] == 1).any():  # No limit on the lags can help.
+        remedy = 'Leave out the variables with the most gaps, or compare penalty="auto".'
+    elif "max_bandwidth" in model.penalty.takes:
+        remedy = f"Use max_bandwidth={model.coverage.safe_bandwidth}."
     return (
-        f"The fit has collapsed for {_variables(labels)}: too few rows are complete over so many "
-        "lags, so EM fitted those rows almost exactly. Its precision, likelihood and intervals are "
-        f"unreliable. Use {remedy}."
+        f"The fit has collapsed for {_variables(labels)}: too few rows also have the earlier "
+        "variables, so EM fitted those rows almost exactly. Its precision, likelihood and "
+        f"forecast intervals are unreliable. {remedy}"
     )
 
 

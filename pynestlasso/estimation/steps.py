@@ -135,7 +135,7 @@ def _needs_narrowing(model: Model) -> bool:
     """Whether our own choice has collapsed. Tuning scores one M step, so it cannot foresee that."""
     is_our_choice = model.options.fixed is None and model.options.grid is None
     can_narrow = "max_bandwidth" in model.penalty.takes
-    return is_our_choice and can_narrow and bool(model.collapsed.any())
+    return is_our_choice and can_narrow and bool((model.k[model.collapsed] > 1).any())
 
 
 def tune_and_fit(

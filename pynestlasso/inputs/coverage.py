@@ -77,7 +77,7 @@ class Coverage:
             more = f" and {counted(others, 'more pair')}" if others else ""
             found.append(
                 f"Few or no rows have both of {', '.join(pairs)}{more}. The data cannot determine "
-                "these covariances: they follow from the model alone."
+                "these covariances, so forecasts that rest on them can be far too confident."
             )
         return found
 
@@ -116,16 +116,18 @@ def _pairs_apart(seen: Bools, columns: Ints, fewest: float) -> Ints:
 def _thin_variables(seen: Bools, columns: Ints, rank: int) -> Ints:
     """The variables whose complete rows support fewer lags than their own values would.
 
-    A regression needs two degrees of freedom for each lag, as it does without gaps. Under dropout
-    alone, a row that has a variable has all its lags, so no variable is listed.
+    A regression needs two degrees of freedom for each lag, as it does without gaps, and must leave
+    `FEWEST_DOF`. Under dropout alone, a row with a variable has all its lags, so none is listed.
     """
     found, run = [], np.zeros(len(seen), np.int64)
     for place, j in enumerate(columns):
         run = (run + 1) * seen[:, j]  # of values up to this one, in each row
         longest_first = np.sort(run[run > 0])[::-1]
-        lags = np.arange(1, min(place, (len(longest_first) - rank) // 2) + 1)
-        supported = np.sum(longest_first[2 * lags + rank - 1] > lags)
-        if supported < len(lags):
+        lags = np.arange(1, min(place, len(seen)) + 1)
+        needed = rank + lags + np.maximum(lags, FEWEST_DOF)
+        allowed = needed <= len(longest_first)
+        supported = np.sum(longest_first[needed[allowed] - 1] > lags[allowed])
+        if supported < allowed.sum():
             found.append((j, supported))
     return np.array(found, np.int64).reshape(-1, 2)
 

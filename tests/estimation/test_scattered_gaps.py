@@ -80,10 +80,30 @@ def test_the_supported_lags_against_a_count_of_complete_rows(n, p, share, rank):
     seen = np.random.default_rng(n).random((n, p)) > share
     expected = []
     for j in range(p):
-        allowed = [k for k in range(1, j + 1) if seen[:, j].sum() - rank >= 2 * k]
-        whole = [k for k in allowed if seen[:, j - k : j + 1].all(axis=1).sum() - rank >= 2 * k]
+        needed = {k: rank + max(2 * k, k + 5) for k in range(1, j + 1)}
+        allowed = [k for k in needed if seen[:, j].sum() >= needed[k]]
+        whole = [k for k in allowed if seen[:, j - k : j + 1].all(axis=1).sum() >= needed[k]]
         if whole != allowed:
             expected.append([j, len(whole)])
     assert _thin_variables(seen, np.arange(p), rank).tolist() == expected
     after_dropout = seen.cumprod(axis=1).astype(bool)
     assert len(_thin_variables(after_dropout, np.arange(p), rank)) == 0
+
+
+def test_neighbours_that_share_a_few_rows_are_not_advised_a_limit_that_they_keep():
+    x = np.random.default_rng(11).normal(size=(40, 8)).cumsum(axis=1)
+    x[:, 3:6] = with_gaps(x[:, 3:6], 0.7, 11)
+    with pytest.warns(CovNestWarning, match=r"collapsed for 1 variable \(5\).* Leave out") as said:
+        covnest(x, missing="em")
+    assert "Use max_bandwidth" not in str(said[0].message)
+
+
+@pytest.mark.filterwarnings("ignore::pynestlasso.CovNestWarning")
+def test_a_near_copy_with_more_lags_than_are_supported_has_not_collapsed():
+    random = np.random.default_rng(0)
+    x = random.normal(size=(40, 8)).cumsum(axis=1)
+    x[:, 6] = x[:, 5] + 0.05 * random.normal(size=40)
+    res = covnest(with_gaps(x, 0.25, 0), missing="em", penalty="lag-ridge", lam=(20, 0))
+    assert res.bandwidths["k"].iloc[6] == 6
+    assert res.innovation_variance.iloc[6] < 0.01
+    assert "collapsed" not in " ".join(res.notes)
