@@ -38,6 +38,7 @@ from ..core.options import Options, Setting
 from ..core.roots import BlockedRoot, Root, sample_root, suits_blocks
 from ..core.smoothing import pooled_variances
 from ..core.tiles import Folds
+from ..penalties.penalty import BANDING
 from ..penalties.table import PENALTIES
 from ..rows.request import Start
 from ..solvers.batch import VARIANCE_FLOOR
@@ -45,6 +46,7 @@ from ..solvers.moment_kernels import subtract_band_of_product
 from ..support.arrays import Floats, Ints, row_chunks
 from ..support.parallel import Workers
 from .collapse import least_variances, means_collapse, rows_collapse, with_error_of_means
+from .complete_rows import CompleteRows
 from .fold_solver import FoldSolver
 
 # EM starts from banding, which needs no tuning. A narrow band is cheap, and with several degrees of
@@ -101,18 +103,25 @@ class Estimate:
     def for_e_step(self) -> AnyFactor:
         return self.imputer or self.factor
 
+    @property
+    def terms(self) -> Floats:
+        """The coefficients of each row: the effective number, or else those that are not zero."""
+        return self.factor.terms() * 1.0 if self.effective is None else self.effective
+
     def with_whole(self, whole: AnyFactor) -> "Estimate":
         if isinstance(whole, CorrectedFactor):
             return replace(self, factor=whole.band, corrected=whole)
         return replace(self, factor=whole, corrected=None)
 
 
+def _has_gaps(data: Observations) -> bool:
+    return any(np.isnan(data.values[rows]).any() for rows in row_chunks(*data.values.shape))
+
+
 def needs_em(data: Observations, options: Options) -> bool:
     if options.family == "t":
         return True
-    allows_missing = options.missing == "em" or data.has_repairs
-    chunks = row_chunks(*data.values.shape)
-    return allows_missing and any(np.isnan(data.values[rows]).any() for rows in chunks)
+    return (options.missing == "em" or data.has_repairs) and _has_gaps(data)
 
 
 def allows_for_steps(options: Options, setting: Setting | None = None) -> bool:
@@ -277,6 +286,14 @@ def _m_step(
     return replace(estimate, imputer=imputer)
 
 
+def _allowing_for_gaps(estimate: Estimate, complete_rows: CompleteRows) -> Estimate:
+    """Only the next E step sees it, so a fit remains one M step, which is what tuning scores."""
+    inflation = complete_rows.inflation(estimate.factor, estimate.terms)
+    if (inflation == 1).all():
+        return estimate
+    return replace(estimate, imputer=estimate.for_e_step.inflated(inflation))
+
+
 def _needs_steadying(data: Observations, estimate: Estimate, weights: Floats) -> bool:
     if estimate.t_weights is None or estimate.steadied or estimate.iterations == 0:
         return False
@@ -308,6 +325,8 @@ def _run_em(
     last_step = MAX_ROUGH_ITERATIONS if rough else MAX_ITERATIONS
     previous, lowest, last_objective, steps_without_gain = estimate, np.inf, np.inf, 0
     least = least_variances(data) if options.family == "t" else 0.0
+    # Only these penalties fit regressions, whose coefficients can be counted.
+    complete_rows = CompleteRows(data) if penalty.takes >= BANDING and _has_gaps(data) else None
     local = False
     for step in range(last_step + 1):
         estimate, expected = _e_step(data, options, estimate, weights)
@@ -338,6 +357,10 @@ def _run_em(
             searches_left -= 1
         previous, start = estimate, Start(estimate.factor, local)
         estimate = _m_step(expected, options, setting, workers, start, rough)
+        # A band that the user gives stays the plain maximum of the likelihood, as other tools' is.
+        is_plain = options.fixed is not None and estimate.cost == 0 and not rough
+        if complete_rows is not None and not is_plain:
+            estimate = _allowing_for_gaps(estimate, complete_rows)
         estimate = replace(estimate, steadied=previous.steadied, t_weights=previous.t_weights)
         estimate = replace(estimate, iterations=previous.iterations + 1)
     return replace(estimate, em_status="unconverged")
@@ -379,9 +402,8 @@ def _add_low_rank(
         unseen = np.maximum(estimate.in_sample - seen, 0.0)
     if part.noise:
         # The noise's many small coefficients follow from the band's, so they are not counted.
-        effective = factor.terms() * 1.0 if estimate.effective is None else estimate.effective
+        estimate = replace(estimate, effective=estimate.terms)
         factor = with_noise(factor, estimate.variance, part.noise, options.max_bandwidth)
-        estimate = replace(estimate, effective=effective)
     return estimate.with_whole(with_low_rank(factor, root, axes, unseen, part))
 
 

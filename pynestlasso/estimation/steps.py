@@ -120,24 +120,6 @@ def _collapse_text(dataset: Dataset, estimate: Estimate) -> str:
     )
 
 
-def _tuned_model(
-    dataset: Dataset, folds: TuningFolds | None, options: Options, workers: Workers, call: str
-) -> tuple[Model, Estimate]:
-    chosen = choose_setting(options, folds, workers)
-    with workers.progress.step(1.0, "fitting"):
-        estimate = fit(dataset.observations, options, chosen.setting, workers)
-    if estimate.em_status == "collapsed":
-        raise ValueError(_collapse_text(dataset, estimate))
-    return labelled_model(dataset, options, chosen, estimate, call), estimate
-
-
-def _needs_narrowing(model: Model) -> bool:
-    """Whether our own choice has collapsed. Tuning scores one M step, so it cannot foresee that."""
-    is_our_choice = model.options.fixed is None and model.options.grid is None
-    can_narrow = "max_bandwidth" in model.penalty.takes
-    return is_our_choice and can_narrow and bool((model.k[model.collapsed] > 1).any())
-
-
 def tune_and_fit(
     dataset: Dataset, held_out: Table | None, options: Options, cv: Any, workers: Workers, call: str
 ) -> tuple[Model, Dataset]:
@@ -150,10 +132,12 @@ def tune_and_fit(
     by_em = repairs_by_em(options)
     dataset, validation, outliers = check_outliers(dataset, validation, options, workers, by_em)
     folds = tuning_folds(dataset, validation, options, cv)
-    model, estimate = _tuned_model(dataset, folds, options, workers, call)
-    if _needs_narrowing(model):
-        narrower = replace(options, max_bandwidth=model.coverage.safe_bandwidth)
-        model, estimate = _tuned_model(dataset, folds, narrower, workers, call)
+    chosen = choose_setting(options, folds, workers)
+    with workers.progress.step(1.0, "fitting"):
+        estimate = fit(dataset.observations, options, chosen.setting, workers)
+    if estimate.em_status == "collapsed":
+        raise ValueError(_collapse_text(dataset, estimate))
+    model = labelled_model(dataset, options, chosen, estimate, call)
     checks = check_fit(
         dataset.observations, dataset.groups, estimate, dataset.n_missing > 0, workers
     )

@@ -12,7 +12,7 @@ from ..estimation.fitting import Estimate
 from ..estimation.model import GroupedModels, Model
 from ..estimation.steps import labelled_model
 from ..inputs.dataset import Dataset
-from ..support.arrays import Ints
+from ..support.arrays import Bools, Ints
 from ..support.parallel import Workers
 from .covariance.alternation import Alternated, over_all_times, refitted, residual_dataset
 from .covariance.reml import restricted
@@ -44,7 +44,7 @@ def log_likelihood(
     return restricted(llf, visits, found.covariance) if reml else llf
 
 
-def _of_subjects(dataset: Dataset, subjects: Ints, n_missing: int) -> Dataset:
+def _of_subjects(dataset: Dataset, subjects: Ints, is_absent: Bools) -> Dataset:
     parts = [
         replace(
             data,
@@ -63,7 +63,8 @@ def _of_subjects(dataset: Dataset, subjects: Ints, n_missing: int) -> Dataset:
         index=dataset.index[subjects],
         groups=None if groups is None else np.unique(groups[subjects], return_inverse=True)[1],
         rows=dataset.rows.take(subjects),
-        n_missing=n_missing,
+        coverage=replace(dataset.coverage, counts=(~is_absent).sum(axis=0)),
+        n_missing=int(is_absent.sum()),
         n_dropped=0,
         n_weightless=0,
     )
@@ -77,6 +78,7 @@ def _cut_to(model: Model, subjects: Ints, dataset: Dataset, llf: float) -> Model
         model,
         estimate=replace(model.estimate, llf=llf, t_weights=weights),
         nobs=len(subjects),
+        coverage=dataset.coverage,
         n_missing=dataset.n_missing,
         n_dropped=0,
         n_weightless=0,
@@ -100,10 +102,10 @@ def covariance_fits(
     densities, weights = design.log_densities(covariance, residuals), None
     if covariance.t_df is not None:
         weights = t_weights(design.conditional(covariance, residuals), covariance.t_df)
-    n_absent = np.isnan(given.as_wide(given.values, np.nan)).sum(axis=1)
+    is_absent = np.isnan(given.as_wide(given.values, np.nan))
     for code, (level, estimate) in enumerate(zip(levels.tolist(), found.of_strata, strict=True)):
         subjects = np.flatnonzero(codes == code)
-        datasets[level] = _of_subjects(all_residuals, subjects, int(n_absent[subjects].sum()))
+        datasets[level] = _of_subjects(all_residuals, subjects, is_absent[subjects])
         model = labelled(replace(estimate, t_weights=weights))[0]
         model = _cut_to(
             model, subjects, datasets[level], float(densities[design.strata == code].sum())

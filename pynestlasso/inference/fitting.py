@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple, get_args
 import numpy as np
 
 from ..core.options import Options
+from ..estimation.fitting import with_steps
 from ..estimation.option_checks import check_options, require_penalty_takes
 from ..penalties.table import PENALTIES, PenaltyName
 from ..support.arguments import one_of
@@ -21,7 +22,6 @@ from .checks.missed_visits import cut_off_times, unequal_covariances
 from .checks.visit_means import GroupVisits, find_cells
 from .covariance.alternation import Alternated, alternate
 from .covariance.dropout import (
-    bandwidth_for_gaps,
     borrowing,
     has_heavy_dropout,
     is_borrowing,
@@ -272,8 +272,9 @@ def gls(
     dataset = used.dataset
     if is_open and has_heavy_dropout(used):
         method = method._replace(preset=borrowing(used))
-        if checked.max_bandwidth is None:
-            checked = replace(checked, max_bandwidth=bandwidth_for_gaps(used))
+    # Residuals no longer show the steps between a discrete response's values.
+    stepped = with_steps(dataset.observations, checked, method.preset)
+    used = replace(used, dataset=replace(dataset, observations=stepped))
     if dataset.n_missing:
         if "missing" not in PENALTIES[checked.penalty].takes:
             raise ValueError(

@@ -90,7 +90,9 @@ def _coverage_of_all(visits: Visits, coverage: Coverage) -> Coverage:
     rare = np.vstack([rare, np.column_stack([visits.left_out, np.zeros_like(visits.left_out)])])
     apart = np.column_stack([kept[coverage.apart[:, :2]], coverage.apart[:, 2]])
     thin = np.column_stack([kept[coverage.thin[:, 0]], coverage.thin[:, 1]])
-    return replace(coverage, rare=rare[np.argsort(rare[:, 0])], apart=apart, thin=thin)
+    rare = rare[np.argsort(rare[:, 0])]
+    counts = np.bincount(visits.times, minlength=visits.shape[1])
+    return replace(coverage, rare=rare, apart=apart, thin=thin, counts=counts)
 
 
 def covariance_as_given(

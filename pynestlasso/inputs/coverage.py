@@ -31,6 +31,7 @@ class Coverage:
     open_variables: Ints = _no_positions(0)
     open_directions: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     thin: Ints = _no_positions(0, 2)  # (variable, lags), where scattered gaps support no more
+    counts: Ints = _no_positions(0)  # of each variable's values; empty if they are all there
 
     @property
     def safe_bandwidth(self) -> int | None:
@@ -160,4 +161,5 @@ def find_coverage(
         np.array(variables, np.int64),
         np.reshape(directions, (len(variables), len(basis))),
         _thin_variables(seen, np.flatnonzero(~is_rare), rank),
+        counts,
     )

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 from pynestlasso import CovNestWarning, covnest, gls, load
 
@@ -43,14 +44,27 @@ def with_gaps(seed, share, n=40, p=12):
     return pd.DataFrame({"id": subject, "arm": subject % 2, "t": t, "y": y[subject, t]})
 
 
-def test_many_scattered_gaps_limit_the_lags():
-    """The seed is one on which the covariance collapses without a limit."""
-    data = with_gaps(30, 0.45)
-    with pytest.warns(CovNestWarning, match="has collapsed"):
-        gls(FREE, data, **KEYS, max_bandwidth=11)
-    fit = gls(FREE, data, **KEYS)
-    assert not fit.notes
-    assert "No bandwidth was allowed to exceed" in " ".join(str(fit.summary()).split())
+def test_many_scattered_gaps_leave_the_innovations_of_the_right_order():
+    """Under plain EM this covariance collapses. The true innovation variances are 0.25."""
+    fit = gls(FREE, with_gaps(30, 0.45), **KEYS)
+    assert fit.covariance_fit.innovation_variance.iloc[1:].between(0.025, 2.5).all()
+
+
+@pytest.mark.filterwarnings("ignore:Few or no rows have both")
+def test_a_binary_response_amid_gaps_does_not_collapse():
+    data = with_gaps(0, 0.45, n=30, p=8)
+    fit = gls(FREE, data.assign(y=1.0 * (data["y"] > 0)), **KEYS)
+    assert fit.covariance_fit.innovation_variance.min() > 0.005
+
+
+def test_each_arm_forecasts_from_its_own_count_of_subjects():
+    data = with_dropout(0, 120, 4)
+    fit = gls("y ~ C(arm) * C(t)", data, **KEYS, penalty="sample", covariance_by="arm")
+    for arm, counts in pd.crosstab(data["arm"], data["t"]).iterrows():
+        own, n, q = fit.covariance_fit[arm], counts.to_numpy(), np.arange(4)
+        upper = own.predict(np.array([[0, 0, 0, np.nan]]), interval=0.9)["upper"].iloc[0, 3]
+        variance = own.innovation_variance.iloc[3] * (n[3] + 3) / (n[3] - 3)
+        assert upper == pytest.approx(stats.t.ppf(0.95, np.mean(n - q)) * variance**0.5)
 
 
 @pytest.mark.filterwarnings("ignore::pynestlasso.CovNestWarning")

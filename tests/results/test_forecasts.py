@@ -214,3 +214,15 @@ def test_bad_inverses_and_complete_rows(elnino):
             fit.forecast(elnino.iloc[:, :3], inverse=inverse)
     with pytest.warns(CovNestWarning, match="nothing to forecast"):
         assert (fit.forecast(elnino).total() == 0).all(axis=None)
+
+
+def test_a_variable_that_few_rows_have_gets_the_allowance_of_those_rows(tmp_path):
+    x = np.random.default_rng(0).normal(size=(60, 2)).cumsum(axis=1)
+    x[12:, 1] = np.nan
+    res = covnest(x, missing="em", penalty="sample")
+    res.save(tmp_path / "fit.nest")
+    squares = np.polyfit(*x[:12].T, 1, full=True)[1][0]
+    expected = stats.t.ppf(0.975, (59 + 10) / 2) * np.sqrt(squares / 12 * (12 + 2) / (12 - 2))
+    for fit in (res, load(tmp_path / "fit.nest")):
+        found = fit.predict(np.array([[0.0, np.nan]]), interval=0.95)
+        assert (found["upper"] - found["fit"]).iloc[0, 1] == pytest.approx(expected, rel=1e-4)

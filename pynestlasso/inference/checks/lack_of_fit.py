@@ -6,7 +6,6 @@ the misfit, and hides it. So the test is the same under every penalty. Under hea
 band would bias the late means, so the covariance is then that of `dropout`.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +18,7 @@ from ...support.arrays import Floats
 from ...support.parallel import Workers
 from ...support.wording import label_text, quoted
 from ..covariance.alternation import pilot_fit, plain_options, quick_rounds
-from ..covariance.dropout import bandwidth_for_gaps, borrowing, has_heavy_dropout
+from ..covariance.dropout import borrowing, has_heavy_dropout
 from ..covariance.methods import Method
 from ..covariance.whitening import LongDesign
 from ..data.visits import Visits
@@ -179,8 +178,7 @@ def fit_visit_means(
     wider = with_visit_means(visits, cells, columns)
     design = LongDesign(wider)
     if has_heavy_dropout(visits):
-        plain = replace(plain_options(options), max_bandwidth=bandwidth_for_gaps(visits))
-        method = Method(False, "sandwich", borrowing(visits))
+        plain, method = plain_options(options), Method(False, "sandwich", borrowing(visits))
         found = quick_rounds(wider, design, plain, method, None, workers)[0]
     else:
         found, plain = pilot_fit(wider, design, len(cells.groups), options, workers)

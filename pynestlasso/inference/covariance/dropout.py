@@ -76,16 +76,6 @@ def borrowing(visits: Visits) -> Setting:
     return Setting(_point(visits), NEIGHBOURS, None, "lag-ridge")
 
 
-def bandwidth_for_gaps(visits: Visits) -> int | None:
-    """A limit for that setting, if the subjects also miss many visits between their first and last.
-
-    Few of them are then complete over all the lags, and EM fits those too well. Under dropout with
-    few such gaps, a limit would only add bias.
-    """
-    has_many_gaps = visits.share_of_gaps >= HEAVY_DROPOUT
-    return visits.dataset.coverage.safe_bandwidth if has_many_gaps else None
-
-
 def is_borrowing(visits: Visits, setting: Setting) -> bool:
     return has_heavy_dropout(visits) and setting == borrowing(visits)
 

@@ -10,8 +10,9 @@ a column ``C w`` is the conditional covariance times w, and what it misses of a 
 draw about the conditional mean. So no p x p matrix is needed.
 
 Each innovation variance is raised by Akaike's final prediction error factor ``(n + q) / (n - q)``
-for its q coefficients, which allows for their being estimated. The values then have a multivariate
-t distribution with ``n - mean(q)`` degrees of freedom, which is this package's approximation.
+for its q coefficients and the n rows that have its variable, which allows for their being
+estimated. The values then have a multivariate t distribution with ``mean(n - q)`` degrees of
+freedom, which is this package's approximation.
 
 Under the t family, given k values at the squared distance d, the others are t with ``t_df + k``
 degrees of freedom, and their scale matrix grows by ``(t_df + d) / (t_df + k)``.
@@ -39,15 +40,21 @@ MOST_VARIABLES_FOR_A_ROOT = 2_000
 FAR = 5.0
 
 
+def _counts(model: Model) -> Ints:
+    """Of the rows that each variable's regression was fitted to."""
+    counts = model.coverage.counts
+    return np.maximum(counts, 1) if len(counts) else np.full(len(model.k), model.nobs)
+
+
 def _allowance(model: Model, used: Floats) -> Floats | float:
     """For the ``used`` coefficients of each row, less what the fit has allowed for already."""
-    n, smoothing = model.nobs, model.setting.smoothing
+    n, smoothing = _counts(model), model.setting.smoothing
     if model.setting.low_rank is not None:
         # Tuning has fitted the band's weight to new rows, but kept the variances near the sample's,
         # which do not allow for the means.
-        means = min(np.isfinite(model.coefficients[:, 0]).sum(), n // 2)
+        means = np.minimum(np.isfinite(model.coefficients[:, 0]).sum(), n // 2)
         allowed = max(float(np.median(model.variance_ratios)), 1.0)
-        return float((n + means) / (n - means) / allowed)
+        return (n + means) / (n - means) / allowed
     if model.estimate.allows_for_overfitting:
         return 1.0
     return (n + used) / (n - used) / (1.0 if smoothing is None else smoothing.inflation)
@@ -59,15 +66,14 @@ class Predictive:
     def __init__(self, model: Model, rows: NewData) -> None:
         self.model, self.absent = model, np.isnan(rows.values)
         self.hidden = np.isnan(rows.residuals)  # A value whose mean is unknown tells nothing.
-        given, n = model.scale_factor.condition(rows.residuals), model.nobs
+        given, n = model.scale_factor.condition(rows.residuals), _counts(model)
         self.centre = np.where(self.absent, given.filled + rows.means, rows.values)
         is_out = np.abs(rows.residuals) > FAR * np.sqrt(model.estimate.variance)
         self.is_far = 2 * is_out.sum(axis=1) > given.observed
-        effective = model.estimate.effective
-        terms = model.estimate.factor.terms() if effective is None else effective
+        used = np.isfinite(model.coefficients[:, 0]).sum() + model.estimate.terms
         # The limit keeps the allowance at 3 or less.
-        self._used = np.minimum(np.isfinite(model.coefficients[:, 0]).sum() + terms, n // 2)
-        self.dof = np.full(len(self.centre), n - self._used.mean())
+        self._used = np.minimum(used, n // 2)
+        self.dof = np.full(len(self.centre), np.mean(n - self._used))
         self.stretch = np.ones(len(self.centre))  # of the scale matrix
         if (t_df := model.t_df) is not None:
             self.stretch = (t_df + given.distance) / (t_df + given.observed)

@@ -103,8 +103,9 @@ def encode_model(model: Model) -> tuple[dict[str, Any], Arrays]:
     entry["dropped"], of_dropped = encode_dropped(layout.dropped)
     entry["checks"], of_checks = encode_checks(model.checks)
     arrays |= of_outliers | of_dropped | of_checks
-    entry["has_coverage"] = entry["has_thin"] = any(map(len, vars(model.coverage).values()))
-    if entry["has_coverage"]:
+    has_coverage = any(map(len, vars(model.coverage).values()))
+    entry |= dict.fromkeys(("has_coverage", "has_thin", "has_counts"), has_coverage)
+    if has_coverage:
         arrays |= {f"coverage_{name}": array for name, array in vars(model.coverage).items()}
     entry["has_errors"] = model.errors is not None
     if model.errors is not None:
@@ -243,7 +244,10 @@ def _coverage(entry: Any, read: ReadArray, terms: int, p: int) -> Coverage:
         ((positions >= 0) & (positions < p)).all() and (np.diff(rare[:, 0]) > 0).all(), "coverage"
     )
     directions = finite_array(read, "coverage_open_directions", (len(variables), terms))
-    return Coverage(rare, apart, variables, directions, thin)
+    has_counts = "has_counts" in entry and typed(entry, "has_counts", bool)
+    counts = read("coverage_counts", (None,), "i") if has_counts else Coverage().counts
+    require(len(counts) in (0, p) and (counts >= 0).all(), "coverage")
+    return Coverage(rare, apart, variables, directions, thin, counts)
 
 
 def _errors(read: ReadArray, shape: Shape) -> CoefficientErrors:
