@@ -177,7 +177,9 @@ class GlsModel:
         if self.strata is None:
             return found + notes_on(replace(self.covariance, coverage=coverage))
         models = {key: replace(x, coverage=coverage) for key, x in self.strata.models.items()}
-        return found + notes_on_groups(models)
+        # Its counts are of all subjects, so they are told once and not under each group's name.
+        of_all = coverage.notes(self.covariance.labels, [])
+        return found + of_all + notes_on_groups(models, told=of_all)
 
     def cancelled(self, rows: Floats, sizes: Floats) -> tuple[Bools, Bools]:
         """Whether each row's error, and its estimate, is rounding beside terms of these sizes."""

@@ -78,7 +78,8 @@ class Coverage:
             more = f" and {counted(others, 'more pair')}" if others else ""
             found.append(
                 f"Few or no rows have both of {', '.join(pairs)}{more}. The data cannot determine "
-                "these covariances, so forecasts that rest on them can be far too confident."
+                "these covariances, so forecasts that rest on them can be far too confident. "
+                "Consider leaving out the variables with the most gaps, with columns=."
             )
         return found
 

@@ -57,14 +57,24 @@ def test_a_binary_response_amid_gaps_does_not_collapse():
     assert fit.covariance_fit.innovation_variance.min() > 0.005
 
 
+def test_pairs_of_visits_that_few_subjects_have_are_counted_once_for_all_arms():
+    data = with_gaps(0, 0.05, n=60, p=4)
+    data = data[(data["id"] < 4) | (data["t"] != np.where(data["id"] < 32, 0, 3))]
+    with pytest.warns(CovNestWarning, match="Few or no rows have both"):
+        fit = gls(FREE, data, **KEYS, covariance_by="arm")
+    both = data.pivot(index="id", columns="t", values="y")[[0, 3]].dropna()
+    (note,) = (x for x in fit.notes if "Few or no rows" in x)
+    assert note.startswith(f"Few or no rows have both of 0 and 3 ({len(both)}).")
+
+
 def test_each_arm_forecasts_from_its_own_count_of_subjects():
     data = with_dropout(0, 120, 4)
     fit = gls("y ~ C(arm) * C(t)", data, **KEYS, penalty="sample", covariance_by="arm")
     for arm, counts in pd.crosstab(data["arm"], data["t"]).iterrows():
         own, n, q = fit.covariance_fit[arm], counts.to_numpy(), np.arange(4)
-        upper = own.predict(np.array([[0, 0, 0, np.nan]]), interval=0.9)["upper"].iloc[0, 3]
+        upper = own.predict(np.array([[0, 0, 0, np.nan]]), interval=0.95)["upper"].iloc[0, 3]
         variance = own.innovation_variance.iloc[3] * (n[3] + 3) / (n[3] - 3)
-        assert upper == pytest.approx(stats.t.ppf(0.95, np.mean(n - q)) * variance**0.5)
+        assert upper == pytest.approx(stats.t.ppf(0.975, n[3] - q.mean()) * variance**0.5)
 
 
 @pytest.mark.filterwarnings("ignore::pynestlasso.CovNestWarning")

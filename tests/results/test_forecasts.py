@@ -222,7 +222,17 @@ def test_a_variable_that_few_rows_have_gets_the_allowance_of_those_rows(tmp_path
     res = covnest(x, missing="em", penalty="sample")
     res.save(tmp_path / "fit.nest")
     squares = np.polyfit(*x[:12].T, 1, full=True)[1][0]
-    expected = stats.t.ppf(0.975, (59 + 10) / 2) * np.sqrt(squares / 12 * (12 + 2) / (12 - 2))
+    expected = stats.t.ppf(0.975, 12 - 1.5) * np.sqrt(squares / 12 * (12 + 2) / (12 - 2))
     for fit in (res, load(tmp_path / "fit.nest")):
         found = fit.predict(np.array([[0.0, np.nan]]), interval=0.95)
         assert (found["upper"] - found["fit"]).iloc[0, 1] == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::pynestlasso.CovNestWarning")
+def test_a_variable_with_three_values_gets_the_textbook_prediction_interval():
+    x = np.random.default_rng(0).normal(size=(40, 3))
+    x[3:, 2] = np.nan
+    res = covnest(x, missing="em", penalty="diagonal")
+    found = res.predict(np.array([[0, 0, np.nan]]), interval=0.95)
+    expected = stats.t.ppf(0.975, 2) * x[:3, 2].std(ddof=1) * np.sqrt(1 + 1 / 3)
+    assert (found["upper"] - found["fit"]).iloc[0, 2] == pytest.approx(expected)

@@ -28,7 +28,9 @@ def notes_on_times(covariance: Model, has_grid: bool) -> list[str]:
             f"The response has no variance at {_times(times, positions[counts == 0])}: it has one "
             "value there, or equal values, or the formula explains it exactly. Such a time is left "
             "out of the covariance and of anova(), and sets only the coefficients that no other "
-            "time determines. Where the curve misses equal values, means() has NaN."
+            "time determines. Where the curve misses equal values, means() has NaN. Where it meets "
+            "them, the standard error is 0, which is wrong if they are equal by chance, as those "
+            "of a yes-or-no response can be."
         )
     if (counts > 0).any():
         grid = (

@@ -12,7 +12,8 @@ draw about the conditional mean. So no p x p matrix is needed.
 Each innovation variance is raised by Akaike's final prediction error factor ``(n + q) / (n - q)``
 for its q coefficients and the n rows that have its variable, which allows for their being
 estimated. The values then have a multivariate t distribution with ``mean(n - q)`` degrees of
-freedom, which is this package's approximation.
+freedom. A variable that fewer rows have would need heavier tails, so its innovation is widened by
+the ratio of the two distributions' 97.5% points. All this is this package's approximation.
 
 Under the t family, given k values at the squared distance d, the others are t with ``t_df + k``
 degrees of freedom, and their scale matrix grows by ``(t_df + d) / (t_df + k)``.
@@ -60,6 +61,15 @@ def _allowance(model: Model, used: Floats) -> Floats | float:
     return (n + used) / (n - used) / (1.0 if smoothing is None else smoothing.inflation)
 
 
+def _for_few_rows(counts: Ints, used: Floats) -> Floats:
+    """What gives each variable the 95% interval of its own degrees of freedom. 1 without gaps."""
+    from scipy.special import stdtrit
+
+    own = np.maximum(counts - np.minimum(used.mean(), counts / 2), 1)
+    ratio = stdtrit(own, 0.975) / stdtrit(counts.mean() - used.mean(), 0.975)
+    return np.asarray(np.square(np.maximum(ratio, 1.0)))
+
+
 class Predictive:
     """Of some rows under one fit. Arrays have a row for each, and a column for each variable."""
 
@@ -73,7 +83,7 @@ class Predictive:
         used = np.isfinite(model.coefficients[:, 0]).sum() + model.estimate.terms
         # The limit keeps the allowance at 3 or less.
         self._used = np.minimum(used, n // 2)
-        self.dof = np.full(len(self.centre), np.mean(n - self._used))
+        self.dof = np.full(len(self.centre), n.mean() - self._used.mean())
         self.stretch = np.ones(len(self.centre))  # of the scale matrix
         if (t_df := model.t_df) is not None:
             self.stretch = (t_df + given.distance) / (t_df + given.observed)
@@ -82,7 +92,9 @@ class Predictive:
     @cached_property
     def factor(self) -> AnyFactor:
         """Of the scale matrix of a new row."""
-        return self.model.scale_factor.inflated(np.maximum(_allowance(self.model, self._used), 1.0))
+        allowance = np.maximum(_allowance(self.model, self._used), 1.0)
+        allowance = allowance * _for_few_rows(_counts(self.model), self._used)
+        return self.model.scale_factor.inflated(allowance)
 
     def quantiles(self, level: float) -> Floats:
         """Half of each row's interval, for a scale of 1 under `factor`."""
