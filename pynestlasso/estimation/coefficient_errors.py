@@ -22,7 +22,7 @@ from ..core.contrasts import EXACT_FIT, TINY, t_family_inflation
 from ..core.observations import Observations, solve_normal_equations
 from ..inputs.dataset import Dataset
 from ..support.arrays import Floats, Ints, row_chunks, rows_by_pattern
-from .fitting import Estimate
+from .estimate import Estimate
 
 # A unit with less than this share of a coefficient's sum(a) has only rounding error in it.
 NO_SHARE = 1e-9

@@ -15,7 +15,8 @@ import numpy as np
 from ..core.factor import Factor
 from ..core.few_values import steps_of
 from ..core.observations import Observations
-from ..support.arrays import Bools, Floats, Ints
+from ..inputs.coverage import runs_of_values
+from ..support.arrays import Floats
 
 # Lost beside the coefficients. Two make d its posterior mean under Jeffreys's prior. The regressors
 # were also selected, and held-out intervals on small panels did better with two more.
@@ -23,12 +24,6 @@ EXTRA_DOF = 4
 # With this many complete rows for each lost one, plain EM is sound. The loss fades out from half
 # as many on.
 AMPLE_ROWS = 4
-
-
-def runs_of_values(seen: Bools) -> Ints:
-    """For each cell, how many values in a row end there; 0 for a missing one."""
-    place = np.arange(seen.shape[1], dtype=np.int32)
-    return place - np.maximum.accumulate(np.where(seen, -1, place), axis=1)
 
 
 class CompleteRows:

@@ -15,14 +15,14 @@ The schedule of searches and downhill steps, and the rules for stopping, are thi
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ..core.added_noise import with_noise
 from ..core.collinearity import noise_in_residuals
-from ..core.corrected_factor import AnyFactor, CorrectedFactor
+from ..core.corrected_factor import AnyFactor
 from ..core.factor import Conditional, Factor
 from ..core.few_values import steps_of
 from ..core.likelihood import estimate_df, log_density, t_weights
@@ -43,10 +43,11 @@ from ..penalties.table import PENALTIES
 from ..rows.request import Start
 from ..solvers.batch import VARIANCE_FLOOR
 from ..solvers.moment_kernels import subtract_band_of_product
-from ..support.arrays import Floats, Ints, row_chunks
+from ..support.arrays import Floats, row_chunks
 from ..support.parallel import Workers
 from .collapse import least_variances, means_collapse, rows_collapse, with_error_of_means
 from .complete_rows import CompleteRows
+from .estimate import Estimate
 from .fold_solver import FoldSolver
 
 # EM starts from banding, which needs no tuning. A narrow band is cheap, and with several degrees of
@@ -67,51 +68,6 @@ SEARCHES = 2
 PATIENCE = 4
 # The number of steps is not known, so each takes a fixed share of what is left of the progress bar.
 ROUGH_PROGRESS, LOCAL_PROGRESS, SEARCH_PROGRESS = 0.01, 0.04, 0.15
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """The numbers of a fit. For the t family the factor is that of the scale matrix."""
-
-    factor: Factor
-    coefficients: Floats  # (q, p) of the mean model, in the basis of the design
-    variance: Floats  # (p,) of each variable about its fitted mean
-    in_sample: Floats  # (p,) mean squared residual of each row's regression
-    status: Ints  # (p,) how each row's solver ended
-    cost: float  # the penalty's value
-    llf: float
-    t_df: float | None = None
-    t_weights: Floats | None = None
-    iterations: int = 0  # of EM
-    em_status: str = "converged"  # or "unconverged" or "collapsed"
-    steadied: bool = False  # whether the t weights allow for the error of the means; see `collapse`
-    effective: Floats | None = None  # (p,) coefficients of each row, where a penalty counts so
-    # (p,) what allowing for overfitting multiplies the variances by. EM must not see it, as each
-    # step would inflate the missing values' variances again, so it is applied at the end.
-    allowance: Floats | float = 1.0
-    corrected: CorrectedFactor | None = None  # with the low-rank part; its band is the factor
-    imputer: AnyFactor | None = None  # what the E step conditions on, if more than the band
-    forced_shrinkage: float = 0.0  # toward its diagonal, to be positive definite
-    allows_for_overfitting: bool = False  # whether the penalty has raised the variances for that
-    noise: float = 0.0  # the share of each variance that was added because columns are collinear
-
-    @property
-    def whole(self) -> AnyFactor:
-        return self.corrected or self.factor
-
-    @property
-    def for_e_step(self) -> AnyFactor:
-        return self.imputer or self.factor
-
-    @property
-    def terms(self) -> Floats:
-        """The coefficients of each row: the effective number, or else those that are not zero."""
-        return self.factor.terms() * 1.0 if self.effective is None else self.effective
-
-    def with_whole(self, whole: AnyFactor) -> "Estimate":
-        if isinstance(whole, CorrectedFactor):
-            return replace(self, factor=whole.band, corrected=whole)
-        return replace(self, factor=whole, corrected=None)
 
 
 def _has_gaps(data: Observations) -> bool:

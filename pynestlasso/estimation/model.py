@@ -21,7 +21,7 @@ from ..solvers.batch import UNCONVERGED
 from ..support.arrays import Bools, Floats, Ints
 from .checks.record import Checks
 from .coefficient_errors import CoefficientErrors
-from .fitting import Estimate
+from .estimate import Estimate
 from .outliers.record import Outliers
 from .outliers.repair import repairs_by_em
 from .scattered_gaps import collapsed_rows
@@ -163,10 +163,7 @@ class Model:
         A low-rank part adds its share of the parameters that the sample covariance S has beyond
         the band's, and the covariance of its components. That count is this package's, and rough.
         """
-        effective, p = self.estimate.effective, len(self.k)
-        terms = (
-            np.count_nonzero(self.estimate.factor.coef) if effective is None else effective.sum()
-        )
+        terms, p = self.estimate.terms.sum(), len(self.k)
         if (structure := self.penalty.structure) is not None:
             terms = min(terms, structure.correlations(p))
         if (part := self.setting.low_rank) is not None:

@@ -7,7 +7,7 @@ import numpy as np
 from ..core.observations import Observations, solve_normal_equations
 from ..solvers.batch import SOLVED, VARIANCE_FLOOR
 from ..support.arrays import Floats, Ints
-from .fitting import Estimate
+from .estimate import Estimate
 
 
 def with_rare_columns(estimate: Estimate, rare: Observations, positions: Ints) -> Estimate:

@@ -10,7 +10,7 @@ import numpy as np
 from ..core.factor import Factor
 from ..inputs.coverage import Coverage
 from ..support.arrays import Bools
-from .fitting import Estimate
+from .estimate import Estimate
 
 # A collapsed row leaves this share of what its lags typically leave unexplained, or less. Sound
 # fits are seldom below a tenth. Most collapsed ones end below a millionth, but intervals fail

@@ -18,7 +18,8 @@ from ..support.wording import columns_phrase
 from .checks.compare import check_fit
 from .coefficient_errors import coefficient_errors
 from .collapse import least_variances
-from .fitting import Estimate, fit
+from .estimate import Estimate
+from .fitting import fit
 from .model import Model
 from .outliers.repair import check_outliers, repairs_by_em
 from .rare_columns import with_rare_columns

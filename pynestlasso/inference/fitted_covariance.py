@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.likelihood import t_weights
 from ..core.options import Options
-from ..estimation.fitting import Estimate
+from ..estimation.estimate import Estimate
 from ..estimation.model import GroupedModels, Model
 from ..estimation.steps import labelled_model
 from ..inputs.dataset import Dataset

@@ -115,15 +115,20 @@ def _pairs_apart(seen: Bools, columns: Ints, fewest: float) -> Ints:
     return pairs[np.argsort(pairs[:, 1] - pairs[:, 0], kind="stable")][:MOST_PAIRS_KEPT]
 
 
+def runs_of_values(seen: Bools) -> Ints:
+    """For each cell, how many values in a row end there; 0 for a missing one."""
+    place = np.arange(seen.shape[1], dtype=np.int32)
+    return place - np.maximum.accumulate(np.where(seen, -1, place), axis=1)
+
+
 def _thin_variables(seen: Bools, columns: Ints, rank: int) -> Ints:
     """The variables whose complete rows support fewer lags than their own values would.
 
     A regression needs two degrees of freedom for each lag, as it does without gaps, and must leave
     `FEWEST_DOF`. Under dropout alone, a row with a variable has all its lags, so none is listed.
     """
-    found, run = [], np.zeros(len(seen), np.int64)
-    for place, j in enumerate(columns):
-        run = (run + 1) * seen[:, j]  # of values up to this one, in each row
+    found, runs = [], runs_of_values(seen[:, columns])
+    for place, (j, run) in enumerate(zip(columns, runs.T, strict=True)):
         longest_first = np.sort(run[run > 0])[::-1]
         lags = np.arange(1, min(place, len(seen)) + 1)
         needed = rank + lags + np.maximum(lags, FEWEST_DOF)

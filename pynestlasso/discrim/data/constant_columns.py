@@ -14,7 +14,8 @@ import numpy as np
 from ...core.corrected_factor import AnyFactor
 from ...core.factor import Factor
 from ...core.observations import Observations
-from ...estimation.fitting import Estimate, log_likelihood
+from ...estimation.estimate import Estimate
+from ...estimation.fitting import log_likelihood
 from ...estimation.rare_columns import with_independent_columns
 from ...inputs.frames.numeric import SMALLEST_SPREAD, is_rounding
 from ...inputs.notes import Note, note, note_naming

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...core.factor import Factor
 from ...core.observations import Observations, solve_normal_equations
-from ...estimation.fitting import Estimate, expected_data, fit, needs_em
+from ...estimation.estimate import Estimate
+from ...estimation.fitting import expected_data, fit, needs_em
 from ...estimation.tuning.setting_search import ChosenSetting
 from ...solvers.batch import VARIANCE_FLOOR
 from ...support.arrays import Floats

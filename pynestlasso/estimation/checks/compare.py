@@ -14,7 +14,7 @@ from ...core.corrected_factor import AnyFactor
 from ...core.observations import Observations
 from ...support.arrays import Bools, Floats, Ints
 from ...support.parallel import Workers
-from ..fitting import Estimate
+from ..estimate import Estimate
 from .neighbours import neighbour_correlation
 from .record import Checks
 from .sample import measure

@@ -15,7 +15,8 @@ from ...core.tiles import Folds
 from ...rows.solutions import Solutions
 from ...support.arrays import Floats
 from ...support.parallel import Workers
-from ..fitting import Estimate, expected_data, loose_em_fit, needs_em, with_steps
+from ..estimate import Estimate
+from ..fitting import expected_data, loose_em_fit, needs_em, with_steps
 from ..fold_solver import FoldSolver
 
 # Estimating m parameters from n observations is expected to add about m / n to the deviance of a

@@ -25,13 +25,8 @@ from scipy.linalg import block_diag
 from ...core.factor import Factor
 from ...core.observations import Observations
 from ...core.options import Options, Setting
-from ...estimation.fitting import (
-    PILOT_BANDWIDTH,
-    PILOT_DOF_PER_LAG,
-    Estimate,
-    fit,
-    loose_em_fit,
-)
+from ...estimation.estimate import Estimate
+from ...estimation.fitting import PILOT_BANDWIDTH, PILOT_DOF_PER_LAG, fit, loose_em_fit
 from ...estimation.rare_columns import with_rare_columns
 from ...estimation.steps import choose_setting
 from ...estimation.tuning.folds import TuningFolds, folds_from_splits

@@ -15,7 +15,7 @@ import numpy as np
 from ...core.factor import Factor
 from ...core.options import Setting
 from ...core.smoothing import Smoothing
-from ...estimation.fitting import Estimate
+from ...estimation.estimate import Estimate
 from ...penalties.table import PENALTIES
 from ...solvers.lag_ridge import lag_weights
 from ...support.arrays import Bools, Floats

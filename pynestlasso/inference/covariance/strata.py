@@ -14,7 +14,8 @@ from scipy import linalg
 from ...core.factor import Factor
 from ...core.observations import Observations
 from ...core.options import Options, Setting
-from ...estimation.fitting import Estimate, fit
+from ...estimation.estimate import Estimate
+from ...estimation.fitting import fit
 from ...inputs.coverage import FEWEST_DOF
 from ...inputs.frames.numeric import is_rounding
 from ...penalties.table import PENALTIES
@@ -102,9 +103,7 @@ def _completed(own: Estimate, pooled: Estimate, borrowed: Bools) -> Estimate:
         in_sample=merged(factor.variance, own.in_sample),
         status=merged(pooled.status, own.status),
         # The borrowed coefficients are not parameters of this stratum.
-        effective=merged(
-            np.zeros(len(kept)), own.factor.terms() if own.effective is None else own.effective
-        ),
+        effective=merged(np.zeros(len(kept)), own.terms),
     )
 
 
@@ -127,9 +126,8 @@ def _off_singular(own: Estimate, pooled: Estimate, n: int, is_penalised: bool) -
     if not is_penalised or not lacking.any():
         return own
     root = of_all @ directions * np.sqrt(lacking)
-    effective = own.factor.terms() * 1.0 if own.effective is None else own.effective
     raised = Factor.from_covariance(covariance + root @ root.T)
-    return replace(own.with_whole(raised), effective=effective)
+    return replace(own.with_whole(raised), effective=own.terms)
 
 
 def fit_stratum(

@@ -62,7 +62,7 @@ def _allowance(model: Model, used: Floats) -> Floats | float:
 
 
 def _for_few_rows(counts: Ints, used: Floats) -> Floats:
-    """What gives each variable the 95% interval of its own degrees of freedom. 1 without gaps."""
+    """What gives each variable the 95% interval of its own degrees of freedom."""
     from scipy.special import stdtrit
 
     own = np.maximum(counts - np.minimum(used.mean(), counts / 2), 1)
@@ -93,7 +93,8 @@ class Predictive:
     def factor(self) -> AnyFactor:
         """Of the scale matrix of a new row."""
         allowance = np.maximum(_allowance(self.model, self._used), 1.0)
-        allowance = allowance * _for_few_rows(_counts(self.model), self._used)
+        if len(self.model.coverage.counts):
+            allowance = allowance * _for_few_rows(_counts(self.model), self._used)
         return self.model.scale_factor.inflated(allowance)
 
     def quantiles(self, level: float) -> Floats:

@@ -12,7 +12,7 @@ from ...core.factor import Factor
 from ...core.low_rank import MOST_DIRECTIONS
 from ...core.options import Options, Setting
 from ...estimation.coefficient_errors import CoefficientErrors
-from ...estimation.fitting import Estimate
+from ...estimation.estimate import Estimate
 from ...estimation.model import Model
 from ...estimation.outliers.repair import repairs_by_em
 from ...estimation.stability import label_bootstrap
