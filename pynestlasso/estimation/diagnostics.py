@@ -75,7 +75,10 @@ def _collapse_note(model: Model, labels: pd.Index) -> str:
     if (model.k[model.collapsed] == 1).any():  # No limit on the lags can help.
         remedy = 'Leave out the variables with the most gaps, or compare penalty="auto".'
     elif "max_bandwidth" in model.penalty.takes:
-        remedy = f"Use max_bandwidth={model.coverage.safe_bandwidth}."
+        # A band that the user gave would clash with a lower limit.
+        is_given = model.options.fixed is not None and model.penalty.fixed_by == "bandwidth"
+        option = "bandwidth" if is_given else "max_bandwidth"
+        remedy = f"Use {option}={model.coverage.safe_bandwidth}."
     return (
         f"The fit has collapsed for {_variables(labels)}: too few rows also have the earlier "
         "variables, so EM fitted those rows almost exactly. Its precision, likelihood and "

@@ -1,5 +1,7 @@
 """EM with too few complete rows for its bandwidths."""
 
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -35,7 +37,7 @@ def deviance(res, x):
 def test_a_given_band_that_collapses_says_so_and_names_a_remedy_that_works(tmp_path):
     x = curves(300, 12, 0)
     gappy, band = with_gaps(x[:40], 0.3, 0), {"missing": "em", "penalty": "band", "bandwidth": 6}
-    with pytest.warns(CovNestWarning, match="has collapsed .* max_bandwidth=2"):
+    with pytest.warns(CovNestWarning, match="has collapsed .* Use bandwidth=2"):
         res = covnest(gappy, **band)
     assert deviance(res, x[40:]) > 100
     assert "a copy" not in " ".join(res.notes)
@@ -108,6 +110,18 @@ def test_tuning_reaches_for_no_season_that_few_rows_have_whole():
     noise = np.random.default_rng(0).normal(size=(100, 36))
     x = signal.lfilter([1], [1, *[0] * 11, -0.6], noise)
     assert covnest(with_gaps(x, 0.25, 0), missing="em").cv.grid["lam2"].min() > 2
+
+
+def test_gaps_in_a_few_columns_are_counted_where_they_are():
+    x = curves(300, 22, 1)
+    gappy = x[:40].copy()
+    gappy[:, [4, 7, 9]] = with_gaps(gappy[:, [4, 7, 9]], 0.65, 1)
+    options = {"missing": "em", "lam": 0}
+    with pytest.warns(CovNestWarning, match="^The fit has collapsed") as caught:
+        covnest(gappy, **options)
+    advised = int(re.search(r"max_bandwidth=(\d+)", str(caught[0].message))[1])
+    with pytest.warns(CovNestWarning, match=f"stopped at a bandwidth of {advised}"):
+        assert deviance(covnest(gappy, max_bandwidth=advised, **options), x[40:]) < 10
 
 
 @settings(max_examples=50, derandomize=True, deadline=None)
